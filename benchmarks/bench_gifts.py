@@ -124,8 +124,8 @@ def _our_side(scratch: Path) -> dict[str, object]:
     from annuity.experience.design import Design, Grouping
     from annuity.experience.exposure import Expected
     from annuity.experience.study import run_study
-    from annuity.jobs.gift_mortality import DEFAULT_TABLE, choose_mortality
-    from annuity.jobs.records import read_records
+    from annuity.jobs.assumptions.mortality import DEFAULT_TABLE, choose_mortality
+    from annuity.jobs.shared.inputs import read_records
 
     records, design = read_records("gifts", scratch / "gifts.csv").table, Design(START, END)
     expected = Expected.of(choose_mortality(DEFAULT_TABLE, None, None).of_year, design)

@@ -10,8 +10,8 @@ from pypdf import PdfReader
 from annuity.common.bundled import bundled
 from annuity.jobs.demo.synthetic_census import synthetic_census
 from annuity.jobs.demo.synthetic_quotes import PUBLISHED_REQUESTS, synthetic_quotes
-from annuity.jobs.illustrate import illustrate
-from annuity.jobs.load import load
+from annuity.jobs.illustration.illustrate import illustrate
+from annuity.jobs.loading.load import load
 from benchmarks.harness import ANNUITY, Finding, time_command
 
 FEW, MANY = 2_000, 20_000

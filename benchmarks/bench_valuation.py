@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from annuity.actuarial import Contracts, Curve, present_value
 from annuity.jobs.demo.synthetic_market import synthetic_contracts
-from annuity.jobs.load import load
+from annuity.jobs.loading.load import load
 from annuity.market.cells import as_contracts, standard_grid
 from annuity.market.fitting import PricedCells
 from annuity.market.in_force import in_force

@@ -3,7 +3,7 @@ import pytest
 
 from annuity.common.errors import AnnuityError
 from annuity.jobs.gic import gic_allocate, gic_match, gic_schedule
-from annuity.jobs.load import load
+from annuity.jobs.loading.load import load
 from tests.gic.helpers import by, contract, floats, flows, holding, measures, table
 
 BARBELL, BULLET = flows({1: 500 * 1.05, 9: 500 * 1.05**9}), flows({5: 1000 * 1.05**5})

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from annuity.jobs.dashboard import experience, gifts
 from annuity.jobs.demo.context import Demo
 from annuity.jobs.demo.gifts import run
-from annuity.jobs.storing import open_warehouse
+from annuity.jobs.publishing.dashboard import experience, gifts
+from annuity.jobs.shared.storing import open_warehouse
 from tests.doc_pages import run_page
 from tests.reports.helpers import pdf_text
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from annuity.common.errors import AnnuityError
-from annuity.jobs.gift_pricing import gift_rates, quote_gift
+from annuity.jobs.gifts.pricing import gift_rates, quote_gift
 from tests.gifts.helpers import BASIC, as_floats
 from tests.paths import FIGURES
 

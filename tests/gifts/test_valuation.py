@@ -11,7 +11,7 @@ from annuity.gifts.basis import Basis
 from annuity.gifts.book import open_book
 from annuity.gifts.valuation import SHORTER_LIVES, cash_flow_table, value
 from annuity.jobs.demo.synthetic_gifts import synthetic_gifts
-from annuity.jobs.records import read_records
+from annuity.jobs.shared.inputs import read_records
 from tests.gifts.helpers import (
     AS_OF,
     BASIC,

@@ -9,8 +9,8 @@ import pytest
 from annuity.common.bundled import bundled
 from annuity.common.errors import AnnuityError
 from annuity.illustration.statutory import rate_date
-from annuity.jobs.illustrate import illustrate, rates
-from annuity.jobs.load import load
+from annuity.jobs.illustration.illustrate import illustrate, rates
+from annuity.jobs.loading.load import load
 from tests.samples import (
     CENSUS_HEADER,
     TREASURY,

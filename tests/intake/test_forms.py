@@ -18,8 +18,8 @@ from hypothesis import strategies as st
 from annuity.common.errors import AnnuityError
 from annuity.intake import limits
 from annuity.intake.options import ReadOptions
-from annuity.jobs.checking import check
-from annuity.jobs.records import read_records
+from annuity.jobs.loading.checking import check
+from annuity.jobs.shared.inputs import read_records
 from annuity.reports.table_files import csv_text, write_table
 from tests.samples import CENSUS_HEADER, quotes_text, write
 

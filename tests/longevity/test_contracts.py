@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 from annuity.common.errors import AnnuityError
-from annuity.jobs.load import load
+from annuity.jobs.loading.load import load
 from annuity.jobs.longevity import longevity_risk
 from tests.longevity.helpers import DRIFT, FITTED, annuity_due, cells, floats, population, qx, walk
 

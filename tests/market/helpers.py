@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pyarrow as pa
 
-from annuity.jobs.load import load
+from annuity.jobs.loading.load import load
 from annuity.market.standard import standard_mortality
 from tests.actuarial import reference
 

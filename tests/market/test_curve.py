@@ -8,10 +8,15 @@ import pytest
 
 from annuity.actuarial import Contracts, Curve
 from annuity.common.errors import AnnuityError
-from annuity.jobs.load import load
-from annuity.jobs.market import market_compare, market_curve, market_sample, update_market
-from annuity.jobs.market_data import latest_curve
-from annuity.jobs.storing import open_warehouse
+from annuity.jobs.assumptions.curves import latest_curve
+from annuity.jobs.loading.load import load
+from annuity.jobs.market.benchmarks import (
+    market_compare,
+    market_curve,
+    market_sample,
+    update_market,
+)
+from annuity.jobs.shared.storing import open_warehouse
 from annuity.market.fitting import PricedCells
 from annuity.market.standard import standard_mortality, treasury_curve
 from tests.actuarial.test_published import PAPER, paper_cells

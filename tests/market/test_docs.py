@@ -10,8 +10,8 @@ from annuity.common.bundled import bundled
 from annuity.jobs.demo import market
 from annuity.jobs.demo.context import Demo
 from annuity.jobs.demo.synthetic_census import synthetic_census
-from annuity.jobs.load import load
-from annuity.jobs.storing import open_warehouse
+from annuity.jobs.loading.load import load
+from annuity.jobs.shared.storing import open_warehouse
 from tests.paths import ROOT
 
 

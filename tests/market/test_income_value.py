@@ -10,9 +10,9 @@ import pyarrow as pa
 import pytest
 
 from annuity.common.errors import AnnuityError
-from annuity.jobs.income_value import explain_value, update_income_values, value_contracts
-from annuity.jobs.load import load
-from annuity.jobs.storing import open_warehouse
+from annuity.jobs.loading.load import load
+from annuity.jobs.market.income_value import explain_value, update_income_values, value_contracts
+from annuity.jobs.shared.storing import open_warehouse
 from tests.actuarial.reference import PER_YEAR
 from tests.actuarial.test_published import PAPER
 from tests.market.helpers import DAY, EFFECTIVE, TERMS, column, load_treasury, slow_value

@@ -4,8 +4,8 @@ import pyarrow as pa
 import pytest
 
 from annuity.common.errors import AnnuityError
-from annuity.jobs.load import load
-from annuity.jobs.market import market_index
+from annuity.jobs.loading.load import load
+from annuity.jobs.market.benchmarks import market_index
 from tests.market.helpers import DAY, column, index_quotes, load_quotes, panel_of
 
 

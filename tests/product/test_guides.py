@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from annuity.jobs.load import load
+from annuity.jobs.loading.load import load
 from annuity.warehouse.definitions import stored_tables
 from tests.paths import ROOT
 from tests.samples import ANNUITY, TREASURY, ask, census_text, fingerprint, one, write

@@ -8,8 +8,8 @@ from annuity.actuarial import Curve
 from annuity.common.bundled import bundled
 from annuity.jobs.demo.synthetic_market import synthetic_carrier_quotes
 from annuity.jobs.demo.synthetic_quotes import PUBLISHED_REQUESTS, synthetic_quotes
-from annuity.jobs.load import load
-from annuity.jobs.market import update_market
+from annuity.jobs.loading.load import load
+from annuity.jobs.market.benchmarks import update_market
 from tests.reports.helpers import AWKWARD_NAMES, PERIOD_END, QUOTES, person, table_of
 
 DEFERRED = {

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from annuity.jobs.comment import write_comment
-from annuity.jobs.illustrate import rates
-from annuity.jobs.load import load
-from annuity.jobs.storing import open_warehouse
+from annuity.jobs.illustration.illustrate import rates
+from annuity.jobs.loading.load import load
+from annuity.jobs.publishing.comment import write_comment
+from annuity.jobs.shared.storing import open_warehouse
 from tests.reports.helpers import PERIOD_END, copy_of, pdf_pages, table_of
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from annuity.jobs.dashboard import write_dashboard
-from annuity.jobs.load import load
-from annuity.jobs.storing import open_warehouse
+from annuity.jobs.loading.load import load
+from annuity.jobs.publishing.dashboard import write_dashboard
+from annuity.jobs.shared.storing import open_warehouse
 from tests.reports.helpers import AWKWARD_NAMES, copy_of, flat, quote, table_of
 
 

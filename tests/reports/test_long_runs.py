@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from pypdf import PdfReader
 
-from annuity.jobs.load import load
-from annuity.jobs.statements import erase_statements, write_statements
+from annuity.jobs.loading.load import load
+from annuity.jobs.publishing.statements import erase_statements, write_statements
 from tests.reports.helpers import (
     NO_FONT_NAME,
     PERIOD_END,

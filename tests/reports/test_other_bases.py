@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from annuity.common.errors import AnnuityError
-from annuity.jobs.load import load
-from annuity.jobs.statements import write_statements
-from annuity.jobs.storing import open_warehouse
+from annuity.jobs.loading.load import load
+from annuity.jobs.publishing.statements import write_statements
+from annuity.jobs.shared.storing import open_warehouse
 from tests.reports.helpers import PERIOD_END, copy_of, index_of, pdf_pages, table_of, text_for
 
 ASKED = {"period_end": PERIOD_END, "output": "out"}

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pypdf import PdfReader
 
-from annuity.jobs.load import load
-from annuity.jobs.statements import three_months_to, write_statements
-from annuity.jobs.storing import open_warehouse
+from annuity.jobs.loading.load import load
+from annuity.jobs.publishing.statements import three_months_to, write_statements
+from annuity.jobs.shared.storing import open_warehouse
 from annuity.reports.statement.files import safe_name
 from tests.reports.helpers import (
     AWKWARD_NAMES,

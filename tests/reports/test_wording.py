@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from annuity.common.errors import AnnuityError
-from annuity.jobs.statements import write_statements
+from annuity.jobs.publishing.statements import write_statements
 from annuity.reports.statement.wording import DEFAULT_WORDING, HEADINGS, read_wording
 from tests.reports.helpers import NO_FONT_NAME, PERIOD_END, index_of, text_for
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+from annuity.jobs.publishing.survey_workbook import write_survey_workbook
 from annuity.jobs.survey import survey_quotes
-from annuity.jobs.survey_workbook import write_survey_workbook
 from tests.reports.helpers import QUOTES, table_of
 
 

@@ -7,7 +7,7 @@ import pytest
 from dateutil.relativedelta import relativedelta
 
 from annuity.common.bundled import bundled
-from annuity.jobs.load import load
+from annuity.jobs.loading.load import load
 from tests.samples import JOINT, ask, quotes_text, write
 
 DAY = timedelta(days=1)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from annuity.common.bundled import bundled
 from annuity.jobs.demo.synthetic_quotes import PUBLISHED_REQUESTS, synthetic_quotes
-from annuity.jobs.load import load
+from annuity.jobs.loading.load import load
 from annuity.jobs.survey import survey_quotes
 from tests.samples import JOINT, quotes_text, read_csv, write
 

@@ -12,7 +12,7 @@ import signal
 import sys
 import traceback
 
-from annuity.intake import gate
+from annuity.intake.gate import suites as gate
 
 
 def arrange(fault, number):
@@ -49,7 +49,7 @@ def run(fault, number):
 
 
 worker = gate._worker()
-importlib.import_module("annuity.jobs.load")
+importlib.import_module("annuity.jobs.loading.load")
 importlib.import_module("pandas")
 for line in sys.stdin:
     if (child := os.fork()) == 0:

@@ -134,7 +134,7 @@ def value(
 ) -> None:
     """Liabilities: annuity, gift, expenses and risk adjustment."""
     arguments = _job_arguments(locals())
-    from annuity.jobs.gift_valuation import value_gifts
+    from annuity.jobs.gifts.valuation import value_gifts
 
     result = getattr(value_gifts(**arguments), table.replace("-", "_"))
     (_emit_row if table == "summary" else emit)(result, output)
@@ -158,7 +158,7 @@ def interim(
 ) -> None:
     """The liability by the ratio method, between full valuations."""
     arguments = _job_arguments(locals())
-    from annuity.jobs.gift_valuation import interim_gift_liability
+    from annuity.jobs.gifts.valuation import interim_gift_liability
 
     _emit_row(interim_gift_liability(**arguments), output)
 
@@ -190,7 +190,7 @@ def rates(
     """Payout rates that leave the target residuum. By default on iam-2012 with g2."""
     arguments = _job_arguments(locals())
     arguments["ages"] = _age_range(ages)
-    from annuity.jobs.gift_pricing import gift_rates
+    from annuity.jobs.gifts.pricing import gift_rates
 
     emit(gift_rates(**arguments), output, most_rows=120)
 
@@ -232,6 +232,6 @@ def quote(
 ) -> None:
     """One donor's payout, tax receipt and expected gift."""
     arguments = _job_arguments(locals())
-    from annuity.jobs.gift_pricing import quote_gift
+    from annuity.jobs.gifts.pricing import quote_gift
 
     _emit_row(quote_gift(**arguments), output)

@@ -50,8 +50,8 @@ def illustrate(
     options: Any = None,
 ) -> None:
     """Monthly lifetime income for each participant. A FILE is a one-off: nothing is stored."""
-    from annuity.jobs import illustrate as job
-    from annuity.jobs.storing import open_warehouse
+    from annuity.jobs.illustration import illustrate as job
+    from annuity.jobs.shared.storing import open_warehouse
 
     if explain is not None:
         working = job.explain_illustration(
@@ -90,7 +90,7 @@ def rates(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Monthly income per $1,000 by age. Anyone under 67 takes the rate at 67."""
-    from annuity.jobs.illustrate import rates
+    from annuity.jobs.illustration.illustrate import rates
 
     emit(
         rates(
@@ -126,8 +126,8 @@ def project(
 ) -> None:
     """An additional projection: income at a chosen age, with contributions and returns."""
     from annuity.illustration.projection import Projection
-    from annuity.jobs import illustrate as job
-    from annuity.jobs.storing import open_warehouse
+    from annuity.jobs.illustration import illustrate as job
+    from annuity.jobs.shared.storing import open_warehouse
 
     assumed, store = (
         Projection(retirement_age, return_pct, inflation_pct),

@@ -41,10 +41,10 @@ def load(
     options: Any = None,
 ) -> None:
     """Validate files, store their rows, and republish the catalog."""
-    from annuity.intake.gate import warm_up
+    from annuity.intake.gate.suites import warm_up
 
     warm_up()
-    from annuity.jobs.load import load_each
+    from annuity.jobs.loading.load import load_each
 
     refused = load_each(
         kind,
@@ -72,7 +72,7 @@ def check(
 
     --output writes the rejected rows. It exits 1 if a load would refuse the file.
     """
-    from annuity.jobs.checking import check
+    from annuity.jobs.loading.checking import check
 
     found = check(kind, file, period_end=period_end, options=options, max_reject_pct=max_reject_pct)
     print("Read as: " + ", ".join(f"{name} {value!r}" for name, value in found.read_as.items()))
@@ -93,7 +93,7 @@ def check(
 @app.command(epilog="Example: annuity template participants --output census.xlsx")
 def template(kind: KindArgument, output: OutputOption = None) -> None:
     """Write an example file of one kind; without --output, as CSV on stdout."""
-    from annuity.jobs.checking import template
+    from annuity.jobs.loading.checking import template
     from annuity.reports.table_files import csv_text
 
     if output:
@@ -111,6 +111,6 @@ def rejects(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Export a load's rejected rows, in a form that can be corrected and loaded again."""
-    from annuity.jobs.checking import rejects
+    from annuity.jobs.loading.checking import rejects
 
     emit(rejects(load_id, warehouse=warehouse), output)

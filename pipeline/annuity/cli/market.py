@@ -21,7 +21,7 @@ DayOption = Annotated[date, date_option("--date", "The day of the quotes.")]
 @app.command(epilog="Example: annuity market curve --date 2026-09-01")
 def curve(day: DayOption, output: OutputOption = None, warehouse: WarehouseOption = None) -> None:
     """Fit the yield curve: Treasury plus spreads at four terms."""
-    from annuity.jobs.market import market_curve
+    from annuity.jobs.market.benchmarks import market_curve
 
     emit(market_curve(date=day, warehouse=warehouse), output)
 
@@ -29,7 +29,7 @@ def curve(day: DayOption, output: OutputOption = None, warehouse: WarehouseOptio
 @app.command(epilog="Example: annuity market sample --date 2026-09-01 --output sample.xlsx")
 def sample(day: DayOption, output: OutputOption = None, warehouse: WarehouseOption = None) -> None:
     """The sample valuation table, for audits. It sets Income Value beside market premiums."""
-    from annuity.jobs.market import market_sample
+    from annuity.jobs.market.benchmarks import market_sample
 
     emit(market_sample(date=day, warehouse=warehouse), output)
 
@@ -37,7 +37,7 @@ def sample(day: DayOption, output: OutputOption = None, warehouse: WarehouseOpti
 @app.command(epilog="Example: annuity market index --date 2026-09-01")
 def index(day: DayOption, output: OutputOption = None, warehouse: WarehouseOption = None) -> None:
     """The payout yield index and its components. Computed from quotes, it is not CANNEX's."""
-    from annuity.jobs.market import market_index
+    from annuity.jobs.market.benchmarks import market_index
 
     emit(market_index(date=day, warehouse=warehouse), output)
 
@@ -53,6 +53,6 @@ def compare(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Score six ways of discounting against the market's premiums. A lower penalty is better."""
-    from annuity.jobs.market import market_compare
+    from annuity.jobs.market.benchmarks import market_compare
 
     emit(market_compare(date=day, corporate_pct=corporate_pct, warehouse=warehouse), output)

@@ -32,7 +32,7 @@ def nightly(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Load the inbox, and update the survey, market rates, illustrations and dashboard."""
-    from annuity.jobs.nightly import nightly
+    from annuity.jobs.operations.nightly import nightly
 
     result = nightly(inbox=inbox, run_date=run_date, scheduler=scheduler, warehouse=warehouse)
     exit_for(result.problems, done=result.files_done)
@@ -52,7 +52,7 @@ def airflow(
 ) -> None:
     """Start a local Airflow, on loopback, with the project's DAGs."""
     from annuity.common.bundled import bundled
-    from annuity.jobs.local_airflow import run_airflow
+    from annuity.jobs.operations.local_airflow import run_airflow
 
     if dags_folder:
         print(bundled("dags"))
@@ -66,7 +66,7 @@ def treasury(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Download a year of the US Treasury's daily par yield curve rates, and load it."""
-    from annuity.jobs.fetch import fetch_treasury
+    from annuity.jobs.loading.fetch import fetch_treasury
 
     fetch_treasury(year, warehouse=warehouse)
 
@@ -81,6 +81,6 @@ def upkeep(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Merge small files and delete superseded ones. No row changes."""
-    from annuity.jobs.upkeep import upkeep
+    from annuity.jobs.operations.upkeep import upkeep
 
     emit(upkeep(retention_days=retention_days, warehouse=warehouse), output)

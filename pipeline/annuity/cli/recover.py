@@ -35,7 +35,7 @@ def status(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Freshness, recent loads, rejects, gate results, and what a period end still lacks."""
-    from annuity.jobs.status import status
+    from annuity.jobs.operations.status import status
 
     tables = status(period_end=period_end, warehouse=warehouse)
     if show or output:
@@ -54,7 +54,7 @@ def undo(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Take back a load, and restore the rows that it had corrected."""
-    from annuity.jobs.undo import undo
+    from annuity.jobs.operations.undo import undo
 
     undo(load_id, warehouse=warehouse)
 
@@ -70,7 +70,7 @@ def replay(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Reproduce stored illustrations exactly, from their inputs as they then were."""
-    from annuity.jobs.replay import stream_replay
+    from annuity.jobs.illustration.replay import stream_replay
 
     emit(stream_replay(period_end, basis, run, warehouse), output)
 
@@ -84,7 +84,7 @@ def erase(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Erase one participant for good, history and archived files included."""
-    from annuity.jobs.erase import erase_participant
+    from annuity.jobs.operations.erase import erase_participant
 
     result = erase_participant(plan, participant, inbox=inbox, warehouse=warehouse)
     emit(result.erased, output)

@@ -63,7 +63,7 @@ def statements(
 
     After a stop, run the same command again: it keeps what is already right.
     """
-    from annuity.jobs.statements import write_statements
+    from annuity.jobs.publishing.statements import write_statements
 
     run = write_statements(
         period_end=period_end,
@@ -101,7 +101,7 @@ def dashboard(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Write the dashboard: one page that works offline and holds aggregates only."""
-    from annuity.jobs.dashboard import write_dashboard
+    from annuity.jobs.publishing.dashboard import write_dashboard
 
     print(write_dashboard(output=output, warehouse=warehouse))
 
@@ -118,7 +118,7 @@ def comment(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Write an exhibit for a regulatory comment, with every figure from the warehouse."""
-    from annuity.jobs.comment import write_comment
+    from annuity.jobs.publishing.comment import write_comment
 
     asked = {"from_date": from_date, "to_date": to_date, "period_end": period_end}
     print(write_comment(output=output, warehouse=warehouse, **asked))

@@ -17,7 +17,7 @@ def sql(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Run a read-only DuckDB query on the catalog."""
-    from annuity.jobs.storing import open_warehouse
+    from annuity.jobs.shared.storing import open_warehouse
     from annuity.warehouse.read_only import run_read_only
 
     emit(run_read_only(open_warehouse(warehouse), query), output)
@@ -26,6 +26,6 @@ def sql(
 @app.command(epilog="Example: annuity dictionary > data-dictionary.md")
 def dictionary() -> None:
     """Print the data dictionary: every input, view and column."""
-    from annuity.jobs.dictionary import data_dictionary
+    from annuity.jobs.publishing.dictionary import data_dictionary
 
     print(data_dictionary(), end="")

@@ -42,7 +42,7 @@ def survey(
         "warehouse": warehouse,
     }
     if output is not None and output.suffix.lower() == ".xlsx" and show == "buckets":
-        from annuity.jobs.survey_workbook import write_survey_workbook
+        from annuity.jobs.publishing.survey_workbook import write_survey_workbook
 
         write_survey_workbook(file, output=output, **asked)
     else:

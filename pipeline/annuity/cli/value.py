@@ -59,8 +59,8 @@ def value(
         raise typer.BadParameter("give --rate-pct or --treasury-only, not both.")
     if explain is not None and positions:
         raise typer.BadParameter("give --explain or --positions, not both.")
-    from annuity.jobs import income_value as job
-    from annuity.jobs.storing import open_warehouse
+    from annuity.jobs.market import income_value as job
+    from annuity.jobs.shared.storing import open_warehouse
 
     if explain is not None:
         working = job.explain_value(

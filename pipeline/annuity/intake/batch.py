@@ -16,13 +16,13 @@ from annuity.common.errors import AnnuityError
 from annuity.common.messages import progress
 from annuity.common.parallel import map_pieces
 from annuity.common.sql import select
-from annuity.intake import conventions
-from annuity.intake.checking import Checked, Task, check_piece
-from annuity.intake.duplicates import find_duplicates
-from annuity.intake.headers import header_score, likely_misspellings, match_columns
-from annuity.intake.plan import Plan
+from annuity.intake.containers.sources import open_table
+from annuity.intake.layout.headers import header_score, likely_misspellings, match_columns
 from annuity.intake.raw import RawTable, Source
-from annuity.intake.sources import open_table
+from annuity.intake.rules.checking import Checked, Task, check_piece
+from annuity.intake.rules.duplicates import find_duplicates
+from annuity.intake.rules.plan import Plan
+from annuity.intake.values import conventions
 from annuity.warehouse.definitions import Definition, stored_tables
 from annuity.warehouse.parquet import scan
 
@@ -171,7 +171,7 @@ def read_batch(
 def _open(source: Source, definition: Definition) -> RawTable:
     if not definition.layout:
         return open_table(source, header_score(source, definition))
-    layout = importlib.import_module(f"annuity.intake.layouts.{definition.layout}")
+    layout = importlib.import_module(f"annuity.intake.layout.{definition.layout}")
     table: RawTable = layout.open_layout(source, definition)
     return table
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from annuity.intake.headers import header_score, known_fields
+from annuity.intake.containers.sources import open_table
+from annuity.intake.layout.headers import header_score, known_fields
 from annuity.intake.raw import Source
-from annuity.intake.sources import open_table
-from annuity.intake.values import as_text, trimmed
+from annuity.intake.values.parsing import as_text, trimmed
 from annuity.warehouse.definitions import Definition
 
 

@@ -28,17 +28,17 @@ from annuity.experience.select_pattern import (
 )
 from annuity.experience.study import Study, run_study
 from annuity.intake.options import ReadOptions
-from annuity.jobs.gift_mortality import (
+from annuity.jobs.assumptions.mortality import (
     DEFAULT_TABLE,
     ChosenMortality,
     TableName,
     choose_mortality,
     write_basis,
 )
-from annuity.jobs.gift_records import Subjects, given_records, loaded_records
-from annuity.jobs.records import Input, best_fitting_kind
-from annuity.jobs.storing import Location, now, open_warehouse, store_results
-from annuity.jobs.study_inputs import check_report_path
+from annuity.jobs.shared.gift_records import Subjects, given_records, loaded_records
+from annuity.jobs.shared.inputs import Input, best_fitting_kind
+from annuity.jobs.shared.storing import Location, now, open_warehouse, store_results
+from annuity.jobs.shared.study_inputs import check_report_path
 from annuity.warehouse.definitions import stored_tables
 
 _KINDS = ("gifts", "contracts")

@@ -19,9 +19,9 @@ from annuity.gic.holdings import Holding
 from annuity.intake.options import ReadOptions
 from annuity.jobs import gic_inputs
 from annuity.jobs.gic_inputs import BOOK_KINDS, Inputs
-from annuity.jobs.records import Input
-from annuity.jobs.storing import Location
-from annuity.jobs.study_inputs import StudyInputs, check_report_path
+from annuity.jobs.shared.inputs import Input
+from annuity.jobs.shared.storing import Location
+from annuity.jobs.shared.study_inputs import StudyInputs, check_report_path
 
 _LONGEST_YEARS = 150
 

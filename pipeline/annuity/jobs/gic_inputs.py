@@ -18,10 +18,10 @@ from annuity.gic.contracts import plans_of
 from annuity.gic.flows import terms_of
 from annuity.gic.holdings import Holding
 from annuity.gic.reserves import Scenarios
-from annuity.jobs import market_data
-from annuity.jobs.records import Input
-from annuity.jobs.storing import Location, open_warehouse
-from annuity.jobs.study_inputs import StudyInputs, seed_of
+from annuity.jobs.assumptions import curves as market_data
+from annuity.jobs.shared.inputs import Input
+from annuity.jobs.shared.storing import Location, open_warehouse
+from annuity.jobs.shared.study_inputs import StudyInputs, seed_of
 
 Inputs: TypeAlias = "Input | Sequence[Input]"
 BOOK_KINDS = ("gic-flows", "gic-holdings", "gic-contracts")

@@ -17,9 +17,9 @@ from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice
 from annuity.common.money import with_cents
 from annuity.intake.options import ReadOptions
-from annuity.jobs.records import Input
-from annuity.jobs.storing import Location, open_warehouse
-from annuity.jobs.study_inputs import StudyInputs, check_report_path, seed_of
+from annuity.jobs.shared.inputs import Input
+from annuity.jobs.shared.storing import Location, open_warehouse
+from annuity.jobs.shared.study_inputs import StudyInputs, check_report_path, seed_of
 from annuity.longevity import cbd, random_walk, risk
 from annuity.longevity.annuities import Annuities
 from annuity.longevity.pensioners import Plan
@@ -175,7 +175,7 @@ def longevity_risk(
 def _loaded_contracts(
     warehouse: Location, day: date, cpi_pct: float | None
 ) -> tuple[Contracts, bool]:
-    from annuity.jobs.income_value import contracts_in_force
+    from annuity.jobs.market.income_value import contracts_in_force
 
     store = open_warehouse(warehouse)
     if not store.exists() or not store.query("SELECT 1 FROM contracts LIMIT 1").num_rows:

@@ -10,10 +10,10 @@ from annuity.common.errors import AnnuityError
 from annuity.common.messages import warn
 from annuity.common.settings import settings
 from annuity.illustration.statutory import rate_date
-from annuity.jobs.illustrate import ensure_illustrations
-from annuity.jobs.inbox import Waiting, take_file, waiting_files
-from annuity.jobs.nightly import STEPS
-from annuity.jobs.storing import open_warehouse
+from annuity.jobs.illustration.illustrate import ensure_illustrations
+from annuity.jobs.loading.inbox import Waiting, take_file, waiting_files
+from annuity.jobs.operations.nightly import STEPS
+from annuity.jobs.shared.storing import open_warehouse
 from annuity.warehouse.folder import private_folder
 
 _ALERT_SECONDS = 60
@@ -39,7 +39,7 @@ def run_step(name: str, day: date) -> None:
 
 def fetch_rates(day: date) -> int:
     """The day's year, once it has had a business day; in early January, the old year too."""
-    from annuity.jobs.fetch import fetch_treasury
+    from annuity.jobs.loading.fetch import fetch_treasury
 
     has_begun = day >= rate_date(day.replace(month=1), lambda _: False)
     years = {(day - timedelta(days=10)).year, *([day.year] if has_begun else [])}
@@ -67,7 +67,7 @@ def periods_to_print(day: date, period_end: date | None) -> list[str]:
 
 
 def print_statements(period_end: date) -> int:
-    from annuity.jobs.statements import write_statements
+    from annuity.jobs.publishing.statements import write_statements
 
     store = open_warehouse()
     folder = private_folder(store.root / "statements") / str(period_end)
@@ -81,14 +81,14 @@ def print_statements(period_end: date) -> int:
 
 def value_month_end(day: date) -> int:
     """Income Value on `day` if it ends a month, else at the end of the month before."""
-    from annuity.jobs.income_value import update_income_values
+    from annuity.jobs.market.income_value import update_income_values
 
     as_of = (day + timedelta(days=1)).replace(day=1) - timedelta(days=1)
     return update_income_values(as_of=as_of) if open_warehouse().exists() else 0
 
 
 def tidy() -> None:
-    from annuity.jobs.upkeep import upkeep
+    from annuity.jobs.operations.upkeep import upkeep
 
     if open_warehouse().exists():
         upkeep()

@@ -11,9 +11,9 @@ from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.sql import connect
+from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
-from annuity.intake.sources import Input
-from annuity.jobs.storing import Location, open_warehouse
+from annuity.jobs.shared.storing import Location, open_warehouse
 from annuity.survey import tables
 from annuity.survey.buckets import survey_tables
 from annuity.survey.tally import SUMS, tally
@@ -65,7 +65,7 @@ def survey_sums(
     if source is None:
         sums = _stored_sums(first, last, warehouse)
     else:
-        from annuity.jobs.records import open_records
+        from annuity.jobs.shared.inputs import open_records
 
         with open_records("quotes", source, options=options) as batch, connect() as connection:
             sums = tally(connection, _between(f"({batch.good_sql})", first, last))

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
-from annuity.intake.gate import warm_up
+from annuity.intake.gate.suites import warm_up
 from annuity.jobs.demo.context import Demo
-from annuity.jobs.load import REAL_RECORDS
-from annuity.jobs.storing import Location, open_warehouse
+from annuity.jobs.loading.load import REAL_RECORDS
+from annuity.jobs.shared.storing import Location, open_warehouse
 from annuity.warehouse.store import Warehouse
 
 # Each is a module here with `run(demo)`. Later ones use what earlier ones stored.

@@ -10,9 +10,9 @@ from annuity.common.sql import select
 from annuity.jobs.demo.context import Demo
 from annuity.jobs.demo.synthetic_census import synthetic_census
 from annuity.jobs.demo.synthetic_quotes import PUBLISHED_REQUESTS, synthetic_quotes
-from annuity.jobs.illustrate import ensure_illustrations, rates
-from annuity.jobs.load import load
-from annuity.jobs.storing import open_warehouse
+from annuity.jobs.illustration.illustrate import ensure_illustrations, rates
+from annuity.jobs.loading.load import load
+from annuity.jobs.shared.storing import open_warehouse
 from annuity.jobs.survey import survey_quotes
 from annuity.reports.table_files import write_table
 

@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 from annuity.jobs.demo.context import Demo
 from annuity.jobs.demo.synthetic_gifts import synthetic_gifts
 from annuity.jobs.experience import study_experience
-from annuity.jobs.gift_valuation import value_gifts
-from annuity.jobs.load import load
+from annuity.jobs.gifts.valuation import value_gifts
+from annuity.jobs.loading.load import load
 from annuity.reports.formats import dollars
 from annuity.reports.table_files import write_table
 

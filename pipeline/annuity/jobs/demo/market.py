@@ -4,13 +4,13 @@ import numpy as np
 import pyarrow.compute as pc
 
 from annuity.actuarial import Curve
+from annuity.jobs.assumptions.curves import latest_treasury
 from annuity.jobs.demo.context import Demo
 from annuity.jobs.demo.synthetic_market import synthetic_carrier_quotes, synthetic_contracts
-from annuity.jobs.income_value import value_contracts
-from annuity.jobs.load import load
-from annuity.jobs.market import update_market
-from annuity.jobs.market_data import latest_treasury
-from annuity.jobs.storing import open_warehouse
+from annuity.jobs.loading.load import load
+from annuity.jobs.market.benchmarks import update_market
+from annuity.jobs.market.income_value import value_contracts
+from annuity.jobs.shared.storing import open_warehouse
 from annuity.market.standard import TERMS_YEARS
 from annuity.reports.table_files import write_table
 

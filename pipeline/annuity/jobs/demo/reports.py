@@ -1,10 +1,10 @@
 """The demo's statements, comment exhibit, survey workbook and dashboard."""
 
-from annuity.jobs.comment import write_comment
-from annuity.jobs.dashboard import write_dashboard
 from annuity.jobs.demo.context import Demo
-from annuity.jobs.statements import write_statements
-from annuity.jobs.survey_workbook import write_survey_workbook
+from annuity.jobs.publishing.comment import write_comment
+from annuity.jobs.publishing.dashboard import write_dashboard
+from annuity.jobs.publishing.statements import write_statements
+from annuity.jobs.publishing.survey_workbook import write_survey_workbook
 
 
 def run(demo: Demo) -> list[str]:

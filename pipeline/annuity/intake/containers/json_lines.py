@@ -1,0 +1,71 @@
+"""JSON Lines, one object a row; and a JSON list with one object a line, as `--output` writes."""
+
+import itertools
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from annuity.common.errors import AnnuityError
+from annuity.intake import limits
+from annuity.intake.containers.text import Utf8File
+from annuity.intake.raw import Piece, RawTable, Source, rows_of_cells, rows_per_piece, spool
+
+_MOST_ROWS_IN_HAND = 50_000
+
+
+def open_json(source: Source, file: Utf8File) -> RawTable:
+    names: dict[str, None] = {}
+    for _, record in _records(source, file):
+        if isinstance(record, dict):
+            names.update(dict.fromkeys(record))
+            limits.check_columns(source.name, len(names))
+    if not names:
+        raise AnnuityError(
+            f"{source.name} has no line that is a JSON object.", "Write one object a line."
+        )
+
+    rows = (
+        (line, record if isinstance(record, str) else [_text(record.get(name)) for name in names])
+        for line, record in _records(source, file)
+    )
+    pieces: list[Piece] = []
+    while batch := list(
+        itertools.islice(rows, min(_MOST_ROWS_IN_HAND, rows_per_piece(len(names))))
+    ):
+        pieces.append(
+            spool(rows_of_cells(len(names), batch), source.scratch / f"rows-{len(pieces)}.arrow")
+        )
+    return RawTable(
+        list(names),
+        pieces,
+        format="json",
+        encoding=file.original_encoding,
+        notices=file.notices(source),
+    )
+
+
+def _records(source: Source, file: Utf8File) -> Iterator[tuple[int, dict[str, Any] | str]]:
+    # Numbers stay text, so that no digit is lost on the way to a decimal.
+    decoder = json.JSONDecoder(parse_float=_without_point_zero, parse_int=str, parse_constant=str)
+    with file.path.open(encoding="utf-8-sig") as lines:
+        for number, line in enumerate(iter(lambda: lines.readline(limits.LINE_BYTES + 1), ""), 1):
+            if len(line) > limits.LINE_BYTES:
+                raise limits.long_line(source.name, number)
+            if not (text := line.strip(" \t\r\n[],")):
+                continue
+            try:
+                record = decoder.decode(text)
+                if "\\u" in text:  # Half a surrogate pair is valid JSON, but not text.
+                    json.dumps(record, ensure_ascii=False).encode()
+            except (ValueError, RecursionError):
+                record = None
+            yield number, record if isinstance(record, dict) else line.rstrip("\r\n")
+
+
+def _without_point_zero(number: str) -> str:
+    """As pandas writes it, the identifier 123 is 123.0."""
+    return number.removesuffix(".0")
+
+
+def _text(value: Any) -> str | None:
+    return value if value is None or isinstance(value, str) else json.dumps(value)

@@ -1,0 +1,1 @@
+"""The quality gate: Great Expectations, in a child process."""

@@ -1,0 +1,88 @@
+"""The quality gate: runs the suites of expectations/ on small profile frames.
+
+Great Expectations takes seconds to import, so it lives in a child process that starts while a
+file is still being read, and serves this process until it ends.
+"""
+
+import atexit
+import json
+import os
+import subprocess
+import sys
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+from annuity.common.bundled import bundled
+from annuity.common.errors import AnnuityError
+
+_lock = threading.Lock()
+_workers: dict[int, subprocess.Popen[str]] = {}
+
+
+@dataclass(frozen=True)
+class GateResult:
+    suite: str
+    expectation: str
+    severity: str
+    success: bool
+    observed: str
+
+    @property
+    def blocks(self) -> bool:
+        return not self.success and self.severity == "critical"
+
+
+def warm_up() -> None:
+    """Start the import now, so that it overlaps other work."""
+    with _lock:
+        _worker()
+
+
+def run_suite(name: str, profile: list[dict[str, Any]], **parameters: float) -> list[GateResult]:
+    """Check the rows of a profile against expectations/NAME.json."""
+    request = {
+        "suite": str(bundled("expectations", f"{name}.json")),
+        "rows": profile,
+        "parameters": parameters,
+    }
+    with _lock:
+        worker = _worker()
+        assert worker.stdout
+        try:
+            print(json.dumps(request), file=worker.stdin, flush=True)
+            reply = json.loads(worker.stdout.readline())
+        except (OSError, ValueError):
+            _stop()
+            raise OSError("The Great Expectations process stopped unexpectedly") from None
+        except BaseException:
+            _stop()  # Its reply must not be taken for the answer to the next request.
+            raise
+    if "crash" in reply:
+        raise AnnuityError(
+            f"The quality gate '{name}' could not run: {reply['crash']}.",
+            f"Check {request['suite']} and the installation. Nothing was published.",
+        )
+    return [GateResult(suite=name, **result) for result in reply["results"]]
+
+
+def _worker() -> subprocess.Popen[str]:
+    # Keyed by process, since a forked task must not share its parent's pipes.
+    worker = _workers.get(os.getpid())
+    if worker is None or worker.poll() is not None:
+        worker = _workers[os.getpid()] = subprocess.Popen(
+            [sys.executable, "-P", "-m", "annuity.intake.gate.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            text=True,
+            env=os.environ | {"GX_ANALYTICS_ENABLED": "false"},
+        )
+    return worker
+
+
+@atexit.register
+def _stop() -> None:
+    if worker := _workers.pop(os.getpid(), None):
+        worker.kill()
+        worker.communicate()

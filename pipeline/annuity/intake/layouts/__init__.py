@@ -1,1 +1,0 @@
-"""Publishers' own layouts. Each module has `open_layout(source, definition) -> RawTable`."""

@@ -1,0 +1,79 @@
+"""Builds the rows of `rejected_rows`."""
+
+import pyarrow as pa
+
+from annuity.common.sql import Connection, identifier, literal
+from annuity.intake.rules.plan import Plan
+from annuity.intake.rules.row_rules import key_text
+from annuity.intake.values.parsing import as_text
+from annuity.warehouse.definitions import Rule
+
+
+def describe_rejects(
+    plan: Plan,
+    raw: pa.Table,
+    typed: pa.Table,
+    broken: pa.Array,
+    rules: list[Rule],
+    connection: Connection,
+) -> pa.Table:
+    """`broken` holds, for each row, the index of its rule."""
+    definition, positions = plan.columns.definition, plan.columns.positions
+    cell = [identifier(f"cell: {position}") for position in range(len(plan.header))]
+    rows = typed.append_column("rule: index", broken).append_column("rule: unsplit", raw["unsplit"])
+    for position in range(len(plan.header)):
+        rows = rows.append_column(f"cell: {position}", as_text(raw.column(position)))
+
+    def by_rule(expressions: list[str]) -> str:
+        branches = " ".join(
+            f"WHEN {index} THEN {expressions[index]}" for index in broken.unique().to_pylist()
+        )
+        return f'CAST(CASE "rule: index" {branches} END AS VARCHAR)'
+
+    original = _json_object(dict(zip(_distinct(plan.header), cell, strict=True)))
+    # Standard forms, since the few rows of an export no longer prove the file's conventions.
+    editable = {}
+    for field in definition.fields:
+        standard = f"CAST({identifier(field.name)} AS VARCHAR)"
+        if field.name in positions:
+            written = cell[positions[field.name]]
+            # A default must not hide a cell that could not be read.
+            as_written = field.default is not None
+            editable[field.name] = written if as_written else f"coalesce({standard}, {written})"
+        elif field.name in plan.supplied:
+            editable[field.name] = standard
+    # The text goes whole into one cell, so that it cannot load again until it is put right.
+    unsplit = {name: editable[name] if name in plan.supplied else "NULL" for name in editable}
+    unsplit[min(positions, key=lambda name: positions[name])] = '"rule: unsplit"'
+
+    at_fault = [cell[positions[r.field]] if r.field in positions else "NULL" for r in rules]
+    connection.register("rejected", rows)
+    described = connection.sql(
+        f"""SELECT load_id, {literal(definition.name)} AS kind,
+            {literal(plan.source_name)} AS source_file, line,
+            {by_rule([literal(rule.field) for rule in rules])} AS field,
+            {by_rule([literal(rule.name) for rule in rules])} AS rule,
+            {by_rule(at_fault)} AS value,
+            {by_rule([literal(rule.remedy) for rule in rules])} AS remedy,
+            {key_text(definition)} AS record_key,
+            coalesce("rule: unsplit", {original}) AS original_row,
+            if("rule: unsplit" IS NULL, {_json_object(editable)}, {_json_object(unsplit)})
+                AS editable_row
+        FROM rejected"""
+    ).to_arrow_table()
+    connection.unregister("rejected")
+    return described
+
+
+def _json_object(expressions: dict[str, str]) -> str:
+    pairs = ", ".join(f"{literal(name)}, {expression}" for name, expression in expressions.items())
+    return f"CAST(json_object({pairs}) AS VARCHAR)"
+
+
+def _distinct(header: list[str]) -> list[str]:
+    return [
+        name
+        if name and name not in header[:position]
+        else f"{name} (column {position + 1})".strip()
+        for position, name in enumerate(header)
+    ]

@@ -1,0 +1,1 @@
+"""Cells to typed values, by conventions that are decided once for a file."""

@@ -1,0 +1,215 @@
+"""Turns a column of cells into typed values.
+
+A clean column takes one Arrow cast. Any other is reduced to its distinct spellings, which
+DuckDB reads, so a messy file costs little more than a clean one.
+"""
+
+import calendar
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from annuity.common.sql import Connection, sql_beside
+from annuity.intake.values.conventions import Conventions
+from annuity.warehouse.definitions import Field, codes, squash
+
+_DATES_SQL = sql_beside(__file__, "dates.sql")
+_NUMBERS_SQL = sql_beside(__file__, "numbers.sql")
+_MONTHS = (
+    *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY", "AUGUST"),
+    *("SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
+)
+# The position modulo 12 is the month.
+_MONTH_NAMES = [*_MONTHS, *(m[:3] for m in _MONTHS), *(m[:4] for m in _MONTHS)]
+_EMPTY_WORDS = ("", "NA", "N/A", "NULL", "NAN", "\\N")
+_BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "x"), True) | dict.fromkeys(
+    ("false", "f", "no", "n", "0", "0.0"), False
+)
+_UNITS = {"money": r"US\$|USD|CAD|C\$|\$", "percent": "%"}
+_PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
+EARLIEST_DATE, LATEST_DATE = date(1800, 1, 1), date(2200, 12, 31)
+_SHORT_YEAR_REACH = timedelta(days=round(40 * 365.25))
+
+
+@dataclass(frozen=True)
+class Parsed:
+    values: pa.Array
+    # True where a cell holds something that is no such value; None if no cell does.
+    unreadable: pa.Array | None = None
+    # Each proof of a convention -> (first row, number of rows).
+    proofs: dict[str, tuple[int, int]] = field(default_factory=dict)
+
+
+def as_text(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """Cells of any Arrow type, as the text a CSV file would hold."""
+    if isinstance(cells, pa.ChunkedArray):
+        cells = cells.combine_chunks()
+    if pa.types.is_dictionary(cells.type):
+        return as_text(cells.dictionary).take(cells.indices)
+    if pa.types.is_floating(cells.type):
+        # Arrow would write the identifier 12345678901.0 with an exponent.
+        whole = pc.and_(pc.equal(pc.floor(cells), cells), pc.less(pc.abs(cells), 2.0**53))
+        digits = pc.if_else(whole, cells, None).cast(pa.int64(), safe=False).cast(pa.string())
+        return pc.coalesce(digits, pc.if_else(pc.is_nan(cells), None, cells).cast(pa.string()))
+    try:
+        return cells.cast(pa.string())
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return pa.array([None if v is None else str(v) for v in cells.to_pylist()], pa.string())
+
+
+def trimmed(cells: pa.Array) -> pa.Array:
+    """Text without its padding, and null where nothing is left."""
+    bare = pc.utf8_trim(cells, _PADDING)
+    blank = pc.equal(pc.binary_length(bare), 0)
+    return pc.if_else(blank, None, bare) if blank.true_count else bare
+
+
+def parse(
+    cells: pa.Array | pa.ChunkedArray,
+    column: Field,
+    conventions: Conventions,
+    connection: Connection,
+) -> Parsed:
+    text = as_text(cells)
+    if text.null_count == len(text):
+        return Parsed(pa.nulls(len(text), column.arrow_type))
+    if column.type == "text":
+        return Parsed(trimmed(text))
+    if column.type in ("code", "boolean"):
+        return _parse_words(text, column)
+    if column.type == "date":
+        return _parse_dates(text, column, conventions, connection)
+    kind = cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind) or pa.types.is_integer(kind):
+        # A typed number has no spelling, so it neither follows nor proves the file's convention.
+        typed = _parse_numbers(text, column, "point", connection)
+        return Parsed(typed.values, typed.unreadable)
+    return _parse_numbers(text, column, conventions.decimal, connection)
+
+
+def _parse_words(text: pa.Array, column: Field) -> Parsed:
+    encoded = text.dictionary_encode()
+    words = [word.strip(_PADDING) for word in encoded.dictionary.to_pylist()]
+    if column.type == "boolean":
+        meanings = pa.array([_BOOLEANS.get(word.lower()) for word in words], pa.bool_())
+        values = meanings.take(encoded.indices)
+    else:
+        known = codes(column.codes)
+        order = {code: index for index, code in enumerate(known.labels)}
+        found = [known.spellings.get(_code_key(word)) for word in words]
+        meanings = pa.array([order.get(code or "") for code in found], pa.int32())
+        values = pa.DictionaryArray.from_arrays(
+            meanings.take(encoded.indices), pa.array(list(order)), safe=False
+        )
+    bad = pa.array([w.upper() not in _EMPTY_WORDS for w in words], pa.bool_())
+    bad = pc.and_(bad, meanings.is_null())
+    return Parsed(values, bad.take(encoded.indices) if bad.true_count else None)
+
+
+def _code_key(word: str) -> str:
+    # Punctuation means nothing in a word, but 1.2 and -1 are not the codes 12 and 1.
+    number = word.removesuffix(".0")
+    return squash(word) if any(char.isalpha() for char in word) else number
+
+
+def _parse_dates(
+    text: pa.Array, column: Field, conventions: Conventions, connection: Connection
+) -> Parsed:
+    try:
+        values = text.cast(pa.date32())
+        low, high = (bound.value for bound in pc.min_max(values).values())
+        if _days(EARLIEST_DATE) <= low and high <= _days(LATEST_DATE):
+            return Parsed(values)
+    except pa.ArrowInvalid:
+        pass
+    parameters = {
+        "month_names": _MONTH_NAMES,
+        "date_order": conventions.date_order,
+        "serial_epoch": conventions.serial_epoch,
+        "latest_short_year": conventions.today
+        + (timedelta() if column.past else _SHORT_YEAR_REACH),
+    }
+    in_range = (
+        f"CASE WHEN value BETWEEN DATE '{EARLIEST_DATE}' AND DATE '{LATEST_DATE}' THEN value END"
+    )
+    return _parse_spellings(text, _DATES_SQL, in_range, parameters, connection)
+
+
+def _days(day: date) -> int:
+    return calendar.timegm(day.timetuple()) // 86_400
+
+
+def _parse_numbers(text: pa.Array, column: Field, decimal: str, connection: Connection) -> Parsed:
+    if (plain := _parse_plain_numbers(text, column)) and (decimal == "point" or not plain.proofs):
+        return plain
+    value = f"TRY_CAST(value AS {column.sql_type})"
+    if column.type != "money":
+        number = "TRY_CAST(value AS DOUBLE)"
+        whole = f" AND {number} = floor({number})" if column.type == "integer" else ""
+        value = (
+            f"CASE WHEN isfinite({number}){whole} THEN TRY_CAST({number} AS {column.sql_type}) END"
+        )
+    unit = _UNITS.get("money" if column.currency else column.type, "^$")
+    parameters = {"decimal": decimal, "unit": unit}
+    parsed = _parse_spellings(text, _NUMBERS_SQL, value, parameters, connection)
+    if column.type == "money" and "open_point" in parsed.proofs:
+        parsed.proofs["open_money"] = parsed.proofs.pop("open_point")
+    return parsed
+
+
+def _parse_plain_numbers(text: pa.Array, column: Field) -> Parsed | None:
+    try:
+        if column.type == "money":
+            values = text.cast(column.arrow_type)
+        else:
+            values = text.cast(pa.float64())
+            if pc.is_finite(values).false_count:
+                return None
+            values = values.cast(column.arrow_type)
+    except pa.ArrowInvalid:
+        return None
+    point = pc.find_substring(text, ".").fill_null(-1).to_numpy()
+    length = pc.binary_length(text).fill_null(0).to_numpy()
+    open_rows = np.flatnonzero((point > 0) & (point <= 4) & (length == point + 4))
+    if open_rows.size:
+        open_rows = open_rows[
+            _mask(pc.match_substring_regex(text.take(open_rows), r"^[-+]?[1-9]\d{0,2}\.\d{3}$"))
+        ]
+    proving = point >= 0
+    proving[open_rows] = False
+    open_name = "open_money" if column.type == "money" else "open_point"
+    rows = {"point": np.flatnonzero(proving), open_name: open_rows}
+    return Parsed(
+        values, None, {proof: (int(at[0]), at.size) for proof, at in rows.items() if at.size}
+    )
+
+
+def _parse_spellings(
+    text: pa.Array, query: str, value: str, parameters: dict[str, Any], connection: Connection
+) -> Parsed:
+    encoded = text.dictionary_encode()
+    spellings = pc.utf8_trim(encoded.dictionary, _PADDING)
+    connection.register(
+        "cells", pa.table({"position": np.arange(len(spellings)), "cell": spellings})
+    )
+    read = connection.sql(
+        f"SELECT {value} AS value, proof FROM ({query})", params=parameters
+    ).to_arrow_table()
+    values, proofs = (column.combine_chunks() for column in read.columns)
+    empty = pc.is_in(pc.ascii_upper(spellings), pa.array(_EMPTY_WORDS))
+    bad = pc.and_not(values.is_null(), empty)
+    found = {}
+    for proof in proofs.drop_null().unique():
+        rows = _mask(pc.equal(proofs, proof).take(encoded.indices))
+        found[proof.as_py()] = (int(rows.argmax()), int(rows.sum()))
+    return Parsed(
+        values.take(encoded.indices), bad.take(encoded.indices) if bad.true_count else None, found
+    )
+
+
+def _mask(flags: pa.Array) -> np.ndarray:
+    return np.asarray(flags.fill_null(False))

@@ -1,0 +1,1 @@
+"""One lookup each: mortality, the discount curve, and the statutory rate and table."""

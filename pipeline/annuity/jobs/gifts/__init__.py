@@ -1,0 +1,1 @@
+"""Gift annuities: their valuation and their pricing."""

@@ -1,0 +1,161 @@
+"""Payout rates for gift annuities, and a quote for one donor."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from annuity.common.checks import whole_between
+from annuity.common.dates import DateLike, as_date
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import notice, warn
+from annuity.gifts.pricing import Pricing, rate_table
+from annuity.jobs.assumptions.mortality import ChosenMortality, TableName, choose_mortality
+from annuity.jobs.shared.storing import Location
+from annuity.warehouse.definitions import codes, squash
+
+
+def gift_rates(
+    *,
+    year: int,
+    rate_pct: float,
+    ages: Iterable[int] = range(55, 91),
+    joint: bool = False,
+    payment_frequency: str = "quarterly",
+    residuum_pct: float = 50.0,
+    least_present_value_pct: float = 20.0,
+    male_pct: float = 50.0,
+    mortality: TableName | None = None,
+    improvement: str | None = None,
+    base_year: int | None = None,
+    warehouse: Location = None,
+) -> pa.Table:
+    """Payout rates for gifts made in `year`, by age; with `joint`, for each pair of `ages`.
+
+    `rate_pct` is the return net of expenses. The mortality is 2012 IAM Period with Scale G2,
+    unless another is named. docs/gift-pricing.md gives the method.
+    """
+    pricing, synthetic = _pricing(
+        whole_between(year, "--year", 1900, 2200),
+        _mortality(mortality, improvement, base_year, warehouse),
+        rate_pct=rate_pct,
+        payment_frequency=payment_frequency,
+        residuum_pct=residuum_pct,
+        least_present_value_pct=least_present_value_pct,
+        male_pct=male_pct,
+    )
+    youngest = max(table.first_age for table in pricing.mortality.values())
+    oldest = min(table.last_age for table in pricing.mortality.values()) - 1
+    whole = np.unique([whole_between(age, "An age", youngest, oldest) for age in ages]).astype(
+        float
+    )
+    if not len(whole):
+        raise AnnuityError("No age is given.", "Give a range from the lower age up, such as 55-90.")
+    pairs = [whole[places] for places in np.triu_indices(len(whole))]
+    table = rate_table(pricing, *pairs) if joint else rate_table(pricing, whole)
+    return _marked(table, synthetic)
+
+
+def quote_gift(
+    *,
+    donation: float,
+    issue_date: DateLike,
+    birth_date: DateLike,
+    sex: str,
+    rate_pct: float,
+    joint_birth_date: DateLike | None = None,
+    joint_sex: str | None = None,
+    payout_pct: float | None = None,
+    market_value: float | None = None,
+    market_rate_pct: float | None = None,
+    reinsured: bool = False,
+    spread_pct: float = 0.0,
+    payment_frequency: str = "quarterly",
+    residuum_pct: float = 50.0,
+    least_present_value_pct: float = 20.0,
+    male_pct: float = 50.0,
+    mortality: TableName | None = None,
+    improvement: str | None = None,
+    base_year: int | None = None,
+    warehouse: Location = None,
+) -> pa.Table:
+    """One donor's payout, Canadian tax receipt, taxable share and expected gift, as one row.
+
+    `market_value` is an insurer's price for the annuity at `payout_pct`. Without it the price is
+    estimated at `market_rate_pct`, which is `rate_pct` unless given.
+    """
+    from annuity.gifts.quote import Annuitant, Offer, quote_table
+
+    if (joint_birth_date is None) != (joint_sex is None):
+        raise AnnuityError(
+            "The joint annuitant is incomplete.", "Give both --joint-birth-date and --joint-sex."
+        )
+    annuitants = [
+        Annuitant(_sex_code(given_sex or ""), _birth_date(born))
+        for given_sex, born in ((sex, birth_date), (joint_sex, joint_birth_date))
+        if born is not None
+    ]
+    day = as_date(issue_date, "issue date")
+    pricing, synthetic = _pricing(
+        day.year,
+        _mortality(mortality, improvement, base_year, warehouse),
+        rate_pct=rate_pct,
+        payment_frequency=payment_frequency,
+        residuum_pct=residuum_pct,
+        least_present_value_pct=least_present_value_pct,
+        male_pct=male_pct,
+    )
+    offer = Offer(
+        donation=donation,
+        issue_date=day,
+        annuitants=annuitants,
+        market_rate_pct=rate_pct if market_rate_pct is None else market_rate_pct,
+        payout_pct=payout_pct,
+        market_value=market_value,
+        reinsured=reinsured,
+        spread_pct=spread_pct,
+    )
+    table = quote_table(offer, pricing)
+    [quote] = table.to_pylist()
+    if quote["market_value_is_estimate"]:
+        notice(
+            "The market value is an estimate. A receipt needs an insurer's price: --market-value."
+        )
+    if not quote["passes_20_pct_test"]:
+        warn("The gift is under 20% of the donation, so no receipt is due. Lower --payout-pct.")
+    elif payout_pct is None and quote["payout_pct"] < quote["suggested_payout_pct"]:
+        notice("The suggested payout was lowered, so that the gift passes the 20% test.")
+    return _marked(table, synthetic)
+
+
+def _mortality(
+    table: TableName | None, improvement: str | None, base_year: int | None, warehouse: Location
+) -> ChosenMortality:
+    if table is None:
+        table, improvement = "iam-2012", improvement or "g2"
+    chosen = choose_mortality(table, improvement, base_year, warehouse)
+    notice(f"Mortality: {chosen.label}.")
+    return chosen
+
+
+def _pricing(year: int, chosen: ChosenMortality, **terms: Any) -> tuple[Pricing, bool]:
+    is_select = chosen.select_factors is not None
+    return Pricing(chosen.from_year(year), by_contract_year=is_select, **terms), chosen.synthetic
+
+
+def _sex_code(sex: str) -> str:
+    return codes("sex").spellings.get(squash(sex), sex)
+
+
+def _birth_date(given: DateLike) -> date:
+    try:
+        return as_date(given)
+    except AnnuityError as refusal:
+        # The usual refusal quotes the value, and a birth date must not reach a log.
+        raise AnnuityError("A birth date cannot be read.", refusal.remedy) from None
+
+
+def _marked(table: pa.Table, synthetic: bool) -> pa.Table:
+    return table.append_column("synthetic", pa.repeat(True, len(table))) if synthetic else table

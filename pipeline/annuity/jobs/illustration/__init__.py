@@ -1,0 +1,1 @@
+"""Lifetime income illustrations: their bases, their stored runs, and replay."""

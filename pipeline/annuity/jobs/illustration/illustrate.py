@@ -1,0 +1,211 @@
+"""Lifetime income illustrations, and the rates behind them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import Any
+
+import pyarrow as pa
+
+from annuity.common.dates import DateLike, as_date
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import counted, notice, warn
+from annuity.common.sql import Connection, connect, literal
+from annuity.illustration import projection
+from annuity.illustration.basis import AGE_FLOOR, SPREAD_COLUMNS, Basis
+from annuity.illustration.contract import CONTRACT
+from annuity.illustration.incomes import COLUMNS, incomes
+from annuity.illustration.statutory import STATUTORY
+from annuity.illustration.working import INPUTS, Working, working
+from annuity.intake.containers.sources import Input
+from annuity.intake.options import ReadOptions
+from annuity.jobs.illustration.bases import find_basis
+from annuity.jobs.illustration.runs import census, store_run
+from annuity.jobs.shared.inputs import open_records
+from annuity.jobs.shared.storing import Location, open_warehouse
+from annuity.warehouse.parquet import plain
+from annuity.warehouse.store import Warehouse
+
+_PROJECTION_LABEL = "Projection in today's dollars; not the required illustration, nor a promise"
+
+
+def illustrate(
+    source: "Input | None" = None,
+    *,
+    period_end: DateLike,
+    basis: str = STATUTORY,
+    rate_pct: float | None = None,
+    spread_bp: float | None = None,
+    options: ReadOptions | None = None,
+    warehouse: Location = None,
+) -> pa.Table:
+    """Monthly lifetime income for each participant of `source`, else of the loaded census.
+
+    The loaded census's results are stored, unless `rate_pct` overrides the basis's own rate.
+    """
+    store = open_warehouse(warehouse)
+    found = announced_basis(store, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
+    parts = stream_illustrations(store, found, source, options, keep=rate_pct is None)
+    return plain(pa.concat_tables(parts))
+
+
+def rates(
+    *,
+    period_end: DateLike,
+    basis: str = STATUTORY,
+    rate_pct: float | None = None,
+    spread_bp: float | None = None,
+    warehouse: Location = None,
+) -> pa.Table:
+    """Monthly income per $1,000 at each age from 67. Anyone younger takes the rate at 67."""
+    return announced_basis(
+        open_warehouse(warehouse), period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp
+    ).rates_table()
+
+
+def project_income(
+    source: "Input | None" = None,
+    *,
+    period_end: DateLike,
+    retirement_age: int,
+    return_pct: float,
+    inflation_pct: float,
+    basis: str = STATUTORY,
+    rate_pct: float | None = None,
+    spread_bp: float | None = None,
+    options: ReadOptions | None = None,
+    warehouse: Location = None,
+) -> pa.Table:
+    """Income at a chosen age, with future contributions, returns and inflation, in today's dollars.
+
+    It is an additional illustration, and is never stored.
+    """
+    assumed = projection.Projection(retirement_age, return_pct, inflation_pct)
+    store = open_warehouse(warehouse)
+    found = announced_basis(store, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
+    return plain(pa.concat_tables(stream_projections(store, found, assumed, source, options)))
+
+
+def explain_illustration(
+    participant_id: str,
+    source: "Input | None" = None,
+    *,
+    period_end: DateLike,
+    plan_id: str | None = None,
+    basis: str = STATUTORY,
+    rate_pct: float | None = None,
+    spread_bp: float | None = None,
+    options: ReadOptions | None = None,
+    warehouse: Location = None,
+) -> Working:
+    """One participant's illustration, step by step and payment by payment. Nothing is stored."""
+    store = open_warehouse(warehouse)
+    found = announced_basis(store, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
+    wanted = f"participant_id = {literal(participant_id)}"
+    wanted += "" if plan_id is None else f" AND plan_id = {literal(plan_id)}"
+    with _participants(store, found.period_end, source, options) as (connection, everyone):
+        parts = incomes(connection, f"(FROM {everyone} WHERE {wanted})", found, COLUMNS + INPUTS)
+        rows = pa.concat_tables(parts).to_pylist()
+    if not rows:
+        raise AnnuityError(
+            f"There is no participant '{participant_id}' for {found.period_end}.",
+            "Give the participant_id exactly, with any leading zeros.",
+        )
+    if len(rows) > 1:
+        plans = ", ".join(row["plan_id"] for row in rows[:10])
+        raise AnnuityError(
+            f"That participant_id is in several plans: {plans}.", "Name one with --plan."
+        )
+    return working(rows[0], found.for_plan(rows[0]["plan_id"]))
+
+
+def ensure_illustrations(
+    store: Warehouse, period_end: date, basis: str = STATUTORY, **request: Any
+) -> str:
+    """Store the period's illustrations if they are lacking or stale. Returns the run's id."""
+    return store_run(store, find_basis(store, period_end, basis, **request))
+
+
+def announced_basis(store: Warehouse, period_end: DateLike, name: str, **request: Any) -> Basis:
+    basis = find_basis(store, as_date(period_end, "period end"), name, **request)
+    when = f"of {basis.rate_date}" if basis.rate_date else "as given, so this is a what-if"
+    rate = "" if basis.rate_pct is None else f"{basis.rate_pct:g}% {when}; "
+    notice(f"Basis {basis.name}: {rate}{basis.mortality_table} ({basis.mortality_status}).")
+    if basis.name not in (STATUTORY, CONTRACT):
+        made_up = " Its prices are synthetic." if basis.synthetic else ""
+        notice(f"This is an additional illustration, not the one that the rule requires.{made_up}")
+    if basis.spreads_by_age:
+        single_bp, joint_bp = (basis.details[name] for name in SPREAD_COLUMNS)
+        notice(
+            f"At {AGE_FLOOR}, the statutory formula gives these incomes at the 10-year Treasury's "
+            f"{basis.details['ten_year_pct']:g}% {single_bp:+.0f} bp (single), "
+            f"{joint_bp:+.0f} bp (joint)."
+        )
+    return basis
+
+
+def stream_illustrations(
+    store: Warehouse,
+    basis: Basis,
+    source: "Input | None",
+    options: ReadOptions | None,
+    *,
+    keep: bool,
+) -> Iterator[pa.Table]:
+    """In parts, so that memory stays flat. `keep` stores those of the loaded census."""
+    if source is None and keep:
+        store_run(store, basis)
+    with _participants(store, basis.period_end, source, options) as (connection, participants):
+        _report_uncovered(connection, participants, basis)
+        columns = COLUMNS if basis.name == STATUTORY else COLUMNS + SPREAD_COLUMNS
+        yield from incomes(connection, participants, basis, columns)
+
+
+def stream_projections(
+    store: Warehouse,
+    basis: Basis,
+    assumed: projection.Projection,
+    source: "Input | None",
+    options: ReadOptions | None,
+) -> Iterator[pa.Table]:
+    notice(f"{_PROJECTION_LABEL}. It is not stored.")
+    wanted = list(dict.fromkeys(COLUMNS + projection.INPUTS))
+    hidden = ["birth_date", "age", "single_life_monthly", "joint_survivor_monthly"]
+    with _participants(store, basis.period_end, source, options) as (connection, participants):
+        _report_uncovered(connection, participants, basis)
+        for part in incomes(connection, participants, basis, wanted):
+            rows = projection.project(part, basis, assumed).drop_columns(hidden)
+            yield rows.append_column("label", pa.repeat(_PROJECTION_LABEL, rows.num_rows))
+
+
+def _report_uncovered(connection: Connection, participants: str, basis: Basis) -> None:
+    if (covered := basis.covering(participants)) == participants:
+        return
+    counts = f"SELECT (SELECT count(*) FROM {participants}), (SELECT count(*) FROM {covered})"
+    [(everyone, illustrated)] = connection.execute(counts).fetchall()
+    if not illustrated:
+        raise AnnuityError(
+            "No participant's plan has contract rates.",
+            "Check plan_id in the rates and the census.",
+        )
+    if illustrated < everyone:
+        warn(
+            f"Left out {counted(everyone - illustrated, 'participant')} of plans with no "
+            "contract rates."
+        )
+
+
+@contextmanager
+def _participants(
+    store: Warehouse, period_end: date, source: "Input | None", options: ReadOptions | None
+) -> Iterator[tuple[Connection, str]]:
+    if source is None:
+        with store.connect() as catalog:
+            yield catalog, census(catalog, period_end)
+        return
+    supplied = {"period_end": period_end}
+    with (
+        open_records("participants", source, options=options, supplied=supplied) as batch,
+        connect() as connection,
+    ):
+        yield connection, f"({batch.good_sql})"

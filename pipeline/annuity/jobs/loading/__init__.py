@@ -1,0 +1,1 @@
+"""Taking files in: a load, a dry run, the inbox, a download."""

@@ -1,0 +1,115 @@
+"""Help with files before and after a load: a dry run, an example file, the rejected rows."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+import pyarrow as pa
+
+from annuity.common.dates import DateLike
+from annuity.common.errors import AnnuityError
+from annuity.common.settings import settings
+from annuity.common.sql import Connection, connect, identifier, literal
+from annuity.intake.batch import read_batch
+from annuity.intake.containers.sources import Input
+from annuity.intake.layout.headers import EXPORT_COLUMNS
+from annuity.intake.options import ReadOptions
+from annuity.jobs.loading.load import supplied_fields
+from annuity.jobs.shared.inputs import report_reading, scratch_source
+from annuity.jobs.shared.storing import Location, open_warehouse
+from annuity.warehouse.definitions import Field, record_kind
+
+_EXPORTED = dict(
+    zip(EXPORT_COLUMNS, ("source_file", "line", "field", "rule", "remedy"), strict=True)
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CheckResult:
+    """How an input would be read. `headers` gives the file's header for each field found.
+
+    `reasons` counts the rejected rows by field and rule; `rejects` holds them, ready to correct.
+    """
+
+    read_as: dict[str, Any]
+    headers: dict[str, str]
+    rows_read: int
+    rows_good: int
+    rows_rejected: int
+    would_load: bool
+    reasons: pa.Table
+    rejects: pa.Table
+
+
+def check(
+    kind: str,
+    source: Input,
+    *,
+    period_end: DateLike | None = None,
+    options: ReadOptions | None = None,
+    max_reject_pct: float | None = None,
+) -> CheckResult:
+    """Read an input as `load` would, and store nothing."""
+    definition = record_kind(kind)
+    supplied = supplied_fields(definition, period_end)
+    # A census can be checked before its period is known.
+    lenient = (
+        replace(f, optional=True) if f.name == "period_end" else f for f in definition.fields
+    )
+    definition = replace(definition, fields=tuple(lenient))
+    limit_pct = settings().max_reject_pct if max_reject_pct is None else max_reject_pct
+    with scratch_source(source, options) as opened, connect() as connection:
+        batch = read_batch(opened, definition, today=date.today(), supplied=supplied)
+        report_reading(batch)
+        return CheckResult(
+            read_as=batch.read_as,
+            headers=batch.headers,
+            rows_read=batch.rows_read,
+            rows_good=batch.rows_good,
+            rows_rejected=batch.rows_rejected,
+            would_load=batch.rows_good > 0 and batch.rejected_pct <= limit_pct,
+            reasons=pa.Table.from_pylist(batch.reject_reasons),
+            rejects=_editable(connection, f"({batch.rejects_sql})", batch.definition.fields),
+        )
+
+
+def template(kind: str) -> pa.Table:
+    """A file of one kind: every column, and a synthetic example."""
+    fields = [f for f in record_kind(kind).fields if f.optional or f.example is not None]
+    columns = {f.name: f.example if isinstance(f.example, list) else [f.example] for f in fields}
+    if record_kind(kind).other_columns:
+        columns |= {"your_first_column": [1.1], "your_second_column": [1.2]}
+    rows = max(map(len, columns.values()))
+    return pa.table({name: (cells * rows)[:rows] for name, cells in columns.items()})
+
+
+def rejects(load_id: str | None = None, *, warehouse: Location = None) -> pa.Table:
+    """The rejected rows of a load, by default the latest with any, ready to correct and load."""
+    with open_warehouse(warehouse).connect() as catalog:
+        found = catalog.execute(
+            "SELECT load_id, kind FROM loads WHERE outcome = 'loaded' "
+            "AND coalesce(load_id = ?, rows_rejected > 0) ORDER BY load_number DESC LIMIT 1",
+            [load_id],
+        ).fetchall()
+        if not found:
+            cause = f"No load {load_id} stands." if load_id else "No load has rejected rows."
+            raise AnnuityError(cause, "`annuity status` lists the recent loads.")
+        rows = f"(FROM rejected_rows WHERE load_id = {literal(found[0][0])})"
+        return _editable(catalog, rows, record_kind(found[0][1]).fields)
+
+
+def _editable(connection: Connection, rejected: str, fields: Sequence[Field]) -> pa.Table:
+    first = connection.execute(f"SELECT editable_row FROM {rejected} LIMIT 1").fetchall()
+    names = list(json.loads(first[0][0])) if first else [field.name for field in fields]
+    cells = [f"cells[{literal(name)}] AS {identifier(name)}" for name in names]
+    notes = [f"{column} AS {name}" for name, column in _EXPORTED.items()]
+    return connection.sql(
+        f"""SELECT {", ".join(cells + notes)}
+        FROM (
+            SELECT *, CAST(CAST(editable_row AS JSON) AS MAP(VARCHAR, VARCHAR)) AS cells
+            FROM {rejected}
+        )
+        ORDER BY rejected_line"""
+    ).to_arrow_table()

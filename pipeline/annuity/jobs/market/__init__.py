@@ -1,0 +1,1 @@
+"""The market's benchmarks, and the Income Value of contracts in force."""

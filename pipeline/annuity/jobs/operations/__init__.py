@@ -1,0 +1,1 @@
+"""Running a warehouse: the night, its status, undo, erasure and upkeep."""

@@ -1,0 +1,111 @@
+"""The state of the warehouse, for its operator."""
+
+import calendar
+from collections.abc import Callable
+from datetime import date, timedelta
+from typing import Any
+
+import pyarrow as pa
+
+from annuity.common.dates import DateLike, as_date
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import counted
+from annuity.common.sql import Connection, identifier
+from annuity.jobs.assumptions.statutory import statutory_table, ten_year_rate
+from annuity.jobs.illustration.runs import stale_runs
+from annuity.jobs.shared.storing import Location, open_warehouse
+from annuity.warehouse.definitions import record_kinds
+from annuity.warehouse.store import Warehouse
+
+_WHEN = "strftime({}, '%Y-%m-%d %H:%M')"
+_RECENT = "(FROM loads ORDER BY load_number DESC LIMIT 30)"
+_QUERIES = {
+    "loads": f"""SELECT load_id, {_WHEN.format("loaded_at")} AS loaded_utc, kind,
+            parse_filename(source_file) AS file, outcome, rows_stored, rows_rejected, rows_replaced,
+            rows_synthetic > 0 AS synthetic
+        FROM {_RECENT} ORDER BY load_number DESC LIMIT 10""",
+    "rejects": f"""SELECT kind, field, rule, count(*) AS rows FROM rejected_rows
+        WHERE load_id IN (SELECT load_id FROM {_RECENT})
+        GROUP BY ALL ORDER BY rows DESC, kind, field""",
+    "gate": f"""SELECT suite, expectation, severity, count(*) AS checks,
+            count(*) FILTER (NOT success) AS failed,
+            arg_max(load_id, checked_at) FILTER (NOT success) AS last_failed_load
+        FROM gate_results WHERE checked_at >= (SELECT min(loaded_at) FROM {_RECENT})
+        GROUP BY ALL ORDER BY suite, severity, expectation""",
+}
+
+
+def status(
+    *, period_end: DateLike | None = None, warehouse: Location = None
+) -> dict[str, pa.Table]:
+    """Five tables: `freshness`, `loads`, `rejects`, `gate` and `periods`.
+
+    Rejects and gate results cover the last 30 loads. `periods` says what is ready and what is
+    lacking for `period_end`, else for the last quarter's end and the next.
+    """
+    store, today = open_warehouse(warehouse), date.today()
+    ends = _quarter_ends(today) if period_end is None else [as_date(period_end, "period end")]
+    with store.connect() as catalog:
+        found = {name: catalog.sql(query).to_arrow_table() for name, query in _QUERIES.items()}
+        periods = [row for end in ends for row in _readiness(store, catalog, end)]
+        periods += [
+            _need(run.old.period_end, "update", False, str(run)) for run in stale_runs(store)
+        ]
+        return {"freshness": _freshness(catalog), **found, "periods": pa.Table.from_pylist(periods)}
+
+
+def _quarter_ends(today: date) -> list[date]:
+    month = 3 * ((today.month + 2) // 3)
+    coming = date(today.year, month, calendar.monthrange(today.year, month)[1])
+    return [date(today.year, month - 2, 1) - timedelta(days=1), coming]
+
+
+def _freshness(catalog: Connection) -> pa.Table:
+    parts = []
+    for kind in record_kinds().values():
+        if kind.stored:
+            dates = [f.name for f in kind.fields if f.type == "date" and "birth" not in f.name]
+            newest = f"max({identifier(dates[0])})" if dates else "CAST(NULL AS DATE)"
+            parts.append(
+                f"SELECT '{kind.name}' AS kind, count(*) AS rows, {newest} AS newest_record "
+                f"FROM {identifier(kind.table)}"
+            )
+    return catalog.sql(
+        f"""SELECT kind, rows, newest_record, {_WHEN.format("loaded_at")} AS last_load_utc,
+            date_diff('day', loaded_at, now()) AS days_ago
+        FROM ({" UNION ALL ".join(parts)})
+        LEFT JOIN (
+            SELECT kind, max(loaded_at) AS loaded_at FROM loads
+            WHERE outcome = 'loaded' GROUP BY kind
+        ) USING (kind)
+        ORDER BY kind"""
+    ).to_arrow_table()
+
+
+def _readiness(store: Warehouse, catalog: Connection, period_end: date) -> list[dict[str, Any]]:
+    rows = []
+    assumptions: dict[str, Callable[[], str]] = {
+        "10-year rate": lambda: "{}% of {}".format(*ten_year_rate(store, period_end)),
+        "417(e) table": lambda: statutory_table(store, period_end.year).status,
+    }
+    for need, find in assumptions.items():
+        try:
+            rows.append(_need(period_end, need, True, find()))
+        except AnnuityError as refusal:
+            rows.append(_need(period_end, need, False, str(refusal)))
+    for need, table, command in (
+        ("census", "participants", "load participants FILE"),
+        ("illustrations", "(FROM illustrations WHERE basis = 'dol')", "illustrate"),
+    ):
+        query = f"SELECT count(*) FROM {table} WHERE period_end = ?"
+        [(count,)] = catalog.execute(query, [period_end]).fetchall()
+        lacking = f"Run `annuity {command} --period-end {period_end}`."
+        rows.append(
+            _need(period_end, need, count > 0, counted(count, "participant") if count else lacking)
+        )
+    return rows
+
+
+def _need(period_end: date, need: str, ready: bool, detail: str) -> dict[str, Any]:
+    state = "ready" if ready else "lacking"
+    return {"period_end": period_end, "needs": need, "state": state, "detail": detail}

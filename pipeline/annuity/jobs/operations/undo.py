@@ -1,0 +1,46 @@
+"""Takes back a wrong load."""
+
+from datetime import date
+
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import counted, notice, warn
+from annuity.intake.gate.suites import warm_up
+from annuity.jobs.illustration.runs import refresh_runs
+from annuity.jobs.loading.load import warn_of_stale_valuations
+from annuity.jobs.operations.nightly import update_market
+from annuity.jobs.shared import gating
+from annuity.jobs.shared.storing import Location, matching, now, open_warehouse
+from annuity.warehouse.definitions import record_kind
+from annuity.warehouse.records import withdraw
+
+
+def undo(load_id: str, *, warehouse: Location = None) -> None:
+    """Take out a load's rows and rejects, and bring back the rows that it had corrected.
+
+    Market rates and illustrations that rested on it are computed again. Its file can be reloaded.
+    """
+    store, its_own = open_warehouse(warehouse), matching({"load_id": load_id})
+    store.require()
+    warm_up()
+    with store.transaction() as transaction:
+        query = f"SELECT kind, outcome, rows_stored - rows_erased FROM loads WHERE {its_own}"
+        found = transaction.preview().execute(query).fetchall()
+        if not found or found[0][1] != "loaded":
+            raise AnnuityError(
+                f"The load {load_id} was {found[0][1]}."
+                if found
+                else f"There is no load {load_id}.",
+                "`annuity status` lists the recent loads, and the view `loads` all of them.",
+            )
+        kind = record_kind(found[0][0])
+        restored = withdraw(transaction, kind, load_id)
+        transaction.remove("rejected_rows", its_own)
+        transaction.update("loads", its_own, outcome="undone", undone_at=now())
+        warn_of_stale_valuations(transaction, kind)
+        gating.record_results(transaction, gating.check_published(transaction, kind), load_id)
+    notice(
+        f"Undid load {load_id}: took out {counted(found[0][2], 'row')}, and restored {restored:,}."
+    )
+    for problem in update_market(store, date.today()):
+        warn(problem)
+    refresh_runs(store)

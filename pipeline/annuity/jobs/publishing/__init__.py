@@ -1,0 +1,1 @@
+"""What people read: statements, the dashboard, the exhibit and the workbook."""

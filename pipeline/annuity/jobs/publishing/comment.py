@@ -1,0 +1,61 @@
+"""The regulatory comment exhibit."""
+
+import os
+from datetime import date
+from pathlib import Path
+
+from annuity.common.dates import DateLike, as_date
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import warn
+from annuity.jobs.assumptions.curves import latest_rows
+from annuity.jobs.market.benchmarks import update_market
+from annuity.jobs.publishing.market_figures import bases_at_hand, feature_costs
+from annuity.jobs.shared.storing import Location, open_warehouse
+from annuity.jobs.survey import survey_sums
+from annuity.reports.document import check_document_path, write_document
+from annuity.reports.exhibit.whole import exhibit
+from annuity.reports.survey.counts import period_in_words
+from annuity.survey.tables import requests
+
+
+def write_comment(
+    *,
+    output: str | os.PathLike[str],
+    from_date: DateLike | None = None,
+    to_date: DateLike | None = None,
+    period_end: DateLike | None = None,
+    warehouse: Location = None,
+) -> Path:
+    """Write the comment exhibit as .pdf, .md or .html, and return its path.
+
+    `from_date` and `to_date` bound the quote requests. `period_end` is the statement period whose
+    rate is compared with the market; by default the latest that has the data. Market results that
+    are lacking or stale are stored first. A part that has no data says so, and the rest is written.
+    """
+    path, store = Path(output), open_warehouse(warehouse)
+    check_document_path(path)
+    first, last, period = (
+        None if d is None else as_date(d) for d in (from_date, to_date, period_end)
+    )
+    sums = survey_sums(None, first, last, warehouse=warehouse)
+    if not requests(sums, "counted"):
+        raise AnnuityError(
+            "The exhibit rests on quote requests, and none is counted in this range.",
+            "Run `annuity load quotes FILE`, or widen --from and --to.",
+        )
+    day = period or date.max
+    update_market(date=day, warehouse=warehouse)
+    bases = bases_at_hand(store, period, _explain)
+    costs = feature_costs(store, day, _explain)
+    comparison = latest_rows(store, "market_comparisons", "quote_date", day).to_pylist()
+    if not bases:
+        warn("Section 5 is empty. It needs the 10-year yield: `annuity load treasury FILE`.")
+    if not comparison:
+        warn("Section 6 is empty. It needs prices: `annuity load carrier-quotes FILE`.")
+    document = exhibit(sums, period_in_words(sums, first, last), costs, bases, comparison)
+    write_document(document, path)
+    return path
+
+
+def _explain(refusal: AnnuityError) -> None:
+    warn(f"A figure is left out of the exhibit. {refusal}")

@@ -1,0 +1,42 @@
+"""The survey as a formatted Excel workbook."""
+
+import os
+from pathlib import Path
+
+from annuity.common.checks import choice
+from annuity.common.dates import DateLike, as_date
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import notice
+from annuity.intake.containers.sources import Input
+from annuity.intake.options import ReadOptions
+from annuity.jobs.shared.storing import Location
+from annuity.jobs.survey import survey_sums
+from annuity.reports.survey.counts import period_in_words
+from annuity.reports.survey.workbook import write_workbook
+from annuity.survey.buckets import survey_tables
+
+
+def write_survey_workbook(
+    source: "Input | None" = None,
+    *,
+    output: str | os.PathLike[str],
+    from_date: DateLike | None = None,
+    to_date: DateLike | None = None,
+    table: str | None = None,
+    options: ReadOptions | None = None,
+    warehouse: Location = None,
+) -> Path:
+    """Write the survey of the loaded quotes, or of `source`, to an .xlsx file; return its path.
+
+    The first sheet is the table that `survey` returns. A summary follows, then each table with
+    its subtotals, beside the published shares of 2019.
+    """
+    path = Path(output)
+    if path.suffix.lower() != ".xlsx":
+        raise AnnuityError(f"Cannot write a workbook to {path}.", "End the name in .xlsx.")
+    names = list(survey_tables()) if table is None else [choice(table, "--table", survey_tables())]
+    sums = survey_sums(source, from_date, to_date, options=options, warehouse=warehouse)
+    first, last = (None if day is None else as_date(day) for day in (from_date, to_date))
+    write_workbook(sums, names, period_in_words(sums, first, last), path)
+    notice(f"Wrote the survey workbook {path}.")
+    return path

@@ -1,0 +1,1 @@
+"""One way each: open an input, store a result, and tell whether it is stale."""

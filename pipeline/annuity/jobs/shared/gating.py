@@ -1,0 +1,129 @@
+"""Builds the small profiles that Great Expectations checks, and acts on its verdicts."""
+
+import json
+import statistics
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import counted, warn
+from annuity.intake.batch import Batch
+from annuity.intake.gate.suites import GateResult, run_suite
+from annuity.jobs.shared.storing import now
+from annuity.warehouse.definitions import Definition
+
+if TYPE_CHECKING:
+    from annuity.warehouse.transaction import Transaction
+
+RECENT_LOADS = 10
+_FEWEST_LOADS_FOR_VOLUME = 3
+# In fewer rows than this, a shift of the mix is mostly chance.
+_FEWEST_ROWS_FOR_DRIFT = 100
+
+
+class GateError(AnnuityError):
+    """A refusal by the gate. `results` are kept when the nightly run records it."""
+
+    results: Sequence[GateResult] = ()
+
+
+def check_batch(
+    batch: Batch, recent_loads: list[dict[str, Any]], max_reject_pct: float
+) -> list[GateResult]:
+    # Only a kind with a declared mix arrives in steady batches; a year of rates does not.
+    volumes = [load["rows_read"] for load in recent_loads if batch.definition.mix]
+    usual = statistics.median(volumes) if len(volumes) >= _FEWEST_LOADS_FOR_VOLUME else None
+    profile = {
+        "rows_read": batch.rows_read,
+        "rows_accounted_for": batch.rows_good + batch.rows_rejected,
+        "rows_stored": batch.rows_good,
+        "rejected_pct": batch.rejected_pct,
+        "volume_ratio": round(batch.rows_read / (usual or batch.rows_read), 3),
+        "mix_drift_pct": round(_drift_pct(batch, recent_loads), 1),
+    }
+    results = run_suite("batch", [profile], max_reject_pct=max_reject_pct)
+    cause = f"{batch.name} was refused"
+    if batch.rejected_pct > max_reject_pct or not batch.rows_good:
+        cause += (
+            f": {counted(batch.rows_rejected, 'row')} of {batch.rows_read:,} would be rejected, "
+            f"and the limit is {max_reject_pct:g}%.{batch.rejects_explained()}\n"
+        )
+        remedy = (
+            f"Correct them (`annuity check {batch.definition.name} FILE --output rejects.csv` "
+            "lists them all), or raise --max-reject-pct."
+        )
+        return _enforce(results, batch.name, GateError(cause, remedy))
+    return _enforce(results, batch.name)
+
+
+def _drift_pct(batch: Batch, recent_loads: list[dict[str, Any]]) -> float:
+    earlier_rows = sum(load["rows_stored"] for load in recent_loads)
+    if min(earlier_rows, batch.rows_good) < _FEWEST_ROWS_FOR_DRIFT:
+        return 0.0
+    earlier = sum((Counter(json.loads(load["mix"])) for load in recent_loads), Counter[str]())
+    shifts = (
+        abs(batch.mix.get(code, 0) / batch.rows_good - earlier[code] / earlier_rows)
+        for code in {*batch.mix, *earlier}
+    )
+    return float(100 * max(shifts, default=0))
+
+
+def check_published(transaction: "Transaction", kind: Definition) -> list[GateResult]:
+    """Ties the catalog that is about to be published to the ledger and to itself."""
+    catalog = transaction.preview()
+    current = transaction.row_count(kind.table)
+    [(in_ledger,)] = catalog.execute(
+        "SELECT coalesce(sum(rows_stored - rows_erased), 0) FROM loads "
+        "WHERE kind = ? AND outcome = 'loaded'",
+        [kind.name],
+    ).fetchall()
+    ties = [(current + transaction.row_count(kind.replaced_table), in_ledger)]
+    if kind.table == "quotes":
+        sums = {
+            (measure, item): amount
+            for measure, item, amount in catalog.execute(
+                "SELECT measure, item, sum(amount) FROM survey_sums GROUP BY ALL"
+            ).fetchall()
+        }
+        left_out = sum(amount for (measure, _), amount in sums.items() if measure == "excluded")
+        ties.append((sums.get(("requests", "counted"), 0) + left_out, current))
+        for name, total, by_type in catalog.execute(
+            "SELECT table_name, sum(total), sum(single_life + joint_life + certain_only) "
+            "FROM survey GROUP BY ALL"
+        ).fetchall():
+            ties += [(total, sums.get(("covered", name), 0)), (by_type, total)]
+    profile = [{"published": int(ours), "source": int(source)} for ours, source in ties]
+    return check_results("published", profile)
+
+
+def check_results(suite: str, profile: list[dict[str, Any]]) -> list[GateResult]:
+    return _enforce(run_suite(suite, profile), f"The {suite} check")
+
+
+def _enforce(
+    results: list[GateResult], subject: str, refusal: GateError | None = None
+) -> list[GateResult]:
+    failed = [result for result in results if not result.success]
+    if blocking := [result for result in failed if result.blocks]:
+        refusal = refusal or GateError(
+            f"{subject} failed the quality gate. {_described(blocking)}",
+            "Nothing was published. If the warehouse's files were changed by hand, restore them.",
+        )
+        refusal.results = results
+        raise refusal
+    if failed:
+        warn(f"{subject}: {_described(failed)}")
+    return results
+
+
+def _described(results: Iterable[GateResult]) -> str:
+    return " ".join(f"Expected: {r.expectation}. Seen: {r.observed}." for r in results)
+
+
+def record_results(
+    transaction: "Transaction", results: Sequence[GateResult], load_id: str | None = None
+) -> None:
+    stamp = {"load_id": load_id, "checked_at": now()}
+    transaction.append_dicts("gate_results", [asdict(result) | stamp for result in results])

@@ -1,0 +1,135 @@
+"""Reads an input for a one-off run: its rows are checked, and nothing is stored."""
+
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import counted, notice, warn
+from annuity.common.parallel import scheduler_address
+from annuity.common.sql import select
+from annuity.intake.batch import Batch, read_batch
+from annuity.intake.containers.sources import Input, as_source, open_table
+from annuity.intake.layout.headers import header_score, known_fields
+from annuity.intake.options import ReadOptions
+from annuity.intake.raw import Source
+from annuity.jobs.shared.storing import Location, open_warehouse
+from annuity.warehouse.definitions import Definition, record_kind
+
+__all__ = ["Input", "Records", "best_fitting_kind", "open_records", "read_records"]
+
+
+@dataclass(frozen=True)
+class Records:
+    """The good rows of one input, in its order, and what became of the rest."""
+
+    name: str
+    table: pa.Table
+    rows_rejected: int
+    reject_reasons: list[dict[str, Any]]
+    synthetic: bool
+
+
+@contextmanager
+def scratch_source(
+    given: Input, options: ReadOptions | None, shared_at: Path | None = None
+) -> Iterator[Source]:
+    """An input with a private scratch folder, inside `shared_at` if others must see it."""
+    scratch = (
+        open_warehouse(shared_at).folder.staging()
+        if shared_at
+        else tempfile.TemporaryDirectory(prefix="annuity-")
+    )
+    with scratch as folder:
+        yield as_source(given, options, Path(folder))
+
+
+@contextmanager
+def open_records(
+    kind: str,
+    source: Input,
+    *,
+    options: ReadOptions | None = None,
+    supplied: Mapping[str, Any] | None = None,
+    strict: bool = False,
+    scheduler: str | None = "",
+    warehouse: Location = None,
+) -> Iterator[Batch]:
+    """The checked input, as scratch files that last until the block ends.
+
+    With `strict` one bad row refuses the input. A cluster's scratch files lie in the warehouse
+    folder, which is the one place that its workers are known to share.
+    """
+    address = scheduler_address(scheduler)
+    shared_at = open_warehouse(warehouse).root if address else None
+    with scratch_source(source, options, shared_at) as opened:
+        batch = read_batch(
+            opened, record_kind(kind), today=date.today(), supplied=supplied, scheduler=address
+        )
+        report_reading(batch)
+        rejected = f"{counted(batch.rows_rejected, 'row')} of {batch.rows_read:,}"
+        if batch.rows_rejected and (strict or not batch.rows_good):
+            raise AnnuityError(
+                f"{batch.name}: {rejected} cannot be used.{batch.rejects_explained()}\n",
+                "Correct the file and run this again.",
+            )
+        if batch.rows_rejected:
+            warn(
+                f"{batch.name}: {rejected} rejected and left out.{batch.rejects_explained()}\n"
+                f"`annuity check {kind} FILE --output rejects.csv` lists them."
+            )
+        if batch.rows_synthetic:
+            notice(f"{batch.name} holds synthetic records.")
+        yield batch
+
+
+def read_records(
+    kind: str,
+    source: Input,
+    *,
+    options: ReadOptions | None = None,
+    supplied: Mapping[str, Any] | None = None,
+    strict: bool = False,
+) -> Records:
+    """The checked input, in memory: the kind's fields, then `synthetic` and `line`."""
+    with open_records(kind, source, options=options, supplied=supplied, strict=strict) as batch:
+        table = select(f"SELECT * EXCLUDE (load_id) FROM ({batch.good_sql})")
+        return Records(
+            batch.name,
+            table.combine_chunks(),
+            batch.rows_rejected,
+            batch.reject_reasons,
+            batch.rows_synthetic > 0,
+        )
+
+
+def best_fitting_kind(
+    source: Input, kinds: Sequence[str], options: ReadOptions | None = None
+) -> str:
+    """The kind that knows the most of the input's headers; the earlier one if they tie."""
+    mapped = set((options or ReadOptions()).headers_by_field())
+    fitting = [k for k in kinds if mapped <= {field.name for field in record_kind(k).fields}]
+    if len(fitting) < 2:
+        return [*fitting, *kinds][0]
+    with scratch_source(source, options) as opened:
+        scores = {kind: header_score(opened, record_kind(kind)) for kind in fitting}
+        table = open_table(opened, lambda cells: max(score(cells) for score in scores.values()))
+        return max(fitting, key=lambda kind: scores[kind](table.header))
+
+
+def fields_in_header(source: Input, kind: Definition, options: ReadOptions | None) -> list[str]:
+    with scratch_source(source, options) as opened:
+        return known_fields(opened, kind, open_table(opened, header_score(opened, kind)).header)
+
+
+def report_reading(batch: Batch) -> None:
+    for text in batch.notices:
+        notice(f"{batch.name}: {text}")
+    for text in batch.warnings:
+        warn(f"{batch.name}: {text}")

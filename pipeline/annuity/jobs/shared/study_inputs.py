@@ -1,0 +1,61 @@
+"""Reads the several inputs of one risk study. A total needs every row, so one bad row refuses."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import pyarrow as pa
+
+from annuity.common.checks import whole_between
+from annuity.common.errors import AnnuityError
+from annuity.intake.options import ReadOptions
+from annuity.jobs.shared.inputs import Input, best_fitting_kind, read_records
+from annuity.warehouse.definitions import record_kind
+
+
+class StudyInputs:
+    """One set of reading options serves all `kinds`; each takes its own fields of a mapping."""
+
+    def __init__(self, options: ReadOptions | None, *kinds: str) -> None:
+        self._options = options or ReadOptions()
+        self._mapping = self._options.headers_by_field()
+        if unknown := sorted(self._mapping.keys() - _field_names(kinds)):
+            raise AnnuityError(
+                f"The mapping names '{unknown[0]}', which is no field of {' or '.join(kinds)}.",
+                "`annuity template KIND` shows the fields.",
+            )
+        self.synthetic = False
+
+    def kind_of(self, source: Input, *kinds: str) -> str:
+        return best_fitting_kind(source, kinds, self._options_for(kinds))
+
+    def read(self, kind: str, source: Input) -> pa.Table:
+        records = read_records(kind, source, options=self._options_for((kind,)), strict=True)
+        self.synthetic |= records.synthetic
+        return records.table
+
+    def marked(self, result: pa.Table) -> pa.Table:
+        """The result, saying on each row whether any input was synthetic."""
+        return result.append_column("synthetic", pa.repeat(self.synthetic, result.num_rows))
+
+    def _options_for(self, kinds: tuple[str, ...]) -> ReadOptions:
+        names = _field_names(kinds)
+        return replace(
+            self._options, mapping={f: h for f, h in self._mapping.items() if f in names}
+        )
+
+
+def seed_of(seed: int) -> int:
+    return whole_between(seed, "--seed", 0, 2**53 - 1)
+
+
+def check_report_path(report: str | os.PathLike[str] | None) -> None:
+    """Refuse a wrong name before the work starts. Charts load only if a report is wanted."""
+    if report is not None:
+        from annuity.reports.document import check_document_path
+
+        check_document_path(Path(report))
+
+
+def _field_names(kinds: tuple[str, ...]) -> set[str]:
+    return {field.name for kind in kinds for field in record_kind(kind).fields}

@@ -1,0 +1,133 @@
+"""A real scheduler, API server and DAG processor, started as the docs start them."""
+
+import json
+import os
+import socket
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+
+import psutil
+import pytest
+
+from annuity.actuarial import Curve
+from annuity.common.bundled import bundled
+from annuity.jobs.demo.synthetic_market import synthetic_carrier_quotes
+from annuity.jobs.loading.checking import template
+from annuity.jobs.loading.load import load
+from tests.samples import ANNUITY, TREASURY, ask, census_text, one, quotes_text, write
+
+DAGS = [
+    "annuity_income_value",
+    "annuity_market",
+    "annuity_nightly",
+    "annuity_period_end",
+    "annuity_upkeep",
+]
+
+
+class Airflow:
+    def __init__(self, process):
+        self.process = process
+
+    def rows(self, query):
+        try:
+            with closing(sqlite3.connect("file:airflow-home/airflow.db?mode=ro", uri=True)) as db:
+                return db.execute(query).fetchall()
+        except sqlite3.OperationalError:
+            return []
+
+    def wait_for(self, query):
+        deadline = time.monotonic() + 400
+        while not (found := self.rows(query)):
+            running = self.process.poll() is None and time.monotonic() < deadline
+            assert running, (
+                query,
+                self.rows("SELECT task_id, state FROM task_instance"),
+                Path("airflow-home/services.log").read_text()[-3000:],
+            )
+            time.sleep(0.5)
+        return found
+
+    def finished(self, dag_id, run_type):
+        return self.wait_for(
+            "SELECT state, logical_date FROM dag_run WHERE state IN ('success', 'failed') "
+            f"AND dag_id = '{dag_id}' AND run_type = '{run_type}'"
+        )[0]
+
+    def command(self, *arguments):
+        environment = os.environ | {"AIRFLOW_HOME": str(Path("airflow-home").resolve())}
+        subprocess.run(
+            [sys.executable, "-m", "airflow", *arguments],
+            env=environment,
+            check=True,
+            capture_output=True,
+        )
+
+
+@pytest.fixture
+def airflow(monkeypatch, treasury_site):
+    treasury_site.replies = [(200, TREASURY)]
+    write("inbox/quotes/bad.csv", "not,quotes\n1,2\n", minutes_old=9)
+    write("inbox/quotes/good.csv", quotes_text([{}] * 3), minutes_old=8)
+    write("late/participants/2026-06-30/c.csv", census_text(125_000), minutes_old=8)
+    load("treasury", bundled("schemas", "reference", "treasury_quarter_rates.csv"))
+    load("published-curve", write("curve.csv", "date,term_years,rate_pct\n2026-01-02,10,5\n"))
+    load("contracts", template("contracts"))
+    load("carrier-quotes", synthetic_carrier_quotes(date(2026, 6, 1), Curve.flat(5), seed=1))
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    monkeypatch.setenv("ANNUITY_ALERT_COMMAND", f"tee -a {Path('alerts.txt').resolve()}")
+    with subprocess.Popen([ANNUITY, "airflow", "--port", str(port)]) as process:
+        try:
+            yield Airflow(process)
+        finally:
+            process.terminate()
+
+
+def test_a_scheduler_runs_every_dag(airflow, treasury_site):
+    # Each timed DAG starts with its latest missed slot.
+    assert airflow.finished("annuity_market", "scheduled")[0] == "success"
+    assert treasury_site.paths
+    assert one("SELECT max(curve_date) FROM market_curves") == date(2026, 6, 1)
+    late = json.dumps({"inbox": str(Path("late").resolve())})
+    airflow.command("dags", "trigger", "annuity_nightly", "--conf", late)
+    dates = ("--from-date", "2026-07-01", "--to-date", "2026-07-02")
+    airflow.command("backfill", "create", "--dag-id", "annuity_income_value", *dates)
+    assert [dag for (dag,) in airflow.rows("SELECT dag_id FROM dag ORDER BY 1")] == DAGS
+
+    # The bad file fails at its first try, holds nothing back, and still fails the run.
+    assert airflow.finished("annuity_nightly", "scheduled")[0] == "failed"
+    assert airflow.rows(
+        "SELECT state, try_number FROM task_instance "
+        "WHERE task_id = 'load_file' AND run_id LIKE 'scheduled%' ORDER BY map_index"
+    ) == [("failed", 1), ("success", 1)]
+    assert Path("alerts.txt").read_text().count("failed in run") == 1
+    assert "bad.csv" in Path("alerts.txt").read_text()
+    assert one("SELECT sum(total) FROM survey WHERE table_name = 'state'") == 3
+
+    assert airflow.finished("annuity_nightly", "manual") == ("success", None)
+    assert one("SELECT single_life_monthly FROM illustrations") == Decimal("833.05")
+    assert airflow.wait_for(
+        "SELECT run_type, logical_date FROM task_instance JOIN dag_run USING (dag_id, run_id) "
+        "WHERE task_id = 'statements' AND task_instance.state = 'success'"
+    )[0] == ("asset_triggered", None)
+    assert len(list(Path("warehouse/statements/2026-06-30").rglob("*.pdf"))) == 1
+
+    assert airflow.finished("annuity_upkeep", "scheduled")[0] == "success"
+    assert airflow.finished("annuity_income_value", "backfill")[0] == "success"
+    assert (date(2026, 6, 30),) in ask("SELECT valuation_date FROM income_values")
+
+    services = psutil.Process(airflow.process.pid).children(recursive=True)
+    sockets = [s for s in psutil.net_connections() if s.pid in {p.pid for p in services}]
+    assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+    airflow.process.terminate()
+    assert airflow.process.wait(60) == 0
+    assert [
+        p for p in psutil.wait_procs(services, 10)[1] if p.status() != psutil.STATUS_ZOMBIE
+    ] == []
