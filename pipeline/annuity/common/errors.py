@@ -1,4 +1,4 @@
-"""The exceptions that the product raises on purpose."""
+"""The three sorts of failure: bad data, a bad set-up and a passing fault."""
 
 import errno
 import os
@@ -18,6 +18,10 @@ class AnnuityError(Exception):
     def __str__(self) -> str:
         gap = "" if self.cause.endswith("\n") else " "
         return f"{self.cause}{gap}{self.remedy}".strip()
+
+
+class SetupError(AnnuityError):
+    """A fault of the settings, the installation or the warehouse: stop, and blame no file."""
 
 
 class PassingError(AnnuityError):

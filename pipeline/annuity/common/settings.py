@@ -35,6 +35,7 @@ class Settings:
     current_cpi_pct: float | None = None
     statement_wording: Path | None = None
     font_folder: Path | None = None
+    illustration_bases: tuple[str, ...] = ("dol",)
 
 
 def settings() -> Settings:
