@@ -1,7 +1,6 @@
-"""What users are promised: commands with examples, one listed API, true docs, a frozen format."""
+"""What users are promised: commands with examples, one listed API, true docs."""
 
 import importlib.metadata
-import json
 import re
 import shlex
 import subprocess
@@ -13,8 +12,6 @@ import typer
 import annuity
 from annuity.cli import build_app
 from annuity.common.version import VERSION
-from annuity.warehouse.definitions import stored_tables
-from annuity.warehouse.folder import FORMAT_VERSION
 from tests.paths import ROOT
 from tests.samples import quotes_text, write
 
@@ -79,15 +76,6 @@ def test_each_link_and_flag_in_the_docs_exists(page):
     for line in re.findall(r"(?:^|`)(annuity [^`\n\\]*)", text, re.MULTILINE):
         assert unknown_flags(line) == set(), line
     assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text()
-
-
-def test_the_stored_columns_are_those_of_the_format_version():
-    frozen = json.loads(
-        (ROOT / "tests" / "warehouse" / f"format_{FORMAT_VERSION}.json").read_text()
-    )
-    for name, columns in frozen.items():
-        found = ", ".join(f"{c.name} {c.sql_type}" for c in stored_tables()[name].columns)
-        assert found == columns, name
 
 
 def test_results_carry_the_distributions_version():

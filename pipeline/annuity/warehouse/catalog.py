@@ -17,6 +17,8 @@ from annuity.warehouse.parquet import scan
 Files = Mapping[str, Sequence[Path]]
 # Brings the published tables up to date, given the files of each table that changed.
 Publisher = Callable[[Connection, Files], None]
+# The definitions of release 0.1.0, whose published tables a private catalog may start from.
+_FIRST_DEFINITIONS = "cba60c68bae56ea5f736731fb8dd63ea22358ce0cab58f2387c1bd531546c659"
 
 
 @cache
@@ -34,7 +36,17 @@ def seal_of(folder: Folder, catalog: Path) -> dict[str, str]:
     }
 
 
-def copy_if_sound(folder: Folder, copy: Path) -> bool:
+def published_hash(folder: Folder) -> str:
+    content = folder.catalog.read_bytes() if folder.catalog.exists() else b""
+    return hashlib.sha256(content).hexdigest()
+
+
+def is_absent_or_moved(folder: Folder) -> bool:
+    built_at = read_json(folder.seal).get("warehouse")
+    return not folder.catalog.exists() or built_at != str(folder.root)
+
+
+def copy_if_sound(folder: Folder, copy: Path, **expected: str) -> bool:
     """Copy the catalog, unless it is absent, edited, moved, or from another release.
 
     We only ever open copies: an analyst's connection may hold a lock on the original.
@@ -43,7 +55,7 @@ def copy_if_sound(folder: Folder, copy: Path) -> bool:
         shutil.copyfile(folder.catalog, copy)
     except FileNotFoundError:
         return False
-    if seal_of(folder, copy) == read_json(folder.seal):
+    if seal_of(folder, copy) | expected == read_json(folder.seal):
         return True
     copy.unlink()
     return False
@@ -75,6 +87,12 @@ class NextCatalog:
             f"ATTACH {literal(self.path)} AS annuity "
             "(STORAGE_VERSION 'v1.0.0', RECOVERY_MODE 'no_wal_writes'); USE annuity"
         )
+
+    def attach_earlier(self) -> None:
+        """Offer the publisher a sound catalog of release 0.1.0, as the database `earlier`."""
+        copy = self.path.with_name("earlier.duckdb")
+        if copy_if_sound(self._folder, copy, definitions=_FIRST_DEFINITIONS):
+            self.connection.execute(f"ATTACH {literal(copy)} AS earlier (READ_ONLY)")
 
     def refresh(self, changed: Files) -> None:
         self.connection.execute("BEGIN")

@@ -48,6 +48,8 @@ class Field:
     currency: bool = False
     past: bool = False
     example: Any = None
+    # The warehouse format that added the column. Files written before then lack it.
+    since: int = 1
 
     @property
     def arrow_type(self) -> pa.DataType:

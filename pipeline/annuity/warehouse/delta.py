@@ -8,12 +8,13 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import unquote
 
+import pyarrow as pa
 import pyarrow.parquet as pq
-from deltalake import DeltaTable
+from deltalake import DeltaTable, Schema
 from deltalake.exceptions import DeltaError
 from deltalake.transaction import AddAction, RemoveAction
 
-from annuity.common.errors import AnnuityError
+from annuity.common.errors import SetupError
 from annuity.warehouse.definitions import Definition
 from annuity.warehouse.folder import keep_private, make_durable, private_folder
 
@@ -31,7 +32,8 @@ class Table:
     def files(self) -> list[Path]:
         if self._delta is None:
             return []
-        return sorted(self.path / Path(unquote(uri)).name for uri in self._delta.file_uris())
+        with self._explained():
+            return sorted(self.path / Path(unquote(uri)).name for uri in self._delta.file_uris())
 
     def commit(
         self, definition: Definition, files: Collection[Path], *, data_change: bool = True
@@ -63,8 +65,22 @@ class Table:
                     configuration=_PROPERTIES,
                 )
             self._delta.create_write_transaction(actions, "append", definition.schema)
-            self._delta.update_incremental()
-        make_durable(self._log / f"{self._delta.version():020}.json")
+        self._settle(self._delta)
+
+    def add_missing_columns(self, definition: Definition) -> None:
+        """Widen the Delta schema to the definition's. Old files read as null in a new column."""
+        if self._delta is None:
+            return
+        present = {field.name for field in self._delta.schema().fields}
+        if missing := [field for field in definition.schema if field.name not in present]:
+            with self._explained():
+                self._delta.alter.add_columns(Schema.from_arrow(pa.schema(missing)).fields)
+            self._settle(self._delta)
+
+    def _settle(self, delta: DeltaTable) -> None:
+        with self._explained():
+            delta.update_incremental()
+        make_durable(self._log / f"{delta.version():020}.json")
         make_durable(self._log)
         for entry in self._log.iterdir():
             keep_private(entry)
@@ -91,7 +107,7 @@ class Table:
         except DeltaError as error:
             if "os error" in str(error):
                 raise OSError(str(error).splitlines()[0]) from None
-            raise AnnuityError(
+            raise SetupError(
                 f"The Delta table {self.path} cannot be used: {str(error).splitlines()[0]}.",
                 "If its log is damaged, restore the warehouse from a backup.",
             ) from None

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from annuity.common.errors import AnnuityError
+from annuity.common.errors import SetupError
 from annuity.common.files import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -45,24 +45,46 @@ class Folder:
     def exists(self) -> bool:
         """Whether a warehouse is here. One that this release cannot read is refused."""
         if not self.marker.exists():
+            nearest = next(path for path in (self.root, *self.root.parents) if path.exists())
+            if not nearest.is_dir():
+                raise SetupError(
+                    f"{nearest} is a file, so {self.root} cannot be a warehouse.",
+                    "Name a folder with --warehouse.",
+                )
+            # The marker is written before any table, so it is looked for again after them.
+            if any(self.root.glob("delta/*/_delta_log")) and not self.marker.exists():
+                raise SetupError(f"{self.marker} is missing.", "Restore it from a backup.")
             return False
-        version = read_json(self.marker).get("format_version")
-        if not isinstance(version, int):
-            raise AnnuityError(f"{self.marker} is damaged.", "Restore it from a backup.")
+        marker = read_json(self.marker)
+        version = marker.get("format_version", 0)
+        if any(type(n) is not int or n < 1 for n in (version, marker.get("migrating_from", 1))):
+            raise SetupError(f"{self.marker} is damaged.", "Restore it from a backup.")
         if version > FORMAT_VERSION:
-            raise AnnuityError(
+            raise SetupError(
                 f"The warehouse {self.root} has format version {version}, newer than the "
                 f"version {FORMAT_VERSION} that this release reads.",
                 "Upgrade annuity-pipeline. Nothing was changed.",
             )
         return True
 
+    def whole_format(self) -> int:
+        """The latest format whose migration has finished."""
+        marker = read_json(self.marker)
+        return int(marker.get("migrating_from", marker["format_version"]))
+
+    def mark(self, version: int, **progress: int) -> None:
+        write_json(self.marker, {"format_version": version, **progress})
+
+    def is_writable(self) -> bool:
+        lock = self.root / "write.lock"
+        return all(os.access(path, os.W_OK) for path in (self.root, lock) if path.exists())
+
     def create(self) -> None:
         if not self.exists():
             # A folder that already holds the user's own files keeps the user's own mode.
             if {entry.name for entry in self.root.iterdir()} <= {"staging", "write.lock"}:
                 keep_private(self.root)
-            write_json(self.marker, {"format_version": FORMAT_VERSION})
+            self.mark(FORMAT_VERSION)
         private_folder(self.root / "delta")
 
     @contextmanager

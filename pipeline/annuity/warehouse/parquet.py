@@ -1,5 +1,6 @@
 """Writes the Parquet files that tables are made of, and reads lists of them in SQL."""
 
+import hashlib
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -8,9 +9,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from annuity.common.sql import identifier, literal
-from annuity.warehouse.definitions import Definition
+from annuity.warehouse.definitions import Definition, Field
 
 ROWS_PER_GROUP = 122_880
+# A stored file's name ends in a tag of its columns. Those of format 1 have no tag.
+_STORED_NAME = re.compile(r"[0-9a-f]{16}-\d{5,}(?:-(?P<tag>[0-9a-f]{8}))?\.parquet")
 
 
 def open_writer(
@@ -54,8 +57,56 @@ def scan(definition: Definition, files: Sequence[Path], *, filename: bool = Fals
         nulls = ", ".join(f"CAST(NULL AS {kind}) AS {identifier(n)}" for n, kind in types.items())
         return f"SELECT {nulls} WHERE false"
     options = "hive_partitioning = false" + (", filename = true" if filename else "")
-    columns = ", ".join(map(identifier, types))
-    return f"SELECT {columns} FROM read_parquet({file_list(files)}, {options})"
+    selects = []
+    for lacking, alike in _by_lacking_columns(definition, files).items():
+        filled = {field.name: f"{_filler(field)} AS " for field in lacking}
+        columns = ", ".join(filled.get(name, "") + identifier(name) for name in types)
+        selects.append(f"SELECT {columns} FROM read_parquet({file_list(alike)}, {options})")
+    return selects[0] if len(selects) == 1 else f"SELECT * FROM ({' UNION ALL '.join(selects)})"
+
+
+def columns_tag(names: Iterable[str]) -> str:
+    """Goes in a file's name, so that `scan` need not open each file to learn its columns."""
+    return hashlib.sha256(",".join(sorted(names)).encode()).hexdigest()[:8]
+
+
+def _by_lacking_columns(
+    definition: Definition, files: Sequence[Path]
+) -> dict[tuple[Field, ...], Sequence[Path]]:
+    added = tuple(field for field in definition.columns if field.since > 1)
+    if not added:
+        return {(): files}
+    by_tag: dict[str | None, list[Path]] = {}
+    for file in files:
+        stored = _STORED_NAME.fullmatch(file.name)
+        by_tag.setdefault(stored["tag"] if stored else str(file), []).append(file)
+    groups: dict[tuple[Field, ...], list[Path]] = {}
+    for tag, alike in by_tag.items():
+        present = definition.schema.names
+        if tag != columns_tag(present):
+            present = pq.read_schema(alike[0]).names if tag else []
+        lacking = tuple(field for field in added if field.name not in present)
+        groups.setdefault(lacking, []).extend(alike)
+    return dict(groups)
+
+
+def _filler(field: Field) -> str:
+    value = "NULL" if field.default is None else literal(field.default)
+    return f"CAST({value} AS {field.sql_type})"
+
+
+def conformed(rows: pa.Table | pa.RecordBatch, definition: Definition) -> pa.Table:
+    """The rows in the definition's columns and types. Added columns that they lack are filled."""
+    table = rows if isinstance(rows, pa.Table) else pa.Table.from_batches([rows])
+    present = set(rows.schema.names)
+    for field in definition.columns:
+        if field.since > 1 and field.name not in present:
+            value = pa.scalar(None if field.default is None else str(field.default))
+            table = table.append_column(
+                field.name, pa.repeat(value.cast(field.arrow_type), table.num_rows)
+            )
+    schema = definition.schema
+    return table.select(schema.names).cast(schema)
 
 
 def plain(table: pa.Table) -> pa.Table:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 import pyarrow as pa
 
-from annuity.common.errors import AnnuityError
+from annuity.common.errors import SetupError
 from annuity.common.messages import notice
 from annuity.common.sql import Connection, connect, literal
-from annuity.warehouse.catalog import Publisher, copy_if_sound
-from annuity.warehouse.folder import Folder
+from annuity.warehouse.catalog import Publisher, copy_if_sound, is_absent_or_moved
+from annuity.warehouse.folder import FORMAT_VERSION, Folder
 
 if TYPE_CHECKING:
     from annuity.warehouse.transaction import Transaction
@@ -26,7 +26,7 @@ class Warehouse:
         self.folder = Folder(root.resolve())
         self._publisher = publisher
         if "?" in str(self.root):
-            raise AnnuityError(
+            raise SetupError(
                 f"DuckDB cannot write a catalog under {self.root}.", "Choose a path without a '?'."
             )
 
@@ -39,7 +39,7 @@ class Warehouse:
 
     def require(self) -> None:
         if not self.exists():
-            raise AnnuityError(
+            raise SetupError(
                 f"There is no warehouse at {self.root}.",
                 "`annuity load` creates one; --warehouse DIR names another.",
             )
@@ -51,10 +51,7 @@ class Warehouse:
         with tempfile.TemporaryDirectory(prefix="annuity-") as scratch, connect() as connection:
             copy = Path(scratch) / "annuity.duckdb"
             if not copy_if_sound(self.folder, copy):
-                with self.locked():
-                    with self._transaction():
-                        pass
-                    copy_if_sound(self.folder, copy)
+                self._rebuild_catalog(copy)
             connection.execute(
                 f"SET temp_directory = {literal(Path(scratch) / 'spill')};"
                 f"ATTACH {literal(copy)} AS annuity (READ_ONLY); USE annuity;"
@@ -62,6 +59,21 @@ class Warehouse:
             )
             with _disk_faults_explained():
                 yield connection
+
+    def _rebuild_catalog(self, copy: Path) -> None:
+        """Reading never migrates, and leaves an old warehouse's own catalog if that is usable."""
+        from annuity.warehouse.private_catalog import private_catalog
+
+        folder = self.folder
+        is_current = folder.whole_format() == FORMAT_VERSION
+        if folder.is_writable() and (is_current or is_absent_or_moved(folder)):
+            with self._lock():
+                with self._transaction():
+                    pass
+                copy_if_sound(folder, copy)
+        else:
+            with _disk_faults_explained():
+                copy.write_bytes(private_catalog(folder, self._publisher))
 
     def query(self, sql: str, parameters: dict[str, Any] | None = None) -> pa.Table:
         """One query over the catalog: `query("FROM loads WHERE kind = $kind", {"kind": k})`."""
@@ -76,7 +88,15 @@ class Warehouse:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Wait to be the only writer, and clear up after any that died."""
+        """Wait to be the only writer, clear up after any that died, and migrate if need be."""
+        from annuity.warehouse.migrations import Migration, migrate
+
+        with self._lock():
+            migrate(Migration(self.folder, self._transaction))
+            yield
+
+    @contextmanager
+    def _lock(self) -> Iterator[None]:
         from filelock import FileLock, Timeout
 
         from annuity.warehouse.folder import private_folder

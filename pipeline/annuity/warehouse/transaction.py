@@ -5,7 +5,6 @@ tables commit (the ledger last), and the catalog is swapped in. Whoever next tak
 finds a journal puts every table back, unless the swap happened.
 """
 
-import hashlib
 import itertools
 import uuid
 from collections.abc import Iterable, Sequence
@@ -16,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from annuity.common.sql import Connection
-from annuity.warehouse.catalog import NextCatalog, Publisher
+from annuity.warehouse.catalog import NextCatalog, Publisher, published_hash
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.delta import Table
 from annuity.warehouse.folder import (
@@ -27,7 +26,7 @@ from annuity.warehouse.folder import (
     read_json,
     write_json,
 )
-from annuity.warehouse.parquet import ROWS_PER_GROUP, open_writer, scan
+from annuity.warehouse.parquet import ROWS_PER_GROUP, columns_tag, conformed, open_writer, scan
 
 ROWS_PER_FILE = 8 * ROWS_PER_GROUP
 
@@ -77,18 +76,21 @@ class Transaction:
 
     def adopt(self, table: str, staged: Iterable[Path]) -> list[Path]:
         """Move finished Parquet files from the staging folder into a table."""
-        return [self._add(table, file.replace(self._new_path(table))) for file in staged]
+        return [
+            self._add(table, file.replace(self._new_path(table, pq.read_schema(file))))
+            for file in staged
+        ]
 
     def append(self, table: str, rows: pa.Table | Iterable[pa.Table | pa.RecordBatch]) -> int:
-        """Add rows, matched to the table's columns by name. Returns how many."""
+        """Add rows, matched by column name; a `since` column may be absent. Returns how many."""
         definition, total = stored_tables()[table], 0
         schema = definition.schema
         parts = (part for part in ([rows] if isinstance(rows, pa.Table) else rows) if part.num_rows)
         for first in parts:
-            path, in_file = self._new_path(table), 0
+            path, in_file = self._new_path(table, schema), 0
             with open_writer(path, schema, definition) as writer:
                 for part in itertools.chain([first], parts):
-                    writer.write(part.select(schema.names).cast(schema), ROWS_PER_GROUP)
+                    writer.write(conformed(part, definition), ROWS_PER_GROUP)
                     in_file += part.num_rows
                     if in_file >= ROWS_PER_FILE:
                         break
@@ -128,7 +130,8 @@ class Transaction:
     def merge_files(self, table: str, files: Sequence[Path]) -> None:
         """Rewrite small files as few large ones. No row changes."""
         batches = (batch for file in files for batch in pq.ParquetFile(file).iter_batches())
-        self.append(table, _regrouped(batches))
+        definition = stored_tables()[table]
+        self.append(table, _regrouped(conformed(batch, definition) for batch in batches))
         self._drop(table, files)
         self._only_compacted.add(table)
 
@@ -144,6 +147,8 @@ class Transaction:
             before = {name: [file.name for file in self._tables[name].files()] for name in changed}
             write_json(self._folder.journal, {"id": self._id, "before": before, "seal": seal})
             for name in sorted(changed, key=lambda name: (name == "loads", name)):
+                # A column may join a format until that format is released.
+                self._tables[name].add_missing_columns(stored_tables()[name])
                 self._tables[name].commit(
                     stored_tables()[name],
                     self._files[name],
@@ -155,11 +160,9 @@ class Transaction:
     def close(self) -> None:
         self.connection.close()
 
-    def _new_path(self, table: str) -> Path:
-        return (
-            private_folder(self._folder.table(table))
-            / f"{self._id}-{next(self._numbers):05}.parquet"
-        )
+    def _new_path(self, table: str, schema: pa.Schema) -> Path:
+        name = f"{self._id}-{next(self._numbers):05}-{columns_tag(schema.names)}.parquet"
+        return private_folder(self._folder.table(table)) / name
 
     def _add(self, table: str, path: Path) -> Path:
         keep_private(path)
@@ -178,15 +181,15 @@ class Transaction:
         self._only_compacted.discard(table)
 
 
-def _regrouped(batches: Iterable[pa.RecordBatch]) -> Iterable[pa.Table]:
-    waiting: list[pa.RecordBatch] = []
-    for batch in batches:
-        waiting.append(batch)
+def _regrouped(parts: Iterable[pa.Table]) -> Iterable[pa.Table]:
+    waiting: list[pa.Table] = []
+    for part in parts:
+        waiting.append(part)
         if sum(map(len, waiting)) >= ROWS_PER_GROUP:
-            yield pa.Table.from_batches(waiting)
+            yield pa.concat_tables(waiting)
             waiting = []
     if waiting:
-        yield pa.Table.from_batches(waiting)
+        yield pa.concat_tables(waiting)
 
 
 def recover(folder: Folder) -> None:
@@ -194,8 +197,7 @@ def recover(folder: Folder) -> None:
     journal = read_json(folder.journal)
     if not journal:
         return
-    published = folder.catalog.read_bytes() if folder.catalog.exists() else b""
-    if hashlib.sha256(published).hexdigest() == journal.get("seal", {}).get("sha256"):
+    if published_hash(folder) == journal.get("seal", {}).get("sha256"):
         write_json(folder.seal, journal["seal"])
     else:
         for name, file_names in journal.get("before", {}).items():

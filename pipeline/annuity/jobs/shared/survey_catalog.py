@@ -1,9 +1,11 @@
 """The survey's part of the catalog. Its sums follow the quote files that come and go."""
 
+import hashlib
 from pathlib import Path
 
 import pyarrow as pa
 
+from annuity.common.bundled import bundled
 from annuity.common.sql import CALENDAR_MACROS, Connection, literal
 from annuity.survey.buckets import bucket_list, measured, measures, survey_tables
 from annuity.survey.tables import distribution_by
@@ -26,6 +28,8 @@ _COUNTS = _BUCKET | {
     "percent": "The bucket's share of its own table in the period.",
 }
 _MONTH = {"month": "The first day of the month of quote_date."}
+# schemas/survey.toml in release 0.1.0. Its sums hold while that file and `tally` count the same.
+_FIRST_SURVEY = "99a44a0dd14bc080a8e5a4197b397aa65b77d6564ae1bc38af64c8390feca53e"
 
 
 def published() -> dict[str, tuple[str, str, dict[str, str]]]:
@@ -71,8 +75,15 @@ def published() -> dict[str, tuple[str, str, dict[str, str]]]:
 def publish(connection: Connection, changed: Files) -> None:
     if "quotes" not in changed:
         return
-    if not connection.execute("FROM duckdb_tables() WHERE table_name = 'survey_sums'").fetchall():
+    holders = connection.execute(
+        "SELECT database_name FROM duckdb_tables() WHERE table_name = 'survey_sums'"
+    ).fetchall()
+    if ("annuity",) not in holders:
         _create(connection)
+        survey = hashlib.sha256(bundled("schemas", "survey.toml").read_bytes()).hexdigest()
+        if ("earlier",) in holders and survey == _FIRST_SURVEY:
+            for table in ("survey_sums", "survey_files"):
+                connection.execute(f"INSERT INTO {table} FROM earlier.{table}")
     now = set(changed["quotes"])
     before = {Path(path) for (path,) in connection.execute("FROM survey_files").fetchall()}
     for sign, files in (("+", now - before), ("-", before - now)):
