@@ -1,6 +1,5 @@
 """A catalog for one process, for reading a warehouse that must not or cannot be changed."""
 
-import os
 import tempfile
 from functools import lru_cache
 from pathlib import Path
@@ -30,7 +29,7 @@ class _ChangedError(Exception):
 
 def _state(folder: Folder) -> tuple[object, ...]:
     logs = sorted(folder.root.glob("delta/*/_delta_log"))
-    commits = [(log, log.stat().st_mtime_ns, len(os.listdir(log))) for log in logs]
+    commits = [(log, log.stat().st_mtime_ns, max(log.glob("*.json"), default=None)) for log in logs]
     return published_hash(folder), str(read_json(folder.journal).get("before")), *commits
 
 

@@ -99,7 +99,10 @@ class Transaction:
         return total
 
     def append_dicts(self, table: str, rows: list[dict[str, Any]]) -> int:
-        return self.append(table, pa.Table.from_pylist(rows, stored_tables()[table].schema))
+        definition = stored_tables()[table]
+        defaults = {field.name: field.default for field in definition.columns if field.since > 1}
+        filled = [defaults | row for row in rows]
+        return self.append(table, pa.Table.from_pylist(filled, definition.schema))
 
     def append_query(self, table: str, query: str) -> int:
         return self.append(table, self.connection.sql(query).to_arrow_reader(ROWS_PER_GROUP))
