@@ -17,11 +17,15 @@ MOST_FILES_A_RUN = 1024
 
 
 def call(name: str, *arguments: Any) -> Any:
-    """Bad data fails the task at once. Any other fault is left for Airflow to retry."""
+    """Bad data or a bad set-up fails the task at once. Airflow retries any other fault."""
     from annuity.common.errors import AnnuityError, PassingError
     from annuity.jobs import scheduled
+    from annuity.jobs.shared.setup import check_setup
+    from annuity.jobs.shared.storing import open_warehouse
 
     try:
+        if name != "send_alert":
+            check_setup(open_warehouse())
         return getattr(scheduled, name)(*arguments)
     except PassingError:
         raise

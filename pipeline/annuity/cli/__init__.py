@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import itertools
 import logging
 import pkgutil
 import sys
@@ -9,7 +10,10 @@ import sys
 import typer
 
 from annuity.common.errors import AnnuityError, explained
+from annuity.common.locations import local_path
 from annuity.common.messages import logger
+
+_LOCATION_FLAGS = ("--warehouse", "--inbox", "--output", "--report", "--home")
 
 
 def build_app() -> typer.Typer:
@@ -36,6 +40,14 @@ class _ToStderr(logging.Handler):
         print(prefix + record.getMessage(), file=sys.stderr)
 
 
+def _check_locations(arguments: list[str]) -> None:
+    """Here, so that no command can forget it."""
+    for word, following in itertools.pairwise([*arguments, ""]):
+        flag, joined, value = word.partition("=")
+        if flag in _LOCATION_FLAGS:
+            local_path(value if joined else following, flag)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit: 0 done, 1 refused, 2 wrong usage, 3 partly done."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -45,6 +57,7 @@ def main(arguments: list[str] | None = None) -> None:
     logger.setLevel(logging.INFO)
     logger.propagate = False
     try:
+        _check_locations(sys.argv[1:] if arguments is None else arguments)
         build_app()(arguments, prog_name="annuity")
     except (AnnuityError, OSError) as refusal:
         print(f"Error: {explained(refusal)}", file=sys.stderr)

@@ -3,10 +3,10 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from annuity.common.errors import AnnuityError, PassingError
+from annuity.common.errors import PassingError, SetupError
 from annuity.common.settings import settings
 
 Piece = TypeVar("Piece")
@@ -23,6 +23,13 @@ def core_count() -> int:
 def scheduler_address(scheduler: str | None) -> str:
     """The Dask scheduler asked for, else the one in the settings; empty for this machine."""
     return settings().scheduler if scheduler is None else scheduler
+
+
+def missing_dask() -> SetupError:
+    return SetupError(
+        "A scheduler was named, but Dask is not installed.",
+        "Install the 'dask' extra, or leave out --scheduler.",
+    )
 
 
 def map_pieces(
@@ -45,14 +52,15 @@ def _on_cluster(
     try:
         import distributed
     except ImportError:
-        raise AnnuityError(
-            "A scheduler was named, but Dask is not installed.",
-            "Install the 'dask' extra, or leave out --scheduler.",
-        ) from None
+        raise missing_dask() from None
     open_client: Any = distributed.Client
     try:
         client = open_client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except ValueError as error:
+        raise SetupError(
+            f"{address} is no address of a Dask scheduler: {error}.", "Write it as tcp://HOST:8786."
+        ) from None
+    except OSError as error:
         raise PassingError(
             f"No Dask scheduler answers at {address}: {error}.",
             "Start the cluster, or leave out --scheduler.",
@@ -66,7 +74,13 @@ def _on_cluster(
                 "Start some, as docs/scale-out.md shows.",
             ) from None
         in_hand = 2 * sum(client.nthreads().values())
-        yield from _in_order(lambda piece: client.submit(work, piece, pure=False), pieces, in_hand)
+        try:
+            yield from _in_order(lambda p: client.submit(work, p, pure=False), pieces, in_hand)
+        except (distributed.KilledWorker, CancelledError) as error:
+            raise PassingError(
+                f"The Dask cluster at {address} lost the work ({type(error).__name__}).",
+                "See its workers' logs, then run this again.",
+            ) from None
 
 
 def _in_order(

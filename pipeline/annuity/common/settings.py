@@ -3,18 +3,28 @@
 import difflib
 import math
 import os
+import shlex
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from annuity.common.errors import AnnuityError
+from annuity.common.errors import SetupError
 from annuity.common.files import read_toml
+from annuity.common.locations import local_path
 
 _TREASURY_URL = (
     "https://home.treasury.gov/resource-center/data-chart-center/interest-rates/"
     "daily-treasury-rates.csv/{year}/all?type=daily_treasury_yield_curve"
     "&field_tdr_date_value={year}&page&_format=csv"
 )
+# The lowest and highest value of each number.
+_RANGES = {
+    "max_reject_pct": (0, 100),
+    "retention_days": (0, 36_500),
+    "market_stale_days": (0, 36_500),
+    "index_guarantee_years": (0, 100),
+    "current_cpi_pct": (-20, 50),
+}
 
 
 @dataclass(frozen=True)
@@ -39,20 +49,31 @@ class Settings:
 
 
 def settings() -> Settings:
-    """The settings in force. Read afresh each time, so a long-lived worker sees changes."""
+    """The settings in force, all checked. Read afresh, so a long-lived worker sees changes."""
     types = {field.name: field.type for field in fields(Settings)}
-    file = Path(os.environ.get("ANNUITY_CONFIG") or "annuity.toml")
+    file = _file()
     values = {}
     for name, value in _read_file(file).items():
         if name not in types:
             nearest = difflib.get_close_matches(name, types, n=1, cutoff=0)[0]
-            raise AnnuityError(f"{file}: there is no setting '{name}'.", f"Is it '{nearest}'?")
-        values[name] = _convert(value, types[name], f"{file}: {name}", file.parent)
+            raise SetupError(f"{file}: there is no setting '{name}'.", f"Is it '{nearest}'?")
+        values[name] = _convert(name, value, types[name], f"{file}: {name}", file.parent)
     for name, kind in types.items():
         variable = f"ANNUITY_{name.upper()}"
         if text := os.environ.get(variable):
-            values[name] = _convert(text, kind, variable, Path())
+            values[name] = _convert(name, text, kind, variable, Path())
     return Settings(**values)
+
+
+def alert_command() -> str:
+    """This one setting, whatever is wrong with the others: a bad set-up needs its alert too."""
+    return os.environ.get("ANNUITY_ALERT_COMMAND") or str(
+        _read_file(_file()).get("alert_command", "")
+    )
+
+
+def _file() -> Path:
+    return Path(os.environ.get("ANNUITY_CONFIG") or "annuity.toml")
 
 
 def _read_file(file: Path) -> dict[str, Any]:
@@ -61,28 +82,50 @@ def _read_file(file: Path) -> dict[str, Any]:
     try:
         return read_toml(file)
     except (OSError, ValueError) as error:
-        raise AnnuityError(
+        raise SetupError(
             f"The settings file {file} cannot be read: {error}.",
             "Correct it, or name another in ANNUITY_CONFIG.",
         ) from None
 
 
-def _convert(value: Any, kind: object, origin: str, folder: Path) -> Any:
+def _convert(name: str, value: Any, kind: object, origin: str, folder: Path) -> Any:
     if kind == tuple[str, ...]:
+        items = value if isinstance(value, list) else [value]
+        if any(type(item) not in (str, int) for item in items):
+            raise SetupError(f"{origin} must be a list of names.", 'Write it as ["a", "b"].')
         items = value if isinstance(value, list) else str(value).split(",")
-        return tuple(str(item).strip() for item in items)
+        return tuple(filter(None, (str(item).strip() for item in items)))
     if kind in (str, Path, Path | None):
         if not isinstance(value, str):
-            raise AnnuityError(f"{origin} must be text.", "Put it in quotes.")
-        return value if kind is str else folder / Path(value).expanduser()
+            raise SetupError(f"{origin} must be text.", "Put it in quotes.")
+        return _text(name, value, origin) if kind is str else folder / _path(value, origin)
     try:
         number = float(str(value))
     except ValueError:
         number = math.nan
-    may_be_negative = kind == float | None
-    if not math.isfinite(number) or (number < 0 and not may_be_negative):
-        wanted = "a number" if may_be_negative else "a number, zero or more"
-        raise AnnuityError(f"{origin} is '{value}'.", f"Set it to {wanted}.")
-    if kind is int and not number.is_integer():
-        raise AnnuityError(f"{origin} is '{value}'.", "Set it to a whole number.")
+    low, high = _RANGES[name]
+    if not low <= number <= high or (kind is int and not number.is_integer()):
+        wanted = "a whole number" if kind is int else "a number"
+        lowest = f"{low} or more" if low else "zero or more"
+        raise SetupError(
+            f"{origin} is '{value}'.", f"Set {name} to {wanted}, {lowest} and at most {high:,}."
+        )
     return int(number) if kind is int else number
+
+
+def _text(name: str, value: str, origin: str) -> str:
+    if name == "treasury_url" and not value.lower().startswith(("http://", "https://")):
+        raise SetupError(f"{origin} is no web address.", "Start treasury_url with https://.")
+    if name == "alert_command":
+        try:
+            shlex.split(value)
+        except ValueError as error:
+            raise SetupError(f"{origin} is no command: {error}.", "Check its quotes.") from None
+    return value
+
+
+def _path(value: str, origin: str) -> Path:
+    try:
+        return local_path(value, origin).expanduser()
+    except RuntimeError:
+        raise SetupError(f"{origin} starts at an unknown home folder.", "Write it out.") from None

@@ -45,8 +45,7 @@ class Folder:
     def exists(self) -> bool:
         """Whether a warehouse is here. One that this release cannot read is refused."""
         if not self.marker.exists():
-            nearest = next(path for path in (self.root, *self.root.parents) if path.exists())
-            if not nearest.is_dir():
+            if (nearest := self._nearest_existing()).is_file():
                 raise SetupError(
                     f"{nearest} is a file, so {self.root} cannot be a warehouse.",
                     "Name a folder with --warehouse.",
@@ -77,7 +76,11 @@ class Folder:
 
     def is_writable(self) -> bool:
         lock = self.root / "write.lock"
-        return all(os.access(path, os.W_OK) for path in (self.root, lock) if path.exists())
+        needed = (self._nearest_existing(), lock)
+        return all(os.access(path, os.W_OK) or not path.exists() for path in needed)
+
+    def _nearest_existing(self) -> Path:
+        return next(path for path in (self.root, *self.root.parents) if path.exists())
 
     def create(self) -> None:
         if not self.exists():

@@ -10,12 +10,14 @@ import os
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from annuity.common.bundled import bundled
-from annuity.common.errors import AnnuityError
+from annuity.common.errors import SetupError
 
+_EXIT_SECONDS = 5
 _lock = threading.Lock()
 _workers: dict[int, subprocess.Popen[str]] = {}
 
@@ -53,13 +55,21 @@ def run_suite(name: str, profile: list[dict[str, Any]], **parameters: float) -> 
             print(json.dumps(request), file=worker.stdin, flush=True)
             reply = json.loads(worker.stdout.readline())
         except (OSError, ValueError):
+            with suppress(subprocess.TimeoutExpired):
+                worker.wait(_EXIT_SECONDS)
             _stop()
+            # It exits by itself only if it cannot start. A signal may not come again.
+            if worker.returncode > 0:
+                raise SetupError(
+                    "The quality gate could not start Great Expectations.",
+                    f"`{sys.executable} -m annuity.intake.gate.worker` shows why.",
+                ) from None
             raise OSError("The Great Expectations process stopped unexpectedly") from None
         except BaseException:
             _stop()  # Its reply must not be taken for the answer to the next request.
             raise
     if "crash" in reply:
-        raise AnnuityError(
+        raise SetupError(
             f"The quality gate '{name}' could not run: {reply['crash']}.",
             f"Check {request['suite']} and the installation. Nothing was published.",
         )

@@ -2,6 +2,7 @@
 
 import calendar
 import itertools
+import os
 import re
 import time
 import uuid
@@ -9,12 +10,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from traceback import walk_tb
 from typing import Any
 
+import duckdb
 from filelock import FileLock
 
-from annuity.common.errors import AnnuityError, PassingError, explained
+from annuity.common.errors import AnnuityError, PassingError, SetupError, explained
 from annuity.common.files import printable, read_toml
+from annuity.common.locations import local_path
 from annuity.common.messages import notice, warn
 from annuity.common.version import VERSION
 from annuity.intake.containers.sources import as_source, content_hash
@@ -22,6 +26,7 @@ from annuity.intake.options import ReadOptions
 from annuity.jobs.loading.load import load_into, write_ledger
 from annuity.jobs.shared import gating
 from annuity.jobs.shared.inputs import fields_in_header
+from annuity.jobs.shared.setup import check_setup
 from annuity.warehouse.definitions import Definition, record_kind, record_kinds
 from annuity.warehouse.folder import private_folder
 from annuity.warehouse.store import Warehouse
@@ -31,6 +36,7 @@ REASON_SUFFIX = ".reason.txt"
 _QUIET_SECONDS = 60
 _UNFINISHED = re.compile(r"[.~].*|.*\.(tmp|part|partial|filepart|crdownload)", re.IGNORECASE)
 _DATE_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
+_OUT_OF_RESOURCES = (duckdb.IOException, duckdb.OutOfMemoryException)
 
 
 @dataclass(frozen=True)
@@ -43,9 +49,10 @@ class Waiting:
 
 
 def waiting_files(inbox: Path) -> list[Waiting]:
-    """The files that are ready, each kind's oldest first."""
-    if not inbox.is_dir():
-        raise AnnuityError(
+    """The files that are ready, each kind's oldest first, if the set-up can take them all."""
+    check_setup()
+    if not local_path(inbox, "The inbox").is_dir():
+        raise SetupError(
             f"There is no inbox at {inbox}.",
             f"Create {inbox / 'quotes'} and put files in it, or name another with --inbox.",
         )
@@ -57,13 +64,23 @@ def waiting_files(inbox: Path) -> list[Waiting]:
             found += [Waiting(str(b), folder.name, a) for a, b in itertools.pairwise(ready)]
         elif folder.name not in (ARCHIVE, REFUSED) and not _UNFINISHED.fullmatch(folder.name):
             warn(f"{printable(folder)} is not read. Files wait in one of: {'/, '.join(kinds)}/.")
+    for file in found:
+        _usable_options(Path(file.path), inbox.resolve(), record_kind(file.kind))
     return found
+
+
+def _require_access(path: Path, mode: int) -> None:
+    if not os.access(path, mode) and path.exists():
+        raise SetupError(f"{printable(path)}: permission denied.", "Check its permissions.")
 
 
 def _ready_files(folder: Path) -> list[Path]:
     ready = []
+    _require_access(folder, os.R_OK | os.X_OK)
     for path in folder.rglob("*"):
         hidden = any(map(_UNFINISHED.fullmatch, path.relative_to(folder).parts))
+        if not hidden and path.is_dir():
+            _require_access(path, os.R_OK | os.X_OK)  # Or its files would be passed over unseen.
         if hidden or path.name == READ_OPTIONS or not path.is_file():
             continue
         changed = path.stat().st_mtime
@@ -80,10 +97,11 @@ def take_file(
 ) -> int:
     """Load a file and archive it, and return the rows stored.
 
-    Bad data moves it to refused/ and raises `AnnuityError`. A `PassingError` or an `OSError`
-    leaves it where it is.
+    Bad data moves it to refused/ and raises `AnnuityError`. A `SetupError`, a `PassingError` or
+    an `OSError` leaves it where it is.
     """
     inbox, path, kind = inbox.resolve(), Path(file.path), record_kind(file.kind, stored=True)
+    check_setup(store, scheduler)
     with FileLock(inbox / ".lock", mode=0o660):
         if not path.exists():
             notice(f"{printable(path)} was already taken.")
@@ -93,29 +111,62 @@ def take_file(
                 f"{printable(path)} may correct {printable(file.after)}, which is not loaded yet.",
                 "Both are left for the next run.",
             )
-        store.exists()  # A warehouse that cannot be used is no fault of the file.
+        options = _usable_options(path, inbox, kind)
         try:
-            options = read_options(path, inbox)
             supplied = _period(path, inbox, kind, options)
             loaded = load_into(
                 store, kind, path, supplied, options, scheduler=scheduler, inbox=inbox
             )
-        except (PassingError, OSError, MemoryError):
+        except (SetupError, PassingError, OSError, MemoryError):
             raise
         except Exception as error:
-            # The text of an unforeseen fault might quote a cell, so only its type is kept.
-            unforeseen = AnnuityError(
-                f"Reading failed with {type(error).__name__}.", "Run `annuity check` on it."
-            )
-            reason = explained(
-                error if isinstance(error, AnnuityError) else unforeseen, printable(path)
-            )
+            failure = _sorted_failure(error, path)
+            if isinstance(failure, SetupError | PassingError):
+                raise failure from None
+            reason = explained(failure, printable(path))
             _record_refusal(store, inbox, path, kind, reason, error)
             moved = _move(path, inbox, REFUSED, day)
             Path(f"{moved}{REASON_SUFFIX}").write_text(reason + "\n", encoding="utf-8")
             raise AnnuityError(reason, f"It is now {printable(moved)}.") from None
         _move(path, inbox, ARCHIVE, day)
         return loaded.rows_stored
+
+
+def _sorted_failure(error: Exception, path: Path) -> AnnuityError:
+    """Which of the three sorts of failure an exception from a load is."""
+    left = f"{printable(path)} is not at fault, and is left where it is."
+    if isinstance(error, gating.GateError) and any(r.suite != "batch" for r in error.results):
+        return SetupError(str(error), left)
+    if isinstance(error, AnnuityError):
+        return error
+    # The text of an unforeseen fault might quote a cell, so only its type and place are kept.
+    fault = type(error).__name__
+    if isinstance(error, _OUT_OF_RESOURCES):
+        return PassingError(f"Disk or memory failed the load ({fault}).", left)
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__)]
+    ours = [name for name in modules if name.startswith("annuity.")]
+    in_reader = any(name.startswith("annuity.intake.") and ".gate." not in name for name in ours)
+    if in_reader and not isinstance(error, ImportError):
+        return AnnuityError(f"Reading failed with {fault}.", "Run `annuity check` on it.")
+    return SetupError(
+        f"The load failed with {fault} in {ours[-1]}.",
+        f"Check the warehouse and the installation; `annuity load` shows more. {left}",
+    )
+
+
+def _usable_options(path: Path, inbox: Path, kind: Definition) -> ReadOptions | None:
+    """How to read a file, once it is known that it can be opened and moved."""
+    _require_access(path, os.R_OK)
+    for folder in (path.parent, inbox, inbox / ARCHIVE, inbox / REFUSED):
+        _require_access(folder, os.W_OK | os.X_OK)
+    options = read_options(path, inbox)
+    if options and (unknown := set(options.headers_by_field()) - set(kind.schema.names)):
+        raise SetupError(
+            f"The {READ_OPTIONS} for {printable(path)} maps '{min(unknown)}', which is no field "
+            f"of {kind.name}.",
+            f"Choose from: {', '.join(field.name for field in kind.fields)}.",
+        )
+    return options
 
 
 def read_options(path: Path, inbox: Path) -> ReadOptions | None:
@@ -125,9 +176,13 @@ def read_options(path: Path, inbox: Path) -> ReadOptions | None:
     if file is None:
         return None
     try:
-        return ReadOptions(**read_toml(file))
-    except (ValueError, TypeError, AttributeError, AnnuityError) as error:
-        raise PassingError(
+        options = ReadOptions(**read_toml(file))
+        texts = [options.sheet or "", *options.headers_by_field().values()]
+        if not all(isinstance(text, str) for text in texts):
+            raise TypeError("a sheet's name and each header must be in quotes")
+        return options
+    except (OSError, ValueError, TypeError, AttributeError, AnnuityError) as error:
+        raise SetupError(
             f"{file} cannot be used: {error}.",
             "It may set sheet, encoding, date_order, decimal, serial_dates and [mapping].",
         ) from None

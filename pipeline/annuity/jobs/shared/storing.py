@@ -3,11 +3,11 @@
 import os
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 import pyarrow as pa
 
+from annuity.common.locations import local_path
 from annuity.common.settings import settings
 from annuity.common.sql import identifier, literal
 from annuity.jobs.shared.survey_catalog import publish
@@ -21,7 +21,8 @@ Location: TypeAlias = str | os.PathLike[str] | None
 
 def open_warehouse(warehouse: Location = None) -> Warehouse:
     """The warehouse named, else the one in the settings. It need not exist yet."""
-    return Warehouse(settings().warehouse if warehouse is None else Path(warehouse), publish)
+    root = settings().warehouse if warehouse is None else local_path(warehouse, "The warehouse")
+    return Warehouse(root, publish)
 
 
 def store_results(

@@ -1,0 +1,38 @@
+"""What can be known to be wrong with a set-up before any file is touched."""
+
+import importlib.util
+import shlex
+import shutil
+
+from annuity.common.errors import SetupError
+from annuity.common.parallel import missing_dask, scheduler_address
+from annuity.common.settings import settings
+from annuity.warehouse.store import Warehouse
+
+
+def check_setup(store: Warehouse | None = None, scheduler: str | None = None) -> None:
+    """Raise `SetupError` unless the settings, what they name, and `store` are fit for writing."""
+    chosen = settings()
+    if chosen.statement_wording and not chosen.statement_wording.is_file():
+        raise _absent("statement_wording", "file", chosen.statement_wording)
+    if chosen.font_folder and not chosen.font_folder.is_dir():
+        raise _absent("font_folder", "folder", chosen.font_folder)
+    for program in shlex.split(chosen.alert_command)[:1]:
+        if not shutil.which(program):
+            raise _absent("alert_command", "program", program)
+    if store is None:
+        return
+    if scheduler_address(scheduler) and not importlib.util.find_spec("distributed"):
+        raise missing_dask()
+    store.exists()
+    if not store.folder.is_writable():
+        raise SetupError(
+            f"The warehouse {store.root} cannot be written to.", "Check its permissions."
+        )
+
+
+def _absent(setting: str, sort: str, name: object) -> SetupError:
+    return SetupError(
+        f"The setting {setting} names {name}, and there is no such {sort}.",
+        "Correct the setting, or take it out.",
+    )
