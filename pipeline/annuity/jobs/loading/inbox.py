@@ -160,7 +160,9 @@ def _usable_options(path: Path, inbox: Path, kind: Definition) -> ReadOptions | 
     for folder in (path.parent, inbox, inbox / ARCHIVE, inbox / REFUSED):
         _require_access(folder, os.W_OK | os.X_OK)
     options = read_options(path, inbox)
-    if options and (unknown := set(options.headers_by_field()) - set(kind.schema.names)):
+    # A kind with its own layout takes from a mapping only what it needs.
+    mapped = options.headers_by_field() if options and not kind.layout else {}
+    if unknown := set(mapped) - {field.name for field in kind.fields}:
         raise SetupError(
             f"The {READ_OPTIONS} for {printable(path)} maps '{min(unknown)}', which is no field "
             f"of {kind.name}.",
