@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 UV := $(BIN)/uv
 INSTALL := $(UV) pip install --quiet --compile-bytecode --python $(BIN)/python
 
-.PHONY: demo test lint bench airflow install install-dev lock docs
+.PHONY: demo test lint bench airflow install install-dev lock docs promise restate
 
 demo: install  ## Build ./warehouse and ./demo from synthetic records and show the headline figures
 	$(BIN)/annuity demo
@@ -29,6 +29,12 @@ airflow: install-dev  ## Start a local Airflow on 127.0.0.1:8080 with the projec
 
 docs: install  ## Write the data dictionary again from schemas/
 	$(BIN)/annuity dictionary > docs/data-dictionary.md
+
+promise: install-dev  ## Record a release's public surface and a warehouse of its own: RELEASE=COMMIT
+	$(BIN)/python -m tests.promises.record --release "$(RELEASE)"
+
+restate: install-dev  ## Record the demo's figures again after a deliberate change: SUBJECTS="gifts"
+	$(BIN)/python -m tests.promises.record --release "$(RELEASE)" --restate $(SUBJECTS)
 
 lock: $(UV)  ## Pin requirements/ again after a change to pyproject.toml
 	$(UV) lock --quiet

@@ -11,6 +11,7 @@ import pytest
 from annuity.jobs.loading.load import load
 from annuity.warehouse.definitions import stored_tables
 from tests.paths import ROOT
+from tests.promises.demo_figures import assert_the_demo_keeps_the_promises
 from tests.samples import ANNUITY, TREASURY, ask, census_text, fingerprint, one, write
 
 
@@ -45,6 +46,7 @@ def follow(page, cli):
 def test_the_demo_and_the_guides(demo, cli, treasury_site):
     folder, printed = demo
     shutil.copytree(folder, Path(), dirs_exist_ok=True)
+    assert_the_demo_keeps_the_promises(printed, "warehouse")
     treasury_site.replies = [(200, TREASURY)]
     assert re.search(r"synthetic.*100,000 requests: 94%.*97%", printed, re.DOTALL)
     assert Path(printed.split("Open the dashboard: ")[1].strip()).exists()

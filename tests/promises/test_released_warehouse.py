@@ -1,0 +1,93 @@
+"""A warehouse written by a release opens whole, and goes on working. Public names only."""
+
+import os
+from collections import Counter
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+from pypdf import PdfReader
+
+import annuity
+from annuity.jobs import scheduled
+from tests.promises.releases import RELEASES, recorded_surface, rows_of, unpack
+from tests.promises.surface import breaks, section, views
+
+pytestmark = pytest.mark.parametrize("release", RELEASES)
+
+JUNE = "2026-06-30"
+
+
+def ask(query):
+    return [tuple(row.values()) for row in annuity.sql(query).to_pylist()]
+
+
+def lost_rows(tables, names):
+    """How many of each table's recorded rows are not there now."""
+    lost = {}
+    for name in names:
+        now = Counter(map(str, rows_of(name, tables[name]["columns"], "warehouse")))
+        lost[name] = (Counter(map(str, tables[name]["rows"])) - now).total()
+    return {name: count for name, count in lost.items() if count}
+
+
+def test_every_row_and_column_is_found_and_every_run_replays(release, cli):
+    tables = unpack(release, Path())
+    assert breaks(section(recorded_surface(release), "view"), views("warehouse")) == []
+    for name in sorted(tables):
+        assert rows_of(name, tables[name]["columns"], "warehouse") == tables[name]["rows"], name
+
+    runs = ask("SELECT run_id, period_end, basis, participants FROM illustration_runs")
+    assert {run[2] for run in runs} >= {"dol", "treasury-spread", "pay-index", "contract"}
+    for run_id, period_end, basis, people in runs:
+        assert annuity.replay(period_end=period_end, basis=basis, run_id=run_id).num_rows == people
+    assert annuity.loaded_mortality("made-up").qx([50])[0] == 0.002
+    [(with_reject,), *_] = ask("SELECT load_id FROM loads WHERE rows_rejected > 0")
+    assert "ZZ" in cli("rejects", with_reject).out
+    assert "census-corrected.csv" in cli("status").out
+
+
+def test_it_takes_loads_an_undo_a_night_and_statements(release, cli):
+    tables = unpack(release, Path())
+    sent = {path: path.read_bytes() for path in Path("warehouse/statements").rglob("*.pdf")}
+    incomes = f"""SELECT participant_id, balance, single_life_monthly FROM {{}}
+        WHERE period_end = '{JUNE}' AND basis = 'dol' ORDER BY participant_id"""
+    uncorrected, corrected = (
+        ask(incomes.format(f"{prefix}illustrations")) for prefix in ("replaced_", "")
+    )
+    assert uncorrected != corrected
+
+    [(quotes,)] = ask("SELECT count(*) FROM quotes")
+    cli("template", "quotes", "--output", "more.csv")
+    added = annuity.template("quotes").num_rows
+    Path("inbox/quotes").mkdir(parents=True)
+    os.utime(Path("more.csv").rename("inbox/quotes/more.csv"), (1e9, 1e9))
+    assert annuity.load("gifts", annuity.template("gifts")).rows_replaced == 0
+    assert lost_rows(tables, tables) == {}
+
+    # Undoing the release's correction brings back the figures that the release had before it.
+    [(correction,)] = ask("SELECT load_id FROM loads WHERE source_file = 'census-corrected.csv'")
+    cli("undo", correction)
+    cli("nightly", "--date", "2026-07-02")
+    assert ask(incomes.format("illustrations")) == uncorrected
+    assert ask("SELECT count(*) FROM quotes") == [(quotes + added,)]
+    assert ask("SELECT sum(total) FROM survey WHERE table_name = 'cola'") == [(quotes + added,)]
+    untouched = ("quotes", "replaced_quotes", "contracts", "gifts", "carrier_quotes", "mortality")
+    assert lost_rows(tables, [*untouched, "rejected_rows", "replaced_illustrations"]) == {}
+
+    # The steps that the release's DAG file asks for by name; `nightly` drew the dashboard.
+    for step in ("survey", "market", "illustrations"):
+        scheduled.run_step(step, date(2026, 7, 2))
+
+    run = annuity.write_statements(period_end=JUNE, output="statements")
+    assert (run.made, run.failed) == (len(uncorrected), 0)
+    text = "".join(
+        page.extract_text()
+        for file in Path("statements").rglob("*.pdf")
+        for page in PdfReader(file).pages
+    )
+    for _, _, income in uncorrected:
+        assert f"${Decimal(income):,}" in text
+    assert sent
+    assert {path: path.read_bytes() for path in sent} == sent
