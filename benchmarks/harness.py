@@ -28,6 +28,11 @@ class Finding:
     met: bool
 
 
+def scaled(size: int) -> int:
+    """`BENCH_SCALE=0.01` shrinks the work, to try a benchmark out. Its ratios then mean little."""
+    return max(1, round(size * float(os.environ.get("BENCH_SCALE", 1))))
+
+
 def time_command(*command: object, cwd: Path | None = None) -> Timing:
     """Wall time and peak resident memory of one whole process."""
     with tempfile.TemporaryDirectory() as folder:

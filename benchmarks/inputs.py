@@ -1,5 +1,6 @@
 """Large synthetic files, and the bare DuckDB copy that whole commands are measured against."""
 
+import os
 import sys
 from collections.abc import Callable
 from datetime import date
@@ -8,6 +9,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from annuity.actuarial import Curve
+from annuity.jobs.demo.synthetic_market import synthetic_carrier_quotes
 from annuity.jobs.demo.synthetic_quotes import PUBLISHED_REQUESTS, synthetic_quotes
 from annuity.reports.table_files import write_table
 from benchmarks.harness import Timing, time_command
@@ -31,6 +34,16 @@ def repeated(table: pa.Table, id_column: str, rows: int, path: Path) -> Path:
 
 def quotes_file(rows: int, path: Path) -> Path:
     return repeated(synthetic_quotes(min(rows, PUBLISHED_REQUESTS), seed=1), "quote_id", rows, path)
+
+
+def carrier_quotes(day: date) -> pa.Table:
+    return synthetic_carrier_quotes(day, Curve.flat(5 + day.day / 100), seed=1)
+
+
+def ready_in_inbox(file: Path, folder: Path) -> None:
+    """Move the file there, and make it old enough for the nightly run to take."""
+    folder.mkdir(parents=True, exist_ok=True)
+    os.utime(file.rename(folder / file.name), (1e9, 1e9))
 
 
 def bare_copy(file: Path, suffix: str) -> Timing:
