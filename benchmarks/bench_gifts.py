@@ -126,9 +126,11 @@ def _our_side(scratch: Path) -> dict[str, object]:
     from annuity.experience.study import run_study
     from annuity.jobs.assumptions.mortality import DEFAULT_TABLE, choose_mortality
     from annuity.jobs.shared.inputs import read_records
+    from annuity.jobs.shared.snapshot import open_snapshot
 
     records, design = read_records("gifts", scratch / "gifts.csv").table, Design(START, END)
-    expected = Expected.of(choose_mortality(DEFAULT_TABLE, None, None).of_year, design)
+    with open_snapshot() as snapshot:
+        expected = Expected.of(choose_mortality(snapshot, DEFAULT_TABLE).of_year, design)
 
     def study():
         return run_study(records, design, expected, [Grouping(["duration"])]).tables[0]

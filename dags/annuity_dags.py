@@ -92,7 +92,7 @@ def report_failure() -> None:
     "0 7 * * *", inbox=Param(None, type=["null", "string"], description="Default: the setting.")
 )
 def annuity_nightly() -> None:
-    """Loads the inbox, then updates the survey, market rates, illustrations and dashboard."""
+    """Loads the inbox, then computes again what is stale, and draws the dashboard."""
 
     @task
     def list_inbox() -> Any:
@@ -108,8 +108,9 @@ def annuity_nightly() -> None:
     always = {"trigger_rule": TriggerRule.ALL_DONE}
     market, illustrations = step("market", **always), step("illustrations", **always)
     survey, dashboard = step("survey", **always), step("dashboard", outlets=[RECORDS], **always)
-    loads >> survey >> market >> illustrations >> dashboard
-    [files, loads, survey, market, illustrations, dashboard] >> report_failure()
+    valuations = step("valuations", **always)
+    loads >> survey >> market >> illustrations >> valuations >> dashboard
+    [files, loads, survey, market, illustrations, valuations, dashboard] >> report_failure()
 
 
 @annuity_dag("30 23 * * 1-5")

@@ -81,7 +81,8 @@
   } else if part.kind == "Paragraph" {
     // Running text stays on the page of the table that it introduces.
     block(sticky: not part.note and next.kind == "Table", par(
-      if part.note { text(size: 9.5pt, fill: muted, part.text) } else { part.text },
+      if part.note { text(size: 9.5pt, fill: muted, part.text) }
+      else if part.caveat { text(weight: "bold", fill: rgb("#7A4900"), part.text) } else { part.text },
     ))
   } else if part.kind == "Bullets" {
     list(spacing: 0.8em, ..part.points)

@@ -1,8 +1,8 @@
 from . import actuarial as actuarial
 from .common.errors import AnnuityError as AnnuityError
 from .intake.options import ReadOptions as ReadOptions
-from .jobs.assumptions.mortality_tables import loaded_mortality as loaded_mortality
-from .jobs.assumptions.mortality_tables import read_mortality as read_mortality
+from .jobs.assumptions.own_tables import loaded_mortality as loaded_mortality
+from .jobs.assumptions.own_tables import read_mortality as read_mortality
 from .jobs.demo import demo as demo
 from .jobs.experience import study_experience as study_experience
 from .jobs.gic import gic_allocate as gic_allocate

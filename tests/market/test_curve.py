@@ -16,6 +16,7 @@ from annuity.jobs.market.benchmarks import (
     market_sample,
     update_market,
 )
+from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import open_warehouse
 from annuity.market.fitting import PricedCells
 from annuity.market.standard import standard_mortality, treasury_curve
@@ -36,6 +37,13 @@ from tests.market.helpers import (
 )
 
 TOLERANCE_PCT = np.array([0.40, 0.40, 0.05, 0.05])
+
+
+def curve_up_to(day):
+    with open_snapshot() as snapshot:
+        found = latest_curve(snapshot, day)
+    snapshot.announce()
+    return found
 
 
 def fitted(premiums):
@@ -150,9 +158,7 @@ def test_a_published_curve_takes_the_place_of_quotes():
     load(
         "published-curve", pa.table({"date": [DAY] * 3, "compounding": ["semiannual"] * 3} | terms)
     )
-    assert latest_curve(open_warehouse(), date(2026, 7, 1)).curve.rate_pct(4) == pytest.approx(
-        4.55125
-    )
+    assert curve_up_to(date(2026, 7, 1)).curve.rate_pct(4) == pytest.approx(4.55125)
     curve = market_curve(date=DAY)
     assert column(curve, "rate_pct") == pytest.approx([4.04, 5.0625, 6.09])
     assert column(curve, "spread_pct") == pytest.approx([1.0175, 1.0225, 2.05])
@@ -172,15 +178,16 @@ def test_history_follows_new_corrected_and_undone_quotes(cli, caplog):
     assert update_market(date="2026-06-30") == [date(2026, 6, 1), date(2026, 6, 2)]
     assert days("market_curves", "curve_date") == [DAY, "2026-06-02"]
     assert days("market_indexes", "index_date") == [DAY]
-    assert "Left out 1 market benchmark" in caplog.text
+    assert "Left out the payout yields of 2026-06-02" in caplog.text
     assert update_market(date="2026-06-30") == []
 
-    before = latest_curve(open_warehouse(), date(2026, 6, 1)).curve
+    before = curve_up_to(date(2026, 6, 1)).curve
     load_quotes([row | {"premium": 95_000} for row in index_quotes()])
-    latest_curve(open_warehouse(), date(2026, 6, 1))
-    assert "have changed since its curve was stored" in caplog.text
+    caplog.clear()
+    curve_up_to(date(2026, 6, 1))
+    assert "are stale (out of date): the loaded carrier-quotes changed" in caplog.text
     assert update_market(date="2026-06-30") == [date(2026, 6, 1)]
-    after: Curve = latest_curve(open_warehouse(), date(2026, 6, 1)).curve
+    after: Curve = curve_up_to(date(2026, 6, 1)).curve
     assert after.rate_pct(10) > before.rate_pct(10) + 0.3
     cli("undo", later.load_id)
     assert days("market_curves", "curve_date") == days("market_comparisons", "quote_date") == [DAY]

@@ -208,7 +208,9 @@ def commands(command=None, key="command annuity"):
             "max": each.max,
         }
         if not each.required:
-            entry["default"] = _value(each.default)
+            # A flag that may now be repeated still has the one default that it had.
+            is_one = isinstance(each.default, list) and len(each.default) == 1
+            entry["default"] = _value(each.default[0] if is_one else each.default)
         if each.param_type_name == "argument":
             position += 1
             entries[f"{key} > argument {position}"] = entry

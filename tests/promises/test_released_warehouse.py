@@ -1,4 +1,4 @@
-"""A warehouse written by a release opens whole, and goes on working. Public names only."""
+"""A warehouse written by a release opens whole, and goes on working."""
 
 import os
 from collections import Counter
@@ -11,6 +11,8 @@ from pypdf import PdfReader
 
 import annuity
 from annuity.jobs import scheduled
+from annuity.jobs.operations.nightly import STEPS
+from tests.promises.main_job import check_the_main_job, fill_the_inbox
 from tests.promises.releases import RELEASES, recorded_surface, rows_of, unpack
 from tests.promises.surface import breaks, section, views
 
@@ -91,3 +93,35 @@ def test_it_takes_loads_an_undo_a_night_and_statements(release, cli):
         assert f"${Decimal(income):,}" in text
     assert sent
     assert {path: path.read_bytes() for path in sent} == sent
+
+
+def test_its_results_are_checked_by_the_first_night_and_then_follow_corrections(
+    release, cli, monkeypatch
+):
+    tables = unpack(release, Path())
+    monkeypatch.delitem(STEPS, "dashboard")
+    assert "stale" not in cli("status").out.lower()
+    Path("inbox").mkdir()
+    cli("nightly", "--date", "2026-07-02")
+    assert annuity.status()["results"].num_rows == 0
+    assert lost_rows(tables, ["illustrations", "illustration_runs"]) == {}
+    for name, figure in (("income_values", "income_value"), ("gift_valuations", "liability")):
+        at = tables[name]["columns"].index(figure)
+        then = sorted(row[at] for row in tables[name]["rows"] if row[at] is not None)
+        assert (
+            sorted(r[0] for r in rows_of(name, [figure], "warehouse") if r[0] is not None) == then
+        )
+    assert scheduled.periods_to_print(date(2026, 4, 1), None) == []
+
+    contract = annuity.sql("SELECT * REPLACE (income + 1 AS income) FROM contracts LIMIT 1")
+    annuity.load("contracts", contract)
+    assert annuity.status()["results"].select(["result", "state"]).to_pylist() == [
+        {"result": "income_values", "state": "stale"}
+    ]
+
+
+def test_the_main_job_runs_on_it(release, cli, outside, monkeypatch):
+    unpack(release, Path())
+    fill_the_inbox(outside, monkeypatch)
+    cli("nightly", "--date", "2026-07-02", "--statements")
+    check_the_main_job()

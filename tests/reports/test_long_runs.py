@@ -10,7 +10,8 @@ import pytest
 from pypdf import PdfReader
 
 from annuity.jobs.loading.load import load
-from annuity.jobs.publishing.statements import erase_statements, write_statements
+from annuity.jobs.publishing.statements import write_statements
+from annuity.reports.statement.erasure import erase_statements
 from tests.reports.helpers import (
     NO_FONT_NAME,
     PERIOD_END,

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from annuity.cli.gifts import BaseYear, Improvement, Mortality, Report
+from annuity.cli.assumptions import BaseYear, Improvement, Mortality
+from annuity.cli.gifts import Report
 from annuity.cli.options import OutputOption, WarehouseOption, date_option, with_read_options
 from annuity.cli.output import emit
 
@@ -61,7 +62,7 @@ def experience(
     duration_bands: Annotated[
         str | None, typer.Option(metavar="1,2,6,11", help="The lowest duration of each band.")
     ] = None,
-    mortality: Mortality = "annuity-2000-basic",
+    mortality: Mortality = ["annuity-2000-basic"],  # noqa: B006 (typer copies it)
     improvement: Improvement = None,
     base_year: BaseYear = None,
     select: Annotated[

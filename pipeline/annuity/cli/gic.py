@@ -1,12 +1,12 @@
 """Commands for guaranteed investment contracts."""
 
-from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from annuity.cli.options import OutputOption, WarehouseOption, date_option, with_read_options
+from annuity.cli.assumptions import Curve, CurveDate, TreasuryOnly
+from annuity.cli.options import OutputOption, WarehouseOption, with_read_options
 from annuity.cli.output import emit
 
 app = typer.Typer(
@@ -31,10 +31,6 @@ Liabilities = Annotated[
     list[Path], _file("gic-contracts, or `time_years, amount`. May be repeated.")
 ]
 Rate = Annotated[float | None, _pct("A flat annual effective market rate.")]
-Curve = Annotated[Path | None, _file("Instead, spot rates: `term_years, rate_pct`.")]
-CurveDate = Annotated[
-    date | None, date_option("--curve-date", "Instead, the market curve stored by this date.")
-]
 AtYears = Annotated[float, typer.Option(metavar="YEARS", help="When, in years from today.")]
 Paths = Annotated[int, typer.Option(metavar="N", help="How many random rate paths.")]
 Volatility = Annotated[float, _pct("Standard deviation of a year's change in the rate, in points.")]
@@ -64,6 +60,7 @@ def value(
     rate_pct: Rate = None,
     curve: Curve = None,
     curve_date: CurveDate = None,
+    treasury_only: TreasuryOnly = False,
     at_years: AtYears = 0,
     warehouse: WarehouseOption = None,
     output: OutputOption = None,
@@ -77,6 +74,7 @@ def value(
         rate_pct=rate_pct,
         curve=curve,
         curve_date=curve_date,
+        treasury_only=treasury_only,
         at_years=at_years,
         warehouse=warehouse,
         options=options,
@@ -91,6 +89,7 @@ def penalty(
     rate_pct: Rate = None,
     curve: Curve = None,
     curve_date: CurveDate = None,
+    treasury_only: TreasuryOnly = False,
     at_years: Annotated[
         float, typer.Option(metavar="YEARS", help="Deposits due from this time on are missed.")
     ] = 0,
@@ -111,6 +110,7 @@ def penalty(
         rate_pct=rate_pct,
         curve=curve,
         curve_date=curve_date,
+        treasury_only=treasury_only,
         at_years=at_years,
         signed_rate_pct=signed_rate_pct,
         shortfall_pct=shortfall_pct,
@@ -186,6 +186,7 @@ def match(
     rate_pct: Rate = None,
     curve: Curve = None,
     curve_date: CurveDate = None,
+    treasury_only: TreasuryOnly = False,
     shift_slope_pct: Annotated[
         float, _pct("For the bound: the steepest rise of a shift, in points a year of term.")
     ] = 0.1,
@@ -205,6 +206,7 @@ def match(
         rate_pct=rate_pct,
         curve=curve,
         curve_date=curve_date,
+        treasury_only=treasury_only,
         shift_slope_pct=shift_slope_pct,
         tolerance_years=tolerance_years,
         warehouse=warehouse,

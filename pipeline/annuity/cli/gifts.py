@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from annuity.cli.assumptions import BaseYear, Curve, CurveDate, Improvement, Mortality, TreasuryOnly
 from annuity.cli.options import OutputOption, WarehouseOption, date_option, with_read_options
 from annuity.cli.output import emit, format_table
 
@@ -28,22 +29,6 @@ def _amount(help: str) -> Any:
     return typer.Option(metavar="AMOUNT", help=help)
 
 
-Mortality = Annotated[
-    str | None,
-    typer.Option(
-        metavar="TABLE",
-        help="annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014, cpm2014-public "
-        "or cpm2014-private; SOA numbers, files or loaded:NAME, as MALE,FEMALE; "
-        "or a saved basis (.toml).",
-    ),
-]
-Improvement = Annotated[
-    str | None,
-    typer.Option(metavar="SCALE", help="none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE."),
-]
-BaseYear = Annotated[
-    int | None, typer.Option(metavar="YEAR", help="The year of your own table, for --improvement.")
-]
 Report = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write the report: .pdf, .html or .md.")
 ]
@@ -82,17 +67,15 @@ def _emit_row(row: "pa.Table", output: Path | None) -> None:
 def value(
     as_of: AsOf,
     source: Gifts = None,
-    rate_pct: Annotated[float | None, _pct("A flat annual effective discount rate.")] = None,
-    curve: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="Instead, spot rates: term_years, rate_pct. Default: the stored market curve.",
-        ),
+    rate_pct: Annotated[
+        float | None, _pct("A flat discount rate. Default: the stored market curve.")
     ] = None,
+    curve: Curve = None,
+    curve_date: CurveDate = None,
+    treasury_only: TreasuryOnly = False,
     illiquidity_premium_pct: Annotated[float, _pct("Added to the rate at every term.")] = 0,
     spread_pct: Spread = 0,
-    mortality: Mortality = "annuity-2000-basic",
+    mortality: Mortality = ["annuity-2000-basic"],  # noqa: B006 (typer copies it)
     improvement: Improvement = None,
     base_year: BaseYear = None,
     annual_expense: Annotated[float, _amount("The cost of one agreement for a year.")] = 0,

@@ -7,14 +7,13 @@ import typer
 
 from annuity.cli.options import OutputOption, PeriodEndOption, WarehouseOption, with_read_options
 from annuity.cli.output import emit
+from annuity.common.bases import BASES
 
 app = typer.Typer()
 
 BasisOption = Annotated[
     str,
-    typer.Option(
-        metavar="NAME", help="dol (the statutory basis), treasury-spread, pay-index or contract."
-    ),
+    typer.Option(metavar="NAME", help=f"One of {', '.join(BASES)}. dol is the statutory basis."),
 ]
 SpreadOption = Annotated[
     float | None,
@@ -51,7 +50,7 @@ def illustrate(
 ) -> None:
     """Monthly lifetime income for each participant. A FILE is a one-off: nothing is stored."""
     from annuity.jobs.illustration import illustrate as job
-    from annuity.jobs.shared.storing import open_warehouse
+    from annuity.jobs.shared.snapshot import open_snapshot
 
     if explain is not None:
         working = job.explain_illustration(
@@ -75,9 +74,13 @@ def illustrate(
         return
     if plan is not None:
         raise typer.BadParameter("--plan goes with --explain.")
-    store = open_warehouse(warehouse)
-    found = job.announced_basis(store, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
-    emit(job.stream_illustrations(store, found, file, options, keep=rate_pct is None), output)
+    with open_snapshot(warehouse) as snapshot:
+        found = job.announced_basis(
+            snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp
+        )
+        emit(
+            job.stream_illustrations(snapshot, found, file, options, keep=rate_pct is None), output
+        )
 
 
 @app.command(epilog="Example: annuity rates --period-end 2026-06-30 --output rates.csv")
@@ -127,11 +130,11 @@ def project(
     """An additional projection: income at a chosen age, with contributions and returns."""
     from annuity.illustration.projection import Projection
     from annuity.jobs.illustration import illustrate as job
-    from annuity.jobs.shared.storing import open_warehouse
+    from annuity.jobs.shared.snapshot import open_snapshot
 
-    assumed, store = (
-        Projection(retirement_age, return_pct, inflation_pct),
-        open_warehouse(warehouse),
-    )
-    found = job.announced_basis(store, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
-    emit(job.stream_projections(store, found, assumed, file, options), output)
+    assumed = Projection(retirement_age, return_pct, inflation_pct)
+    with open_snapshot(warehouse) as snapshot:
+        found = job.announced_basis(
+            snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp
+        )
+        emit(job.stream_projections(snapshot, found, assumed, file, options), output)

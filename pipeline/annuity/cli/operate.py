@@ -28,13 +28,22 @@ def nightly(
     run_date: Annotated[
         date | None, date_option("--date", "The run's day. Default: today.")
     ] = None,
+    statements: Annotated[
+        bool, typer.Option("--statements", help="Also make the statements that a period lacks.")
+    ] = False,
     scheduler: SchedulerOption = None,
     warehouse: WarehouseOption = None,
 ) -> None:
-    """Load the inbox, and update the survey, market rates, illustrations and dashboard."""
+    """Load the inbox, and bring every stored result and the dashboard up to date."""
     from annuity.jobs.operations.nightly import nightly
 
-    result = nightly(inbox=inbox, run_date=run_date, scheduler=scheduler, warehouse=warehouse)
+    result = nightly(
+        inbox=inbox,
+        run_date=run_date,
+        statements=statements,
+        scheduler=scheduler,
+        warehouse=warehouse,
+    )
     exit_for(result.problems, done=result.files_done)
 
 

@@ -29,7 +29,10 @@ def emit(
     for part in [result] if isinstance(result, pa.Table) else result:
         shown.append(part.slice(0, max(0, most_rows - total)))
         total += part.num_rows
-    print(format_table(pa.concat_tables(shown)))
+    table = pa.concat_tables(shown)
+    if "caveats" in table.column_names[1:] and table["caveats"].null_count == table.num_rows:
+        table = table.drop_columns("caveats")
+    print(format_table(table))
     if total > most_rows:
         notice(f"These are the first {most_rows} of {total:,} rows. --output FILE writes them all.")
 

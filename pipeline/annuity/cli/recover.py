@@ -21,6 +21,8 @@ _TITLES = {
     "rejects": "Rejected rows, in the last 30 loads",
     "gate": "Quality gate, over the last 30 loads",
     "periods": "Period ends",
+    "results": "Results to update",
+    "caveats": "Caveats",
 }
 
 
@@ -28,13 +30,13 @@ _TITLES = {
 def status(
     period_end: OptionalPeriodEndOption = None,
     show: Annotated[
-        Literal["freshness", "loads", "rejects", "gate", "periods"] | None,
+        Literal["freshness", "loads", "rejects", "gate", "periods", "results", "caveats"] | None,
         typer.Option(help="Only this table. --output without it writes freshness."),
     ] = None,
     output: OutputOption = None,
     warehouse: WarehouseOption = None,
 ) -> None:
-    """Freshness, recent loads, rejects, gate results, and what a period end still lacks."""
+    """Freshness, recent loads, rejects, gate results, what a period lacks, and stale results."""
     from annuity.jobs.operations.status import status
 
     tables = status(period_end=period_end, warehouse=warehouse)

@@ -2,14 +2,20 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from annuity.cli.options import PeriodEndOption, SchedulerOption, WarehouseOption, date_option
+from annuity.common.bases import MARKET_BASES
 from annuity.common.bundled import bundled
 
 app = typer.Typer()
+
+if TYPE_CHECKING:
+    MarketBasis = str
+else:
+    MarketBasis = Literal[MARKET_BASES]
 
 
 @app.command(epilog="Example: annuity statements --period-end 2026-06-30 --output statements")
@@ -44,7 +50,7 @@ def statements(
         typer.Option("--features-note", help="Say that a refund or period certain pays less."),
     ] = False,
     market_basis: Annotated[
-        Literal["treasury-spread", "pay-index"] | None,
+        MarketBasis | None,
         typer.Option(help="Add the income at insurers' prices."),
     ] = None,
     retirement_age: Annotated[

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from annuity.cli.assumptions import BaseYear, Curve, CurveDate, Improvement, Mortality, TreasuryOnly
 from annuity.cli.options import (
     OutputOption,
     SchedulerOption,
@@ -29,19 +30,16 @@ def value(
         float | None,
         typer.Option(metavar="PCT", help="A what-if at this flat rate. It is never stored."),
     ] = None,
-    treasury_only: Annotated[
-        bool, typer.Option("--treasury-only", help="Discount on the bare Treasury curve.")
-    ] = False,
+    treasury_only: TreasuryOnly = False,
+    curve: Curve = None,
+    curve_date: CurveDate = None,
     cpi_pct: Annotated[
         float | None,
         typer.Option(metavar="PCT", help="The yearly growth of CPI contracts' payments."),
     ] = None,
-    mortality: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME", help="A what-if on a loaded table. Twice: men's, then women's."
-        ),
-    ] = None,
+    mortality: Mortality = None,
+    improvement: Improvement = None,
+    base_year: BaseYear = None,
     positions: Annotated[
         bool, typer.Option("--positions", help="Only the columns of a positions file.")
     ] = False,
@@ -60,25 +58,26 @@ def value(
     if explain is not None and positions:
         raise typer.BadParameter("give --explain or --positions, not both.")
     from annuity.jobs.market import income_value as job
-    from annuity.jobs.shared.storing import open_warehouse
+    from annuity.jobs.shared.snapshot import open_snapshot
 
+    asked: dict[str, Any] = {
+        "as_of": as_of,
+        "rate_pct": rate_pct,
+        "treasury_only": treasury_only,
+        "curve": curve,
+        "curve_date": curve_date,
+        "cpi_pct": cpi_pct,
+        "mortality": mortality or (),
+        "improvement": improvement,
+        "base_year": base_year,
+    }
     if explain is not None:
-        working = job.explain_value(
-            explain,
-            file,
-            as_of=as_of,
-            rate_pct=rate_pct,
-            treasury_only=treasury_only,
-            cpi_pct=cpi_pct,
-            mortality=mortality or (),
-            options=options,
-            warehouse=warehouse,
-        )
+        working = job.explain_value(explain, file, **asked, options=options, warehouse=warehouse)
         emit(working.measures, None)
         print()
         emit(working.payments, output, most_rows=14)
         return
-    store = open_warehouse(warehouse)
-    assumed = job.find_assumptions(store, as_of, rate_pct, treasury_only, cpi_pct, mortality or ())
-    parts = job.stream_values(store, assumed, file, options, scheduler)
-    emit((part.select(job.POSITION_COLUMNS) for part in parts) if positions else parts, output)
+    with open_snapshot(warehouse) as snapshot:
+        assumed = job.find_assumptions(snapshot, **asked, options=options.for_another_file())
+        parts = job.stream_values(snapshot, assumed, file, options, scheduler)
+        emit((part.select(job.POSITION_COLUMNS) for part in parts) if positions else parts, output)

@@ -1,6 +1,7 @@
 """A basis: monthly income per $1,000 at each age, and where it came from."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from annuity.actuarial import Contracts, Curve, Mortality, present_value
+from annuity.common.caveats import Caveat, caveat_codes
 from annuity.common.sql import literal
 
 STATUTORY = "dol"
@@ -45,6 +47,7 @@ class Basis:
     # The keyword arguments that find this basis again.
     request: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
+    caveats: tuple[Caveat, ...] = ()
 
     @property
     def last_age(self) -> int:
@@ -58,6 +61,12 @@ class Basis:
         if self.single_per_1000:
             return participants
         return f"(FROM {participants} WHERE plan_id IN ({', '.join(map(literal, self.plans))}))"
+
+    def with_caveats(self, caveats: Iterable[Caveat]) -> "Basis":
+        """With these beside its own, for every plan."""
+        every = tuple(dict.fromkeys([*self.caveats, *caveats]))
+        plans = {plan: basis.with_caveats(every) for plan, basis in self.plans.items()}
+        return replace(self, caveats=every, plans=plans)
 
     def with_spreads(
         self, ten_year_pct: float, single_bp: list[float], joint_bp: list[float]
@@ -92,6 +101,7 @@ class Basis:
         values["plans"] = {
             plan: cls._from_values(its) for plan, its in values.get("plans", {}).items()
         }
+        values["caveats"] = tuple(Caveat(**each) for each in values.get("caveats", ()))
         return cls(**values)
 
     def provenance(self) -> dict[str, pa.Scalar]:
@@ -103,6 +113,7 @@ class Basis:
             "rate_date": pa.scalar(self.rate_date, pa.date32()),
             "mortality_table": pa.scalar(self.mortality_table),
             "mortality_status": pa.scalar(self.mortality_status),
+            "caveats": caveat_codes(self.caveats),
         }
 
     def rates_table(self) -> pa.Table:
@@ -118,6 +129,7 @@ class Basis:
     def _own_rates(self) -> pa.Table:
         ages = np.arange(AGE_FLOOR, self.last_age + 1)
         about = self.provenance() | {"synthetic": pa.scalar(self.synthetic)}
+        about["caveats"] = about.pop("caveats")  # Last, as in every other table.
         columns = {name: pa.repeat(value, len(ages)) for name, value in about.items()}
         single, joint = (
             pa.array(rates, pa.float64()).cast(pa.decimal128(18, 6))

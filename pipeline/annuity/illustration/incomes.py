@@ -25,6 +25,7 @@ COLUMNS = (
     "mortality_table",
     "mortality_status",
     "synthetic",
+    "caveats",
 )
 _INCOMES = sql_beside(__file__, "incomes.sql")
 _BATCH_ROWS = 122_880

@@ -70,10 +70,13 @@ class Batch:
         return sum(reason["rows"] for reason in self.reject_reasons)
 
     @property
+    def rows_lost(self) -> int:
+        """The rejected rows, but for exact repeats of a kept row, which lose nothing."""
+        return sum(int(r["rows"]) for r in self.reject_reasons if r["rule"] != "repeated_row")
+
+    @property
     def rejected_pct(self) -> float:
-        """Leaves out exact repeats of a kept row, since they lose nothing."""
-        repeats = sum(int(r["rows"]) for r in self.reject_reasons if r["rule"] == "repeated_row")
-        return 100 * (self.rows_rejected - repeats) / (self.rows_read - repeats)
+        return 100 * self.rows_lost / (self.rows_read - self.rows_rejected + self.rows_lost)
 
     def rejects_explained(self, most_reasons: int = 5) -> str:
         """A line for each of the commonest reasons. It quotes no value: it may reach a log."""

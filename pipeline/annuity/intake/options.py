@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -40,6 +40,10 @@ class ReadOptions:
             raise AnnuityError(
                 f"'{self.encoding}' is no known encoding.", "Try utf-8, utf-16, cp1252 or cp037."
             ) from None
+
+    def for_another_file(self) -> "ReadOptions":
+        """For a curve beside the main input, whose sheet and columns these do not describe."""
+        return replace(self, sheet=None, mapping={})
 
     def headers_by_field(self) -> dict[str, str]:
         if isinstance(self.mapping, Mapping):

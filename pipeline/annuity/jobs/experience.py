@@ -10,9 +10,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from annuity.common.caveats import Caveat, with_caveats
 from annuity.common.checks import choice
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
+from annuity.common.locations import local_path
 from annuity.common.messages import counted, notice, warn
 from annuity.common.version import VERSION
 from annuity.experience.design import Design, Grouping
@@ -27,17 +29,24 @@ from annuity.experience.select_pattern import (
     pattern_table,
 )
 from annuity.experience.study import Study, run_study
+from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.jobs.assumptions.mortality import (
     DEFAULT_TABLE,
     ChosenMortality,
     TableName,
     choose_mortality,
+    mortality_labelled,
+    mortality_of,
     write_basis,
 )
-from annuity.jobs.shared.gift_records import Subjects, given_records, loaded_records
-from annuity.jobs.shared.inputs import Input, best_fitting_kind
-from annuity.jobs.shared.storing import Location, now, open_warehouse, store_results
+from annuity.jobs.shared.inputs import Records, best_fitting_kind, read_records
+from annuity.jobs.shared.lineage import Request
+from annuity.jobs.shared.loaded import loaded_records
+from annuity.jobs.shared.refreshing import Maker
+from annuity.jobs.shared.results import Result, store_results
+from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
+from annuity.jobs.shared.storing import Location, now
 from annuity.jobs.shared.study_inputs import check_report_path
 from annuity.warehouse.definitions import stored_tables
 
@@ -112,26 +121,24 @@ def study_experience(
     fields = [name.strip().lower().replace("-", "_") for name in names if name.strip()]
     grouping = Grouping(fields, tuple(age_bands), tuple(duration_bands))
     check_report_path(report)
-    if save_basis is not None and Path(save_basis).suffix.lower() != ".toml":
+    if save_basis is not None and local_path(save_basis, "saved basis").suffix.lower() != ".toml":
         raise AnnuityError(f"Cannot save a basis as {save_basis}.", "End the name in .toml.")
-    chosen = _with_published_factors(
-        choose_mortality(mortality, improvement, base_year, warehouse), select
-    )
-    subjects = _subjects(source, kind, fields, options, warehouse)
-    records = contracts_as_gifts(subjects.table) if subjects.kind == "contracts" else subjects.table
-    synthetic = subjects.synthetic or chosen.synthetic
-
-    table_alone = Expected.of(chosen.of_year, design)
+    with open_snapshot(warehouse) as snapshot:
+        chosen = _with_published_factors(
+            choose_mortality(snapshot, mortality, improvement, base_year), select
+        )
+        subjects = _subjects(snapshot, source, kind, fields, design, options)
+    records, synthetic = _as_gifts(subjects), subjects.synthetic or chosen.synthetic
     groupings = {"requested": grouping} | (_ALWAYS_STORED if source is None else {})
-    if chosen.select_factors is None:
-        study = run_study(records, design, table_alone, list(groupings.values()))
-        line = study.line
-    else:
-        adjusted = replace(table_alone, select_factors=chosen.select_factors)
-        study = run_study(records, design, adjusted, list(groupings.values()))
-        line = run_study(records, design, table_alone, []).line
-    notice(f"Expected deaths: {chosen.label}.")
-    _announce(study)
+    study, table_alone = (
+        _run(snapshot, records, design, chosen, groupings),
+        Expected.of(chosen.of_year, design),
+    )
+    line = (
+        study.line
+        if chosen.select_factors is None
+        else run_study(records, design, table_alone, []).line
+    )
 
     tables = {
         "ratios": study.tables[0],
@@ -170,47 +177,71 @@ def study_experience(
             synthetic=synthetic,
         )
         full = run_full_study(records, design, table_alone, factors)
-        write_document(experience_report(full, facts), Path(report))
+        write_document(experience_report(full, facts), Path(report), snapshot.caveats)
         notice(f"Wrote the report to {report}.")
     if source is None:
-        _store(study, groupings, design, subjects, chosen.label, synthetic, warehouse)
-    return ExperienceStudy(
-        **{
-            name: table.append_column("synthetic", pa.repeat(synthetic, len(table)))
-            if "synthetic" not in table.column_names
-            else table
-            for name, table in tables.items()
-        }
-    )
+        result = _result(snapshot, study, groupings, design, subjects, chosen)
+        store_results(result)
+        notice(f"Stored as study {result.key} in `experience_studies`.")
+    for name, table in tables.items():
+        if "synthetic" not in table.column_names:
+            table = table.append_column("synthetic", pa.repeat(synthetic, len(table)))
+        tables[name] = with_caveats(table, snapshot.caveats)
+    return ExperienceStudy(**tables)
 
 
 def _subjects(
+    snapshot: Snapshot,
     source: "Input | None",
     kind: str | None,
     by: Sequence[str],
-    options: ReadOptions | None,
-    warehouse: Location,
-) -> Subjects:
+    design: Design,
+    options: ReadOptions | None = None,
+) -> Records:
     kinds = _KINDS if kind is None else (choice(kind, "--kind", _KINDS),)
     if source is not None:
-        found = best_fitting_kind(source, kinds, options)
-        return given_records(found, source, options, _ONLY_TO_GROUP_BY[found] - set(by))
-    subjects = loaded_records(kinds, warehouse)
-    notice(f"Studying the loaded {subjects.kind}; --kind chooses between gifts and contracts.")
+        kind = best_fitting_kind(source, kinds, options)
+        unused = _ONLY_TO_GROUP_BY[kind] - set(by)
+        return read_records(kind, source, options=options, unused=unused, snapshot=snapshot)
+    kind = next((k for k in kinds if snapshot.query(f"FROM {k} LIMIT 1").num_rows), kinds[0])
+    subjects = loaded_records(snapshot, kind, design.end, sorted(_ONLY_TO_GROUP_BY[kind] - set(by)))
+    notice(f"Studying the loaded {kind}; --kind chooses between gifts and contracts.")
     return subjects
+
+
+def _as_gifts(subjects: Records) -> pa.Table:
+    return contracts_as_gifts(subjects.table) if subjects.kind == "contracts" else subjects.table
+
+
+def _run(
+    snapshot: Snapshot,
+    records: pa.Table,
+    design: Design,
+    chosen: ChosenMortality,
+    groupings: dict[str, Grouping],
+) -> Study:
+    expected = Expected.of(chosen.of_year, design)
+    if chosen.select_factors is not None:
+        expected = replace(expected, select_factors=chosen.select_factors)
+    study = run_study(records, design, expected, list(groupings.values()))
+    notice(f"Expected deaths: {chosen.label}.")
+    for reason, count in study.left_out.items():
+        notice(f"Left out {counted(count, 'record')}: {reason}.")
+    snapshot.doubt(*(Caveat("doubtful_records", text) for text in study.warnings))
+    # A flag names its group, which may be one charity: the stored caveat only counts them.
+    for text in describe_flags(study.flags):
+        warn(text)
+    if flags := study.flags.num_rows:
+        sentence = f"The study raised {counted(flags, 'flag')} for implausibly few deaths."
+        snapshot.doubt(Caveat("few_deaths", sentence, flags), said=True)
+    snapshot.announce()
+    return study
 
 
 def _with_published_factors(chosen: ChosenMortality, select: bool) -> ChosenMortality:
     if select and chosen.select_factors is not None:
         raise AnnuityError("A saved basis has select factors of its own.", "Leave out --select.")
     return replace(chosen, select_factors=PUBLISHED_FACTORS) if select else chosen
-
-
-def _announce(study: Study) -> None:
-    for reason, count in study.left_out.items():
-        notice(f"Left out {counted(count, 'record')}: {reason}.")
-    for text in [*study.warnings, *describe_flags(study.flags)]:
-        warn(text)
 
 
 def _usable_factors(line: SelectLine | None) -> np.ndarray:
@@ -239,27 +270,28 @@ def _report_factors(chosen: ChosenMortality, line: SelectLine | None) -> tuple[n
     )
 
 
-def _store(
+def _result(
+    snapshot: Snapshot,
     study: Study,
     groupings: dict[str, Grouping],
     design: Design,
-    subjects: Subjects,
-    mortality: str,
-    synthetic: bool,
-    warehouse: Location,
-) -> None:
+    subjects: Records,
+    chosen: ChosenMortality,
+    study_id: str = "",
+) -> Result:
     choices = json.dumps(asdict(design) | asdict(groupings["requested"]), default=str)
-    study_id = hashlib.sha256(f"{subjects.kind} {mortality} {choices}".encode()).hexdigest()[:12]
+    named = f"{subjects.kind} {chosen.label} {choices}"
+    study_id = study_id or hashlib.sha256(named.encode()).hexdigest()[:12]
     shared = {
         "study_id": study_id,
         "record_kind": subjects.kind,
         "period_start": design.start,
         "period_end": design.end,
         "weight": design.weight,
-        "mortality_table": mortality,
+        "mortality_table": chosen.label,
         "choices": choices,
         "flags": study.flags.num_rows,
-        "synthetic": synthetic,
+        "synthetic": subjects.synthetic or chosen.synthetic,
         "load_ids": subjects.load_ids,
         "computed_at": now(),
         "product_version": VERSION,
@@ -277,6 +309,37 @@ def _store(
         for position, row in enumerate(table.to_pylist(), start=1)
     ]
     stored = pa.Table.from_pylist(rows, stored_tables()["experience_studies"].schema)
-    store = open_warehouse(warehouse)
-    store_results(store, "experience_studies", stored, replacing={"study_id": study_id})
-    notice(f"Stored as study {study_id} in `experience_studies`.")
+    request = {
+        "study_id": study_id,
+        "kind": subjects.kind,
+        "choices": json.loads(choices),
+        "mortality": chosen.request,
+    }
+    return Result("experience_studies", request, snapshot, {"experience_studies": stored})
+
+
+def _again(snapshot: Snapshot, request: Request) -> Result:
+    choices = dict(request["choices"])
+    grouping = Grouping(*(choices.pop(name) for name in ("fields", "age_bands", "duration_bands")))
+    design = Design(as_date(choices.pop("start")), as_date(choices.pop("end")), **choices)
+    chosen, groupings = (
+        mortality_of(snapshot, request["mortality"]),
+        {"requested": grouping} | _ALWAYS_STORED,
+    )
+    subjects = _subjects(snapshot, None, request["kind"], grouping.fields, design)
+    study = _run(snapshot, _as_gifts(subjects), design, chosen, groupings)
+    return _result(snapshot, study, groupings, design, subjects, chosen, request["study_id"])
+
+
+def _request_of(snapshot: Snapshot, key: Request) -> Request:
+    [row] = snapshot.rows("FROM experience_studies WHERE study_id = $study_id LIMIT 1", dict(key))
+    chosen = mortality_labelled(snapshot, row["mortality_table"])
+    return {
+        **key,
+        "kind": row["record_kind"],
+        "choices": json.loads(row["choices"]),
+        "mortality": chosen.request,
+    }
+
+
+STUDIES = Maker(compute=_again, request_of=_request_of)

@@ -16,10 +16,10 @@ from annuity.gic import allocation, matching, pricing, rate_paths, reserves, sha
 from annuity.gic.contracts import plans_of
 from annuity.gic.flows import terms_of
 from annuity.gic.holdings import Holding
+from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.jobs import gic_inputs
 from annuity.jobs.gic_inputs import BOOK_KINDS, Inputs
-from annuity.jobs.shared.inputs import Input
 from annuity.jobs.shared.storing import Location
 from annuity.jobs.shared.study_inputs import StudyInputs, check_report_path
 
@@ -59,6 +59,7 @@ def gic_value(
     rate_pct: float | None = None,
     curve: "Input | None" = None,
     curve_date: DateLike | None = None,
+    treasury_only: bool = False,
     at_years: float = 0,
     warehouse: Location = None,
     options: ReadOptions | None = None,
@@ -69,7 +70,7 @@ def gic_value(
     """
     at_years = number_between(at_years, "--at-years", 0, _LONGEST_YEARS)
     inputs = StudyInputs(options, "gic-contracts", "curve")
-    market = gic_inputs.market_curve(inputs, rate_pct, curve, curve_date, warehouse)
+    market = gic_inputs.market_curve(inputs, rate_pct, curve, curve_date, treasury_only, warehouse)
     plans = plans_of(inputs.read("gic-contracts", contracts))
     found = valuation.liquidation_values(plans, market, at_years)
     found = with_cents(found, "book_value", "liquidation_value")
@@ -85,6 +86,7 @@ def gic_penalty(
     rate_pct: float | None = None,
     curve: "Input | None" = None,
     curve_date: DateLike | None = None,
+    treasury_only: bool = False,
     at_years: float = 0,
     signed_rate_pct: float | None = None,
     shortfall_pct: float = 100,
@@ -98,7 +100,7 @@ def gic_penalty(
     contract's guarantee), and at least `flat_pct` of what is missed.
     """
     inputs = StudyInputs(options, "gic-contracts", "curve")
-    market = gic_inputs.market_curve(inputs, rate_pct, curve, curve_date, warehouse)
+    market = gic_inputs.market_curve(inputs, rate_pct, curve, curve_date, treasury_only, warehouse)
     if signed_rate_pct is not None:
         signed_rate_pct = gic_inputs.rate(signed_rate_pct, "--signed-rate-pct")
     found = valuation.deposit_penalties(
@@ -164,6 +166,7 @@ def gic_match(
     rate_pct: float | None = None,
     curve: "Input | None" = None,
     curve_date: DateLike | None = None,
+    treasury_only: bool = False,
     shift_slope_pct: float = matching.USUAL_SHIFT_SLOPE_PCT,
     tolerance_years: float = matching.USUAL_TOLERANCE_YEARS,
     warehouse: Location = None,
@@ -174,7 +177,7 @@ def gic_match(
     Each side is one input or a list of them: `time_years, amount`, or holdings and contracts.
     """
     inputs = StudyInputs(options, *BOOK_KINDS, "curve")
-    market = gic_inputs.market_curve(inputs, rate_pct, curve, curve_date, warehouse)
+    market = gic_inputs.market_curve(inputs, rate_pct, curve, curve_date, treasury_only, warehouse)
     found = matching.measures(
         gic_inputs.read_book(inputs, assets, liabilities),
         market,

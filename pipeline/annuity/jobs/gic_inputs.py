@@ -9,7 +9,7 @@ import pyarrow.csv
 from annuity.actuarial import Curve
 from annuity.common.bundled import bundled
 from annuity.common.checks import number_between, whole_between
-from annuity.common.dates import DateLike, as_date
+from annuity.common.dates import DateLike
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
 from annuity.gic import rate_paths
@@ -18,9 +18,10 @@ from annuity.gic.contracts import plans_of
 from annuity.gic.flows import terms_of
 from annuity.gic.holdings import Holding
 from annuity.gic.reserves import Scenarios
-from annuity.jobs.assumptions import curves as market_data
-from annuity.jobs.shared.inputs import Input
-from annuity.jobs.shared.storing import Location, open_warehouse
+from annuity.intake.containers.sources import Input
+from annuity.jobs.assumptions.curves import discount_curve
+from annuity.jobs.shared.snapshot import open_snapshot
+from annuity.jobs.shared.storing import Location
 from annuity.jobs.shared.study_inputs import StudyInputs, seed_of
 
 Inputs: TypeAlias = "Input | Sequence[Input]"
@@ -36,25 +37,24 @@ def market_curve(
     rate_pct: float | None,
     curve: "Input | None",
     curve_date: DateLike | None,
+    treasury_only: bool,
     warehouse: Location,
 ) -> Curve:
-    match rate_pct, curve, curve_date:
-        case flat_pct, None, None if flat_pct is not None:
-            return Curve.flat(rate(flat_pct))
-        case None, source, None if source is not None:
-            points = inputs.read("curve", source).sort_by("term_years")
-            return Curve(points["term_years"], points["rate_pct"])
-        case None, None, given if given is not None:
-            day = as_date(given, "curve date")
-            stored = market_data.latest_curve(open_warehouse(warehouse), day)
-            market_data.warn_if_stale("market curve", stored.day, day)
-            notice(f"Using the {'synthetic ' * stored.synthetic}market curve of {stored.day}.")
-            inputs.synthetic |= stored.synthetic
-            return stored.curve
-    raise AnnuityError(
-        "The market's rates must be given in one way.",
-        "Give one of --rate-pct, --curve and --curve-date.",
-    )
+    with open_snapshot(warehouse) as snapshot:
+        found = discount_curve(
+            snapshot,
+            None,
+            rate_pct=rate_pct,
+            curve=curve,
+            curve_date=curve_date,
+            treasury_only=treasury_only,
+            options=inputs.options_for(("curve",)),
+            highest_pct=100,
+        )
+    if found.day:
+        notice(f"Using {found.label}.")
+    inputs.inherit(snapshot, synthetic=found.synthetic)
+    return found.curve
 
 
 def read_book(inputs: StudyInputs, assets: Inputs, liabilities: Inputs) -> Book:

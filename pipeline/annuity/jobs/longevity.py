@@ -16,9 +16,10 @@ from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice
 from annuity.common.money import with_cents
+from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
-from annuity.jobs.shared.inputs import Input
-from annuity.jobs.shared.storing import Location, open_warehouse
+from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
+from annuity.jobs.shared.storing import Location
 from annuity.jobs.shared.study_inputs import StudyInputs, check_report_path, seed_of
 from annuity.longevity import cbd, random_walk, risk
 from annuity.longevity.annuities import Annuities
@@ -144,8 +145,9 @@ def longevity_risk(
     liability: risk.Liability
     if pensioners is None:
         day = date.today() if as_of is None else as_date(as_of, "valuation date")
-        contracts, synthetic = _loaded_contracts(warehouse, day, cpi_pct)
-        inputs.synthetic |= synthetic
+        with open_snapshot(warehouse) as snapshot:
+            contracts, synthetic = _loaded_contracts(snapshot, day, cpi_pct)
+        inputs.inherit(snapshot, synthetic=synthetic)
         liability = Annuities.of(contracts, data, fit, rate_pct)
         basis = (
             f"The annuity contracts stand as on {day}, and are discounted at {rate_pct:g}%. "
@@ -167,23 +169,22 @@ def longevity_risk(
         document = risk_report(
             fit, study, design, sex=data.sex, basis=basis, synthetic=inputs.synthetic
         )
-        write_document(document, Path(report))
+        write_document(document, Path(report), inputs.caveats)
     tables = with_cents(study.indicators, *_MONEY), with_cents(study.windows, *_MONEY), study.fan
     return LongevityRisk(*map(inputs.marked, tables))
 
 
 def _loaded_contracts(
-    warehouse: Location, day: date, cpi_pct: float | None
+    snapshot: Snapshot, day: date, cpi_pct: float | None
 ) -> tuple[Contracts, bool]:
     from annuity.jobs.market.income_value import contracts_in_force
 
-    store = open_warehouse(warehouse)
-    if not store.exists() or not store.query("SELECT 1 FROM contracts LIMIT 1").num_rows:
+    if not snapshot.rows("SELECT 1 FROM contracts LIMIT 1"):
         raise AnnuityError(
-            f"There is nothing to value: no contracts are loaded at {store.root}.",
+            f"There is nothing to value: no contracts are loaded at {snapshot.root}.",
             "Give --pensioners FILE, or run `annuity load contracts FILE`.",
         )
-    contracts, synthetic = contracts_in_force(store, day, cpi_pct)
+    contracts, synthetic = contracts_in_force(snapshot, day, cpi_pct)
     notice(f"Valuing {counted(len(contracts), 'loaded contract')} as of {day}.")
     return contracts, synthetic
 

@@ -8,13 +8,14 @@ from pathlib import Path
 
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import warn
-from annuity.common.settings import settings
+from annuity.common.settings import alert_command, settings
 from annuity.illustration.statutory import rate_date
 from annuity.jobs.illustration.illustrate import ensure_illustrations
 from annuity.jobs.loading.inbox import Waiting, take_file, waiting_files
 from annuity.jobs.operations.nightly import STEPS
+from annuity.jobs.publishing.statement_runs import periods_due
+from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import open_warehouse
-from annuity.warehouse.folder import private_folder
 
 _ALERT_SECONDS = 60
 
@@ -52,31 +53,14 @@ def periods_to_print(day: date, period_end: date | None) -> list[str]:
     if period_end:
         ensure_illustrations(store, period_end)
         return [str(period_end)]
-    if not store.exists():
-        return []
-    runs = store.query(
-        "SELECT period_end, run_id FROM illustration_runs "
-        "WHERE basis = 'dol' AND replaced_at IS NULL AND period_end <= $day ORDER BY ALL",
-        {"day": day},
-    )
-    return [
-        str(run["period_end"])
-        for run in runs.to_pylist()
-        if not (store.root / "statements" / str(run["period_end"]) / f".{run['run_id']}").exists()
-    ]
+    with open_snapshot(store) as snapshot:
+        return [str(period_end) for period_end in periods_due(snapshot, day)]
 
 
 def print_statements(period_end: date) -> int:
-    from annuity.jobs.publishing.statements import write_statements
+    from annuity.jobs.publishing.statements import print_own_statements
 
-    store = open_warehouse()
-    folder = private_folder(store.root / "statements") / str(period_end)
-    run_id = ensure_illustrations(store, period_end)
-    run = write_statements(period_end=period_end, output=folder, warehouse=store.root)
-    if run.failed:
-        raise AnnuityError(f"{run.failed:,} statements could not be made.", f"See {run.index}.")
-    (folder / f".{run_id}").touch()
-    return run.made
+    return print_own_statements(open_warehouse(), period_end)
 
 
 def value_month_end(day: date) -> int:
@@ -96,7 +80,7 @@ def tidy() -> None:
 
 def send_alert(message: str) -> None:
     """Give the message to `alert_command` on its standard input. No shell sees it."""
-    if command := settings().alert_command:
+    if command := alert_command():
         subprocess.run(
             shlex.split(command), input=message, text=True, timeout=_ALERT_SECONDS, check=True
         )

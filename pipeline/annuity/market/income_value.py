@@ -30,8 +30,11 @@ class Assumptions:
     curve_date: date | None = None
     synthetic: bool = False
     cpi_pct: float | None = None
+    # As against taken from the settings.
+    is_cpi_given: bool = False
     # By sex, in the place of the standard's tables.
     own_mortality: dict[str, Mortality] | None = None
+    is_what_if: bool = False
 
     @property
     def mortality(self) -> dict[str, Mortality]:
@@ -41,10 +44,6 @@ class Assumptions:
     def mortality_name(self) -> str:
         men, women = self.mortality["M"].name, self.mortality["F"].name
         return men if men == women else f"{men} (men); {women} (women)"
-
-    @property
-    def is_what_if(self) -> bool:
-        return self.curve_date is None or self.own_mortality is not None
 
 
 def bought_by(rows: pa.Table, as_of: date) -> pa.Table:

@@ -1,8 +1,10 @@
 """The parts of a report, as plain data. Every string in them is text, never markup."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
+
+from annuity.common.caveats import Caveat
 
 if TYPE_CHECKING:  # Altair is slow to import, and statements draw no chart.
     from annuity.reports.charts import Chart
@@ -22,10 +24,11 @@ class Heading:
 
 @dataclass(frozen=True)
 class Paragraph:
-    """Running text; a `note` is small and grey, for sources and conventions."""
+    """Running text. A `note` is small and grey, for sources; a `caveat` stands out."""
 
     text: str
     note: bool = False
+    caveat: bool = False
 
 
 @dataclass(frozen=True)
@@ -83,3 +86,7 @@ def block_data(block: Block) -> dict[str, Any]:
     if isinstance(block, Figure):
         return kind | {"caption": block.caption, "alt": block.description or block.caption}
     return kind | asdict(block) | ({"strong": block.strong} if isinstance(block, Table) else {})
+
+
+def caveat_blocks(caveats: Iterable[Caveat]) -> list[Paragraph]:
+    return [Paragraph(f"Caveat: {each.sentence}", caveat=True) for each in dict.fromkeys(caveats)]

@@ -7,11 +7,12 @@ write_document(Document("Valuation", blocks, synthetic=True), Path("report.pdf")
 import base64
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.common.files import replacing
 from annuity.common.settings import settings
@@ -26,6 +27,7 @@ from annuity.reports.blocks import (
     Paragraph,
     Table,
     block_data,
+    caveat_blocks,
 )
 from annuity.reports.charts import to_svg
 from annuity.reports.typesetting import one_line, to_html, to_pdf
@@ -64,10 +66,13 @@ def check_document_path(path: Path) -> None:
         raise AnnuityError(f"Cannot write {path}.", f"End the name in {', '.join(_SUFFIXES)}.")
 
 
-def write_document(document: Document, path: Path) -> None:
-    """Write the format that the suffix names. Markdown's charts go beside it, as SVG files."""
+def write_document(document: Document, path: Path, caveats: Sequence[Caveat] = ()) -> None:
+    """Write the format that the suffix names. Markdown's charts go beside it, as SVG files.
+
+    The `caveats` come before any figure.
+    """
     check_document_path(path)
-    data = _as_data(document)
+    data = _as_data(replace(document, blocks=[*caveat_blocks(caveats), *document.blocks]))
     if path.suffix.lower() == ".pdf":
         content = to_pdf("document/document.typ", data, settings().font_folder)
     elif path.suffix.lower() == ".html":

@@ -1,13 +1,12 @@
 """The parts that the gift annuity report and the dashboard share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import altair as alt
 import pyarrow as pa
 
-from annuity.common.messages import counted
-from annuity.reports.blocks import Figure, KeyFigures, Paragraph, Table
+from annuity.reports.blocks import Figure, KeyFigures, Table
 from annuity.reports.charts import chart
 from annuity.reports.formats import dollars, number, percent
 
@@ -33,14 +32,6 @@ def key_figures(summary: Summary) -> KeyFigures:
     if (surplus := summary["surplus"]) is not None:
         figures.append((dollars(abs(surplus), 0), "deficit" if surplus < 0 else "surplus"))
     return KeyFigures(figures)
-
-
-def missing_rows(summary: Summary) -> Iterator[Paragraph]:
-    if rejected := summary["rows_rejected"]:
-        yield Paragraph(
-            f"Incomplete data: {counted(rejected, 'row')} could not be used when the records were "
-            "read. Unless corrected since, those agreements are in no figure here."
-        )
 
 
 def liability_table(summary: Summary) -> Table:

@@ -21,7 +21,6 @@ from annuity.reports.gift_figures import (
     cash_flow_figure,
     key_figures,
     liability_table,
-    missing_rows,
     position_table,
 )
 
@@ -79,7 +78,6 @@ def valuation_report(facts: ValuationFacts) -> Document:
 def _results(facts: ValuationFacts) -> Iterator[Block]:
     summary, fund = facts.summary, facts.fund
     yield Heading("Results")
-    yield from missing_rows(summary)
     yield liability_table(summary)
     reserve = f"{exact_percent(fund.reserve_pct)} of the account balances"
     if summary["assets"] is None:

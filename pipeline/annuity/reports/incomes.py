@@ -4,16 +4,12 @@ from collections.abc import Sequence
 
 import altair as alt
 
+from annuity.common.bases import BASES, BASIS_LABELS
 from annuity.illustration.basis import AGE_FLOOR, Basis
 from annuity.reports.blocks import Figure, Table
 from annuity.reports.charts import chart, series
 from annuity.reports.formats import dollars, signed_percent
 
-BASIS_LABELS = {
-    "dol": "Statutory",
-    "treasury-spread": "Treasury plus spread",
-    "pay-index": "Payout index",
-}
 FORMS = ("Single life", "Joint and 100% survivor")
 _OLDEST_DRAWN = 90
 
@@ -30,12 +26,7 @@ def over_statutory_pct(basis: Basis, statutory: Basis, form: str) -> float:
 
 def market_note(bases: Sequence[Basis]) -> str:
     """What the market bases among `bases` are, and how far they can be trusted."""
-    notes = {
-        "treasury-spread": "Treasury plus spread is a yield curve that matches carriers' premiums; "
-        "its mortality is {}.",
-        "pay-index": "The payout index is a trimmed mean of carriers' quotes; it is not CANNEX's.",
-    }
-    said = [notes[basis.name].format(basis.mortality_table) for basis in bases[1:]]
+    said = [BASES[b.name]["note"].format(mortality=b.mortality_table) for b in bases[1:]]
     return " ".join([*said, "Ages that nobody quoted are extrapolated."]) if said else ""
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from annuity.actuarial import Mortality
 from annuity.common.errors import AnnuityError
-from annuity.jobs.assumptions.mortality_tables import loaded_mortality, read_mortality
+from annuity.jobs.assumptions.own_tables import loaded_mortality, read_mortality
 from annuity.jobs.market.income_value import value_contracts
 from annuity.jobs.shared.storing import open_warehouse
 from tests.market.helpers import column

@@ -5,12 +5,11 @@ from datetime import date
 import pyarrow as pa
 import pytest
 
+import annuity
 from annuity.common.errors import AnnuityError
 from annuity.jobs.illustration.illustrate import illustrate, project_income, rates
 from annuity.jobs.illustration.replay import replay
-from annuity.jobs.illustration.runs import stale_runs
 from annuity.jobs.loading.load import load
-from annuity.jobs.shared.storing import open_warehouse
 from tests.market.helpers import (
     DAY,
     EFFECTIVE,
@@ -71,7 +70,7 @@ def test_treasury_spread_prices_on_the_curve_of_the_rate_date():
     assert column(incomes, "single_life_monthly")[0] == round(expected, 2)
     assert column(incomes, "joint_spread_bp")[1] == table[1]["joint_spread_bp"]
     assert replay(period_end=END, basis="treasury-spread").num_rows == 3
-    assert stale_runs(open_warehouse()) == []
+    assert annuity.status()["results"].num_rows == 0
 
 
 def test_a_given_spread_is_added_to_the_ten_year_rate(cli):

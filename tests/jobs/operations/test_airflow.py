@@ -9,18 +9,15 @@ import sys
 import time
 from contextlib import closing
 from datetime import date
-from decimal import Decimal
 from pathlib import Path
 
 import psutil
 import pytest
 
-from annuity.actuarial import Curve
-from annuity.common.bundled import bundled
-from annuity.jobs.demo.synthetic_market import synthetic_carrier_quotes
-from annuity.jobs.loading.checking import template
 from annuity.jobs.loading.load import load
-from tests.samples import ANNUITY, TREASURY, ask, census_text, one, quotes_text, write
+from tests.promises.main_job import check_the_main_job, fill_the_inbox
+from tests.promises.releases import RELEASES, unpack
+from tests.samples import ANNUITY, TREASURY, ask, one, write
 
 DAGS = [
     "annuity_income_value",
@@ -71,15 +68,14 @@ class Airflow:
 
 
 @pytest.fixture
-def airflow(monkeypatch, treasury_site):
+def airflow(monkeypatch, treasury_site, outside):
     treasury_site.replies = [(200, TREASURY)]
+    unpack(RELEASES[0], Path())
+    fill_the_inbox(outside, monkeypatch)
+    Path("late").mkdir()
+    Path("inbox/participants").rename("late/participants")
     write("inbox/quotes/bad.csv", "not,quotes\n1,2\n", minutes_old=9)
-    write("inbox/quotes/good.csv", quotes_text([{}] * 3), minutes_old=8)
-    write("late/participants/2026-06-30/c.csv", census_text(125_000), minutes_old=8)
-    load("treasury", bundled("schemas", "reference", "treasury_quarter_rates.csv"))
     load("published-curve", write("curve.csv", "date,term_years,rate_pct\n2026-01-02,10,5\n"))
-    load("contracts", template("contracts"))
-    load("carrier-quotes", synthetic_carrier_quotes(date(2026, 6, 1), Curve.flat(5), seed=1))
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     monkeypatch.setenv("ANNUITY_ALERT_COMMAND", f"tee -a {Path('alerts.txt').resolve()}")
@@ -90,7 +86,7 @@ def airflow(monkeypatch, treasury_site):
             process.terminate()
 
 
-def test_a_scheduler_runs_every_dag(airflow, treasury_site):
+def test_a_scheduler_runs_every_dag_on_a_released_warehouse(airflow, treasury_site):
     # Each timed DAG starts with its latest missed slot.
     assert airflow.finished("annuity_market", "scheduled")[0] == "success"
     assert treasury_site.paths
@@ -106,18 +102,20 @@ def test_a_scheduler_runs_every_dag(airflow, treasury_site):
     assert airflow.rows(
         "SELECT state, try_number FROM task_instance "
         "WHERE task_id = 'load_file' AND run_id LIKE 'scheduled%' ORDER BY map_index"
-    ) == [("failed", 1), ("success", 1)]
+    ) == [("failed", 1), *[("success", 1)] * 3]
     assert Path("alerts.txt").read_text().count("failed in run") == 1
     assert "bad.csv" in Path("alerts.txt").read_text()
-    assert one("SELECT sum(total) FROM survey WHERE table_name = 'state'") == 3
 
     assert airflow.finished("annuity_nightly", "manual") == ("success", None)
-    assert one("SELECT single_life_monthly FROM illustrations") == Decimal("833.05")
     assert airflow.wait_for(
         "SELECT run_type, logical_date FROM task_instance JOIN dag_run USING (dag_id, run_id) "
         "WHERE task_id = 'statements' AND task_instance.state = 'success'"
     )[0] == ("asset_triggered", None)
-    assert len(list(Path("warehouse/statements/2026-06-30").rglob("*.pdf"))) == 1
+    airflow.wait_for(
+        "SELECT 1 FROM dag_run WHERE dag_id = 'annuity_period_end' AND state = 'success' "
+        "AND start_date > (SELECT max(start_date) FROM task_instance WHERE task_id = 'dashboard')"
+    )
+    check_the_main_job()
 
     assert airflow.finished("annuity_upkeep", "scheduled")[0] == "success"
     assert airflow.finished("annuity_income_value", "backfill")[0] == "success"

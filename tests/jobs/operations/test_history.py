@@ -1,7 +1,6 @@
 """Replay, undo and erasure."""
 
 import gzip
-from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -13,15 +12,12 @@ import pytest
 from annuity.common.bundled import bundled
 from annuity.common.errors import AnnuityError
 from annuity.jobs import scheduled
-from annuity.jobs.illustration.bases import find_basis
 from annuity.jobs.illustration.illustrate import illustrate
 from annuity.jobs.illustration.replay import replay
-from annuity.jobs.illustration.runs import store_run
 from annuity.jobs.loading.load import load
 from annuity.jobs.operations.nightly import nightly
 from annuity.jobs.operations.undo import undo
 from annuity.jobs.operations.upkeep import upkeep
-from annuity.jobs.shared.storing import open_warehouse
 from tests.samples import TREASURY, ask, census_text, one, write
 
 JUNE = {"period_end": "2026-06-30"}
@@ -122,13 +118,12 @@ def test_erasure_names_the_files_it_could_not_clear(issued, cli):
     assert "old.xls" in left
 
 
-def test_noise_in_the_last_bits_does_not_make_a_run_stale(issued):
-    store = open_warehouse()
-    basis = find_basis(store, date(2026, 6, 30))
-    first = store_run(store, basis)
-    for change, is_same_run in ((1e-12, True), (1e-8, False)):
-        rates = [rate + change for rate in basis.joint_per_1000]
-        assert (store_run(store, replace(basis, joint_per_1000=rates)) == first) == is_same_run
+def test_noise_in_the_last_bits_does_not_make_a_new_run(issued):
+    first = one("SELECT run_id FROM illustrations")
+    for change, is_same_run in ((1e-13, True), (1e-7, False)):
+        load("treasury", write("t.csv", f"Date,10 Yr\n2026-06-01,{4.47 + change:.14f}\n"))
+        illustrate(**JUNE)
+        assert (one("SELECT run_id FROM illustrations") == first) == is_same_run
 
 
 def test_a_corrected_contract_says_that_stored_values_are_old(cli):

@@ -1,29 +1,35 @@
-"""Looks up Treasury yields, carrier quotes and yield curves in the warehouse."""
+"""The one lookup of a discount curve: a flat rate, a file, Treasury's, or the market's."""
 
 from dataclasses import dataclass
 from datetime import date
-
-import pyarrow as pa
+from pathlib import Path
+from typing import Any
 
 from annuity.actuarial import Curve, Mortality
+from annuity.common.checks import number_between
+from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
-from annuity.common.messages import notice, warn
-from annuity.common.settings import settings
-from annuity.jobs.shared.snapshot import Reader
+from annuity.intake.containers.sources import Input
+from annuity.intake.options import ReadOptions
+from annuity.jobs.assumptions.prices import (
+    any_synthetic,
+    doubt_if_old,
+    latest_rows,
+    require_fresh,
+    rows_by_day,
+)
+from annuity.jobs.assumptions.statutory import fetch_treasury_remedy
+from annuity.jobs.shared.inputs import read_records
+from annuity.jobs.shared.lineage import Request, caveats_of
+from annuity.jobs.shared.snapshot import LackingError, Snapshot, lookup
 from annuity.market.standard import TERMS_YEARS, standard_mortality, treasury_curve
 
-# Treasury rows count by their content, as each fetch loads the whole year again.
-_DAILY_INPUTS = """
-SELECT day, list(DISTINCT kind) AS kinds, md5(string_agg(DISTINCT tag ORDER BY tag)) AS digest
-FROM (
-    SELECT DISTINCT quote_date AS day, 'quotes' AS kind, load_id AS tag FROM carrier_quotes
-    UNION ALL SELECT date, 'curve', load_id FROM published_curves
-    UNION ALL SELECT date, 'index', load_id FROM published_indexes
-    UNION ALL SELECT date, 'treasury', concat(tenor_months, ':', rate_pct) FROM treasury_rates
-        WHERE tenor_months IN (12, 60, 120, 360)
-)
-WHERE day = coalesce(CAST($day AS DATE), day) GROUP BY day
-"""
+_TREASURY = f"""SELECT date AS day, rate_pct, synthetic FROM treasury_rates
+    WHERE tenor_months IN ({", ".join(f"{12 * term:g}" for term in TERMS_YEARS)})
+    QUALIFY count(*) OVER (PARTITION BY date) = {len(TERMS_YEARS)} ORDER BY day, tenor_months"""
+_FITTED = """SELECT curve_date AS day, term_years, rate_pct, synthetic FROM market_curves
+    WHERE source = 'quotes' ORDER BY day, term_years"""
+PUBLISHED_CURVES = "SELECT date AS day, * FROM published_curves ORDER BY day, term_years"
 
 
 @dataclass(frozen=True)
@@ -39,84 +45,129 @@ class DatedCurve:
 
 
 @dataclass(frozen=True)
-class DailyInputs:
-    """Which of `quotes`, `curve` and `index` are loaded for a day, and a digest of them."""
+class Discount:
+    """A curve as a user chose it. `request` finds it again, with no file."""
 
-    kinds: frozenset[str]
-    digest: str
-
-
-def daily_inputs(store: Reader, day: date | None = None) -> dict[date, DailyInputs]:
-    """Of one day, or of all."""
-    rows = store.query(_DAILY_INPUTS, {"day": day}).to_pylist()
-    return {row["day"]: DailyInputs(frozenset(row["kinds"]), row["digest"]) for row in rows}
-
-
-def latest_rows(store: Reader, relation: str, column: str, day: date) -> pa.Table:
-    """The rows of the last date in `column` that is not after `day`."""
-    if not store.exists():
-        return pa.table({})
-    latest = f"SELECT max({column}) FROM {relation} WHERE {column} <= $day"
-    return store.query(f"FROM {relation} WHERE {column} = ({latest})", {"day": day})
+    curve: Curve
+    # flat_rate, own_curve, treasury or market.
+    basis: str
+    label: str
+    request: dict[str, Any]
+    day: date | None = None
+    synthetic: bool = False
 
 
-def any_synthetic(rows: pa.Table) -> bool:
-    return any(rows["synthetic"].unique().to_pylist())
+def discount_curve(
+    snapshot: Snapshot,
+    day: date | None,
+    *,
+    rate_pct: float | None = None,
+    curve: "Input | None" = None,
+    treasury_only: bool = False,
+    curve_date: DateLike | None = None,
+    options: ReadOptions | None = None,
+    highest_pct: float = 50,
+) -> Discount:
+    """By default the latest market curve up to `curve_date`, else up to `day`.
 
-
-def latest_treasury(store: Reader, day: date) -> DatedCurve:
-    """The last Treasury curve up to `day` that has all four terms."""
-    months = ", ".join(f"{12 * term:g}" for term in TERMS_YEARS)
-    whole_days = f"""(FROM treasury_rates WHERE tenor_months IN ({months})
-        QUALIFY count(*) OVER (PARTITION BY date) = {len(TERMS_YEARS)})"""
-    rows = latest_rows(store, whole_days, "date", day)
-    if not rows.num_rows:
+    `options` are those of the file `curve`.
+    """
+    given = {
+        "--rate-pct": rate_pct is not None,
+        "--curve": curve is not None,
+        "--treasury-only" if treasury_only else "--curve-date": bool(treasury_only or curve_date),
+    }
+    if len(flags := [flag for flag, is_given in given.items() if is_given]) > 1:
         raise AnnuityError(
-            f"The warehouse {store.root} has no day up to {day} with the 1-, 5-, 10- and 30-year "
-            "Treasury yields.",
-            _fetch_treasury(day),
+            f"{' and '.join(flags)} exclude each other.", "Give the rates in one way."
         )
-    yields_pct = rows.sort_by("tenor_months")["rate_pct"].to_pylist()
-    return DatedCurve(rows["date"][0].as_py(), treasury_curve(yields_pct), any_synthetic(rows))
+    if rate_pct is not None:
+        rate = number_between(rate_pct, "--rate-pct", -10, highest_pct)
+        return Discount(
+            Curve.flat(rate), "flat_rate", f"a flat {rate:g}% a year", {"rate_pct": rate}
+        )
+    if curve is not None:
+        spot = read_records("curve", curve, options=options, strict=True)
+        points = spot.table.sort_by("term_years")
+        label = f"the spot rates in {Path(spot.name).name}"
+        return own_curve(
+            points["term_years"].to_pylist(), points["rate_pct"].to_pylist(), label, spot.synthetic
+        )
+    if (day := day if curve_date is None else as_date(curve_date, "curve date")) is None:
+        raise AnnuityError(
+            "The market's rates must be given in one way.",
+            "Give one of --rate-pct, --curve and --curve-date.",
+        )
+    what = "Treasury curve" if treasury_only else "market curve"
+    found = (latest_treasury if treasury_only else latest_curve)(snapshot, day)
+    doubt_if_old(snapshot, what, found.day, day)
+    return Discount(
+        found.curve,
+        "treasury" if treasury_only else "market",
+        f"the {'synthetic' if found.synthetic else 'stored'} {what} of {found.day}",
+        {"treasury_only": treasury_only, "curve_date": curve_date and day},
+        found.day,
+        found.synthetic,
+    )
 
 
-def fresh_treasury(store: Reader, day: date) -> DatedCurve:
-    treasury = latest_treasury(store, day)
-    require_fresh("Treasury curve", treasury.day, day, _fetch_treasury(day))
+def own_curve(
+    terms_years: list[float], rates_pct: list[float], label: str, synthetic: bool
+) -> Discount:
+    request = {"own_curve": [terms_years, rates_pct, label, synthetic]}
+    return Discount(Curve(terms_years, rates_pct), "own_curve", label, request, None, synthetic)
+
+
+def discount_of(snapshot: Snapshot, day: date, request: Request) -> Discount:
+    """The curve of a stored `Discount.request`."""
+    if "own_curve" in request:
+        return own_curve(*request["own_curve"])
+    return discount_curve(snapshot, day, **request)
+
+
+@lookup("the Treasury yields up to {0}")
+def latest_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
+    """The last Treasury curve up to `day` that has all four terms."""
+    if not (rows := latest_rows(snapshot, _TREASURY, day)):
+        raise LackingError(
+            f"The warehouse {snapshot.root} has no day up to {day} with the 1-, 5-, 10- and "
+            "30-year Treasury yields.",
+            fetch_treasury_remedy(day),
+        )
+    curve = treasury_curve([row["rate_pct"] for row in rows])
+    return DatedCurve(rows[0]["day"], curve, any_synthetic(rows))
+
+
+def fresh_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
+    treasury = latest_treasury(snapshot, day)
+    require_fresh(snapshot, "Treasury curve", treasury.day, day, fetch_treasury_remedy(day))
     return treasury
 
 
-def latest_curve(store: Reader, day: date) -> DatedCurve:
+@lookup("the market curve up to {0}")
+def latest_curve(snapshot: Snapshot, day: date) -> DatedCurve:
     """The last market curve up to `day`. A published curve takes precedence over a fitted one."""
-    published = latest_published_curve(store, day)
-    rows = latest_rows(store, "(FROM market_curves WHERE source = 'quotes')", "curve_date", day)
-    if rows.num_rows and not (published and published.day >= rows["curve_date"][0].as_py()):
-        rows = rows.sort_by("term_years")
-        curve = Curve(rows["term_years"], rows["rate_pct"])
-        fitted_on = rows["curve_date"][0].as_py()
-        inputs = daily_inputs(store, fitted_on).get(fitted_on)
-        if inputs is None or inputs.digest != rows["inputs_hash"][0].as_py():
-            warn(
-                f"The quotes or yields of {fitted_on} have changed since its curve was stored. "
-                f"`annuity market curve --date {fitted_on}` fits it again."
-            )
-        return DatedCurve(fitted_on, curve, any_synthetic(rows))
-    if published is None:
-        raise AnnuityError(
-            f"The warehouse {store.root} has no market curve of {day} or earlier.", fit_a_curve(day)
-        )
-    return published
+    published, fitted = (latest_rows(snapshot, query, day) for query in (PUBLISHED_CURVES, _FITTED))
+    if fitted and not (published and published[0]["day"] >= fitted[0]["day"]):
+        snapshot.doubt(*caveats_of(snapshot, "market_curves", {"date": fitted[0]["day"]}))
+        curve = Curve([row["term_years"] for row in fitted], [row["rate_pct"] for row in fitted])
+        return DatedCurve(fitted[0]["day"], curve, any_synthetic(fitted))
+    if published and (found := published_curve(snapshot, published[0]["day"], "rate_pct")):
+        return found
+    raise LackingError(
+        f"The warehouse {snapshot.root} has no market curve of {day} or earlier.", fit_a_curve(day)
+    )
 
 
-def latest_published_curve(store: Reader, day: date, column: str = "rate_pct") -> DatedCurve | None:
-    """The last published curve up to `day`, if every term of it has `column`."""
-    rows = latest_rows(store, "published_curves", "date", day)
-    if not rows.num_rows or rows[column].null_count:
+@lookup("the published curve of {0}")
+def published_curve(snapshot: Snapshot, day: date, column: str) -> DatedCurve | None:
+    """That very day's, if every term of it has `column`."""
+    terms = rows_by_day(snapshot, PUBLISHED_CURVES)[1].get(day)
+    if not terms or any(term[column] is None for term in terms):
         return None
-    terms = rows.sort_by("term_years").to_pylist()
     rates_pct = [Curve([0], [t[column]], compounding=t["compounding"]).rates_pct[0] for t in terms]
     curve = Curve([term["term_years"] for term in terms], rates_pct)
-    return DatedCurve(terms[0]["date"], curve, any_synthetic(rows))
+    return DatedCurve(day, curve, any_synthetic(terms))
 
 
 def fit_a_curve(day: date) -> str:
@@ -124,30 +175,3 @@ def fit_a_curve(day: date) -> str:
         f"Load carrier quotes and run `annuity market curve --date {day}`, "
         "or `annuity load published-curve FILE`."
     )
-
-
-def require_fresh(what: str, found: date, wanted: date, remedy: str) -> None:
-    """Refuse data older than the setting `market_stale_days`, and mention any that is earlier."""
-    if stale := _staleness(what, found, wanted):
-        raise AnnuityError(stale, remedy)
-    if found != wanted:
-        notice(f"There is no {what} of {wanted}; that of {found} is used.")
-
-
-def warn_if_stale(what: str, found: date, wanted: date) -> None:
-    if stale := _staleness(what, found, wanted):
-        warn(f"{stale} It is used all the same.")
-
-
-def _staleness(what: str, found: date, wanted: date) -> str:
-    days, most = (wanted - found).days, settings().market_stale_days
-    if days <= most:
-        return ""
-    return (
-        f"The latest {what} is stale: it is of {found}, {days} days before {wanted}, "
-        f"and market_stale_days is {most}."
-    )
-
-
-def _fetch_treasury(day: date) -> str:
-    return f"Run `annuity fetch treasury --year {day.year}`, or `annuity load treasury FILE`."

@@ -1,10 +1,12 @@
-"""The mortality that a study or a gift annuity job asks for, and the file of a saved basis."""
+"""The one lookup of mortality: every spelling of `--mortality`, and the file of a saved basis."""
 
 import json
 import os
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +14,14 @@ from annuity.actuarial import Improvement, Mortality
 from annuity.actuarial.arrays import Floats
 from annuity.common.errors import AnnuityError
 from annuity.common.files import read_toml, replacing
-from annuity.jobs.assumptions.mortality_tables import loaded_mortality, read_mortality
-from annuity.jobs.shared.storing import Location
+from annuity.jobs.assumptions.own_tables import (
+    OwnTable,
+    loaded_table,
+    loaded_tables,
+    table_in_file,
+)
+from annuity.jobs.shared.lineage import Request
+from annuity.jobs.shared.snapshot import Snapshot
 
 DEFAULT_TABLE = "annuity-2000-basic"
 # The SOA's numbers for men and for women, and the year the rates stand for.
@@ -32,15 +40,19 @@ _SCALES = {
     "cpm-b": (2798, 2799, "CPM-B"),
 }
 _SOA_NUMBERS = re.compile(r"(\d{1,6})(?:\s*,\s*(\d{1,6}))?")
-_LOADED_NAMES = re.compile(r"loaded:(.+?)(?:,\s*loaded:(.+))?")
-TableName = str | os.PathLike[str]
+_LOADED = "loaded:"
+_Name = str | os.PathLike[str]
+# One table, or MALE,FEMALE as text or as a list of two.
+TableName = _Name | Sequence[_Name]
+# A bundled name, an SOA number or loaded:NAME; or a file's path, name and rates.
+_Part = str | dict[str, Any]
 
 
 @dataclass(frozen=True)
 class ChosenMortality:
     """Tables by sex, with any improvement and any select factors by duration."""
 
-    table: str
+    parts: list[_Part]
     table_label: str
     tables: dict[str, Mortality]
     base_year: int | None
@@ -58,6 +70,17 @@ class ChosenMortality:
             last = f"{factors[-1]:.2f} from year {len(factors)}"
             words.append(f"select factors of {factors[0]:.2f} in year 1 to {last}")
         return ", ".join(words)
+
+    @property
+    def request(self) -> dict[str, Any]:
+        """What `mortality_of` needs to find it again, with no file."""
+        return {
+            "parts": self.parts,
+            "improvement": self.improvement,
+            "base_year": self.base_year,
+            "select_factors": self.select_factors,
+            "synthetic": self.synthetic,
+        }
 
     def of_year(self, year: int) -> dict[str, Mortality]:
         """The rates of one calendar year, without select factors."""
@@ -80,12 +103,26 @@ class ChosenMortality:
 
 
 def choose_mortality(
-    table: TableName, improvement: str | None, base_year: int | None, warehouse: Location = None
+    snapshot: Snapshot,
+    table: TableName,
+    improvement: str | None = None,
+    base_year: int | None = None,
+    *,
+    for_contracts: bool = False,
 ) -> ChosenMortality:
-    """`table` is a name, a saved basis, or the user's own: MALE,FEMALE or one for both."""
-    given = os.fspath(table).strip()
-    read = _read_basis if given.lower().endswith(".toml") else _plain_tables
-    chosen = read(given, warehouse)
+    """`table` is a saved basis, or names the table of both sexes, or men's and then women's.
+
+    `for_contracts` keeps a table's select rates, and lets a loaded table hide a bundled name.
+    """
+    listed = [table] if isinstance(table, str | os.PathLike) else table
+    names = [os.fspath(name).strip() for name in listed]
+    if len(names) == 1 and names[0].lower().endswith(".toml"):
+        given, chosen = names[0], _read_basis(snapshot, names[0])
+    else:
+        given, chosen = (
+            "",
+            _tables_of(snapshot, _parts(snapshot, names, for_contracts), for_contracts),
+        )
     if chosen.scales and (improvement, base_year) != (None, None):
         raise AnnuityError(
             f"The basis {given} was fitted with its own improvement.",
@@ -96,32 +133,81 @@ def choose_mortality(
     return _improved(chosen, improvement or "none")
 
 
-def _plain_tables(given: str, warehouse: Location) -> ChosenMortality:
-    if given.lower() in _TABLES:
-        male, female, year, label = _TABLES[given.lower()]
-        tables = {"M": Mortality.soa(male), "F": Mortality.soa(female)}
-        return ChosenMortality(given.lower(), label, tables, year)
-    files = [Path(given)] if Path(given).is_file() else [Path(f.strip()) for f in given.split(",")]
-    if names := _LOADED_NAMES.fullmatch(given):
-        found = [loaded_mortality(name, warehouse=warehouse) for name in names.groups() if name]
-    elif numbers := _SOA_NUMBERS.fullmatch(given):
-        found = [Mortality.soa(int(number)) for number in numbers.groups() if number]
-    elif len(files) <= 2 and all(file.is_file() for file in files):
-        found = [read_mortality(file) for file in files]
-        given = ",".join(str(file.resolve()) for file in files)
-    else:
-        raise AnnuityError(
-            f"--mortality is '{given}', which is no known table and no file.",
-            f"Choose from {', '.join(_TABLES)}; or give SOA numbers, files or loaded:NAME, "
-            "as MALE,FEMALE.",
-        )
-    label = f"{found[0].name} for men and {found[-1].name} for women"
-    if len(found) == 1:
-        label = f"{found[0].name} for both sexes"
-    tables = {"M": found[0].ultimate(), "F": found[-1].ultimate()}
-    if any(each.is_select for each in found):
-        label += " (ultimate rates only)"
-    return ChosenMortality(given, label, tables, None, synthetic="synthetic" in label.lower())
+def mortality_of(snapshot: Snapshot, request: Request) -> ChosenMortality:
+    factors = request["select_factors"]
+    chosen = _tables_of(snapshot, request["parts"])
+    chosen = replace(
+        chosen,
+        base_year=request["base_year"],
+        select_factors=None if factors is None else np.array(factors, float),
+        synthetic=chosen.synthetic or request["synthetic"],
+    )
+    return _improved(chosen, request["improvement"])
+
+
+def mortality_labelled(snapshot: Snapshot, label: str) -> ChosenMortality:
+    """The bundled table and scale that a result stored without lineage names."""
+    for name, (*_, table_label) in _TABLES.items():
+        for scale in ("none", *_SCALES) if label.startswith(table_label) else ():
+            if (chosen := choose_mortality(snapshot, name, scale)).label == label:
+                return chosen
+    raise AnnuityError(
+        f"Their mortality, {label}, was stored only by its name.", "Run that command again."
+    )
+
+
+def _parts(snapshot: Snapshot, names: list[str], loaded_first: bool = False) -> list[_Part]:
+    if not 0 < len(names) <= 2:
+        raise AnnuityError("--mortality is given more than twice.", "Give men's, then women's.")
+    # A name may hold a comma itself, so each place is tried.
+    text, commas = names[0], [at for at, char in enumerate(names[0]) if char == ","]
+    pairs = [[text[:at].strip(), text[at + 1 :].strip()] for at in commas if len(names) == 1]
+    for reading in (names, *pairs):
+        if all(found := [_spelled(snapshot, name, loaded_first) for name in reading]):
+            return [
+                {"file": str(each)} | asdict(table_in_file(each))
+                if isinstance(each, Path)
+                else each
+                for each in found
+            ]
+    loaded = "; ".join(map(repr, sorted(loaded_tables(snapshot))[:20])) or "none"
+    raise AnnuityError(
+        f"--mortality is '{','.join(names)}', which is no known table and no file.",
+        f"Choose from {', '.join(_TABLES)}; or give SOA numbers, files or loaded tables, as "
+        f"MALE,FEMALE. The warehouse holds these mortality tables: {loaded}.",
+    )
+
+
+def _spelled(snapshot: Snapshot, name: str, loaded_first: bool) -> str | Path:
+    """The name in its standard form, or a file; empty if it means nothing."""
+    if not (loaded_first and name in loaded_tables(snapshot)):
+        if name.lower() in _TABLES or re.fullmatch(r"\d{1,6}", name):
+            return name.lower()
+        if Path(name).is_file():
+            return Path(name).resolve()
+    known = (each for each in (name, name.removeprefix(_LOADED)) if each in loaded_tables(snapshot))
+    return next((_LOADED + each for each in known), "")
+
+
+def _tables_of(
+    snapshot: Snapshot, parts: list[_Part], keep_select: bool = False
+) -> ChosenMortality:
+    def table(part: _Part, sex: int) -> Mortality:
+        if isinstance(part, dict):
+            return OwnTable(part["name"], part["rates"]).mortality()
+        if part.startswith(_LOADED):
+            return loaded_table(snapshot, part.removeprefix(_LOADED)).mortality()
+        return Mortality.soa(_TABLES[part][:2][sex] if part in _TABLES else int(part))
+
+    men, women = table(parts[0], 0), table(parts[-1], 1)
+    if parts[0] == parts[-1] and isinstance(parts[0], str) and parts[0] in _TABLES:
+        *_, year, label = _TABLES[parts[0]]
+        return ChosenMortality(parts[:1], label, {"M": men, "F": women}, year)
+    label = f"{men.name} for " + (f"men and {women.name} for women" if parts[1:] else "both sexes")
+    if not keep_select and (men.is_select or women.is_select):
+        men, women, label = men.ultimate(), women.ultimate(), f"{label} (ultimate rates only)"
+    synthetic = "synthetic" in label.lower()
+    return ChosenMortality(parts, label, {"M": men, "F": women}, None, synthetic=synthetic)
 
 
 def _improved(chosen: ChosenMortality, improvement: str) -> ChosenMortality:
@@ -169,7 +255,7 @@ def write_basis(chosen: ChosenMortality, origin: str, path: Path) -> None:
     factors = [] if chosen.select_factors is None else chosen.select_factors.round(6).tolist()
     entries = {
         "origin": origin,
-        "mortality": chosen.table,
+        "mortality": ",".join(p if isinstance(p, str) else p["file"] for p in chosen.parts),
         "improvement": chosen.improvement,
         "base_year": chosen.base_year,
         "select_factors": factors,
@@ -180,7 +266,7 @@ def write_basis(chosen: ChosenMortality, origin: str, path: Path) -> None:
         scratch.write_text("".join(lines), encoding="utf-8")
 
 
-def _read_basis(path: str, warehouse: Location) -> ChosenMortality:
+def _read_basis(snapshot: Snapshot, path: str) -> ChosenMortality:
     remedy = "Save it again with `annuity experience --save-basis`."
     try:
         saved = read_toml(Path(path))
@@ -198,10 +284,11 @@ def _read_basis(path: str, warehouse: Location) -> ChosenMortality:
         raise AnnuityError(
             f"{path}: select_factors must be 1 to 50 multiples, each above 0.", remedy
         )
-    chosen = replace(
-        _plain_tables(table, warehouse),
-        base_year=base_year,
-        select_factors=factors,
-        synthetic=bool(saved.get("synthetic")),
-    )
-    return _improved(chosen, improvement)
+    request = {
+        "parts": _parts(snapshot, [table]),
+        "improvement": improvement,
+        "base_year": base_year,
+        "select_factors": factors,
+        "synthetic": bool(saved.get("synthetic")),
+    }
+    return mortality_of(snapshot, request)

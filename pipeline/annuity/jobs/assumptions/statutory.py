@@ -9,43 +9,45 @@ from annuity.common.errors import AnnuityError
 from annuity.common.files import read_toml
 from annuity.illustration import statutory
 from annuity.illustration.statutory import StatutoryTable
-from annuity.jobs.shared.snapshot import Reader
+from annuity.jobs.shared.snapshot import LackingError, Snapshot, lookup, remembered
+
+_TEN_YEAR = "SELECT date, rate_pct FROM treasury_rates WHERE tenor_months = 120 AND day(date) <= 8"
 
 
-def rate_date(store: Reader, period_end: date) -> date:
+@lookup("the rate date of {0}")
+def rate_date(snapshot: Snapshot, period_end: date) -> date:
     """The first business day of the period's last month."""
-    return statutory.rate_date(period_end, _ten_year_rates(store, period_end).__contains__)
+    return statutory.rate_date(period_end, _ten_year_rates(snapshot).__contains__)
 
 
-def ten_year_rate(store: Reader, period_end: date) -> tuple[float, date]:
+@lookup("the 10-year Treasury yield for {0}")
+def ten_year_rate(snapshot: Snapshot, period_end: date) -> tuple[float, date]:
     """The 10-year constant-maturity yield of the period's rate date, and that date."""
-    quoted = _ten_year_rates(store, period_end)
-    day = statutory.rate_date(period_end, quoted.__contains__)
+    quoted, day = _ten_year_rates(snapshot), rate_date(snapshot, period_end)
     if day not in quoted:
-        raise AnnuityError(
+        raise LackingError(
             f"The 10-year Treasury rate of {day}, the first business day of the period's last "
-            f"month, is not in the warehouse {store.root}.",
-            f"Run `annuity fetch treasury --year {day.year}`, or `annuity load treasury FILE`.",
+            f"month, is not in the warehouse {snapshot.root}.",
+            fetch_treasury_remedy(day),
         )
     return quoted[day], day
 
 
-def _ten_year_rates(store: Reader, period_end: date) -> dict[date, float]:
-    if not store.exists():
-        return {}
-    rows = store.query(
-        "SELECT date, rate_pct FROM treasury_rates "
-        "WHERE tenor_months = 120 AND date BETWEEN $first AND $first + 7",
-        {"first": period_end.replace(day=1)},
-    )
-    return {row["date"]: row["rate_pct"] for row in rows.to_pylist()}
+def fetch_treasury_remedy(day: date) -> str:
+    return f"Run `annuity fetch treasury --year {day.year}`, or `annuity load treasury FILE`."
 
 
-def statutory_table(store: Reader, year: int) -> StatutoryTable:
+@remembered
+def _ten_year_rates(snapshot: Snapshot) -> dict[date, float]:
+    return {row["date"]: row["rate_pct"] for row in snapshot.rows(_TEN_YEAR)}
+
+
+@lookup("the 417(e) table of {0}")
+def statutory_table(snapshot: Snapshot, year: int) -> StatutoryTable:
     """The year's 417(e) table: the loaded one, else the bundled one."""
     remedy = "Load the whole table: `annuity load mortality FILE` (year, age, qx)."
     query = "SELECT age, qx, synthetic, load_id FROM mortality WHERE year = $year"
-    if loaded := store.query(query, {"year": year}).to_pylist() if store.exists() else []:
+    if loaded := snapshot.rows(query, {"year": year}):
         loads = ", ".join(sorted({row["load_id"] for row in loaded}))
         return statutory.whole_table(
             year,

@@ -10,6 +10,7 @@ from annuity.jobs.demo.synthetic_market import synthetic_carrier_quotes, synthet
 from annuity.jobs.loading.load import load
 from annuity.jobs.market.benchmarks import update_market
 from annuity.jobs.market.income_value import value_contracts
+from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import open_warehouse
 from annuity.market.standard import TERMS_YEARS
 from annuity.reports.table_files import write_table
@@ -27,10 +28,11 @@ def run(demo: Demo) -> list[str]:
         {"end": demo.period_end},
     )["date"].to_pylist()
     panel = []
-    for day in reversed(days):
-        spreads = Curve(TERMS_YEARS, _SPREADS_PCT + random.normal(0, 0.12))
-        curve = latest_treasury(store, day).curve.plus(spreads)
-        panel.append(synthetic_carrier_quotes(day, curve, demo.seed))
+    with open_snapshot(store) as snapshot:
+        for day in reversed(days):
+            spreads = Curve(TERMS_YEARS, _SPREADS_PCT + random.normal(0, 0.12))
+            curve = latest_treasury(snapshot, day).curve.plus(spreads)
+            panel.append(synthetic_carrier_quotes(day, curve, demo.seed))
     quotes, book = (demo.inputs / f"synthetic_{n}.csv" for n in ("carrier_quotes", "contracts"))
     write_table(panel, quotes)
     write_table(synthetic_contracts(_CONTRACTS, days[0], demo.seed), book)

@@ -13,6 +13,7 @@ from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice, warn
 from annuity.gifts.pricing import Pricing, rate_table
 from annuity.jobs.assumptions.mortality import ChosenMortality, TableName, choose_mortality
+from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import Location
 from annuity.warehouse.definitions import codes, squash
 
@@ -135,7 +136,8 @@ def _mortality(
 ) -> ChosenMortality:
     if table is None:
         table, improvement = "iam-2012", improvement or "g2"
-    chosen = choose_mortality(table, improvement, base_year, warehouse)
+    with open_snapshot(warehouse) as snapshot:
+        chosen = choose_mortality(snapshot, table, improvement, base_year)
     notice(f"Mortality: {chosen.label}.")
     return chosen
 

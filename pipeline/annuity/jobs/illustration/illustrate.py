@@ -7,13 +7,13 @@ from typing import Any
 
 import pyarrow as pa
 
+from annuity.common.bases import MARKET_BASES
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.sql import Connection, connect, literal
 from annuity.illustration import projection
 from annuity.illustration.basis import AGE_FLOOR, SPREAD_COLUMNS, Basis
-from annuity.illustration.contract import CONTRACT
 from annuity.illustration.incomes import COLUMNS, incomes
 from annuity.illustration.statutory import STATUTORY
 from annuity.illustration.working import INPUTS, Working, working
@@ -22,7 +22,8 @@ from annuity.intake.options import ReadOptions
 from annuity.jobs.illustration.bases import find_basis
 from annuity.jobs.illustration.runs import census, store_run
 from annuity.jobs.shared.inputs import open_records
-from annuity.jobs.shared.storing import Location, open_warehouse
+from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
+from annuity.jobs.shared.storing import Location
 from annuity.warehouse.parquet import plain
 from annuity.warehouse.store import Warehouse
 
@@ -43,10 +44,10 @@ def illustrate(
 
     The loaded census's results are stored, unless `rate_pct` overrides the basis's own rate.
     """
-    store = open_warehouse(warehouse)
-    found = announced_basis(store, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
-    parts = stream_illustrations(store, found, source, options, keep=rate_pct is None)
-    return plain(pa.concat_tables(parts))
+    with open_snapshot(warehouse) as snapshot:
+        found = announced_basis(snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
+        parts = stream_illustrations(snapshot, found, source, options, keep=rate_pct is None)
+        return plain(pa.concat_tables(parts))
 
 
 def rates(
@@ -58,9 +59,9 @@ def rates(
     warehouse: Location = None,
 ) -> pa.Table:
     """Monthly income per $1,000 at each age from 67. Anyone younger takes the rate at 67."""
-    return announced_basis(
-        open_warehouse(warehouse), period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp
-    ).rates_table()
+    with open_snapshot(warehouse) as snapshot:
+        found = announced_basis(snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
+    return found.rates_table()
 
 
 def project_income(
@@ -81,9 +82,11 @@ def project_income(
     It is an additional illustration, and is never stored.
     """
     assumed = projection.Projection(retirement_age, return_pct, inflation_pct)
-    store = open_warehouse(warehouse)
-    found = announced_basis(store, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
-    return plain(pa.concat_tables(stream_projections(store, found, assumed, source, options)))
+    with open_snapshot(warehouse) as snapshot:
+        found = announced_basis(snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
+        return plain(
+            pa.concat_tables(stream_projections(snapshot, found, assumed, source, options))
+        )
 
 
 def explain_illustration(
@@ -99,13 +102,15 @@ def explain_illustration(
     warehouse: Location = None,
 ) -> Working:
     """One participant's illustration, step by step and payment by payment. Nothing is stored."""
-    store = open_warehouse(warehouse)
-    found = announced_basis(store, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
     wanted = f"participant_id = {literal(participant_id)}"
     wanted += "" if plan_id is None else f" AND plan_id = {literal(plan_id)}"
-    with _participants(store, found.period_end, source, options) as (connection, everyone):
-        parts = incomes(connection, f"(FROM {everyone} WHERE {wanted})", found, COLUMNS + INPUTS)
-        rows = pa.concat_tables(parts).to_pylist()
+    with open_snapshot(warehouse) as snapshot:
+        found = announced_basis(snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
+        with _participants(snapshot, found.period_end, source, options) as (connection, everyone):
+            parts = incomes(
+                connection, f"(FROM {everyone} WHERE {wanted})", found, COLUMNS + INPUTS
+            )
+            rows = pa.concat_tables(parts).to_pylist()
     if not rows:
         raise AnnuityError(
             f"There is no participant '{participant_id}' for {found.period_end}.",
@@ -123,15 +128,16 @@ def ensure_illustrations(
     store: Warehouse, period_end: date, basis: str = STATUTORY, **request: Any
 ) -> str:
     """Store the period's illustrations if they are lacking or stale. Returns the run's id."""
-    return store_run(store, find_basis(store, period_end, basis, **request))
+    with open_snapshot(store) as snapshot:
+        return store_run(snapshot, find_basis(snapshot, period_end, basis, **request))
 
 
-def announced_basis(store: Warehouse, period_end: DateLike, name: str, **request: Any) -> Basis:
-    basis = find_basis(store, as_date(period_end, "period end"), name, **request)
+def announced_basis(snapshot: Snapshot, period_end: DateLike, name: str, **request: Any) -> Basis:
+    basis = find_basis(snapshot, as_date(period_end, "period end"), name, **request)
     when = f"of {basis.rate_date}" if basis.rate_date else "as given, so this is a what-if"
     rate = "" if basis.rate_pct is None else f"{basis.rate_pct:g}% {when}; "
     notice(f"Basis {basis.name}: {rate}{basis.mortality_table} ({basis.mortality_status}).")
-    if basis.name not in (STATUTORY, CONTRACT):
+    if basis.name in MARKET_BASES:
         made_up = " Its prices are synthetic." if basis.synthetic else ""
         notice(f"This is an additional illustration, not the one that the rule requires.{made_up}")
     if basis.spreads_by_age:
@@ -141,11 +147,12 @@ def announced_basis(store: Warehouse, period_end: DateLike, name: str, **request
             f"{basis.details['ten_year_pct']:g}% {single_bp:+.0f} bp (single), "
             f"{joint_bp:+.0f} bp (joint)."
         )
+    snapshot.announce()
     return basis
 
 
 def stream_illustrations(
-    store: Warehouse,
+    snapshot: Snapshot,
     basis: Basis,
     source: "Input | None",
     options: ReadOptions | None,
@@ -154,15 +161,17 @@ def stream_illustrations(
 ) -> Iterator[pa.Table]:
     """In parts, so that memory stays flat. `keep` stores those of the loaded census."""
     if source is None and keep:
-        store_run(store, basis)
-    with _participants(store, basis.period_end, source, options) as (connection, participants):
+        store_run(snapshot, basis)
+    with _participants(snapshot, basis.period_end, source, options) as (connection, participants):
         _report_uncovered(connection, participants, basis)
+        snapshot.announce()
+        basis = basis.with_caveats(snapshot.caveats)
         columns = COLUMNS if basis.name == STATUTORY else COLUMNS + SPREAD_COLUMNS
         yield from incomes(connection, participants, basis, columns)
 
 
 def stream_projections(
-    store: Warehouse,
+    snapshot: Snapshot,
     basis: Basis,
     assumed: projection.Projection,
     source: "Input | None",
@@ -171,8 +180,10 @@ def stream_projections(
     notice(f"{_PROJECTION_LABEL}. It is not stored.")
     wanted = list(dict.fromkeys(COLUMNS + projection.INPUTS))
     hidden = ["birth_date", "age", "single_life_monthly", "joint_survivor_monthly"]
-    with _participants(store, basis.period_end, source, options) as (connection, participants):
+    with _participants(snapshot, basis.period_end, source, options) as (connection, participants):
         _report_uncovered(connection, participants, basis)
+        snapshot.announce()
+        basis = basis.with_caveats(snapshot.caveats)
         for part in incomes(connection, participants, basis, wanted):
             rows = projection.project(part, basis, assumed).drop_columns(hidden)
             yield rows.append_column("label", pa.repeat(_PROJECTION_LABEL, rows.num_rows))
@@ -197,15 +208,16 @@ def _report_uncovered(connection: Connection, participants: str, basis: Basis) -
 
 @contextmanager
 def _participants(
-    store: Warehouse, period_end: date, source: "Input | None", options: ReadOptions | None
+    snapshot: Snapshot, period_end: date, source: "Input | None", options: ReadOptions | None
 ) -> Iterator[tuple[Connection, str]]:
     if source is None:
-        with store.connect() as catalog:
-            yield catalog, census(catalog, period_end)
+        yield snapshot.catalog, census(snapshot, period_end)
         return
     supplied = {"period_end": period_end}
     with (
-        open_records("participants", source, options=options, supplied=supplied) as batch,
+        open_records(
+            "participants", source, options=options, supplied=supplied, snapshot=snapshot
+        ) as batch,
         connect() as connection,
     ):
         yield connection, f"({batch.good_sql})"

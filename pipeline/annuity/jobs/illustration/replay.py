@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
-from annuity.common.messages import counted, notice
+from annuity.common.messages import counted, notice, warn
 from annuity.common.sql import Connection, literal
 from annuity.illustration.basis import Basis
 from annuity.illustration.incomes import COLUMNS, incomes
@@ -48,6 +48,8 @@ def stream_replay(
                 {", ".join(f"{column} AS stored_{column}" for column in _RESULTS)}
             FROM (FROM illustrations UNION ALL FROM replaced_illustrations)
             WHERE run_id = {literal(run_id)})"""
+        for caveat in basis.caveats:
+            warn(caveat.sentence)
         rows = 0
         for part in incomes(catalog, inputs, basis, [*COLUMNS, *kept]):
             if not part.select(_RESULTS).equals(part.select(kept).rename_columns(_RESULTS)):

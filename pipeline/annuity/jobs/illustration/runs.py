@@ -4,117 +4,92 @@ import hashlib
 import json
 import math
 import uuid
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import date
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-import pyarrow as pa
-
-from annuity.common.errors import AnnuityError
-from annuity.common.messages import counted, notice, warn
-from annuity.common.sql import Connection
+from annuity.common.bases import BASES
+from annuity.common.dates import as_date
+from annuity.common.errors import AnnuityError, SetupError
+from annuity.common.messages import counted, notice
 from annuity.common.version import VERSION
 from annuity.illustration.basis import Basis
 from annuity.illustration.incomes import incomes
 from annuity.intake.gate.suites import warm_up
 from annuity.jobs.illustration.bases import find_basis
 from annuity.jobs.shared import gating
+from annuity.jobs.shared.lineage import Request, is_current
+from annuity.jobs.shared.loaded import loads_of, rows_left_out
+from annuity.jobs.shared.refreshing import Maker
+from annuity.jobs.shared.results import Result, store_results
+from annuity.jobs.shared.snapshot import LackingError, Snapshot
 from annuity.jobs.shared.storing import matching, now
 from annuity.warehouse.definitions import stored_tables
-from annuity.warehouse.store import Warehouse
 
 if TYPE_CHECKING:
     from annuity.warehouse.transaction import Transaction
 
-_CURRENT_RUNS = "FROM illustration_runs WHERE replaced_at IS NULL"
+_KIND = "illustrations"
+_CURRENT_RUN = """FROM illustration_runs
+    WHERE replaced_at IS NULL AND period_end = $period_end AND basis = $basis"""
 
 
-@dataclass(frozen=True)
-class StaleRun:
-    """A current run whose census or basis has changed. `problem` says why it cannot be redone."""
-
-    old: Basis
-    new: Basis | None
-    problem: str = ""
-
-    def __str__(self) -> str:
-        return f"The stored {self.old.name} illustrations of {self.old.period_end} are out of date."
-
-
-def census(catalog: Connection, period_end: date) -> str:
+def census(snapshot: Snapshot, period_end: date) -> str:
     """A subquery for the period's participants. It refuses if there are none."""
-    rows = f"(FROM participants WHERE {matching({'period_end': period_end})})"
+    catalog, rows = (
+        snapshot.catalog,
+        f"(FROM participants WHERE {matching({'period_end': period_end})})",
+    )
+    loads_of(snapshot, "participants", period_end)
     if not catalog.execute(f"SELECT 1 FROM {rows} LIMIT 1").fetchall():
         periods = catalog.execute(
             "SELECT DISTINCT CAST(period_end AS VARCHAR) FROM loads "
             "WHERE outcome = 'loaded' AND period_end IS NOT NULL ORDER BY ALL DESC LIMIT 4"
         ).fetchall()
         known = f" (the latest periods are {', '.join(p for (p,) in periods)})" if periods else ""
-        raise AnnuityError(
+        raise LackingError(
             f"No participants are loaded for {period_end}{known}.",
             f"Run `annuity load participants FILE --period-end {period_end}`.",
         )
+    rows_left_out(snapshot, "participants", period_end, period_end)
     return rows
 
 
-def store_run(store: Warehouse, basis: Basis) -> str:
-    """Make the stored illustrations those of `basis` and today's census. Returns the run's id."""
-    with store.connect() as catalog:
-        census(catalog, basis.period_end)
-        if run_id := _run_if_current(catalog, basis):
-            return run_id
+def store_run(snapshot: Snapshot, basis: Basis) -> str:
+    """Make the stored illustrations those of `basis`, found on `snapshot`. Returns the run's id."""
+    result = _result(snapshot, basis)
+    if is_current(snapshot, _KIND, result.request):
+        return str(snapshot.rows(_CURRENT_RUN, _key(basis))[0]["run_id"])
+    store_results(result)
+    return str(snapshot.store.query(_CURRENT_RUN, _key(basis))["run_id"][0])
+
+
+def _key(basis: Basis) -> dict[str, Any]:
+    return {"period_end": basis.period_end, "basis": basis.name}
+
+
+def _result(snapshot: Snapshot, basis: Basis) -> Result:
+    census(snapshot, basis.period_end)
+    write = partial(_write, snapshot, basis.with_caveats(snapshot.caveats))
+    return Result(_KIND, _key(basis) | basis.request, snapshot, write=write)
+
+
+def _write(snapshot: Snapshot, basis: Basis, transaction: "Transaction") -> None:
+    # The census is read under the lock, so that nobody who was just erased comes back.
+    locked = snapshot.through(transaction.preview())
+    loads = loads_of(locked, "participants", basis.period_end)
+    snapshot.used |= locked.used
+    census_hash = hashlib.sha256(" ".join(loads).encode()).hexdigest()
+    for run in locked.rows(_CURRENT_RUN, _key(basis)):
+        # A run that comes out the same keeps its id, which statements have quoted.
+        old, new = (json.loads(b.to_json()) for b in (Basis.from_json(run["assumptions"]), basis))
+        if "caveats" not in json.loads(run["assumptions"]):
+            old["caveats"] = new["caveats"]  # It is older than caveats; `caveats` will hold them.
+        if run["census_hash"] == census_hash and _alike(old, new):
+            return
     warm_up()
-    with store.transaction() as transaction:
-        return _run_if_current(transaction.preview(), basis) or _compute(transaction, basis)
-
-
-def stale_runs(store: Warehouse) -> list[StaleRun]:
-    stale = []
-    with store.connect() as catalog:
-        for (assumptions,) in catalog.execute(
-            f"SELECT assumptions {_CURRENT_RUNS} ORDER BY period_end, basis"
-        ).fetchall():
-            old = Basis.from_json(assumptions)
-            try:
-                new = find_basis(store, old.period_end, old.name, **old.request)
-                if not _run_if_current(catalog, new):
-                    census(catalog, old.period_end)
-                    stale.append(StaleRun(old, new))
-            except AnnuityError as refusal:
-                stale.append(StaleRun(old, None, str(refusal)))
-    return stale
-
-
-def refresh_runs(store: Warehouse) -> list[date]:
-    """Compute stale runs again, and retire any that lost their inputs. Returns their periods."""
-    stale = stale_runs(store)
-    for run in stale:
-        if run.new:
-            store_run(store, run.new)
-            continue
-        with store.transaction() as transaction:
-            _retire(transaction, run.old)
-        warn(f"{run} They moved to `replaced_illustrations`. {run.problem}")
-    return sorted({run.old.period_end for run in stale})
-
-
-def _census_hash(catalog: Connection, period_end: date) -> str:
-    loads = catalog.execute(
-        "SELECT load_id FROM loads WHERE kind = 'participants' AND outcome = 'loaded' "
-        "AND period_end = ? ORDER BY load_number",
-        [period_end],
-    ).fetchall()
-    return hashlib.sha256(" ".join(load_id for (load_id,) in loads).encode()).hexdigest()
-
-
-def _run_if_current(catalog: Connection, basis: Basis) -> str | None:
-    for run_id, assumptions in catalog.execute(
-        f"SELECT run_id, assumptions {_CURRENT_RUNS} AND basis = ? AND census_hash = ?",
-        [basis.name, _census_hash(catalog, basis.period_end)],
-    ).fetchall():
-        if _alike(json.loads(assumptions), json.loads(basis.to_json())):
-            return str(run_id)
-    return None
+    _compute(transaction, basis, basis.covering(census(locked, basis.period_end)), census_hash)
 
 
 def _alike(old: object, new: object) -> bool:
@@ -128,16 +103,15 @@ def _alike(old: object, new: object) -> bool:
     return old == new
 
 
-def _retire(transaction: "Transaction", basis: Basis) -> None:
-    its_own = matching({"period_end": basis.period_end, "basis": basis.name})
+def _retire(transaction: "Transaction", key: Request) -> None:
+    its_own = matching({name: key[name] for name in ("period_end", "basis")})
     transaction.remove("illustrations", its_own, move_to="replaced_illustrations")
     transaction.update("illustration_runs", f"{its_own} AND replaced_at IS NULL", replaced_at=now())
 
 
-def _compute(transaction: "Transaction", basis: Basis) -> str:
+def _compute(transaction: "Transaction", basis: Basis, participants: str, census_hash: str) -> None:
     catalog, run_id = transaction.preview(), uuid.uuid4().hex[:12]
-    participants = basis.covering(census(catalog, basis.period_end))
-    _retire(transaction, basis)
+    _retire(transaction, _key(basis))
     stamped = (
         f"(SELECT *, '{run_id}' AS run_id, '{VERSION}' AS product_version FROM {participants})"
     )
@@ -149,12 +123,12 @@ def _compute(transaction: "Transaction", basis: Basis) -> str:
         "basis": basis.name,
         "computed_at": now(),
         "participants": count,
-        "census_hash": _census_hash(catalog, basis.period_end),
+        "census_hash": census_hash,
         "assumptions": basis.to_json(),
         "product_version": VERSION,
     }
     transaction.append_dicts("illustration_runs", [run])
-    profile: pa.Table = (
+    profile = (
         transaction.preview()
         .sql(
             f"""SELECT count(*) AS illustrations,
@@ -163,7 +137,7 @@ def _compute(transaction: "Transaction", basis: Basis) -> str:
                 AS missing_or_negative,
             count(*) FILTER (joint_survivor_monthly > single_life_monthly) AS joint_over_single
         FROM illustrations
-        WHERE {matching({"period_end": basis.period_end, "basis": basis.name})}"""
+        WHERE {matching(_key(basis))}"""
         )
         .to_arrow_table()
     )
@@ -172,4 +146,47 @@ def _compute(transaction: "Transaction", basis: Basis) -> str:
         f"Stored {counted(count, 'illustration')} for {basis.period_end} ({basis.name}, run "
         f"{run_id})."
     )
-    return run_id
+
+
+def _again(snapshot: Snapshot, request: Request) -> Result:
+    options = {
+        name: value for name, value in request.items() if name not in ("period_end", "basis")
+    }
+    day = as_date(request["period_end"])
+    return _result(snapshot, find_basis(snapshot, day, request["basis"], **options))
+
+
+def nightly_bases(snapshot: Snapshot) -> tuple[str, ...]:
+    bases = snapshot.settings.illustration_bases
+    if unknown := [name for name in bases if name not in BASES]:
+        raise SetupError(
+            f"The setting illustration_bases names '{unknown[0]}'.",
+            f"Choose from: {', '.join(BASES)}.",
+        )
+    return bases
+
+
+def _ended_periods(snapshot: Snapshot, day: date) -> list[Request]:
+    periods = snapshot.rows(
+        """SELECT DISTINCT period_end FROM loads
+        WHERE kind = 'participants' AND outcome = 'loaded' AND rows_stored > rows_erased
+            AND period_end <= $day
+        ORDER BY ALL""",
+        {"day": day},
+    )
+    return [period | {"basis": name} for period in periods for name in nightly_bases(snapshot)]
+
+
+def _request_of(snapshot: Snapshot, key: Request) -> Request:
+    [run] = snapshot.rows(_CURRENT_RUN, dict(key))
+    return {**key, **Basis.from_json(run["assumptions"]).request}
+
+
+RUNS = Maker(
+    compute=_again,
+    wanted=_ended_periods,
+    insists=True,
+    request_of=_request_of,
+    withdrawn_on=AnnuityError,
+    withdraw=lambda result: replace(result, write=partial(_retire, key=result.request)),
+)

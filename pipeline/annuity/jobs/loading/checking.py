@@ -3,7 +3,6 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Any
 
 import pyarrow as pa
@@ -12,12 +11,11 @@ from annuity.common.dates import DateLike
 from annuity.common.errors import AnnuityError
 from annuity.common.settings import settings
 from annuity.common.sql import Connection, connect, identifier, literal
-from annuity.intake.batch import read_batch
 from annuity.intake.containers.sources import Input
 from annuity.intake.layout.headers import EXPORT_COLUMNS
 from annuity.intake.options import ReadOptions
 from annuity.jobs.loading.load import supplied_fields
-from annuity.jobs.shared.inputs import report_reading, scratch_source
+from annuity.jobs.shared.inputs import open_input
 from annuity.jobs.shared.storing import Location, open_warehouse
 from annuity.warehouse.definitions import Field, record_kind
 
@@ -60,9 +58,8 @@ def check(
     )
     definition = replace(definition, fields=tuple(lenient))
     limit_pct = settings().max_reject_pct if max_reject_pct is None else max_reject_pct
-    with scratch_source(source, options) as opened, connect() as connection:
-        batch = read_batch(opened, definition, today=date.today(), supplied=supplied)
-        report_reading(batch)
+    with open_input(source, options) as opened, connect() as connection:
+        batch = opened.read(definition, supplied)
         return CheckResult(
             read_as=batch.read_as,
             headers=batch.headers,

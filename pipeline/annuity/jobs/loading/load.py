@@ -11,20 +11,23 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from annuity.common.checks import number_between
 from annuity.common.dates import DateLike, as_date
-from annuity.common.errors import AnnuityError, PassingError, explained
+from annuity.common.errors import AnnuityError, PassingError, SetupError, explained
 from annuity.common.messages import counted, notice, warn
 from annuity.common.settings import settings
 from annuity.common.sql import Connection
 from annuity.common.version import VERSION
-from annuity.intake.batch import Batch, read_batch
+from annuity.intake.batch import Batch
 from annuity.intake.containers.sources import Input, content_hash
 from annuity.intake.gate import suites
 from annuity.intake.options import ReadOptions
 from annuity.intake.raw import Source
-from annuity.jobs.illustration.runs import stale_runs
 from annuity.jobs.shared import gating
-from annuity.jobs.shared.inputs import report_reading, scratch_source
+from annuity.jobs.shared.inputs import open_input
+from annuity.jobs.shared.lineage import warn_of_stale
+from annuity.jobs.shared.setup import check_setup
+from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import Location, now, open_warehouse
+from annuity.jobs.survey import note_survey
 from annuity.warehouse.definitions import Definition, record_kind
 from annuity.warehouse.records import upsert
 from annuity.warehouse.store import Warehouse
@@ -36,8 +39,6 @@ if TYPE_CHECKING:
 # Conditions on `loads`. Published rates and tables are real even in the demo.
 _OWN_RECORDS = "outcome = 'loaded' AND kind NOT IN ('treasury', 'mortality')"
 REAL_RECORDS = f"{_OWN_RECORDS} AND rows_synthetic < rows_stored"
-# Where the valuations of a kind are stored. Unlike illustrations, they are never redone unasked.
-_VALUATIONS = {"contracts": "income_values", "gifts": "gift_valuations"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,11 +71,13 @@ def load(
     changes nothing. A refusal raises `AnnuityError` and leaves the warehouse as it was.
     """
     definition, store = record_kind(kind, stored=True), open_warehouse(warehouse)
+    check_setup(store, scheduler)
     supplied = supplied_fields(definition, period_end)
     result = load_into(store, definition, source, supplied, options, max_reject_pct, scheduler)
-    if result.outcome == "loaded" and definition.name not in ("quotes", *_VALUATIONS):
-        with suppress(OSError):  # The load stands, even if the disk has just filled.
-            _warn_of_stale_illustrations(store)
+    if result.outcome == "loaded":
+        # The load stands, even if the disk has just filled.
+        with suppress(OSError), open_snapshot(store) as snapshot:
+            warn_of_stale(snapshot, definition.name)
     return result
 
 
@@ -93,9 +96,9 @@ def load_into(
     max_reject_pct = number_between(max_reject_pct, "--max-reject-pct", 0, 100)
     store.exists()
     suites.warm_up()
-    with scratch_source(source, options, store.root) as opened:
-        stamp = _stamp(opened)
-        entry = _ledger_entry(definition, opened, supplied)
+    with open_input(source, options, store.root) as opened:
+        stamp = _stamp(opened.source)
+        entry = _ledger_entry(definition, opened.source, supplied)
         entry["inbox"] = inbox and str(inbox)
         recent_loads = []
         if store.exists():
@@ -103,19 +106,11 @@ def load_into(
                 if repeat := _repeat(catalog, entry):
                     return repeat
                 recent_loads = _recent_loads(catalog, definition)
-        batch = read_batch(
-            opened,
-            definition,
-            today=date.today(),
-            supplied=supplied,
-            load_id=entry["load_id"],
-            scheduler=scheduler,
-        )
-        if _stamp(opened) != stamp:
+        batch = opened.read(definition, supplied, load_id=entry["load_id"], scheduler=scheduler)
+        if _stamp(opened.source) != stamp:
             raise PassingError(
-                f"{opened.name} changed while it was read.", "Load it when it is whole."
+                f"{batch.name} changed while it was read.", "Load it when it is whole."
             )
-        report_reading(batch)
         checks = gating.check_batch(batch, recent_loads, max_reject_pct)
         return _store(store, batch, entry, checks)
 
@@ -210,8 +205,7 @@ def _store(
         }
         write_ledger(transaction, entry | counts | details)
         is_mixed = _mixes_real_with_synthetic(transaction.preview(), entry["load_id"])
-        if counts["rows_replaced"]:
-            warn_of_stale_valuations(transaction, kind)
+        note_survey(store, transaction, kind)
         checks = checks + gating.check_published(transaction, kind)
         gating.record_results(transaction, checks, entry["load_id"])
     result = LoadResult(
@@ -231,17 +225,6 @@ def _mixes_real_with_synthetic(catalog: Connection, load_id: str) -> bool:
             AND bool_or({REAL_RECORDS})
         FROM loads WHERE {_OWN_RECORDS}"""
     return bool(catalog.execute(query, [load_id]).fetchall()[0][0])
-
-
-def warn_of_stale_valuations(transaction: "Transaction", kind: Definition) -> None:
-    if (table := _VALUATIONS.get(kind.name)) and transaction.files(table):
-        warn(f"`{table}` still holds the {kind.name} as they were. Value them again.")
-
-
-def _warn_of_stale_illustrations(store: Warehouse) -> None:
-    for run in stale_runs(store):
-        command = f"annuity illustrate --period-end {run.old.period_end} --basis {run.old.name}"
-        warn(f"{run} {run.problem or f'`{command}` or the nightly run updates them.'}")
 
 
 def _report(result: LoadResult, batch: Batch) -> None:
@@ -264,6 +247,8 @@ def load_each(kind: str, files: Sequence[Path], **arguments: Any) -> list[str]:
     for file in files:
         try:
             load(kind, file, **arguments)
+        except SetupError:
+            raise
         except (AnnuityError, OSError) as refusal:
             reasons.append(explained(refusal, about=str(file)))
     return reasons

@@ -10,17 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.actuarial import Mortality
+from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
-from annuity.common.messages import counted, warn
-from annuity.common.settings import settings
-from annuity.jobs.assumptions.curves import (
-    DatedCurve,
-    any_synthetic,
-    fresh_treasury,
-    latest_published_curve,
-)
+from annuity.common.messages import counted
+from annuity.jobs.assumptions.curves import DatedCurve, fresh_treasury, published_curve
+from annuity.jobs.assumptions.prices import any_synthetic, carrier_quotes, published_index
 from annuity.jobs.assumptions.statutory import statutory_table
-from annuity.jobs.shared.snapshot import Snapshot
+from annuity.jobs.shared.snapshot import Snapshot, setting
 from annuity.market.cells import FULL_PANEL, as_contracts, market_cells, sample_table
 from annuity.market.fitting import PricedCells
 from annuity.market.methods import compare_methods
@@ -34,16 +30,14 @@ _POOR_FIT_PCT = 3.0
 
 class MarketDay:
     def __init__(self, snapshot: Snapshot, day: date) -> None:
-        self._store, self._day = snapshot, day
+        self._snapshot, self._day = snapshot, day
 
     def curve(self) -> Results:
         mortality = standard_mortality(self._day.year)
-        published = latest_published_curve(self._store, self._day)
+        published = published_curve(self._snapshot, self._day, "rate_pct")
         about: dict[str, Any]
-        if published and published.day == self._day:
-            treasury = (
-                latest_published_curve(self._store, self._day, "treasury_pct") or self._treasury
-            )
+        if published:
+            treasury = published_curve(self._snapshot, self._day, "treasury_pct") or self._treasury
             curve, synthetic, about = published.curve, published.synthetic, {"source": "published"}
             sample = sample_table(market_cells(self._quotes), mortality, curve)
         else:
@@ -67,17 +61,19 @@ class MarketDay:
         }
 
     def index(self) -> Results:
-        published = self._store.query(
-            "FROM published_indexes WHERE date = $day", {"day": self._day}
-        )
-        if published.num_rows:
+        if published := published_index(self._snapshot, self._day):
             about = {"source": "published", "synthetic": any_synthetic(published)}
             return {"market_indexes": [row | about for row in self._published_index(published)]}
         self._require_quotes(", or `annuity load published-index FILE`")
-        panel, years = settings().index_panel, settings().index_guarantee_years
+        panel = setting(self._snapshot, "index_panel")
+        years = setting(self._snapshot, "index_guarantee_years")
         index = index_of(payout_yields(self._quotes, panel, years))
         if (fewest := index[INDEX].carriers) < (len(panel) or PANEL_SIZE):
-            warn(f"{self._day}: only {fewest} carriers quote one of the index's components.")
+            self._doubt(
+                "few_carriers",
+                f"only {fewest} carriers quote one of the index's components.",
+                fewest,
+            )
         about = {
             "source": "quotes",
             "guarantee_years": years,
@@ -96,9 +92,11 @@ class MarketDay:
         ten_year_pct = 200 * (float(treasury.curve.discount(10)) ** (-1 / 20) - 1)
         statutory: tuple[Mortality, float] | str
         try:
-            statutory = statutory_table(self._store, year).mortality(), ten_year_pct
+            statutory = statutory_table(self._snapshot, year).mortality(), ten_year_pct
         except AnnuityError as refusal:
-            warn(f"The statutory basis is left out of the comparison. {refusal}")
+            self._doubt(
+                "method_left_out", f"the statutory basis is left out of the comparison. {refusal}"
+            )
             statutory = refusal.cause
         rows = compare_methods(
             cells, standard_mortality(year), treasury.curve, statutory, corporate_pct
@@ -108,11 +106,11 @@ class MarketDay:
 
     @cached_property
     def _quotes(self) -> pa.Table:
-        return self._store.query("FROM carrier_quotes WHERE quote_date = $day", {"day": self._day})
+        return carrier_quotes(self._snapshot, self._day)
 
     @cached_property
     def _treasury(self) -> DatedCurve:
-        return fresh_treasury(self._store, self._day)
+        return fresh_treasury(self._snapshot, self._day)
 
     @cached_property
     def _cells(self) -> pa.Table:
@@ -124,16 +122,23 @@ class MarketDay:
                 "Load such quotes: the curve is fitted to them alone.",
             )
         if thin := cells.filter(pc.field("carriers") < FULL_PANEL).num_rows:
-            warn(
-                f"{self._day}: fewer than twelve carriers count in {thin} of "
+            self._doubt(
+                "few_carriers",
+                f"fewer than twelve carriers count in {thin} of "
                 f"{counted(cells.num_rows, 'cell')}. Where three or more do, the best two are "
-                "dropped."
+                "dropped.",
+                thin,
             )
         return cells
 
+    def _doubt(self, code: str, text: str, count: int = 1) -> None:
+        self._snapshot.doubt(Caveat(code, f"{self._day}: {text}", count))
+
     def _require_quotes(self, alternative: str = "") -> None:
         if not self._quotes.num_rows:
-            latest = self._store.query("SELECT max(quote_date) FROM carrier_quotes")[0][0].as_py()
+            latest = self._snapshot.query("SELECT max(quote_date) FROM carrier_quotes")[0][
+                0
+            ].as_py()
             hint = f"; the latest are of {latest}" if latest else ""
             raise AnnuityError(
                 f"No carrier quotes of {self._day} are loaded{hint}.",
@@ -143,15 +148,16 @@ class MarketDay:
     def _quality_of_fit(self, sample: pa.Table) -> dict[str, Any]:
         rms_pct = float(np.sqrt(np.nanmean(np.asarray(sample["error_pct"]) ** 2)))
         if rms_pct > _POOR_FIT_PCT:
-            warn(
-                f"{self._day}: the curve misses the quotes by {rms_pct:.1f}%. "
-                "`annuity market sample` shows where."
+            self._doubt(
+                "poor_fit",
+                f"the curve misses the quotes by {rms_pct:.1f}%. "
+                "`annuity market sample` shows where.",
             )
         fewest = pc.min(self._cells["carriers"]).as_py()
         return {"cells": self._cells.num_rows, "fewest_carriers": fewest, "rms_error_pct": rms_pct}
 
-    def _published_index(self, published: pa.Table) -> list[dict[str, Any]]:
-        yields = {row["component"]: row["yield_pct"] for row in published.to_pylist()}
+    def _published_index(self, published: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        yields = {row["component"]: row["yield_pct"] for row in published}
         if INDEX not in yields and len(yields) < len(COMPONENTS):
             raise AnnuityError(
                 f"The published index of {self._day} lacks a component.",

@@ -13,7 +13,7 @@ from annuity.common.settings import settings
 from annuity.common.sql import literal
 from annuity.intake.redaction import mentions, rows_without, word_pattern
 from annuity.jobs.loading.inbox import ARCHIVE, READ_OPTIONS, REASON_SUFFIX, REFUSED, read_options
-from annuity.jobs.shared.inputs import scratch_source
+from annuity.jobs.shared.inputs import open_input
 from annuity.jobs.shared.storing import Location, matching, open_warehouse
 from annuity.reports.table_files import write_table
 from annuity.warehouse.definitions import record_kind, stored_tables
@@ -60,7 +60,7 @@ def erase_participant(
     for folder in _inboxes(store, inbox):
         erased |= _erase_from_inbox(folder, plan_id, participant_id, left)
     for folder in sorted(store.root.glob("statements/*/")):
-        from annuity.jobs.publishing.statements import erase_statements
+        from annuity.reports.statement.erasure import erase_statements
 
         erased[str(folder)] = erase_statements(folder, plan_id, participant_id)
     found = {place: rows for place, rows in erased.items() if rows}
@@ -120,8 +120,10 @@ def _erase_from_inbox(
         # The folder it once waited in holds its read options; the archive adds a day's folder.
         origin = path if is_waiting else waiting.joinpath(*path.relative_to(inbox).parts[3:])
         try:
-            with scratch_source(path, read_options(origin, inbox)) as source:
-                rows, others = rows_without(source, record_kind(_CENSUS), plan_id, participant_id)
+            with open_input(path, read_options(origin, inbox)) as opened:
+                rows, others = rows_without(
+                    opened.source, record_kind(_CENSUS), plan_id, participant_id
+                )
                 if rows and is_waiting:
                     left.append(f"{name} holds the participant, and is still waiting to be loaded.")
                 elif rows:

@@ -7,14 +7,17 @@ from datetime import date
 from pathlib import Path
 
 from annuity.common.dates import DateLike, as_date
-from annuity.common.errors import AnnuityError, explained
+from annuity.common.errors import AnnuityError, SetupError, explained
 from annuity.common.files import printable
 from annuity.common.messages import counted, notice
 from annuity.common.settings import settings
-from annuity.jobs.illustration.illustrate import ensure_illustrations
-from annuity.jobs.illustration.runs import refresh_runs
+from annuity.jobs.illustration.runs import nightly_bases
 from annuity.jobs.loading.inbox import take_file, waiting_files
 from annuity.jobs.operations.upkeep import upkeep
+from annuity.jobs.publishing.statement_runs import periods_due
+from annuity.jobs.shared.refreshing import refresh
+from annuity.jobs.shared.setup import check_setup
+from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import Location, open_warehouse
 from annuity.warehouse.store import Warehouse
 
@@ -33,26 +36,32 @@ def nightly(
     inbox: str | os.PathLike[str] | None = None,
     run_date: DateLike | None = None,
     scheduler: str | None = None,
+    statements: bool = False,
     warehouse: Location = None,
 ) -> NightlyResult:
-    """Load the inbox, then bring market rates, illustrations and the dashboard up to date.
+    """Load the inbox, then compute again each stored result that is stale, and the dashboard.
 
     One failure never stops the other steps. Periods that end after `run_date` are left for later.
+    With `statements` it also does what the period-end DAG does.
     """
     store, folder = open_warehouse(warehouse), settings().inbox if inbox is None else Path(inbox)
     day = date.today() if run_date is None else as_date(run_date, "run date")
-    store.exists()
+    check_setup(store, scheduler)
+    with open_snapshot(store) as snapshot:
+        nightly_bases(snapshot)
     stored, problems = [], []
     for file in waiting_files(folder):
         try:
             stored.append(take_file(store, folder, file, day, scheduler))
+        except SetupError:
+            raise
         except (AnnuityError, OSError) as refusal:
             problems.append(explained(refusal, printable(file.path)))
     notice(
         f"Took {counted(len(stored), 'file')} from {folder}; {len(problems)} could not be loaded."
     )
     if store.exists():
-        for step in (*STEPS.values(), _tidy):
+        for step in (*STEPS.values(), *[_print_statements] * statements, _tidy):
             try:
                 problems += step(store, day)
             except (AnnuityError, OSError) as refusal:
@@ -66,33 +75,24 @@ def report_survey(store: Warehouse, day: date) -> list[str]:
         WHERE measure = 'requests' AND item = 'counted' AND year(month) = $year"""
     requests = int(store.query(query, {"year": day.year})[0][0].as_py())
     notice(f"The survey counts {counted(requests, 'request')} in {day.year}.")
-    return []
+    return refresh(store, "survey", day).problems
 
 
-def update_market(store: Warehouse, day: date) -> list[str]:
-    from annuity.jobs.market import benchmarks as market
-
-    market.update_market(date=day, warehouse=store.root)
-    return []
+def _refreshing(step: str) -> Callable[[Warehouse, date], list[str]]:
+    return lambda store, day: refresh(store, step, day).problems
 
 
-def update_illustrations(store: Warehouse, day: date) -> list[str]:
-    """Redo the stale runs, and illustrate each ended period that has a census and no run."""
-    refresh_runs(store)
-    lacking = store.query(
-        """SELECT period_end FROM loads
-        WHERE kind = 'participants' AND outcome = 'loaded' AND rows_stored > rows_erased
-            AND period_end <= $day
-        EXCEPT SELECT period_end FROM illustration_runs WHERE basis = 'dol' AND replaced_at IS NULL
-        ORDER BY ALL""",
-        {"day": day},
-    )
+def _print_statements(store: Warehouse, day: date) -> list[str]:
+    from annuity.jobs.publishing.statements import print_own_statements
+
+    with open_snapshot(store) as snapshot:
+        periods = periods_due(snapshot, day)
     problems = []
-    for period_end in lacking["period_end"].to_pylist():
+    for period_end in periods:
         try:
-            ensure_illustrations(store, period_end)
+            print_own_statements(store, period_end)
         except AnnuityError as refusal:
-            problems.append(f"No illustrations for {period_end}. {refusal}")
+            problems.append(f"Statements for {period_end}: {refusal}")
     return problems
 
 
@@ -112,7 +112,6 @@ def _tidy(store: Warehouse, day: date) -> list[str]:
 # Each step returns the problems that it met and went past.
 STEPS: dict[str, Callable[[Warehouse, date], list[str]]] = {
     "survey": report_survey,
-    "market": update_market,
-    "illustrations": update_illustrations,
+    **{step: _refreshing(step) for step in ("market", "illustrations", "valuations")},
     "dashboard": update_dashboard,
 }

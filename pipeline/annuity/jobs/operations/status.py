@@ -12,10 +12,10 @@ from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted
 from annuity.common.sql import Connection, identifier
 from annuity.jobs.assumptions.statutory import statutory_table, ten_year_rate
-from annuity.jobs.illustration.runs import stale_runs
-from annuity.jobs.shared.storing import Location, open_warehouse
+from annuity.jobs.shared.lineage import Entry, key_of, stale_sentence, standing
+from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
+from annuity.jobs.shared.storing import Location
 from annuity.warehouse.definitions import record_kinds
-from annuity.warehouse.store import Warehouse
 
 _WHEN = "strftime({}, '%Y-%m-%d %H:%M')"
 _RECENT = "(FROM loads ORDER BY load_number DESC LIMIT 30)"
@@ -33,25 +33,52 @@ _QUERIES = {
         FROM gate_results WHERE checked_at >= (SELECT min(loaded_at) FROM {_RECENT})
         GROUP BY ALL ORDER BY suite, severity, expectation""",
 }
+_RESULTS = pa.schema(
+    dict.fromkeys(("result", "result_key", "state", "cause", "remedy"), pa.string())
+)
+_CAVEATS = """SELECT result, code, count(DISTINCT result_key) AS results, max(result_key) AS latest
+    FROM caveats GROUP BY ALL ORDER BY result, code"""
 
 
 def status(
     *, period_end: DateLike | None = None, warehouse: Location = None
 ) -> dict[str, pa.Table]:
-    """Five tables: `freshness`, `loads`, `rejects`, `gate` and `periods`.
+    """The tables `freshness`, `loads`, `rejects`, `gate`, `periods`, `results` and `caveats`.
 
     Rejects and gate results cover the last 30 loads. `periods` says what is ready and what is
-    lacking for `period_end`, else for the last quarter's end and the next.
+    lacking for `period_end`, else for the last quarter's end and the next. `results` lists the
+    stored results that are stale, each with the cause, and `caveats` sums up the stored doubts.
     """
-    store, today = open_warehouse(warehouse), date.today()
+    today = date.today()
     ends = _quarter_ends(today) if period_end is None else [as_date(period_end, "period end")]
-    with store.connect() as catalog:
-        found = {name: catalog.sql(query).to_arrow_table() for name, query in _QUERIES.items()}
-        periods = [row for end in ends for row in _readiness(store, catalog, end)]
+    with open_snapshot(warehouse) as snapshot:
+        found = {name: snapshot.query(query) for name, query in _QUERIES.items()}
+        periods = [row for end in ends for row in _readiness(snapshot, end)]
+        doubted = [(e, cause) for e, cause in standing(snapshot) if cause or e.inputs is None]
         periods += [
-            _need(run.old.period_end, "update", False, str(run)) for run in stale_runs(store)
+            _need(
+                as_date(entry.request["period_end"]), "update", False, stale_sentence(entry, cause)
+            )
+            for entry, cause in doubted
+            if cause and entry.kind == "illustrations"
         ]
-        return {"freshness": _freshness(catalog), **found, "periods": pa.Table.from_pylist(periods)}
+        return {
+            "freshness": _freshness(snapshot.catalog),
+            **found,
+            "periods": pa.Table.from_pylist(periods),
+            "results": pa.Table.from_pylist([_to_update(*each) for each in doubted], _RESULTS),
+            "caveats": snapshot.query(_CAVEATS),
+        }
+
+
+def _to_update(entry: Entry, cause: str) -> dict[str, str]:
+    return {
+        "result": entry.kind,
+        "result_key": key_of(entry.kind, entry.request),
+        "state": "stale" if cause else "unchecked",
+        "cause": cause or "an earlier release stored it without its inputs",
+        "remedy": entry.remedy,
+    }
 
 
 def _quarter_ends(today: date) -> list[date]:
@@ -82,11 +109,11 @@ def _freshness(catalog: Connection) -> pa.Table:
     ).to_arrow_table()
 
 
-def _readiness(store: Warehouse, catalog: Connection, period_end: date) -> list[dict[str, Any]]:
+def _readiness(snapshot: Snapshot, period_end: date) -> list[dict[str, Any]]:
     rows = []
     assumptions: dict[str, Callable[[], str]] = {
-        "10-year rate": lambda: "{}% of {}".format(*ten_year_rate(store, period_end)),
-        "417(e) table": lambda: statutory_table(store, period_end.year).status,
+        "10-year rate": lambda: "{}% of {}".format(*ten_year_rate(snapshot, period_end)),
+        "417(e) table": lambda: statutory_table(snapshot, period_end.year).status,
     }
     for need, find in assumptions.items():
         try:
@@ -98,7 +125,7 @@ def _readiness(store: Warehouse, catalog: Connection, period_end: date) -> list[
         ("illustrations", "(FROM illustrations WHERE basis = 'dol')", "illustrate"),
     ):
         query = f"SELECT count(*) FROM {table} WHERE period_end = ?"
-        [(count,)] = catalog.execute(query, [period_end]).fetchall()
+        [(count,)] = snapshot.catalog.execute(query, [period_end]).fetchall()
         lacking = f"Run `annuity {command} --period-end {period_end}`."
         rows.append(
             _need(period_end, need, count > 0, counted(count, "participant") if count else lacking)

@@ -3,13 +3,14 @@
 from datetime import date
 
 from annuity.common.errors import AnnuityError
-from annuity.common.messages import counted, notice, warn
+from annuity.common.messages import counted, notice
 from annuity.intake.gate.suites import warm_up
-from annuity.jobs.illustration.runs import refresh_runs
-from annuity.jobs.loading.load import warn_of_stale_valuations
-from annuity.jobs.operations.nightly import update_market
 from annuity.jobs.shared import gating
+from annuity.jobs.shared.lineage import warn_of_stale
+from annuity.jobs.shared.refreshing import refresh
+from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import Location, matching, now, open_warehouse
+from annuity.jobs.survey import note_survey
 from annuity.warehouse.definitions import record_kind
 from annuity.warehouse.records import withdraw
 
@@ -17,7 +18,8 @@ from annuity.warehouse.records import withdraw
 def undo(load_id: str, *, warehouse: Location = None) -> None:
     """Take out a load's rows and rejects, and bring back the rows that it had corrected.
 
-    Market rates and illustrations that rested on it are computed again. Its file can be reloaded.
+    Market rates and illustrations that rested on it are computed again at once, and valuations
+    by the nightly run. Its file can be reloaded.
     """
     store, its_own = open_warehouse(warehouse), matching({"load_id": load_id})
     store.require()
@@ -36,11 +38,12 @@ def undo(load_id: str, *, warehouse: Location = None) -> None:
         restored = withdraw(transaction, kind, load_id)
         transaction.remove("rejected_rows", its_own)
         transaction.update("loads", its_own, outcome="undone", undone_at=now())
-        warn_of_stale_valuations(transaction, kind)
+        note_survey(store, transaction, kind)
         gating.record_results(transaction, gating.check_published(transaction, kind), load_id)
     notice(
         f"Undid load {load_id}: took out {counted(found[0][2], 'row')}, and restored {restored:,}."
     )
-    for problem in update_market(store, date.today()):
-        warn(problem)
-    refresh_runs(store)
+    refresh(store, "market", date.today())
+    refresh(store, "illustrations", date.min)  # No period that lacks them is illustrated here.
+    with open_snapshot(store) as snapshot:
+        warn_of_stale(snapshot, kind.name)

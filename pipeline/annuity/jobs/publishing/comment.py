@@ -6,16 +6,21 @@ from pathlib import Path
 
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
+from annuity.common.locations import local_path
 from annuity.common.messages import warn
-from annuity.jobs.assumptions.curves import latest_rows
 from annuity.jobs.market.benchmarks import update_market
 from annuity.jobs.publishing.market_figures import bases_at_hand, feature_costs
+from annuity.jobs.shared.lineage import caveats_of
+from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import Location, open_warehouse
 from annuity.jobs.survey import survey_sums
 from annuity.reports.document import check_document_path, write_document
 from annuity.reports.exhibit.whole import exhibit
 from annuity.reports.survey.counts import period_in_words
 from annuity.survey.tables import requests
+
+_LATEST_COMPARISON = """FROM market_comparisons
+    WHERE quote_date = (SELECT max(quote_date) FROM market_comparisons WHERE quote_date <= $day)"""
 
 
 def write_comment(
@@ -32,12 +37,13 @@ def write_comment(
     rate is compared with the market; by default the latest that has the data. Market results that
     are lacking or stale are stored first. A part that has no data says so, and the rest is written.
     """
-    path, store = Path(output), open_warehouse(warehouse)
+    path, store = local_path(output, "output"), open_warehouse(warehouse)
     check_document_path(path)
     first, last, period = (
         None if d is None else as_date(d) for d in (from_date, to_date, period_end)
     )
-    sums = survey_sums(None, first, last, warehouse=warehouse)
+    with open_snapshot(store) as surveyed:
+        sums = survey_sums(surveyed, None, first, last)
     if not requests(sums, "counted"):
         raise AnnuityError(
             "The exhibit rests on quote requests, and none is counted in this range.",
@@ -45,15 +51,19 @@ def write_comment(
         )
     day = period or date.max
     update_market(date=day, warehouse=warehouse)
-    bases = bases_at_hand(store, period, _explain)
-    costs = feature_costs(store, day, _explain)
-    comparison = latest_rows(store, "market_comparisons", "quote_date", day).to_pylist()
+    with open_snapshot(store) as snapshot:
+        bases = bases_at_hand(snapshot, period, _explain)
+        costs = feature_costs(snapshot, day, _explain)
+        comparison = snapshot.rows(_LATEST_COMPARISON, {"day": day})
+        for row in comparison[:1]:
+            snapshot.doubt(*caveats_of(snapshot, "market_comparisons", {"date": row["quote_date"]}))
+    snapshot.announce()
     if not bases:
         warn("Section 5 is empty. It needs the 10-year yield: `annuity load treasury FILE`.")
     if not comparison:
         warn("Section 6 is empty. It needs prices: `annuity load carrier-quotes FILE`.")
     document = exhibit(sums, period_in_words(sums, first, last), costs, bases, comparison)
-    write_document(document, path)
+    write_document(document, path, [*surveyed.caveats, *snapshot.caveats])
     return path
 
 

@@ -4,15 +4,16 @@ from collections.abc import Callable
 from datetime import date
 
 from annuity.actuarial import Contracts, Curve, income_for_premium
+from annuity.common.bases import BASIS_LABELS
 from annuity.common.errors import AnnuityError
 from annuity.common.sql import sql_beside
 from annuity.illustration.basis import Basis
-from annuity.jobs.assumptions import curves as market_data
+from annuity.jobs.assumptions.curves import DatedCurve, latest_curve
+from annuity.jobs.assumptions.prices import latest_rows
 from annuity.jobs.illustration.bases import find_basis
+from annuity.jobs.shared.snapshot import Snapshot
 from annuity.reports.exhibit.prices import BEST_QUOTES, COST_AGE, FeatureCost, FeatureCosts
 from annuity.reports.formats import long_date
-from annuity.reports.incomes import BASIS_LABELS
-from annuity.warehouse.store import Warehouse
 
 Explain = Callable[[AnnuityError], object]
 # The annuity type, the guarantee type and its years.
@@ -37,31 +38,33 @@ ORDER BY EXISTS (FROM priced WHERE day BETWEEN first_quoted - 7 AND first_quoted
 """
 
 
-def bases_at_hand(store: Warehouse, period_end: date | None, explain: Explain) -> list[Basis]:
+def bases_at_hand(snapshot: Snapshot, period_end: date | None, explain: Explain) -> list[Basis]:
     """The statutory basis, then each market basis that has data; empty without the first.
 
     With no `period_end` it is the latest month that allows the fullest comparison.
     `explain` is told why a basis is left out.
     """
     statutory, *others = BASIS_LABELS
-    for day in [period_end] if period_end else store.query(_PERIODS)["period_end"].to_pylist():
-        if first := _found(store, day, statutory, explain):
-            return [first, *filter(None, (_found(store, day, name, explain) for name in others))]
+    for day in [period_end] if period_end else snapshot.query(_PERIODS)["period_end"].to_pylist():
+        if first := _found(snapshot, day, statutory, explain):
+            return [first, *filter(None, (_found(snapshot, day, name, explain) for name in others))]
     return []
 
 
-def _found(store: Warehouse, period_end: date, name: str, explain: Explain) -> Basis | None:
+def _found(snapshot: Snapshot, period_end: date, name: str, explain: Explain) -> Basis | None:
     try:
-        return find_basis(store, period_end, name)
+        basis = find_basis(snapshot.afresh(), period_end, name)
     except AnnuityError as refusal:
         explain(refusal)
         return None
+    snapshot.doubt(*basis.caveats)
+    return basis
 
 
-def feature_costs(store: Warehouse, day: date, explain: Explain) -> FeatureCosts:
+def feature_costs(snapshot: Snapshot, day: date, explain: Explain) -> FeatureCosts:
     """From the latest quotes up to `day` that allow it; the model prices what they lack."""
     parameters = {"day": day, "age": COST_AGE, "best": BEST_QUOTES}
-    quoted = store.query(sql_beside(__file__, "feature_costs.sql"), parameters).to_pylist()
+    quoted = snapshot.query(sql_beside(__file__, "feature_costs.sql"), parameters).to_pylist()
     incomes = {
         (row["annuity_type"], row["guarantee"], row["years"]): (
             row["life_only_monthly"],
@@ -73,7 +76,7 @@ def feature_costs(store: Warehouse, day: date, explain: Explain) -> FeatureCosts
     model, synthetic = "", any(row["synthetic"] for row in quoted)
     if lacking := [form for form in _ALWAYS_SHOWN if form not in incomes]:
         try:
-            curve, name = _model_curve(store, day)
+            curve, name = _model_curve(snapshot, day)
             incomes |= {form: (*_priced(form, curve), 0) for form in lacking}
             model = f"{name} of {long_date(curve.day)}, with {curve.mortality['U'].name} mortality"
             synthetic |= curve.synthetic
@@ -88,21 +91,19 @@ def feature_costs(store: Warehouse, day: date, explain: Explain) -> FeatureCosts
     return FeatureCosts(rows, quoted[0]["quote_date"] if quoted else None, model, synthetic)
 
 
-def _model_curve(store: Warehouse, day: date) -> tuple[market_data.DatedCurve, str]:
+def _model_curve(snapshot: Snapshot, day: date) -> tuple[DatedCurve, str]:
     try:
-        return market_data.latest_curve(store, day), "the income annuity yield curve"
+        return latest_curve(snapshot, day), "the income annuity yield curve"
     except AnnuityError:
-        rows = market_data.latest_rows(
-            store, "(FROM treasury_rates WHERE tenor_months = 120)", "date", day
-        )
-        if not rows.num_rows:
+        ten_year = "SELECT date AS day, * FROM treasury_rates WHERE tenor_months = 120 ORDER BY day"
+        if not (rows := latest_rows(snapshot, ten_year, day)):
             raise
-    rate = rows.to_pylist()[0]
-    flat = market_data.DatedCurve(rate["date"], Curve.flat(rate["rate_pct"]), rate["synthetic"])
+    [rate] = rows
+    flat = DatedCurve(rate["date"], Curve.flat(rate["rate_pct"]), rate["synthetic"])
     return flat, "the 10-year Treasury yield"
 
 
-def _priced(form: _Form, curve: market_data.DatedCurve) -> tuple[float, float]:
+def _priced(form: _Form, curve: DatedCurve) -> tuple[float, float]:
     annuity_type, guarantee_type, years = form
     contracts = Contracts(
         annuity_type=annuity_type,

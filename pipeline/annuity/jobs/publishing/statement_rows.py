@@ -6,18 +6,17 @@ from datetime import date
 
 import pyarrow as pa
 
+from annuity.common.bases import MARKET_BASES, REQUIRED_BASES
 from annuity.common.checks import choice
 from annuity.common.errors import AnnuityError
-from annuity.illustration.basis import AGE_FLOOR, STATUTORY
-from annuity.illustration.contract import CONTRACT
+from annuity.illustration.basis import AGE_FLOOR
 from annuity.illustration.projection import Projection, project
 from annuity.jobs.illustration.illustrate import announced_basis
 from annuity.jobs.illustration.runs import census, store_run
+from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
 from annuity.reports.statement.content import Row
 from annuity.warehouse.definitions import stored_tables
-from annuity.warehouse.store import Warehouse
 
-MARKET_BASES = ("treasury-spread", "pay-index")
 _BATCH_ROWS = 2048
 _ROWS = """
 WITH run AS (FROM illustrations WHERE period_end = $period_end AND run_id = $run),
@@ -44,7 +43,7 @@ class StatementRows:
 
     def __init__(
         self,
-        store: Warehouse,
+        snapshot: Snapshot,
         period_end: date,
         basis: str,
         plan_id: str | None,
@@ -56,10 +55,9 @@ class StatementRows:
                 f"The rule does not let {basis} replace the required figures on a statement.",
                 f"Use --market-basis {basis} to show it beside them.",
             )
-        choice(basis, "--basis", (STATUTORY, CONTRACT))
-        with store.connect() as catalog:
-            query = f"SELECT plan_id, count(*) FROM {census(catalog, period_end)} GROUP BY 1"
-            self.plan_sizes: dict[str, int] = dict(catalog.execute(query).fetchall())
+        choice(basis, "--basis", REQUIRED_BASES)
+        query = f"SELECT plan_id, count(*) FROM {census(snapshot, period_end)} GROUP BY 1"
+        self.plan_sizes: dict[str, int] = dict(snapshot.catalog.execute(query).fetchall())
         if plan_id is not None:
             if plan_id not in self.plan_sizes:
                 raise AnnuityError(
@@ -67,12 +65,14 @@ class StatementRows:
                     f"The plans include: {', '.join(sorted(self.plan_sizes)[:10])}.",
                 )
             self.plan_sizes = {plan_id: self.plan_sizes[plan_id]}
-        self._store, self._plan_id, self._projection = store, plan_id, projection
+        self._plan_id, self._projection = plan_id, projection
+        # Each run has a lineage of its own.
+        self._snapshot, self._market_snapshot = snapshot, snapshot.afresh()
         self._market = None
-        self._basis = announced_basis(store, period_end, basis)
+        self._basis = announced_basis(snapshot, period_end, basis)
         if market_basis is not None:
             choice(market_basis, "--market-basis", MARKET_BASES)
-            self._market = announced_basis(store, period_end, market_basis)
+            self._market = announced_basis(self._market_snapshot, period_end, market_basis)
         for plan in self.plan_sizes:
             if not self._basis.for_plan(plan).single_per_1000:
                 raise AnnuityError(
@@ -101,15 +101,16 @@ class StatementRows:
             yield row | {"contract": self._basis.for_plan(row["plan_id"]).details}
 
     @contextmanager
-    def stored(self) -> Iterator[Iterator[Row]]:
-        """Every participant's row, plan by plan."""
+    def stored(self) -> Iterator[tuple[Snapshot, Iterator[Row]]]:
+        """Every participant's row, plan by plan, and the snapshot that they come from."""
         parameters = {
             "period_end": self._basis.period_end,
             "plan": self._plan_id,
-            "run": store_run(self._store, self._basis),
-            "market_run": store_run(self._store, self._market) if self._market else "",
+            "run": store_run(self._snapshot, self._basis),
+            "market_run": store_run(self._market_snapshot, self._market) if self._market else "",
         }
-        with self._store.connect() as catalog:
+        with open_snapshot(self._snapshot.store) as snapshot:
+            catalog = snapshot.catalog
             [(current,)] = catalog.execute(
                 "SELECT count(*) FROM illustration_runs "
                 "WHERE replaced_at IS NULL AND run_id IN (?, ?)",
@@ -120,4 +121,4 @@ class StatementRows:
             # A larger census is sorted on disk.
             catalog.execute("SET memory_limit = '400MB'")
             batches = catalog.sql(_ROWS, params=parameters).to_arrow_reader(_BATCH_ROWS)
-            yield (row for batch in batches for row in self._rows(pa.table(batch)))
+            yield snapshot, (row for batch in batches for row in self._rows(pa.table(batch)))

@@ -6,9 +6,11 @@ from pathlib import Path
 from annuity.common.checks import choice
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
+from annuity.common.locations import local_path
 from annuity.common.messages import notice
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
+from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import Location
 from annuity.jobs.survey import survey_sums
 from annuity.reports.survey.counts import period_in_words
@@ -31,12 +33,13 @@ def write_survey_workbook(
     The first sheet is the table that `survey` returns. A summary follows, then each table with
     its subtotals, beside the published shares of 2019.
     """
-    path = Path(output)
+    path = local_path(output, "output")
     if path.suffix.lower() != ".xlsx":
         raise AnnuityError(f"Cannot write a workbook to {path}.", "End the name in .xlsx.")
     names = list(survey_tables()) if table is None else [choice(table, "--table", survey_tables())]
-    sums = survey_sums(source, from_date, to_date, options=options, warehouse=warehouse)
+    with open_snapshot(warehouse) as snapshot:
+        sums = survey_sums(snapshot, source, from_date, to_date, options)
     first, last = (None if day is None else as_date(day) for day in (from_date, to_date))
-    write_workbook(sums, names, period_in_words(sums, first, last), path)
+    write_workbook(sums, names, period_in_words(sums, first, last), path, snapshot.caveats)
     notice(f"Wrote the survey workbook {path}.")
     return path

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from annuity.common.errors import AnnuityError
+from annuity.common.errors import AnnuityError, SetupError
 from annuity.common.messages import counted, warn
 from annuity.intake.batch import Batch
 from annuity.intake.gate.suites import GateResult, run_suite
@@ -95,7 +95,11 @@ def check_published(transaction: "Transaction", kind: Definition) -> list[GateRe
         ).fetchall():
             ties += [(total, sums.get(("covered", name), 0)), (by_type, total)]
     profile = [{"published": int(ours), "source": int(source)} for ours, source in ties]
-    return check_results("published", profile)
+    try:
+        return check_results("published", profile)
+    except GateError as failure:
+        # The file passed its own checks: it is the warehouse that does not add up.
+        raise SetupError(failure.cause, failure.remedy) from None
 
 
 def check_results(suite: str, profile: list[dict[str, Any]]) -> list[GateResult]:

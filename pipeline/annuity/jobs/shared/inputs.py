@@ -1,7 +1,7 @@
-"""Reads an input for a one-off run: its rows are checked, and nothing is stored."""
+"""The one way to open an input, for a load, a dry run or a one-off job."""
 
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -10,6 +10,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.parallel import scheduler_address
@@ -19,10 +20,9 @@ from annuity.intake.containers.sources import Input, as_source, open_table
 from annuity.intake.layout.headers import header_score, known_fields
 from annuity.intake.options import ReadOptions
 from annuity.intake.raw import Source
+from annuity.jobs.shared.snapshot import Snapshot
 from annuity.jobs.shared.storing import Location, open_warehouse
 from annuity.warehouse.definitions import Definition, record_kind
-
-__all__ = ["Input", "Records", "best_fitting_kind", "open_records", "read_records"]
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,45 @@ class Records:
     rows_rejected: int
     reject_reasons: list[dict[str, Any]]
     synthetic: bool
+    kind: str = ""
+    # Empty for a one-off input.
+    load_ids: str = ""
+
+
+@dataclass(frozen=True)
+class OpenInput:
+    """Made by `open_input`. Whatever reads a user's file reads it through this."""
+
+    source: Source
+
+    def read(
+        self,
+        kind: Definition,
+        supplied: Mapping[str, Any] | None = None,
+        *,
+        load_id: str = "",
+        scheduler: str | None = "",
+    ) -> Batch:
+        """Check every row, and say what the reader noticed."""
+        batch = read_batch(
+            self.source,
+            kind,
+            today=date.today(),
+            supplied=supplied,
+            load_id=load_id,
+            scheduler=scheduler,
+        )
+        for text in batch.notices:
+            notice(f"{batch.name}: {text}")
+        for text in batch.warnings:
+            warn(f"{batch.name}: {text}")
+        return batch
 
 
 @contextmanager
-def scratch_source(
+def open_input(
     given: Input, options: ReadOptions | None, shared_at: Path | None = None
-) -> Iterator[Source]:
+) -> Iterator[OpenInput]:
     """An input with a private scratch folder, inside `shared_at` if others must see it."""
     scratch = (
         open_warehouse(shared_at).folder.staging()
@@ -47,7 +80,7 @@ def scratch_source(
         else tempfile.TemporaryDirectory(prefix="annuity-")
     )
     with scratch as folder:
-        yield as_source(given, options, Path(folder))
+        yield OpenInput(as_source(given, options, Path(folder)))
 
 
 @contextmanager
@@ -60,19 +93,18 @@ def open_records(
     strict: bool = False,
     scheduler: str | None = "",
     warehouse: Location = None,
+    snapshot: Snapshot | None = None,
 ) -> Iterator[Batch]:
     """The checked input, as scratch files that last until the block ends.
 
     With `strict` one bad row refuses the input. A cluster's scratch files lie in the warehouse
-    folder, which is the one place that its workers are known to share.
+    folder, which is the one place that its workers are known to share. Rows left out become
+    a caveat of the result that `snapshot` belongs to.
     """
     address = scheduler_address(scheduler)
     shared_at = open_warehouse(warehouse).root if address else None
-    with scratch_source(source, options, shared_at) as opened:
-        batch = read_batch(
-            opened, record_kind(kind), today=date.today(), supplied=supplied, scheduler=address
-        )
-        report_reading(batch)
+    with open_input(source, options, shared_at) as opened:
+        batch = opened.read(record_kind(kind), supplied, scheduler=address)
         rejected = f"{counted(batch.rows_rejected, 'row')} of {batch.rows_read:,}"
         if batch.rows_rejected and (strict or not batch.rows_good):
             raise AnnuityError(
@@ -84,6 +116,8 @@ def open_records(
                 f"{batch.name}: {rejected} rejected and left out.{batch.rejects_explained()}\n"
                 f"`annuity check {kind} FILE --output rejects.csv` lists them."
             )
+        if snapshot and batch.rows_lost:
+            snapshot.doubt(rejected_caveat(batch.rows_lost, kind), said=True)
         if batch.rows_synthetic:
             notice(f"{batch.name} holds synthetic records.")
         yield batch
@@ -96,16 +130,27 @@ def read_records(
     options: ReadOptions | None = None,
     supplied: Mapping[str, Any] | None = None,
     strict: bool = False,
+    unused: Iterable[str] = (),
+    snapshot: Snapshot | None = None,
 ) -> Records:
-    """The checked input, in memory: the kind's fields, then `synthetic` and `line`."""
-    with open_records(kind, source, options=options, supplied=supplied, strict=strict) as batch:
-        table = select(f"SELECT * EXCLUDE (load_id) FROM ({batch.good_sql})")
+    """The checked input, in memory: the kind's fields, then `synthetic` and `line`.
+
+    The `unused` fields are checked like the rest, but come back empty and take no memory.
+    """
+    emptied = ", ".join(f"NULL::BOOLEAN AS {name}" for name in ["load_id", *unused])
+    with open_records(
+        kind, source, options=options, supplied=supplied, strict=strict, snapshot=snapshot
+    ) as batch:
+        table = select(f"SELECT * REPLACE ({emptied}) FROM ({batch.good_sql})").drop_columns(
+            "load_id"
+        )
         return Records(
             batch.name,
             table.combine_chunks(),
             batch.rows_rejected,
             batch.reject_reasons,
             batch.rows_synthetic > 0,
+            kind,
         )
 
 
@@ -117,19 +162,20 @@ def best_fitting_kind(
     fitting = [k for k in kinds if mapped <= {field.name for field in record_kind(k).fields}]
     if len(fitting) < 2:
         return [*fitting, *kinds][0]
-    with scratch_source(source, options) as opened:
-        scores = {kind: header_score(opened, record_kind(kind)) for kind in fitting}
-        table = open_table(opened, lambda cells: max(score(cells) for score in scores.values()))
+    with open_input(source, options) as opened:
+        scores = {kind: header_score(opened.source, record_kind(kind)) for kind in fitting}
+        table = open_table(
+            opened.source, lambda cells: max(score(cells) for score in scores.values())
+        )
         return max(fitting, key=lambda kind: scores[kind](table.header))
 
 
 def fields_in_header(source: Input, kind: Definition, options: ReadOptions | None) -> list[str]:
-    with scratch_source(source, options) as opened:
-        return known_fields(opened, kind, open_table(opened, header_score(opened, kind)).header)
+    with open_input(source, options) as opened:
+        header = open_table(opened.source, header_score(opened.source, kind)).header
+        return known_fields(opened.source, kind, header)
 
 
-def report_reading(batch: Batch) -> None:
-    for text in batch.notices:
-        notice(f"{batch.name}: {text}")
-    for text in batch.warnings:
-        warn(f"{batch.name}: {text}")
+def rejected_caveat(count: int, kind: str) -> Caveat:
+    sentence = f"Left out of these figures: {counted(count, 'rejected row')} of {kind}."
+    return Caveat("rows_rejected", sentence, count)

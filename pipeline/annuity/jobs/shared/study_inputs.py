@@ -2,14 +2,17 @@
 
 import os
 from dataclasses import replace
-from pathlib import Path
 
 import pyarrow as pa
 
+from annuity.common.caveats import Caveat, with_caveats
 from annuity.common.checks import whole_between
 from annuity.common.errors import AnnuityError
+from annuity.common.locations import local_path
+from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
-from annuity.jobs.shared.inputs import Input, best_fitting_kind, read_records
+from annuity.jobs.shared.inputs import best_fitting_kind, read_records
+from annuity.jobs.shared.snapshot import Snapshot
 from annuity.warehouse.definitions import record_kind
 
 
@@ -25,20 +28,28 @@ class StudyInputs:
                 "`annuity template KIND` shows the fields.",
             )
         self.synthetic = False
+        self.caveats: list[Caveat] = []
 
     def kind_of(self, source: Input, *kinds: str) -> str:
-        return best_fitting_kind(source, kinds, self._options_for(kinds))
+        return best_fitting_kind(source, kinds, self.options_for(kinds))
 
     def read(self, kind: str, source: Input) -> pa.Table:
-        records = read_records(kind, source, options=self._options_for((kind,)), strict=True)
+        records = read_records(kind, source, options=self.options_for((kind,)), strict=True)
         self.synthetic |= records.synthetic
         return records.table
 
-    def marked(self, result: pa.Table) -> pa.Table:
-        """The result, saying on each row whether any input was synthetic."""
-        return result.append_column("synthetic", pa.repeat(self.synthetic, result.num_rows))
+    def inherit(self, snapshot: Snapshot, *, synthetic: bool) -> None:
+        """Take on the doubts about what came from the warehouse."""
+        snapshot.announce()
+        self.caveats += snapshot.caveats
+        self.synthetic |= synthetic
 
-    def _options_for(self, kinds: tuple[str, ...]) -> ReadOptions:
+    def marked(self, result: pa.Table) -> pa.Table:
+        """The result, saying on each row whether any input was synthetic, and its caveats."""
+        result = result.append_column("synthetic", pa.repeat(self.synthetic, result.num_rows))
+        return with_caveats(result, self.caveats)
+
+    def options_for(self, kinds: tuple[str, ...]) -> ReadOptions:
         names = _field_names(kinds)
         return replace(
             self._options, mapping={f: h for f, h in self._mapping.items() if f in names}
@@ -54,7 +65,7 @@ def check_report_path(report: str | os.PathLike[str] | None) -> None:
     if report is not None:
         from annuity.reports.document import check_document_path
 
-        check_document_path(Path(report))
+        check_document_path(local_path(report, "report"))
 
 
 def _field_names(kinds: tuple[str, ...]) -> set[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+from annuity.common.bases import BASIS_LABELS
 from annuity.illustration.basis import AGE_FLOOR, Basis
 from annuity.reports.blocks import Block, Heading, Paragraph, Table
 from annuity.reports.formats import (
@@ -16,7 +17,6 @@ from annuity.reports.formats import (
     signed_percent,
 )
 from annuity.reports.incomes import (
-    BASIS_LABELS,
     FORMS,
     income_figure,
     income_table,

@@ -35,6 +35,7 @@ _INDEX = pa.schema(
         "joint_survivor_monthly": _CENTS,
         "run_id": pa.string(),
         "synthetic": pa.bool_(),
+        "caveats": pa.string(),
     }
 )
 
@@ -44,7 +45,7 @@ class StatementRun:
     """How many statements were `made`, `kept` from an earlier run, or `failed` for want of a font.
 
     `incomplete` counts those written without all the terms of a deferred annuity. The CSV file
-    `index` has a row for each participant.
+    `index` has a row for each participant. `caveats` are the doubts about the figures, in words.
     """
 
     made: int
@@ -52,6 +53,7 @@ class StatementRun:
     failed: int
     incomplete: int
     index: Path
+    caveats: tuple[str, ...] = ()
 
 
 def write_index(done: Done, layout: Layout, total: int) -> StatementRun:
@@ -103,4 +105,4 @@ def write_index(done: Done, layout: Layout, total: int) -> StatementRun:
     if tally["failed"]:
         warn(f"The index marks {counted(tally['failed'], 'statement')} as failed. {FONT_REMEDY}")
     counts = {name: tally[name] for name in ("made", "kept", "failed", "incomplete")}
-    return StatementRun(**counts, index=index)
+    return StatementRun(**counts, index=index, caveats=())

@@ -9,8 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import xlsxwriter
 
+from annuity.common.caveats import Caveat, with_caveats
 from annuity.common.files import replacing
-from annuity.reports.blocks import DISCLAIMER, SYNTHETIC_BANNER
+from annuity.reports.blocks import DISCLAIMER, SYNTHETIC_BANNER, caveat_blocks
 from annuity.reports.survey.counts import (
     AVERAGE_LABELS,
     BY_TYPE,
@@ -31,17 +32,21 @@ _HEADER = {"bold": True, "font_color": "white", "bg_color": _NAVY}
 _FIRST_ROW = 4
 
 
-def write_workbook(sums: pa.Table, names: Sequence[str], period: str, path: Path) -> None:
+def write_workbook(
+    sums: pa.Table, names: Sequence[str], period: str, path: Path, caveats: Sequence[Caveat] = ()
+) -> None:
     """The tables in `names`. The first sheet is plain enough for a program to read."""
     buckets, synthetic = tables.distribution(sums), tables.requests(sums, "synthetic") > 0
     counts = Counts(buckets.to_pylist())
     buckets = buckets.append_column("synthetic", pa.repeat(synthetic, buckets.num_rows))
+    buckets = with_caveats(buckets, caveats)
+    subtitle = " ".join([f"{period}.", *(each.text for each in caveat_blocks(caveats))])
     with (
         replacing(path) as scratch,
         scratch.open("wb") as file,
         xlsxwriter.Workbook(file, {"in_memory": True}) as workbook,
     ):
-        book = _Book(workbook, period, synthetic=synthetic)
+        book = _Book(workbook, subtitle if caveats else period, synthetic=synthetic)
         _data_sheet(book, buckets.filter(pc.field("table_name").isin(names)))
         _summary_sheet(book, counts, sums)
         for name in names:

@@ -1,4 +1,4 @@
-"""The dashboard. Each module here that has `section(warehouse)` adds a section to it.
+"""The dashboard. Each module here that has `section(snapshot)` adds a section to it.
 
 It is refreshed every night, so a section reads sums and stored results, never a large table.
 """
@@ -6,10 +6,14 @@ It is refreshed every night, so a section reads sums and stored results, never a
 import importlib
 import os
 import pkgutil
+from dataclasses import replace
 from pathlib import Path
 
 from annuity.common.files import replacing
-from annuity.jobs.shared.storing import Location, now, open_warehouse
+from annuity.common.locations import local_path
+from annuity.jobs.shared.snapshot import open_snapshot
+from annuity.jobs.shared.storing import Location, now
+from annuity.reports.blocks import caveat_blocks
 from annuity.reports.dashboard import dashboard_page
 from annuity.reports.formats import long_date
 
@@ -19,15 +23,19 @@ def write_dashboard(*, output: str | os.PathLike[str], warehouse: Location = Non
 
     The page works offline and holds aggregates only.
     """
-    store = open_warehouse(warehouse)
-    store.require()
     modules = [
         importlib.import_module(f"{__name__}.{m.name}") for m in pkgutil.iter_modules(__path__)
     ]
-    sections = [module.section(store) for module in modules if hasattr(module, "section")]
+    sections = []
+    with open_snapshot(warehouse) as snapshot:
+        snapshot.store.require()
+        for module in (module for module in modules if hasattr(module, "section")):
+            # Whatever a section looks up brings its caveats along.
+            section = module.section(own := snapshot.afresh())
+            sections.append(replace(section, blocks=[*caveat_blocks(own.caveats), *section.blocks]))
     moment = now()
     page = dashboard_page(sections, f"As of {long_date(moment.date())}, {moment:%H:%M} UTC")
-    path = Path(output) / "index.html"
+    path = local_path(output, "output") / "index.html"
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8")
     return path

@@ -1,12 +1,12 @@
 """The dashboard's mortality experience: the study that was stored last."""
 
-from annuity.common.messages import counted
+from annuity.jobs.shared.lineage import caveats_of
+from annuity.jobs.shared.snapshot import Snapshot
 from annuity.reports.blocks import Block, KeyFigures, Paragraph
 from annuity.reports.dashboard import Section
 from annuity.reports.experience import as_percent
 from annuity.reports.experience_charts import ratio_by_duration, ratio_by_group
 from annuity.reports.formats import long_date, number
-from annuity.warehouse.store import Warehouse
 
 _TITLE, _ORDER = "Mortality experience", 70
 # The table that was asked for is left out, since its groups may be single people.
@@ -17,8 +17,8 @@ ORDER BY position
 """
 
 
-def section(warehouse: Warehouse) -> Section:
-    rows = warehouse.query(_LATEST).to_pylist()
+def section(snapshot: Snapshot) -> Section:
+    rows = snapshot.query(_LATEST).to_pylist()
     if not rows:
         advice = "Run `annuity load gifts FILE`, then `annuity experience --from DATE --to DATE`."
         return Section(_TITLE, _ORDER, to_load=advice)
@@ -32,8 +32,7 @@ def section(warehouse: Warehouse) -> Section:
         f"{long_date(total['period_end'])}, weighted by {total['weight']}, against "
         f"{total['mortality_table']}."
     )
-    if total["flags"]:
-        about += f" The study raised {counted(total['flags'], 'flag')} for implausibly few deaths."
+    snapshot.doubt(*caveats_of(snapshot, "experience_studies", total))
     actual = "yearly income ended by death" if total["weight"] == "income" else "deaths"
     figures = [
         (as_percent(total["ratio"]), "actual to expected"),

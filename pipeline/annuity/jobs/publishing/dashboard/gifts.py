@@ -1,5 +1,7 @@
 """The dashboard's gift annuities: the stored valuation with the latest date."""
 
+from annuity.jobs.shared.lineage import caveats_of
+from annuity.jobs.shared.snapshot import Snapshot
 from annuity.reports.blocks import Block, Paragraph
 from annuity.reports.dashboard import Section
 from annuity.reports.formats import long_date, number
@@ -7,19 +9,17 @@ from annuity.reports.gift_figures import (
     cash_flow_figure,
     key_figures,
     liability_table,
-    missing_rows,
     position_table,
 )
-from annuity.warehouse.store import Warehouse
 
 _TITLE, _ORDER = "Gift annuities", 75
 _LATEST = "valuation_date = (SELECT max(valuation_date) FROM gift_funds)"
 
 
-def section(warehouse: Warehouse) -> Section:
-    with warehouse.connect() as catalog:
-        funds = catalog.sql(f"FROM gift_funds WHERE {_LATEST}").to_arrow_table().to_pylist()
-        flows = catalog.sql(f"FROM gift_cash_flows WHERE {_LATEST} ORDER BY year").to_arrow_table()
+def section(snapshot: Snapshot) -> Section:
+    catalog = snapshot.catalog
+    funds = catalog.sql(f"FROM gift_funds WHERE {_LATEST}").to_arrow_table().to_pylist()
+    flows = catalog.sql(f"FROM gift_cash_flows WHERE {_LATEST} ORDER BY year").to_arrow_table()
     if not funds:
         advice = (
             "Run `annuity load gifts FILE`, then "
@@ -27,12 +27,13 @@ def section(warehouse: Warehouse) -> Section:
         )
         return Section(_TITLE, _ORDER, to_load=advice)
     [fund] = funds
+    snapshot.doubt(*caveats_of(snapshot, "gift_valuations", {"as_of": fund["valuation_date"]}))
     about = (
         f"As at {long_date(fund['valuation_date'])}, on {fund['discount_basis']}. Mortality is "
         f"{fund['mortality_table']}. Balances already run out: {number(fund['already_run_out'])}; "
         f"expected in all: {number(fund['expected_to_run_out'])}."
     )
-    blocks: list[Block] = [key_figures(fund), Paragraph(about), *missing_rows(fund)]
+    blocks: list[Block] = [key_figures(fund), Paragraph(about)]
     blocks.append(liability_table(fund))
     if fund["assets"] is not None:
         blocks.append(position_table(fund))

@@ -1,5 +1,7 @@
 """The dashboard's headline figures."""
 
+from annuity.jobs.shared.lineage import caveats_of
+from annuity.jobs.shared.snapshot import Snapshot
 from annuity.reports.blocks import KeyFigures, Paragraph
 from annuity.reports.dashboard import Section
 from annuity.reports.formats import number, percent
@@ -11,16 +13,16 @@ from annuity.reports.survey.counts import (
     published_counts,
 )
 from annuity.survey import tables
-from annuity.warehouse.store import Warehouse
 
 TO_LOAD_QUOTES = "No quotes are counted yet. Load some with `annuity load quotes FILE`."
 
 
-def section(warehouse: Warehouse) -> Section:
-    sums = warehouse.query("FROM survey_sums")
+def section(snapshot: Snapshot) -> Section:
+    sums = snapshot.query("FROM survey_sums")
     counts, published = Counts(tables.distribution(sums).to_pylist()), published_counts()
     if not counts.requests():
         return Section("Headlines", 10, to_load=TO_LOAD_QUOTES)
+    snapshot.doubt(*caveats_of(snapshot, "survey", {}))
     figures = [(number(counts.requests()), f"quotes counted, {period_in_words(sums)}")]
     for headline in HEADLINES:
         ours, theirs = (percent(survey.pct(headline.share), 0) for survey in (counts, published))

@@ -1,11 +1,11 @@
 """The dashboard's lifetime income per $1,000, by age and basis."""
 
 from annuity.jobs.publishing.market_figures import bases_at_hand
+from annuity.jobs.shared.snapshot import Snapshot
 from annuity.reports.blocks import Block, Paragraph
 from annuity.reports.dashboard import Section
 from annuity.reports.formats import long_date
 from annuity.reports.incomes import FORMS, income_figure, income_table, market_note
-from annuity.warehouse.store import Warehouse
 
 _TO_LOAD = (
     "The statutory basis needs the 10-year Treasury yield of a month's first business day, and "
@@ -16,8 +16,8 @@ _TO_LOAD_MARKET = (
 )
 
 
-def section(warehouse: Warehouse) -> Section:
-    bases = bases_at_hand(warehouse, None, explain=lambda _: None)
+def section(snapshot: Snapshot) -> Section:
+    bases = bases_at_hand(snapshot, None, explain=lambda _: None)
     if not bases:
         return Section("Lifetime income", 50, to_load=_TO_LOAD)
     statutory = bases[0]

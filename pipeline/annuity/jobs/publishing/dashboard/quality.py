@@ -5,10 +5,10 @@ File names, refusals and rejected values can name a person, so they stay off the
 
 from typing import Any
 
+from annuity.jobs.shared.snapshot import Snapshot
 from annuity.reports.blocks import Block, KeyFigures, Paragraph, Table
 from annuity.reports.dashboard import Section
 from annuity.reports.formats import number, percent, share_pct
-from annuity.warehouse.store import Warehouse
 
 _LOADS, _LISTED, _RULES = 100, 12, 12
 _RECENT = f"(FROM loads ORDER BY load_number DESC LIMIT {_LOADS})"
@@ -22,15 +22,15 @@ SELECT kind, coalesce(field, '') AS field, rule, count(*) AS row_count FROM reje
 WHERE list_contains($loads, load_id) GROUP BY ALL ORDER BY row_count DESC, 1, 2, 3 LIMIT {_RULES}"""
 
 
-def section(warehouse: Warehouse) -> Section:
-    with warehouse.connect() as catalog:
-        loads = catalog.sql(f"FROM {_RECENT}").to_arrow_table().to_pylist()
-        if not loads:
-            return Section("Data quality", 90, to_load="Nothing is loaded. See `annuity load`.")
-        checks = catalog.sql(_CHECKS).to_arrow_table().to_pylist()
-        stored = [load for load in loads if load["outcome"] == "loaded"]
-        flawed = [load["load_id"] for load in stored if load["rows_rejected"]]
-        rejects = catalog.execute(_REJECTS, {"loads": flawed}).fetchall() if flawed else []
+def section(snapshot: Snapshot) -> Section:
+    catalog = snapshot.catalog
+    loads = catalog.sql(f"FROM {_RECENT}").to_arrow_table().to_pylist()
+    if not loads:
+        return Section("Data quality", 90, to_load="Nothing is loaded. See `annuity load`.")
+    checks = catalog.sql(_CHECKS).to_arrow_table().to_pylist()
+    stored = [load for load in loads if load["outcome"] == "loaded"]
+    flawed = [load["load_id"] for load in stored if load["rows_rejected"]]
+    rejects = catalog.execute(_REJECTS, {"loads": flawed}).fetchall() if flawed else []
     read, rejected = (sum(load[name] for load in stored) for name in ("rows_read", "rows_rejected"))
     passed, failed = (sum(check[name] for check in checks) for name in ("passed", "failed"))
     figures = [

@@ -6,12 +6,13 @@ from typing import Any
 import altair as alt
 import numpy as np
 
+from annuity.jobs.shared.lineage import caveats_of
+from annuity.jobs.shared.snapshot import Snapshot
 from annuity.market.standard import TERMS_YEARS
 from annuity.reports.blocks import Block, Figure, Paragraph, Table
 from annuity.reports.charts import chart, date_axis, series
 from annuity.reports.dashboard import Section
 from annuity.reports.formats import long_date, percent
-from annuity.warehouse.store import Warehouse
 
 Rows = list[dict[str, Any]]
 
@@ -36,23 +37,26 @@ _TO_LOAD_MARKET = (
 )
 
 
-def section(warehouse: Warehouse) -> Section:
+def section(snapshot: Snapshot) -> Section:
     months = ", ".join(f"{12 * term:g}" for term in TERMS_YEARS)
-    with warehouse.connect() as catalog:
+    catalog = snapshot.catalog
 
-        def thinned(relation: str, day: str, columns: str) -> Rows:
-            query = _THINNED.format(relation=relation, day=day, columns=columns)
-            return list(catalog.sql(query).to_arrow_table().to_pylist())
+    def thinned(relation: str, day: str, columns: str) -> Rows:
+        query = _THINNED.format(relation=relation, day=day, columns=columns)
+        return list(catalog.sql(query).to_arrow_table().to_pylist())
 
-        treasury = thinned(
-            f"treasury_rates WHERE tenor_months IN ({months})",
-            "date",
-            "tenor_months / 12 AS term_years, rate_pct",
-        )
-        curves = thinned(
-            "market_curves", "curve_date", "term_years, treasury_pct, spread_pct, rate_pct"
-        )
-        indexes = thinned("market_indexes", "index_date", "component, yield_pct")
+    treasury = thinned(
+        f"treasury_rates WHERE tenor_months IN ({months})",
+        "date",
+        "tenor_months / 12 AS term_years, rate_pct",
+    )
+    curves = thinned(
+        "market_curves", "curve_date", "term_years, treasury_pct, spread_pct, rate_pct"
+    )
+    indexes = thinned("market_indexes", "index_date", "component, yield_pct")
+    for kind, rows in (("market_curves", curves), ("market_indexes", indexes)):
+        if rows:
+            snapshot.doubt(*caveats_of(snapshot, kind, {"date": rows[-1]["day"]}))
     blocks: list[Block] = []
     if treasury:
         points = [

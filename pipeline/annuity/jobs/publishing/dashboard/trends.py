@@ -5,22 +5,22 @@ from itertools import groupby
 import altair as alt
 
 from annuity.jobs.publishing.dashboard.headlines import TO_LOAD_QUOTES
+from annuity.jobs.shared.snapshot import Snapshot
 from annuity.reports.blocks import Figure
 from annuity.reports.charts import chart, date_axis, series
 from annuity.reports.dashboard import Section
 from annuity.reports.survey.counts import HEADLINES, TYPE_LABELS, Counts
 from annuity.reports.survey.explorer import RECENT_MONTHS
-from annuity.warehouse.store import Warehouse
 
 _RECENT = f"month > (SELECT max(month) FROM survey_sums) - INTERVAL {RECENT_MONTHS} MONTH"
 
 
-def section(warehouse: Warehouse) -> Section:
-    with warehouse.connect() as catalog:
-        buckets = catalog.sql(f"FROM survey_months WHERE {_RECENT} ORDER BY month").to_arrow_table()
-        [(synthetic,)] = catalog.execute(
-            f"SELECT count(*) > 0 FROM survey_sums WHERE item = 'synthetic' AND {_RECENT}"
-        ).fetchall()
+def section(snapshot: Snapshot) -> Section:
+    catalog = snapshot.catalog
+    buckets = catalog.sql(f"FROM survey_months WHERE {_RECENT} ORDER BY month").to_arrow_table()
+    [(synthetic,)] = catalog.execute(
+        f"SELECT count(*) > 0 FROM survey_sums WHERE item = 'synthetic' AND {_RECENT}"
+    ).fetchall()
     months = {
         month: Counts(rows)
         for month, rows in groupby(buckets.to_pylist(), key=lambda row: row["month"])

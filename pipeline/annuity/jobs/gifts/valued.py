@@ -1,0 +1,148 @@
+"""One valuation of gift annuities: its terms, and its tables."""
+
+from dataclasses import asdict, dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+
+from annuity.common.caveats import Caveat, with_caveats
+from annuity.common.checks import number_between
+from annuity.common.dates import as_date
+from annuity.common.messages import counted, notice
+from annuity.gifts.basis import Basis
+from annuity.gifts.book import open_book
+from annuity.gifts.fund import Fund, shock_table, summary_table
+from annuity.gifts.valuation import Valuation, cash_flow_table, contract_table, value
+from annuity.jobs.assumptions.curves import Discount, discount_of
+from annuity.jobs.assumptions.mortality import ChosenMortality, mortality_of
+from annuity.jobs.shared.inputs import Records
+from annuity.jobs.shared.lineage import Request
+from annuity.jobs.shared.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class GiftValuation:
+    """The tables of one valuation, each computed when it is first read.
+
+    docs/gift-valuation.md describes their columns.
+    """
+
+    _valuation: Valuation
+    _fund: Fund
+    _rows_rejected: int
+    _synthetic: bool
+    _caveats: tuple[Caveat, ...] = ()
+
+    @cached_property
+    def contracts(self) -> pa.Table:
+        return self._marked(contract_table(self._valuation))
+
+    @cached_property
+    def summary(self) -> pa.Table:
+        totals = summary_table(self._valuation, self._fund)
+        return self._marked(with_constants(totals, rows_rejected=self._rows_rejected))
+
+    @cached_property
+    def shocks(self) -> pa.Table:
+        return self._marked(shock_table(self._valuation, self._fund))
+
+    @cached_property
+    def cash_flows(self) -> pa.Table:
+        return self._marked(cash_flow_table(self._valuation))
+
+    def _marked(self, table: pa.Table) -> pa.Table:
+        return with_caveats(with_constants(table, synthetic=self._synthetic), self._caveats)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Everything but the records. `numbers` are the arguments of `Basis` that a user gives."""
+
+    as_of: date
+    discount: Discount
+    illiquidity_premium_pct: float
+    mortality: ChosenMortality
+    numbers: dict[str, Any]
+    fund: Fund
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, request: Request) -> "Terms":
+        day = as_date(request["as_of"])
+        return cls(
+            day,
+            discount_of(snapshot, day, request["discount"]),
+            request["illiquidity_premium_pct"],
+            mortality_of(snapshot, request["mortality"]),
+            request["basis"],
+            Fund(**request["fund"]),
+        )
+
+    @property
+    def request(self) -> Request:
+        return {
+            "as_of": self.as_of,
+            "discount": self.discount.request,
+            "illiquidity_premium_pct": self._premium_pct,
+            "mortality": self.mortality.request,
+            "basis": {name: float(number) for name, number in self.numbers.items()},
+            "fund": {name: n and float(n) for name, n in asdict(self.fund).items()},
+        }
+
+    @cached_property
+    def basis(self) -> Basis:
+        curve = self.discount.curve
+        return Basis(
+            self.mortality.from_year(self.as_of.year),
+            curve.plus(self._premium_pct) if self._premium_pct else curve,
+            by_contract_year=self.mortality.select_factors is not None,
+            **self.numbers,
+        )
+
+    @property
+    def discount_label(self) -> str:
+        premium = f", plus an illiquidity premium of {self._premium_pct:g}%"
+        return self.discount.label + (premium if self._premium_pct else "")
+
+    @property
+    def _premium_pct(self) -> float:
+        return number_between(self.illiquidity_premium_pct, "--illiquidity-premium-pct", 0, 10)
+
+
+@dataclass(frozen=True)
+class Valued:
+    terms: Terms
+    valuation: Valuation
+    tables: GiftValuation
+    load_ids: str
+    synthetic: bool
+
+
+def value_records(snapshot: Snapshot, terms: Terms, gifts: Records) -> Valued:
+    book = open_book(gifts.table, terms.as_of, gifts.name)
+    valuation = value(book, terms.basis)
+    notice(
+        f"Valued {counted(len(book), 'agreement')} on {terms.discount_label}. "
+        f"Mortality: {terms.mortality.label}."
+    )
+    for status, count in book.not_in_force.items():
+        notice(f"No liability for {counted(count, 'record')}: {status.replace('_', ' ')}.")
+    if ended := book.ended_with_balance:
+        sentence = (
+            f"The balance of {counted(ended, 'ended agreement')} is not valued. "
+            "If a gift has yet to be paid out of the fund, take it off --assets."
+        )
+        snapshot.doubt(Caveat("ended_with_balance", sentence, ended))
+    snapshot.announce()
+    synthetic = gifts.synthetic or terms.mortality.synthetic or terms.discount.synthetic
+    tables = GiftValuation(
+        valuation, terms.fund, gifts.rows_rejected, synthetic, tuple(snapshot.caveats)
+    )
+    return Valued(terms, valuation, tables, gifts.load_ids, synthetic)
+
+
+def with_constants(table: pa.Table, **values: object) -> pa.Table:
+    for name, each in values.items():
+        table = table.append_column(name, pa.repeat(each, len(table)))
+    return table

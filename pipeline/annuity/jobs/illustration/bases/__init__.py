@@ -1,0 +1,43 @@
+"""Finds a basis by its name. Each is a module here, with `find(snapshot, period_end, **request)`.
+
+A module is imported only when its basis is asked for: few runs need the market's code.
+"""
+
+import importlib
+import inspect
+from datetime import date
+
+from annuity.common.bases import BASES
+from annuity.common.checks import choice
+from annuity.common.errors import AnnuityError
+from annuity.illustration.basis import STATUTORY, Basis
+from annuity.jobs.shared.snapshot import Snapshot
+
+
+def find_basis(
+    snapshot: Snapshot,
+    period_end: date,
+    name: str = STATUTORY,
+    *,
+    rate_pct: float | None = None,
+    spread_bp: float | None = None,
+) -> Basis:
+    """Refuses if anything is missing. The basis carries the caveats of what it was made from."""
+    choice(name, "--basis", BASES)
+    find = importlib.import_module(f"{__name__}.{name.replace('-', '_')}").find
+    asked = {"rate_pct": rate_pct, "spread_bp": spread_bp}
+    request = {option: value for option, value in asked.items() if value is not None}
+    refused = request.keys() - inspect.signature(find).parameters.keys()
+    if "spread_bp" in refused:
+        raise AnnuityError(f"The basis {name} takes no spread.", "Add --basis treasury-spread.")
+    if refused:
+        raise has_no_one_rate(name)
+    basis: Basis = find(snapshot, period_end, **request)
+    return basis.with_caveats(snapshot.caveats)
+
+
+def has_no_one_rate(name: str) -> AnnuityError:
+    return AnnuityError(
+        f"The basis {name} has no one rate for --rate-pct to override.",
+        "Leave out --rate-pct, or use the basis dol.",
+    )

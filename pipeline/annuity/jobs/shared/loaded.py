@@ -1,0 +1,162 @@
+"""Lookups of the loaded records: which there are, and how many were left out."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+import pyarrow.compute as pc
+
+from annuity.common.messages import notice
+from annuity.common.sql import identifier, literal
+from annuity.intake.rules.row_rules import key_text
+from annuity.jobs.shared.inputs import Records, rejected_caveat
+from annuity.jobs.shared.snapshot import LackingError, Snapshot, lookup, remembered
+from annuity.warehouse.definitions import record_kind
+
+# The date from which a record counts.
+_DATED_BY = {
+    "quotes": "quote_date",
+    "carrier-quotes": "quote_date",
+    "participants": "period_end",
+    "contracts": "purchase_date",
+    "gifts": "issue_date",
+}
+
+
+@lookup("the loaded {0}")
+def content(
+    snapshot: Snapshot,
+    kind: str,
+    first: date | None,
+    last: date | None,
+    unused: str = "",
+    events: str = "",
+) -> tuple[int, int]:
+    """How many records are dated from `first` to `last`, and a sum of their hashes.
+
+    The fields named in `unused` do not count, and the dates in `events` only once they are past.
+    So a record sent again unchanged, or a later death, leaves an earlier result current.
+    """
+    days, counts, hashes = _by_day(snapshot, kind, unused, events)
+    start = 0 if first is None else days.searchsorted(np.datetime64(first))
+    end = len(days) if last is None else days.searchsorted(np.datetime64(last), "right")
+    return int(counts[start:end].sum()), int(hashes[start:end].sum())
+
+
+@remembered
+def _by_day(snapshot: Snapshot, kind: str, unused: str, events: str) -> list[np.ndarray]:
+    """One pass serves every date, so that a long history costs a night little."""
+    definition, day = record_kind(kind), _DATED_BY[kind]
+    apart = {*unused.split(), *events.split()}
+    fields = ", ".join(identifier(f.name) for f in definition.fields if f.name not in apart)
+    parts = [f"SELECT {day} AS day, 1 AS n, hash(hash({fields})) AS h FROM {definition.table}"]
+    parts += [
+        f"SELECT greatest({day}, {event}), 0, hash(hash('{event}', {event}, {fields})) "
+        f"FROM {definition.table} WHERE {event} IS NOT NULL"
+        for event in events.split()
+    ]
+    summed = snapshot.query(
+        f"""SELECT day, CAST(sum(n) AS BIGINT), CAST(sum(h) % {2**64} AS UBIGINT)
+        FROM ({" UNION ALL ".join(parts)}) GROUP BY day ORDER BY day"""
+    )
+    return [column.to_numpy() for column in summed.columns]
+
+
+@lookup("the loaded {0}")
+def loads_of(snapshot: Snapshot, kind: str, period_end: date | None) -> list[str]:
+    """The loads that stand, in order. For records too many to read each night."""
+    return _standing_loads(snapshot, kind).get(period_end, [])
+
+
+@remembered
+def _standing_loads(snapshot: Snapshot, kind: str) -> dict[date | None, list[str]]:
+    query = """SELECT period_end, list(load_id ORDER BY load_number) AS loads FROM loads
+        WHERE kind = $kind AND outcome = 'loaded' GROUP BY period_end"""
+    return {row["period_end"]: row["loads"] for row in snapshot.rows(query, {"kind": kind})}
+
+
+@lookup("the rejected rows of {0}")
+def rows_left_out(snapshot: Snapshot, kind: str, first: date | None, last: date | None) -> int:
+    """Rejected rows that no later load has mended. Any are a caveat on what is computed."""
+    count = sum(
+        rows
+        for day, rows in _unmended(snapshot, kind).items()
+        # A row with no readable date may belong to any range, but is not laid on each single day.
+        if (first is None or first != last if day is None else _within(day, first, last))
+    )
+    if count:
+        snapshot.doubt(rejected_caveat(count, kind))
+    return count
+
+
+def _within(day: date, first: date | None, last: date | None) -> bool:
+    return (first or date.min) <= day <= (last or date.max)
+
+
+@remembered
+def _unmended(snapshot: Snapshot, kind: str) -> Counter[date | None]:
+    ledger = snapshot.rows(
+        """SELECT load_id, rows_rejected > 0 AS has_rejects,
+            coalesce(load_number > min(load_number) FILTER (rows_rejected > 0)
+                OVER (PARTITION BY period_end), false) AS may_mend
+        FROM loads WHERE kind = $kind AND outcome = 'loaded'""",
+        {"kind": kind},
+    )
+    flawed, later = (
+        ", ".join(literal(load["load_id"]) for load in ledger if load[flag]) or "NULL"
+        for flag in ("has_rejects", "may_mend")
+    )
+    if flawed == "NULL":
+        return Counter()
+    definition = record_kind(kind)
+    last_key = identifier(definition.key[-1])
+    rows = snapshot.rows(
+        f"""WITH rejected AS MATERIALIZED (
+            SELECT load_id, load_number, record_key, coalesce(
+                period_end, TRY_CAST(editable_row ->> '{_DATED_BY[kind]}' AS DATE)
+            ) AS day
+            FROM rejected_rows JOIN loads USING (load_id)
+            WHERE load_id IN ({flawed}) AND rule <> 'repeated_row'
+        ),
+        sent_again AS (
+            SELECT record_key, load_number FROM (
+                SELECT {key_text(definition)} AS record_key, load_id FROM {definition.table}
+                WHERE load_id IN ({later}) AND coalesce(CAST({last_key} AS VARCHAR), '')
+                    IN (SELECT coalesce(record_key ->> '$[#-1]', '') FROM rejected)
+            ) JOIN loads USING (load_id)
+        )
+        SELECT day, load_id, count(record_key) AS keyed, count(*) - keyed AS keyless FROM (
+            FROM rejected ANTI JOIN sent_again ON rejected.record_key = sent_again.record_key
+                AND sent_again.load_number > rejected.load_number
+            QUALIFY record_key IS NULL
+                OR row_number() OVER (PARTITION BY record_key ORDER BY load_number DESC) = 1
+        ) GROUP BY ALL"""
+    )
+    # Nothing can be matched to a row with no key: it counts until its load is wholly replaced.
+    in_force = set()
+    if keyless := {literal(row["load_id"]) for row in rows if row["keyless"]}:
+        query = f"SELECT DISTINCT load_id FROM {definition.table} WHERE load_id IN "
+        in_force = {row["load_id"] for row in snapshot.rows(f"{query}({', '.join(keyless)})")}
+    counts: Counter[date | None] = Counter()
+    for row in rows:
+        counts[row["day"]] += row["keyed"] + row["keyless"] * (row["load_id"] in in_force)
+    return counts
+
+
+def loaded_records(
+    snapshot: Snapshot, kind: str, up_to: date | None = None, unused: Sequence[str] = ()
+) -> Records:
+    """All of a kind, in memory. The result rests on those dated `up_to`, less `unused` fields."""
+    content(snapshot, kind, None, up_to, " ".join(sorted(unused)))
+    table = snapshot.query(f"FROM {kind} ORDER BY contract_id").combine_chunks()
+    if not table.num_rows:
+        raise LackingError(
+            f"The warehouse {snapshot.root} holds no {kind}.",
+            f"Give a FILE, or run `annuity load {kind} FILE`.",
+        )
+    if synthetic := bool(pc.any(table["synthetic"]).as_py()):
+        notice(f"The loaded {kind} hold synthetic records.")
+    load_ids = ", ".join(sorted(pc.unique(table["load_id"]).to_pylist()))
+    rejected = rows_left_out(snapshot, kind, None, up_to)
+    return Records(f"The loaded {kind}", table, rejected, [], synthetic, kind, load_ids)
