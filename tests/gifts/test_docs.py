@@ -8,7 +8,7 @@ import pytest
 from annuity.jobs.demo.context import Demo
 from annuity.jobs.demo.gifts import run
 from annuity.jobs.publishing.dashboard import experience, gifts
-from annuity.jobs.shared.storing import open_warehouse
+from annuity.jobs.shared.snapshot import open_snapshot
 from tests.doc_pages import run_page
 from tests.reports.helpers import pdf_text
 
@@ -29,7 +29,8 @@ def test_the_demo_its_dashboard_sections_and_the_experience_page(cli):
         report = pdf_text(demo.reports / name)
         assert figure in report
         assert "Synthetic data" in report
-        section = module.section(open_warehouse(demo.warehouse))
+        with open_snapshot(demo.warehouse) as snapshot:
+            section = module.section(snapshot)
         assert (section.blocks[0].figures[0][0], section.synthetic) == (figure, True)
     run_page("experience.md", cli)
     study = pdf_text("study.pdf")

@@ -8,6 +8,7 @@ import pytest
 
 from annuity.common.bundled import bundled
 from annuity.common.errors import AnnuityError
+from annuity.common.version import VERSION
 from annuity.illustration.statutory import rate_date
 from annuity.jobs.illustration.illustrate import illustrate, rates
 from annuity.jobs.loading.load import load
@@ -56,7 +57,7 @@ def test_2026_from_the_real_treasury_file_and_the_bundled_table(cli, outside):
             "417(e) 2026",
             True,
             "c.csv",
-            "0.1.0",
+            VERSION,
         )
     ]
 

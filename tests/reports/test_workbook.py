@@ -15,7 +15,7 @@ def rows_of(sheet):
 def test_the_first_sheet_is_the_survey_and_the_others_are_for_reading(with_quotes, cli):
     cli("survey", "--output", "survey.xlsx", "--warehouse", with_quotes)
     expected, found = (
-        survey_quotes(warehouse=with_quotes).to_pandas(),
+        survey_quotes(warehouse=with_quotes).to_pandas().fillna({"caveats": ""}),
         pd.read_excel("survey.xlsx", keep_default_na=False),
     )
     pd.testing.assert_frame_equal(found, expected, check_dtype=False)
@@ -38,7 +38,7 @@ def test_one_table_of_a_synthetic_file_says_so_on_each_sheet():
     path = write_survey_workbook(quotes, output="s.xlsx", table="cola", from_date="2026-01-02")
     data, *others = openpyxl.load_workbook(path)
     assert [sheet.title for sheet in others] == ["Summary", "cola"]
-    assert {row[-1] for row in data.iter_rows(values_only=True)} == {"synthetic", True}
+    assert {row[-2] for row in data.iter_rows(values_only=True)} == {"synthetic", True}
     for sheet in others:
         assert sheet["A2"].value == "January 2, 2026 to April 2026"
         assert sheet["A3"].value.startswith("Synthetic data")

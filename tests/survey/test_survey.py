@@ -65,7 +65,11 @@ def test_subtotals_averages_and_exclusions_by_hand():
     file = write("q.csv", quotes_text(changes))
 
     def shown(view, **more):
-        rows = survey_quotes(file, show=view, **more).drop_columns("synthetic").to_pylist()
+        rows = (
+            survey_quotes(file, show=view, **more)
+            .drop_columns(["synthetic", "caveats"])
+            .to_pylist()
+        )
         return [tuple(row.values()) for row in rows]
 
     assert [row[1:] for row in shown("subtotals", table="survey_amount")] == [

@@ -8,7 +8,7 @@ import typer
 
 from annuity.cli.assumptions import BaseYear, Curve, CurveDate, Improvement, Mortality, TreasuryOnly
 from annuity.cli.options import OutputOption, WarehouseOption, date_option, with_read_options
-from annuity.cli.output import emit, format_table
+from annuity.cli.output import emit, format_table, without_empty_caveats
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -53,6 +53,7 @@ def _emit_row(row: "pa.Table", output: Path | None) -> None:
     if output is not None:
         emit(row, output)
         return
+    row = without_empty_caveats(row)
     cells = [format_table(row.select([name])).split("\n")[-1].strip() for name in row.column_names]
     left, right = max(map(len, row.column_names)), max(map(len, cells))
     for name, cell in zip(row.column_names, cells, strict=True):

@@ -29,12 +29,15 @@ def emit(
     for part in [result] if isinstance(result, pa.Table) else result:
         shown.append(part.slice(0, max(0, most_rows - total)))
         total += part.num_rows
-    table = pa.concat_tables(shown)
-    if "caveats" in table.column_names[1:] and table["caveats"].null_count == table.num_rows:
-        table = table.drop_columns("caveats")
-    print(format_table(table))
+    print(format_table(without_empty_caveats(pa.concat_tables(shown))))
     if total > most_rows:
         notice(f"These are the first {most_rows} of {total:,} rows. --output FILE writes them all.")
+
+
+def without_empty_caveats(table: "pa.Table") -> "pa.Table":
+    """A screen shows the column only when it has something to say."""
+    is_empty = "caveats" in table.column_names[1:] and table["caveats"].null_count == len(table)
+    return table.drop_columns("caveats") if is_empty else table
 
 
 def exit_for(refusals: Sequence[str], *, done: int) -> None:

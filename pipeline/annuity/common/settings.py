@@ -46,6 +46,8 @@ class Settings:
     statement_wording: Path | None = None
     font_folder: Path | None = None
     illustration_bases: tuple[str, ...] = ("dol",)
+    convention: tuple[str, ...] = ()
+    expectations_folder: Path | None = None
 
 
 def settings() -> Settings:

@@ -97,7 +97,7 @@ def test_the_report_admits_to_rejected_rows_and_survives_an_empty_book(cli):
     write_gifts(ONE | {"exit_date": "2024-01-01"}, ONE | {"contract_id": "8", "primary_sex": "?"})
     run = cli(*VALUE, "gifts.csv", *HAND_BASIS, "--assets", 5, "--report", "v.md")
     assert "1 ended agreement is not valued" in run.err
-    assert "Incomplete data: 1 row" in Path("v.md").read_text()
+    assert "Caveat: Left out of these figures: 1 rejected row" in Path("v.md").read_text()
 
 
 def test_loaded_gifts_are_stored_unless_the_rate_is_a_what_if(cli):
@@ -128,7 +128,7 @@ def test_loaded_gifts_are_stored_unless_the_rate_is_a_what_if(cli):
     [
         ([*VALUE, "gifts.csv"], "Give --rate-pct or --curve"),
         ([*VALUE, "--rate-pct", 4], "no warehouse"),
-        ([*VALUE, "gifts.csv", "--rate-pct", 4, "--curve", "table.csv"], "one of them"),
+        ([*VALUE, "gifts.csv", "--rate-pct", 4, "--curve", "table.csv"], "Give one of --rate-pct"),
         ([*VALUE, "gifts.csv", "--rate-pct", "nan"], "--rate-pct"),
         ([*VALUE, "gifts.csv", "--rate-pct", 4, "--equity-pct", 30], "--assets"),
         ([*VALUE, "gifts.csv", "--rate-pct", 4, "--opinion", "standard"], "--report"),

@@ -131,5 +131,7 @@ def test_a_corrected_contract_says_that_stored_values_are_old(cli):
     cli("template", "contracts", "--output", "book.csv")
     assert "Value them again" not in cli("load", "contracts", "book.csv").err
     cli("value", "--as-of", "2026-06-02", "--treasury-only")
-    corrected = write("again.csv", Path("book.csv").read_text() + "\n")
+    same = write("again.csv", Path("book.csv").read_text() + "\n")
+    assert "Value them again" not in cli("load", "contracts", same).err
+    corrected = write("corrected.csv", same.read_text().replace(",monthly,", ",annual,"))
     assert "Value them again" in cli("load", "contracts", corrected).err

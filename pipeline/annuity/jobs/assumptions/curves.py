@@ -79,7 +79,8 @@ def discount_curve(
     }
     if len(flags := [flag for flag, is_given in given.items() if is_given]) > 1:
         raise AnnuityError(
-            f"{' and '.join(flags)} exclude each other.", "Give the rates in one way."
+            f"{' and '.join(flags)} exclude each other.",
+            "Give one of --rate-pct, --curve and --curve-date.",
         )
     if rate_pct is not None:
         rate = number_between(rate_pct, "--rate-pct", -10, highest_pct)

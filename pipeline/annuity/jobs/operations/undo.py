@@ -43,7 +43,7 @@ def undo(load_id: str, *, warehouse: Location = None) -> None:
     notice(
         f"Undid load {load_id}: took out {counted(found[0][2], 'row')}, and restored {restored:,}."
     )
-    refresh(store, "market", date.today())
-    refresh(store, "illustrations", date.min)  # No period that lacks them is illustrated here.
+    for step in ("market", "illustrations"):
+        refresh(store, step, date.min)  # Only what is stale: nothing new is due by that day.
     with open_snapshot(store) as snapshot:
         warn_of_stale(snapshot, kind.name)
