@@ -19,6 +19,10 @@ SpreadOption = Annotated[
     float | None,
     typer.Option(metavar="BP", help="On treasury-spread: the 10-year Treasury plus this spread."),
 ]
+PricesOption = Annotated[
+    str | None,
+    typer.Option(metavar="DATE", help="On a market basis: use the prices of this day."),
+]
 RateOption = Annotated[
     float | None,
     typer.Option(metavar="PCT", help="A what-if at this rate. Its results are never stored."),
@@ -37,6 +41,7 @@ def illustrate(
     basis: BasisOption = "dol",
     rate_pct: RateOption = None,
     spread_bp: SpreadOption = None,
+    prices_of: PricesOption = None,
     explain: Annotated[
         str | None,
         typer.Option(metavar="PARTICIPANT", help="Show the working; --output gets every payment."),
@@ -61,6 +66,7 @@ def illustrate(
             basis=basis,
             rate_pct=rate_pct,
             spread_bp=spread_bp,
+            prices_of=prices_of,
             options=options,
             warehouse=warehouse,
         )
@@ -76,7 +82,7 @@ def illustrate(
         raise typer.BadParameter("--plan goes with --explain.")
     with open_snapshot(warehouse) as snapshot:
         found = job.announced_basis(
-            snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp
+            snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp, prices_of=prices_of
         )
         emit(
             job.stream_illustrations(snapshot, found, file, options, keep=rate_pct is None), output
@@ -89,6 +95,7 @@ def rates(
     basis: BasisOption = "dol",
     rate_pct: RateOption = None,
     spread_bp: SpreadOption = None,
+    prices_of: PricesOption = None,
     output: OutputOption = None,
     warehouse: WarehouseOption = None,
 ) -> None:
@@ -101,6 +108,7 @@ def rates(
             basis=basis,
             rate_pct=rate_pct,
             spread_bp=spread_bp,
+            prices_of=prices_of,
             warehouse=warehouse,
         ),
         output,

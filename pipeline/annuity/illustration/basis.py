@@ -39,6 +39,8 @@ class Basis:
     early_joint_per_1000: list[float] = field(default_factory=list)
     # By age from AGE_FLOOR, under the names of SPREAD_COLUMNS. They may stop before the rates do.
     spreads_by_age: dict[str, list[float]] = field(default_factory=dict)
+    # By age from AGE_FLOOR, on market prices: quoted, interpolated or extrapolated.
+    evidence: list[str] = field(default_factory=list)
     # Plans with rates of their own. With no rates above, only these plans are illustrated.
     plans: dict[str, "Basis"] = field(default_factory=dict)
     # Given only if `rate_pct` and these rates are all that the incomes rest on.
@@ -137,6 +139,8 @@ class Basis:
         )
         rates = {"age": ages, "single_life_per_1000": single, "joint_survivor_per_1000": joint}
         spreads = {} if self.name == STATUTORY else self.spread_columns(ages)
+        if self.evidence:
+            columns = {"evidence": pa.array(self.evidence, pa.string())} | columns
         return pa.table({"basis": columns.pop("basis")} | rates | spreads | columns)
 
 

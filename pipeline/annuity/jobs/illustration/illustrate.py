@@ -37,6 +37,7 @@ def illustrate(
     basis: str = STATUTORY,
     rate_pct: float | None = None,
     spread_bp: float | None = None,
+    prices_of: DateLike | None = None,
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> pa.Table:
@@ -45,7 +46,9 @@ def illustrate(
     The loaded census's results are stored, unless `rate_pct` overrides the basis's own rate.
     """
     with open_snapshot(warehouse) as snapshot:
-        found = announced_basis(snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
+        found = announced_basis(
+            snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp, prices_of=prices_of
+        )
         parts = stream_illustrations(snapshot, found, source, options, keep=rate_pct is None)
         return plain(pa.concat_tables(parts))
 
@@ -56,11 +59,14 @@ def rates(
     basis: str = STATUTORY,
     rate_pct: float | None = None,
     spread_bp: float | None = None,
+    prices_of: DateLike | None = None,
     warehouse: Location = None,
 ) -> pa.Table:
     """Monthly income per $1,000 at each age from 67. Anyone younger takes the rate at 67."""
     with open_snapshot(warehouse) as snapshot:
-        found = announced_basis(snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
+        found = announced_basis(
+            snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp, prices_of=prices_of
+        )
     return found.rates_table()
 
 
@@ -98,6 +104,7 @@ def explain_illustration(
     basis: str = STATUTORY,
     rate_pct: float | None = None,
     spread_bp: float | None = None,
+    prices_of: DateLike | None = None,
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> Working:
@@ -105,7 +112,9 @@ def explain_illustration(
     wanted = f"participant_id = {literal(participant_id)}"
     wanted += "" if plan_id is None else f" AND plan_id = {literal(plan_id)}"
     with open_snapshot(warehouse) as snapshot:
-        found = announced_basis(snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
+        found = announced_basis(
+            snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp, prices_of=prices_of
+        )
         with _participants(snapshot, found.period_end, source, options) as (connection, everyone):
             parts = incomes(
                 connection, f"(FROM {everyone} WHERE {wanted})", found, COLUMNS + INPUTS

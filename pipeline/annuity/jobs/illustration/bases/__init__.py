@@ -5,10 +5,12 @@ A module is imported only when its basis is asked for: few runs need the market'
 
 import importlib
 import inspect
+from dataclasses import replace
 from datetime import date
 
 from annuity.common.bases import BASES
 from annuity.common.checks import choice
+from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.illustration.basis import STATUTORY, Basis
 from annuity.jobs.shared.snapshot import Snapshot
@@ -21,18 +23,27 @@ def find_basis(
     *,
     rate_pct: float | None = None,
     spread_bp: float | None = None,
+    prices_of: DateLike | None = None,
 ) -> Basis:
     """Refuses if anything is missing. The basis carries the caveats of what it was made from."""
     choice(name, "--basis", BASES)
     find = importlib.import_module(f"{__name__}.{name.replace('-', '_')}").find
-    asked = {"rate_pct": rate_pct, "spread_bp": spread_bp}
+    day = None if prices_of is None else as_date(prices_of, "--prices-of")
+    asked = {"rate_pct": rate_pct, "spread_bp": spread_bp, "prices_of": day}
     request = {option: value for option, value in asked.items() if value is not None}
     refused = request.keys() - inspect.signature(find).parameters.keys()
     if "spread_bp" in refused:
         raise AnnuityError(f"The basis {name} takes no spread.", "Add --basis treasury-spread.")
+    if "prices_of" in refused:
+        raise AnnuityError(
+            f"The basis {name} does not rest on a day's market prices.",
+            "Leave out --prices-of, or add --basis treasury-spread or --basis pay-index.",
+        )
     if refused:
         raise has_no_one_rate(name)
     basis: Basis = find(snapshot, period_end, **request)
+    if day is not None:
+        basis = replace(basis, request=basis.request | {"prices_of": day.isoformat()})
     return basis.with_caveats(snapshot.caveats)
 
 
