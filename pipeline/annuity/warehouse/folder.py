@@ -39,6 +39,10 @@ class Folder:
         """Exists only while a change is under way, or after one was cut short."""
         return self.root / "journal.json"
 
+    @property
+    def secrets(self) -> Path:
+        return self.root / "secrets"
+
     def table(self, name: str) -> Path:
         return self.root / "delta" / name
 
@@ -85,7 +89,11 @@ class Folder:
     def create(self) -> None:
         if not self.exists():
             # A folder that already holds the user's own files keeps the user's own mode.
-            if {entry.name for entry in self.root.iterdir()} <= {"staging", "write.lock"}:
+            if {entry.name for entry in self.root.iterdir()} <= {
+                "staging",
+                "write.lock",
+                "secrets",
+            }:
                 keep_private(self.root)
             self.mark(FORMAT_VERSION)
         private_folder(self.root / "delta")

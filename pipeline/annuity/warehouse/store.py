@@ -14,6 +14,7 @@ from annuity.common.messages import notice
 from annuity.common.sql import Connection, connect, literal
 from annuity.warehouse.catalog import Publisher, copy_if_sound, is_absent_or_moved
 from annuity.warehouse.folder import FORMAT_VERSION, Folder
+from annuity.warehouse.keys import key_path, make_key, read_key
 
 if TYPE_CHECKING:
     from annuity.warehouse.transaction import Transaction
@@ -43,6 +44,15 @@ class Warehouse:
                 f"There is no warehouse at {self.root}.",
                 "`annuity load` creates one; --warehouse DIR names another.",
             )
+
+    def secret(self, name: str) -> bytes:
+        """32 random bytes, made at the first call and the same ever after. It takes no lock."""
+        path = key_path(self.folder, name)
+        if not path.exists():
+            make_key(path)
+        if (key := read_key(path)) is None:
+            raise SetupError(f"{path} is damaged.", "Restore it from a backup.")
+        return key
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
