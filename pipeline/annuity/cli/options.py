@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -61,6 +62,14 @@ OptionalPeriodEndOption = Annotated[
 
 
 def _read_options(
+    read_options: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A TOML file that says how to read the input."),
+    ] = None,
+    set_values: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="FIELD=VALUE", help="One value for all rows. Repeatable."),
+    ] = None,
     sheet: Annotated[
         str | None, typer.Option(metavar="NAME", help="The sheet of a workbook to read.")
     ] = None,
@@ -83,13 +92,21 @@ def _read_options(
 ) -> Any:
     from annuity.intake.options import ReadOptions
 
-    return ReadOptions(
-        sheet=sheet,
-        mapping=mapping or {},
-        encoding=encoding,
-        date_order=date_order,
-        decimal=decimal,
-        serial_dates=serial_dates,
+    options = ReadOptions.from_file(read_options) if read_options else ReadOptions()
+    entries = options.mapping_entries() | ReadOptions(mapping=mapping or {}).mapping_entries()
+    for setting in set_values or ():
+        name, equals, value = setting.partition("=")
+        if not (equals and name.strip()):
+            raise typer.BadParameter("write it as FIELD=VALUE: plan_id=P1.", param_hint="--set")
+        entries[name.strip()] = {"value": value}
+    return replace(
+        options,
+        sheet=options.sheet if sheet is None else sheet,
+        mapping=entries,
+        encoding=encoding or options.encoding,
+        date_order=date_order or options.date_order,
+        decimal=decimal or options.decimal,
+        serial_dates=serial_dates or options.serial_dates,
     )
 
 

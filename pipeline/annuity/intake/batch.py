@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import progress
 from annuity.common.parallel import map_pieces
 from annuity.common.sql import select
+from annuity.intake.account import Dollars
 from annuity.intake.containers.sources import open_table
 from annuity.intake.layout.headers import header_score, likely_misspellings, match_columns
 from annuity.intake.raw import RawTable, Source
@@ -43,6 +46,12 @@ class Batch:
     headers: dict[str, str]
     notices: list[str]
     warnings: list[str]
+    # By sort: header, record, rejected, and each sort of skipped line.
+    lines: dict[str, int]
+    dollars: Dollars | None
+    # Each is among the warnings too, in fuller words.
+    caveats: list[Caveat]
+    fields_given: frozenset[str]
 
     @property
     def good_sql(self) -> str:
@@ -112,6 +121,7 @@ def read_batch(
         guess,
         load_id,
         source.scratch,
+        source.options.values_set(),
     )
     tasks = [
         Task(plan, piece, n, n == len(table.pieces) - 1) for n, piece in enumerate(table.pieces)
@@ -166,6 +176,21 @@ def read_batch(
         headers={name: table.header[position] for name, position in columns.positions.items()},
         notices=notices,
         warnings=likely_misspellings(columns) + conventions.assumptions(decided, evidence),
+        lines={
+            "header": 1,
+            "record": sum(piece.rows_good for piece in pieces),
+            "rejected": sum(piece.rows_read - piece.rows_good for piece in pieces),
+        },
+        dollars=Dollars(
+            definition.money_field,
+            sum((piece.dollars_good for piece in pieces), Decimal(0)),
+            sum((piece.dollars_rejected for piece in pieces), Decimal(0)),
+            Decimal(0),
+        )
+        if definition.money_field
+        else None,
+        caveats=[],
+        fields_given=frozenset({*columns.positions, *supplied, *source.options.values_set()}),
     )
     _apply_file_rules(batch)
     return batch

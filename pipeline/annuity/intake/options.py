@@ -1,13 +1,15 @@
 """What a user can say about how a file is to be read."""
 
 import codecs
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from annuity.common.errors import AnnuityError
-from annuity.common.files import read_toml
+from annuity.common.files import printable, read_toml
+from annuity.intake.mapping import FieldSource, field_sources, nearest, texts
 
 DateOrder = Literal["mdy", "dmy"]
 DecimalMark = Literal["point", "comma"]
@@ -17,17 +19,23 @@ DecimalMark = Literal["point", "comma"]
 class ReadOptions:
     """Settles what a file leaves open. Whatever is not given is worked out from the file.
 
-    `mapping` gives the file's header for a field (`{"balance": "EOP_AMT"}`), or is the path of a
-    TOML file of such lines. `serial_dates` reads whole numbers as Excel's day counts outside a
-    workbook too.
+    The arguments are the keys of a read-options file, which `ReadOptions.from_file` reads.
+    `mapping` gives a field its header (`{"balance": "EOP_AMT"}`), several to join or add, or a
+    table such as `{"value": "P1"}`; or it is the path of a TOML file of such lines.
+    `serial_dates` reads whole numbers as Excel's day counts outside a workbook too.
     """
 
     sheet: str | None = None
-    mapping: Mapping[str, str] | Path | str = field(default_factory=dict)
+    mapping: Mapping[str, Any] | Path | str = field(default_factory=dict)
     encoding: str | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     serial_dates: bool = False
+    header: bool = True
+    combine_rows: bool = False
+    ignore: Sequence[str] = ()
+    keep: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    skip: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, "mdy", "dmy"):
@@ -36,25 +44,104 @@ class ReadOptions:
             raise AnnuityError(f"'{self.decimal}' is no decimal mark.", "Choose point or comma.")
         try:
             "a".encode(codecs.lookup(self.encoding or "utf-8").name)
-        except (LookupError, ValueError):
+        except (LookupError, ValueError, TypeError):
             raise AnnuityError(
                 f"'{self.encoding}' is no known encoding.", "Try utf-8, utf-16, cp1252 or cp037."
             ) from None
+        for name in ("header", "combine_rows"):
+            if not isinstance(getattr(self, name), bool):
+                raise AnnuityError(f"The read option {name} must be true or false.", "No quotes.")
+        object.__setattr__(self, "ignore", texts(self.ignore, "ignore"))
+        for name in ("keep", "skip"):
+            if not isinstance(given := getattr(self, name), Mapping):
+                raise AnnuityError(
+                    f"The read option {name} must be a table.",
+                    f'For example:\n  [{name}]\n  "Status" = ["Active"]',
+                )
+            _refuse_misplaced(name, given, ("ignore", "combine_rows", "date_order"))
+            lists = {str(column): texts(v, f"{name}.{column}") for column, v in given.items()}
+            object.__setattr__(self, name, lists)
+        if isinstance(self.mapping, Mapping):
+            self.field_sources()
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> "ReadOptions":
+        """The options in a TOML file, as `--read-options` and the inbox read it."""
+        entries = _read(Path(path), "read options", "docs/your-extract.md has examples.")
+        known = [each.name for each in fields(cls)]
+        try:
+            for key in (key for key in entries if key not in known):
+                raise AnnuityError(
+                    f"'{key}' is no read option.",
+                    f"The nearest is '{nearest(key, known)}'; the options are {', '.join(known)}. "
+                    "A field's line goes under [mapping].",
+                )
+            if not isinstance(entries.get("sheet", ""), str):
+                raise AnnuityError("The read option sheet must be a name.", "Put it in quotes.")
+            if not isinstance(entries.get("serial_dates", False), bool):
+                raise AnnuityError("serial_dates must be true or false.", "No quotes.")
+            if not isinstance(entries.get("mapping", {}), dict | str):
+                raise AnnuityError("The read option mapping must be a table.", "Write [mapping].")
+            options = cls(**entries)
+            options.field_sources()
+        except AnnuityError as error:
+            raise AnnuityError(f"{printable(path)}: {error.cause}", error.remedy) from None
+        return options
+
+    def identity(self) -> dict[str, Any]:
+        """What was given, for the ledger: a file with the same identity was read the same way."""
+        every = {each.name: getattr(self, each.name) for each in fields(self)}
+        every |= {"mapping": self.mapping_entries(), "header": None}
+        given = {name: value for name, value in every.items() if value}
+        return given if self.header else given | {"header": False}
 
     def for_another_file(self) -> "ReadOptions":
         """For a curve beside the main input, whose sheet and columns these do not describe."""
-        return replace(self, sheet=None, mapping={})
+        return replace(
+            self,
+            sheet=None,
+            mapping={},
+            header=True,
+            combine_rows=False,
+            ignore=(),
+            keep={},
+            skip={},
+        )
 
-    def headers_by_field(self) -> dict[str, str]:
+    def mapping_entries(self) -> dict[str, Any]:
+        """The mapping as it was written."""
         if isinstance(self.mapping, Mapping):
             return dict(self.mapping)
         remedy = 'Write one line a field, such as: balance = "EOP_AMT"'
-        try:
-            entries = read_toml(Path(self.mapping))
-        except (OSError, ValueError) as error:
-            raise AnnuityError(
-                f"The mapping file {self.mapping} cannot be read: {error}.", remedy
-            ) from None
-        if not all(isinstance(header, str) for header in entries.values()):
-            raise AnnuityError(f"The mapping file {self.mapping} holds more than headers.", remedy)
-        return entries
+        return _read(Path(self.mapping), "mapping", remedy)
+
+    def field_sources(self) -> dict[str, FieldSource]:
+        entries = self.mapping_entries()
+        _refuse_misplaced("mapping", entries, [each.name for each in fields(self)])
+        return field_sources(entries)
+
+    def headers_by_field(self) -> dict[str, str]:
+        """The fields that are mapped to one column, and its header."""
+        sources = self.field_sources().items()
+        return {name: each.columns[0] for name, each in sources if len(each.columns) == 1}
+
+    def values_set(self) -> dict[str, str]:
+        """The fields that have one value for all rows, as from `--set`, and its text."""
+        sources = self.field_sources().items()
+        return {name: each.value for name, each in sources if each.value is not None}
+
+
+def _refuse_misplaced(table: str, entries: Mapping[str, Any], options: Sequence[str]) -> None:
+    for key in (key for key in entries if key in options):
+        raise AnnuityError(
+            f"The read option {key} stands under [{table}].", "Move it above every [table]."
+        )
+
+
+def _read(path: Path, what: str, remedy: str) -> dict[str, Any]:
+    try:
+        return read_toml(path)
+    except (OSError, ValueError) as error:
+        raise AnnuityError(
+            f"The {what} file {printable(path)} cannot be read: {error}.", remedy
+        ) from None

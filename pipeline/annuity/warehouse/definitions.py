@@ -105,6 +105,13 @@ class Definition:
     other_columns: str = ""
     mix: tuple[str, ...] = ()
     keep_replaced: bool = False
+    main_money: str = ""
+
+    @property
+    def money_field(self) -> str:
+        """The field whose dollars are accounted for: as declared, else the first that is needed."""
+        amounts = sorted((f for f in self.fields if f.type == "money"), key=lambda f: f.optional)
+        return self.main_money or (amounts[0].name if amounts else "")
 
     @property
     def columns(self) -> tuple[Field, ...]:

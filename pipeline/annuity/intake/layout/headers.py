@@ -84,6 +84,7 @@ def match_columns(
         if position not in positions.values() and header.strip() and squash(header) not in _OUR_OWN
     }
     mapped = source.options.headers_by_field()
+    supplied = {*supplied, *source.options.values_set()}
     missing = [
         field
         for field in definition.fields

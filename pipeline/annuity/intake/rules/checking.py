@@ -5,6 +5,7 @@ import re
 import threading
 from collections import Counter
 from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,8 @@ class Checked:
     rows_good: int = 0
     rows_synthetic: int = 0
     totals_line: int | None = None
+    dollars_good: Decimal = Decimal(0)
+    dollars_rejected: Decimal = Decimal(0)
     good_hashes: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))
     rejected_hashes: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))
     evidence: Evidence = field(default_factory=dict)
@@ -81,6 +84,9 @@ def check_piece(task: Task) -> Checked:
     good = broken < 0
     result.rows_good = int(good.sum())
     result.good_hashes, result.rejected_hashes = np.sort(hashes[good]), np.sort(hashes[~good])
+    if money := definition.money_field:
+        result.dollars_good = pc.sum(typed[money].filter(good), min_count=0).as_py()
+        result.dollars_rejected = pc.sum(typed[money].filter(~good), min_count=0).as_py()
     if result.rows_good < raw.num_rows:
         at = np.flatnonzero(~good)
         rejects = describe_rejects(
@@ -149,6 +155,9 @@ def _parse_field(raw: pa.Table, column: Field, plan: Plan) -> Parsed:
     position = plan.columns.positions.get(column.name)
     given = pa.scalar(plan.supplied.get(column.name, column.default))
     fallback = given.cast(pa.string()).cast(column.arrow_type)
+    if column.name in plan.values_set:
+        cells = pa.repeat(plan.values_set[column.name], raw.num_rows)
+        return parse(cells, column, plan.conventions, _connection())
     if position is None:
         return Parsed(pa.repeat(fallback, raw.num_rows))
     parsed = parse(raw.column(position), column, plan.conventions, _connection())

@@ -20,3 +20,4 @@ class Plan:
     conventions: Conventions
     load_id: str
     scratch: Path
+    values_set: dict[str, str]
