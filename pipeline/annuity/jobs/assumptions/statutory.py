@@ -9,6 +9,7 @@ from annuity.common.errors import AnnuityError
 from annuity.common.files import read_toml
 from annuity.illustration import statutory
 from annuity.illustration.statutory import StatutoryTable
+from annuity.jobs.assumptions.treasury_slips import doubt_slipped_yields
 from annuity.jobs.shared.snapshot import LackingError, Snapshot, lookup, remembered
 
 _TEN_YEAR = "SELECT date, rate_pct FROM treasury_rates WHERE tenor_months = 120 AND day(date) <= 8"
@@ -30,6 +31,7 @@ def ten_year_rate(snapshot: Snapshot, period_end: date) -> tuple[float, date]:
             f"month, is not in the warehouse {snapshot.root}.",
             fetch_treasury_remedy(day),
         )
+    doubt_slipped_yields(snapshot, day, [120])
     return quoted[day], day
 
 
