@@ -1,32 +1,20 @@
-"""Commands that take files in: load, check, template and rejects."""
+"""Commands that change the stored records: load and withdraw."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from annuity.cli.check import KindArgument, MaxRejectOption
 from annuity.cli.options import (
     OptionalPeriodEndOption,
-    OutputOption,
     SchedulerOption,
     WarehouseOption,
     with_read_options,
 )
-from annuity.cli.output import emit, exit_for
+from annuity.cli.output import exit_for
 
 app = typer.Typer()
-
-KindArgument = Annotated[
-    str,
-    typer.Argument(
-        metavar="KIND",
-        help="quotes, participants, treasury, mortality, carrier-quotes, contracts, gifts, ...",
-    ),
-]
-MaxRejectOption = Annotated[
-    float | None,
-    typer.Option(metavar="PCT", help="Refuse a file with more of its rows rejected. Default: 5."),
-]
 
 
 @app.command(epilog="Example: annuity load participants census.xlsx --period-end 2026-06-30")
@@ -56,61 +44,3 @@ def load(
         warehouse=warehouse,
     )
     exit_for(refused, done=len(files) - len(refused))
-
-
-@app.command(epilog="Example: annuity check participants census.csv --output rejects.csv")
-@with_read_options
-def check(
-    kind: KindArgument,
-    file: Annotated[Path, typer.Argument(metavar="FILE")],
-    period_end: OptionalPeriodEndOption = None,
-    max_reject_pct: MaxRejectOption = None,
-    output: OutputOption = None,
-    options: Any = None,
-) -> None:
-    """Show how a file would be read and what would be rejected. Nothing is stored.
-
-    --output writes the rejected rows. It exits 1 if a load would refuse the file.
-    """
-    from annuity.jobs.loading.checking import check
-
-    found = check(kind, file, period_end=period_end, options=options, max_reject_pct=max_reject_pct)
-    print("Read as: " + ", ".join(f"{name} {value!r}" for name, value in found.read_as.items()))
-    print("Columns:", *(f"{name} <- {text!r}" for name, text in found.headers.items()), sep="\n  ")
-    print(
-        f"Rows: {found.rows_read:,} read, {found.rows_good:,} good, {found.rows_rejected:,} "
-        "rejected"
-    )
-    if found.rows_rejected:
-        emit(found.reasons, None)
-    if output:
-        emit(found.rejects, output)
-    if not found.would_load:
-        refusal = f"A load would refuse {file}: too many rows are rejected. Correct them first."
-        exit_for([refusal], done=0)
-
-
-@app.command(epilog="Example: annuity template participants --output census.xlsx")
-def template(kind: KindArgument, output: OutputOption = None) -> None:
-    """Write an example file of one kind; without --output, as CSV on stdout."""
-    from annuity.jobs.loading.checking import template
-    from annuity.reports.table_files import csv_text
-
-    if output:
-        emit(template(kind), output)
-    else:
-        print(csv_text(template(kind)), end="")
-
-
-@app.command(epilog="Example: annuity rejects --output rejects.xlsx")
-def rejects(
-    load_id: Annotated[
-        str | None, typer.Argument(metavar="[LOAD]", help="Default: the latest load with rejects.")
-    ] = None,
-    output: OutputOption = None,
-    warehouse: WarehouseOption = None,
-) -> None:
-    """Export a load's rejected rows, in a form that can be corrected and loaded again."""
-    from annuity.jobs.loading.checking import rejects
-
-    emit(rejects(load_id, warehouse=warehouse), output)

@@ -19,11 +19,13 @@ from annuity.illustration.incomes import incomes
 from annuity.intake.gate.suites import warm_up
 from annuity.jobs.illustration.bases import find_basis
 from annuity.jobs.shared import gating
+from annuity.jobs.shared.inputs import rejected_caveat
 from annuity.jobs.shared.lineage import Request, is_current
-from annuity.jobs.shared.loaded import loads_of, rows_left_out
+from annuity.jobs.shared.loaded import loads_of
 from annuity.jobs.shared.refreshing import Maker
 from annuity.jobs.shared.results import Result, store_results
-from annuity.jobs.shared.snapshot import LackingError, Snapshot
+from annuity.jobs.shared.roll_call import everyone, held_back
+from annuity.jobs.shared.snapshot import LackingError, Snapshot, remembered
 from annuity.jobs.shared.storing import matching, now
 from annuity.warehouse.definitions import stored_tables
 
@@ -36,7 +38,10 @@ _CURRENT_RUN = """FROM illustration_runs
 
 
 def census(snapshot: Snapshot, period_end: date) -> str:
-    """A subquery for the period's participants. It refuses if there are none."""
+    """A subquery for the period's participants, less those whose latest row was rejected.
+
+    It refuses if none are loaded.
+    """
     catalog, rows = (
         snapshot.catalog,
         f"(FROM participants WHERE {matching({'period_end': period_end})})",
@@ -45,15 +50,38 @@ def census(snapshot: Snapshot, period_end: date) -> str:
     if not catalog.execute(f"SELECT 1 FROM {rows} LIMIT 1").fetchall():
         periods = catalog.execute(
             "SELECT DISTINCT CAST(period_end AS VARCHAR) FROM loads "
-            "WHERE outcome = 'loaded' AND period_end IS NOT NULL ORDER BY ALL DESC LIMIT 4"
+            "WHERE kind = 'participants' AND outcome = 'loaded' AND period_end <> ? "
+            "ORDER BY ALL DESC LIMIT 4",
+            [period_end],
         ).fetchall()
         known = f" (the latest periods are {', '.join(p for (p,) in periods)})" if periods else ""
         raise LackingError(
             f"No participants are loaded for {period_end}{known}.",
             f"Run `annuity load participants FILE --period-end {period_end}`.",
         )
-    rows_left_out(snapshot, "participants", period_end, period_end)
-    return rows
+    left_out, held = _rejected_people(snapshot, period_end)
+    if left_out:
+        snapshot.doubt(rejected_caveat(left_out, "participants"))
+    if not held:
+        return rows
+    return f"(FROM {rows} ANTI JOIN {held_back(period_end)} USING (plan_id, participant_id))"
+
+
+@remembered
+def _rejected_people(snapshot: Snapshot, period_end: date) -> tuple[int, int]:
+    """How many a rejected row leaves out, and how many of those have an older row.
+
+    It follows from the period's loads, so it is no lookup, and costs a night nothing.
+    """
+    flawed = """FROM loads WHERE kind = 'participants' AND outcome = 'loaded'
+        AND period_end = $period_end AND rows_rejected > 0"""
+    if not snapshot.rows(flawed, {"period_end": period_end}):
+        return 0, 0
+    [(left_out, held)] = snapshot.catalog.execute(
+        f"SELECT count(*), count(*) FILTER (state = 'held') "
+        f"FROM {everyone(period_end, illustrated=False)} WHERE cause = 'rejected_row'"
+    ).fetchall()
+    return left_out, held
 
 
 def store_run(snapshot: Snapshot, basis: Basis) -> str:
@@ -80,12 +108,15 @@ def _write(snapshot: Snapshot, basis: Basis, transaction: "Transaction") -> None
     locked = snapshot.through(transaction.preview())
     loads = loads_of(locked, "participants", basis.period_end)
     snapshot.used |= locked.used
-    census_hash = hashlib.sha256(" ".join(loads).encode()).hexdigest()
+    # Release 0.1.0 illustrated the held, so its run on the same loads is not the same run.
+    held = ["held"] if _rejected_people(locked, basis.period_end)[1] else []
+    census_hash = hashlib.sha256(" ".join([*loads, *held]).encode()).hexdigest()
     for run in locked.rows(_CURRENT_RUN, _key(basis)):
         # A run that comes out the same keeps its id, which statements have quoted.
         old, new = (json.loads(b.to_json()) for b in (Basis.from_json(run["assumptions"]), basis))
         if "caveats" not in json.loads(run["assumptions"]):
             old["caveats"] = new["caveats"]  # It is older than caveats; `caveats` will hold them.
+        old["request"] = new["request"]  # Other words may ask for the same figures.
         if run["census_hash"] == census_hash and _alike(old, new):
             return
     warm_up()

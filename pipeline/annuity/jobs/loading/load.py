@@ -4,7 +4,7 @@ import json
 import uuid
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -127,14 +127,13 @@ def _ledger_entry(
     definition: Definition, source: Source, supplied: dict[str, date]
 ) -> dict[str, Any]:
     """The columns of `loads` that are known before the file is read."""
-    options = asdict(source.options) | {"mapping": source.options.headers_by_field()} | supplied
-    given = {name: value for name, value in options.items() if value}
+    options = source.options.identity() | supplied
     return {
         "load_id": uuid.uuid4().hex[:12],
         "kind": definition.name,
         "source_file": source.name,
         "file_hash": content_hash(source),
-        "options": json.dumps(given, sort_keys=True, default=str),
+        "options": json.dumps(options, sort_keys=True, default=str),
         "period_end": supplied.get("period_end"),
         "product_version": VERSION,
     }

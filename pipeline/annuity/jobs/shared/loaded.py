@@ -19,6 +19,7 @@ _DATED_BY = {
     "quotes": "quote_date",
     "carrier-quotes": "quote_date",
     "participants": "period_end",
+    "illustration-records": "period_end",
     "contracts": "purchase_date",
     "gifts": "issue_date",
 }
@@ -65,14 +66,14 @@ def _by_day(snapshot: Snapshot, kind: str, unused: str, events: str) -> list[np.
 
 @lookup("the loaded {0}")
 def loads_of(snapshot: Snapshot, kind: str, period_end: date | None) -> list[str]:
-    """The loads that stand, in order. For records too many to read each night."""
+    """The loads and withdrawals that stand, in order. For records too many to read each night."""
     return _standing_loads(snapshot, kind).get(period_end, [])
 
 
 @remembered
 def _standing_loads(snapshot: Snapshot, kind: str) -> dict[date | None, list[str]]:
     query = """SELECT period_end, list(load_id ORDER BY load_number) AS loads FROM loads
-        WHERE kind = $kind AND outcome = 'loaded' GROUP BY period_end"""
+        WHERE kind = $kind AND outcome IN ('loaded', 'withdrawal') GROUP BY period_end"""
     return {row["period_end"]: row["loads"] for row in snapshot.rows(query, {"kind": kind})}
 
 

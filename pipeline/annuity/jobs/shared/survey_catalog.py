@@ -1,4 +1,4 @@
-"""The survey's part of the catalog. Its sums follow the quote files that come and go."""
+"""The catalog's derived views. The survey's sums follow the quote files that come and go."""
 
 import hashlib
 from pathlib import Path
@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from annuity.common.bundled import bundled
 from annuity.common.sql import CALENDAR_MACROS, Connection, literal
+from annuity.jobs.shared import roll_call
 from annuity.survey.buckets import bucket_list, measured, measures, survey_tables
 from annuity.survey.tables import distribution_by
 from annuity.survey.tally import SUMS, tally
@@ -40,6 +41,7 @@ def published() -> dict[str, tuple[str, str, dict[str, str]]]:
         counted[f"{name}_bucket"] = f"Survey bucket: {table.title}. Empty if not covered."
         counted[f"{name}_position"] = f"The place of {name}_bucket in its table."
     return {
+        "roll_call": ("VIEW", roll_call.DESCRIPTION, roll_call.COLUMNS),
         "counted_quotes": ("VIEW", "The survey's population, with ages and buckets.", counted),
         "survey": (
             "VIEW",
@@ -73,6 +75,7 @@ def published() -> dict[str, tuple[str, str, dict[str, str]]]:
 
 
 def publish(connection: Connection, changed: Files) -> None:
+    roll_call.publish(connection)
     if "quotes" not in changed:
         return
     holders = connection.execute(

@@ -1,0 +1,86 @@
+"""The roll call: everyone sent for a period, once, and what became of them.
+
+It is derived from the census, its rejected rows and the ledger: nothing is kept in step.
+"""
+
+from datetime import date
+
+from annuity.common.sql import Connection, literal, sql_beside
+
+STATES = ("illustrated", "ready", "rejected", "held", "withdrawn")
+DESCRIPTION = "Everyone sent for a period, once, and what became of them. Filter it by period_end."
+COLUMNS = {
+    "period_end": "The last day of the statement period.",
+    "plan_id": "The plan. Empty for a rejected row in which it cannot be read.",
+    "participant_id": "The participant. Empty for a rejected row in which it cannot be read.",
+    "state": f"{', '.join(STATES[:-1])} or {STATES[-1]}.",
+    "reason": "Why they get no statement, and the remedy. Empty if illustrated or ready.",
+    "cause": "The reason as a code: rejected_row, lacking_terms or withdrawn.",
+    "balance": "The balance in their latest row, in dollars. Empty if it cannot be read.",
+    "load_id": "The load that brought that row: see `loads`.",
+    "line": "That row's line in its file.",
+}
+# What 29 CFR 2520.105-3(e)(2)(ii) has a statement say of a purchased deferred annuity.
+_DEFERRED_TERMS = (
+    "deferred_start_date",
+    "deferred_income",
+    "deferred_frequency",
+    "deferred_features",
+    "deferred_adjustment",
+)
+_PERSON = "period_end, plan_id, participant_id"
+_IS_HELD = "bad.load_number > good.load_number"
+_LACKING = ", ".join(f"if({term} IS NULL, '{term}', NULL)" for term in _DEFERRED_TERMS)
+_EVERYONE = f"""
+SELECT good.period_end, good.plan_id, good.participant_id,
+    CASE WHEN {_IS_HELD} OR lacking <> '' THEN 'held' WHEN is_illustrated THEN 'illustrated'
+        ELSE 'ready' END AS state,
+    CASE WHEN {_IS_HELD} THEN bad.reason || ' Their earlier row is not used.'
+        WHEN lacking <> '' THEN 'The deferred annuity lacks ' || lacking || '. Send them.'
+        END AS reason,
+    CASE WHEN {_IS_HELD} THEN 'rejected_row' WHEN lacking <> '' THEN 'lacking_terms' END AS cause,
+    if({_IS_HELD}, bad.balance, good.balance) AS balance,
+    if({_IS_HELD}, bad.load_id, good.load_id) AS load_id,
+    if({_IS_HELD}, bad.line, good.line) AS line
+FROM (
+    SELECT *, if(deferred_annuity_value > 0 OR deferred_income > 0, concat_ws(', ', {_LACKING}), '')
+        AS lacking
+    FROM stored
+) AS good
+LEFT JOIN last_bad AS bad USING ({_PERSON})
+LEFT JOIN (
+    SELECT DISTINCT {_PERSON}, load_id, true AS is_illustrated FROM illustrations
+    WHERE {{period}} AND basis IN ('dol', 'contract') AND {{illustrated}}
+) AS made ON made.period_end = good.period_end AND made.plan_id = good.plan_id
+    AND made.participant_id = good.participant_id AND made.load_id = good.load_id
+UNION ALL
+SELECT {_PERSON}, if(is_withdrawn, 'withdrawn', 'rejected'), reason,
+    if(is_withdrawn, 'withdrawn', 'rejected_row'), balance, load_id, line
+FROM absent
+UNION ALL
+SELECT {_PERSON}, 'rejected', reason, 'rejected_row', balance, load_id, line FROM unclaimed"""
+
+
+def _query(select: str, period_end: date | None, illustrated: bool = True) -> str:
+    period = "true" if period_end is None else f"period_end = DATE {literal(period_end)}"
+    text = sql_beside(__file__, "roll_call.sql") + select
+    return f"({text.replace('{period}', period).replace('{illustrated}', str(illustrated))})"
+
+
+def everyone(period_end: date | None, *, illustrated: bool = True) -> str:
+    """A subquery with the columns of `roll_call`. Without `illustrated`, those read as ready."""
+    return _query(_EVERYONE, period_end, illustrated)
+
+
+def held_back(period_end: date) -> str:
+    """A subquery for the people whose stored row is older than a rejected one."""
+    return _query("SELECT plan_id, participant_id FROM held", period_end)
+
+
+def publish(connection: Connection) -> None:
+    """The view reads other views by name, so it outlasts every change to their files."""
+    found = connection.execute(
+        "FROM duckdb_views() WHERE view_name = 'roll_call' AND database_name = 'annuity'"
+    )
+    if not found.fetchall():
+        connection.execute(f"CREATE VIEW roll_call AS {everyone(None)}")
