@@ -23,6 +23,14 @@ PricesOption = Annotated[
     str | None,
     typer.Option(metavar="DATE", help="On a market basis: use the prices of this day."),
 ]
+ConventionOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B",
+        help="Any of eleven_24ths, semiannual_rate, age_nearest, whole_dollars; or none. "
+        "Default: the setting convention.",
+    ),
+]
 RateOption = Annotated[
     float | None,
     typer.Option(metavar="PCT", help="A what-if at this rate. Its results are never stored."),
@@ -42,6 +50,7 @@ def illustrate(
     rate_pct: RateOption = None,
     spread_bp: SpreadOption = None,
     prices_of: PricesOption = None,
+    convention: ConventionOption = None,
     explain: Annotated[
         str | None,
         typer.Option(metavar="PARTICIPANT", help="Show the working; --output gets every payment."),
@@ -67,6 +76,7 @@ def illustrate(
             rate_pct=rate_pct,
             spread_bp=spread_bp,
             prices_of=prices_of,
+            convention=convention,
             options=options,
             warehouse=warehouse,
         )
@@ -82,7 +92,13 @@ def illustrate(
         raise typer.BadParameter("--plan goes with --explain.")
     with open_snapshot(warehouse) as snapshot:
         found = job.announced_basis(
-            snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp, prices_of=prices_of
+            snapshot,
+            period_end,
+            basis,
+            rate_pct=rate_pct,
+            spread_bp=spread_bp,
+            prices_of=prices_of,
+            convention=convention,
         )
         emit(
             job.stream_illustrations(snapshot, found, file, options, keep=rate_pct is None), output
@@ -96,6 +112,7 @@ def rates(
     rate_pct: RateOption = None,
     spread_bp: SpreadOption = None,
     prices_of: PricesOption = None,
+    convention: ConventionOption = None,
     output: OutputOption = None,
     warehouse: WarehouseOption = None,
 ) -> None:
@@ -109,6 +126,7 @@ def rates(
             rate_pct=rate_pct,
             spread_bp=spread_bp,
             prices_of=prices_of,
+            convention=convention,
             warehouse=warehouse,
         ),
         output,
@@ -131,6 +149,7 @@ def project(
     basis: BasisOption = "dol",
     rate_pct: RateOption = None,
     spread_bp: SpreadOption = None,
+    convention: ConventionOption = None,
     output: OutputOption = None,
     warehouse: WarehouseOption = None,
     options: Any = None,
@@ -143,6 +162,11 @@ def project(
     assumed = Projection(retirement_age, return_pct, inflation_pct)
     with open_snapshot(warehouse) as snapshot:
         found = job.announced_basis(
-            snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp
+            snapshot,
+            period_end,
+            basis,
+            rate_pct=rate_pct,
+            spread_bp=spread_bp,
+            convention=convention,
         )
         emit(job.stream_projections(snapshot, found, assumed, file, options), output)

@@ -12,6 +12,7 @@ import pyarrow as pa
 from annuity.actuarial import Contracts, Curve, Mortality, present_value
 from annuity.common.caveats import Caveat, caveat_codes
 from annuity.common.sql import literal
+from annuity.illustration.conventions import joined
 
 STATUTORY = "dol"
 # 29 CFR 2520.105-3(c)(1): anyone younger is illustrated at this age.
@@ -46,6 +47,8 @@ class Basis:
     # Given only if `rate_pct` and these rates are all that the incomes rest on.
     qx: list[float] = field(default_factory=list)
     synthetic: bool = False
+    # The conventions that its figures follow. The rates above already do.
+    convention: tuple[str, ...] = ()
     # The keyword arguments that find this basis again.
     request: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
@@ -104,6 +107,7 @@ class Basis:
             plan: cls._from_values(its) for plan, its in values.get("plans", {}).items()
         }
         values["caveats"] = tuple(Caveat(**each) for each in values.get("caveats", ()))
+        values["convention"] = tuple(values.get("convention", ()))
         return cls(**values)
 
     def provenance(self) -> dict[str, pa.Scalar]:
@@ -115,6 +119,7 @@ class Basis:
             "rate_date": pa.scalar(self.rate_date, pa.date32()),
             "mortality_table": pa.scalar(self.mortality_table),
             "mortality_status": pa.scalar(self.mortality_status),
+            "convention": pa.scalar(joined(self.convention), pa.string()),
             "caveats": caveat_codes(self.caveats),
         }
 

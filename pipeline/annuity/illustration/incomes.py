@@ -10,6 +10,7 @@ from annuity.common.columns import repeated
 from annuity.common.errors import AnnuityError
 from annuity.common.sql import Connection, literal, sql_beside
 from annuity.illustration.basis import AGE_FLOOR, SPREAD_COLUMNS, Basis
+from annuity.illustration.conventions import AGE_NEAREST_SQL
 
 COLUMNS = (
     "plan_id",
@@ -24,10 +25,12 @@ COLUMNS = (
     "rate_date",
     "mortality_table",
     "mortality_status",
+    "convention",
     "synthetic",
     "caveats",
 )
 _INCOMES = sql_beside(__file__, "incomes.sql")
+_AGE_LAST_SQL = "age_last_birthday(birth_date, {day})"
 _BATCH_ROWS = 122_880
 
 
@@ -55,8 +58,14 @@ def _on_one_table(
     if basis.synthetic:
         participants = f"(SELECT * REPLACE (true AS synthetic) FROM {participants})"
     computed = ", ".join(name for name in columns if name not in (*constants, *SPREAD_COLUMNS))
+    age = AGE_NEAREST_SQL if "age_nearest" in basis.convention else _AGE_LAST_SQL
+    query = _INCOMES.format(
+        participants=participants,
+        age=age.format(day="CAST($period_end AS DATE)"),
+        rounded="round" if "whole_dollars" in basis.convention else "",
+    )
     reader = connection.sql(
-        f"SELECT {computed} FROM ({_INCOMES.format(participants=participants)})",
+        f"SELECT {computed} FROM ({query})",
         params={
             "single": basis.single_per_1000,
             "joint": basis.joint_per_1000,

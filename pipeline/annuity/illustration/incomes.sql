@@ -6,13 +6,13 @@ SELECT *,
         CAST(TRY_CAST(exact_balance AS DECIMAL(18, 4)) AS DECIMAL(18, 2)),
         CAST(exact_balance AS DECIMAL(18, 2))
     ) AS illustrated_balance,
-    CAST(thousands * CAST($single AS DOUBLE[])[age - $age_floor + 1] + 1e-9 AS DECIMAL(18, 2))
-        AS single_life_monthly,
-    CAST(thousands * CAST($joint AS DOUBLE[])[age - $age_floor + 1] + 1e-9 AS DECIMAL(18, 2))
-        AS joint_survivor_monthly
+    CAST({rounded}(thousands * CAST($single AS DOUBLE[])[age - $age_floor + 1] + 1e-9)
+        AS DECIMAL(18, 2)) AS single_life_monthly,
+    CAST({rounded}(thousands * CAST($joint AS DOUBLE[])[age - $age_floor + 1] + 1e-9)
+        AS DECIMAL(18, 2)) AS joint_survivor_monthly
 FROM (
     SELECT *,
-        greatest(age_last_birthday(birth_date, CAST($period_end AS DATE)), $age_floor) AS age,
+        greatest({age}, $age_floor) AS age,
         balance - coalesce(deferred_annuity_value, 0)
             + CASE WHEN loan_in_default THEN 0 ELSE coalesce(loan_balance, 0) END AS exact_balance,
         CAST(exact_balance AS DOUBLE) / 1000 AS thousands

@@ -14,6 +14,7 @@ from annuity.common.messages import counted, notice, warn
 from annuity.common.sql import Connection, connect, literal
 from annuity.illustration import projection
 from annuity.illustration.basis import AGE_FLOOR, SPREAD_COLUMNS, Basis
+from annuity.illustration.conventions import Convention
 from annuity.illustration.incomes import COLUMNS, incomes
 from annuity.illustration.statutory import STATUTORY
 from annuity.illustration.working import INPUTS, Working, working
@@ -38,16 +39,24 @@ def illustrate(
     rate_pct: float | None = None,
     spread_bp: float | None = None,
     prices_of: DateLike | None = None,
+    convention: Convention | None = None,
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> pa.Table:
     """Monthly lifetime income for each participant of `source`, else of the loaded census.
 
     The loaded census's results are stored, unless `rate_pct` overrides the basis's own rate.
+    `convention` names another provider's conventions, in place of the setting's; "none" is ours.
     """
     with open_snapshot(warehouse) as snapshot:
         found = announced_basis(
-            snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp, prices_of=prices_of
+            snapshot,
+            period_end,
+            basis,
+            rate_pct=rate_pct,
+            spread_bp=spread_bp,
+            prices_of=prices_of,
+            convention=convention,
         )
         parts = stream_illustrations(snapshot, found, source, options, keep=rate_pct is None)
         return plain(pa.concat_tables(parts))
@@ -60,12 +69,19 @@ def rates(
     rate_pct: float | None = None,
     spread_bp: float | None = None,
     prices_of: DateLike | None = None,
+    convention: Convention | None = None,
     warehouse: Location = None,
 ) -> pa.Table:
     """Monthly income per $1,000 at each age from 67. Anyone younger takes the rate at 67."""
     with open_snapshot(warehouse) as snapshot:
         found = announced_basis(
-            snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp, prices_of=prices_of
+            snapshot,
+            period_end,
+            basis,
+            rate_pct=rate_pct,
+            spread_bp=spread_bp,
+            prices_of=prices_of,
+            convention=convention,
         )
     return found.rates_table()
 
@@ -80,6 +96,7 @@ def project_income(
     basis: str = STATUTORY,
     rate_pct: float | None = None,
     spread_bp: float | None = None,
+    convention: Convention | None = None,
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> pa.Table:
@@ -89,7 +106,14 @@ def project_income(
     """
     assumed = projection.Projection(retirement_age, return_pct, inflation_pct)
     with open_snapshot(warehouse) as snapshot:
-        found = announced_basis(snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp)
+        found = announced_basis(
+            snapshot,
+            period_end,
+            basis,
+            rate_pct=rate_pct,
+            spread_bp=spread_bp,
+            convention=convention,
+        )
         return plain(
             pa.concat_tables(stream_projections(snapshot, found, assumed, source, options))
         )
@@ -105,6 +129,7 @@ def explain_illustration(
     rate_pct: float | None = None,
     spread_bp: float | None = None,
     prices_of: DateLike | None = None,
+    convention: Convention | None = None,
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> Working:
@@ -113,7 +138,13 @@ def explain_illustration(
     wanted += "" if plan_id is None else f" AND plan_id = {literal(plan_id)}"
     with open_snapshot(warehouse) as snapshot:
         found = announced_basis(
-            snapshot, period_end, basis, rate_pct=rate_pct, spread_bp=spread_bp, prices_of=prices_of
+            snapshot,
+            period_end,
+            basis,
+            rate_pct=rate_pct,
+            spread_bp=spread_bp,
+            prices_of=prices_of,
+            convention=convention,
         )
         with _participants(snapshot, found.period_end, source, options) as (connection, everyone):
             parts = incomes(
@@ -146,6 +177,8 @@ def announced_basis(snapshot: Snapshot, period_end: DateLike, name: str, **reque
     when = f"of {basis.rate_date}" if basis.rate_date else "as given, so this is a what-if"
     rate = "" if basis.rate_pct is None else f"{basis.rate_pct:g}% {when}; "
     notice(f"Basis {basis.name}: {rate}{basis.mortality_table} ({basis.mortality_status}).")
+    if basis.convention:
+        notice(f"Convention: {', '.join(basis.convention)}.")
     if basis.name in MARKET_BASES:
         made_up = " Its prices are synthetic." if basis.synthetic else ""
         notice(f"This is an additional illustration, not the one that the rule requires.{made_up}")

@@ -41,7 +41,7 @@ def stream_replay(
     with open_warehouse(warehouse).connect() as catalog:
         run_id, basis = _chosen_run(catalog, period_end, name, run_id)
         if basis.qx and basis.rate_pct is not None:
-            single, joint = reprice(basis.qx, basis.rate_pct)
+            single, joint = reprice(basis.qx, basis.rate_pct, basis.convention)
             basis = replace(basis, single_per_1000=single, joint_per_1000=joint)
         kept = [f"stored_{column}" for column in _RESULTS]
         inputs = f"""(SELECT plan_id, participant_id, synthetic, {", ".join(INPUTS)},

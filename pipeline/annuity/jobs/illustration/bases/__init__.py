@@ -11,9 +11,13 @@ from datetime import date
 from annuity.common.bases import BASES
 from annuity.common.checks import choice
 from annuity.common.dates import DateLike, as_date
-from annuity.common.errors import AnnuityError
+from annuity.common.errors import AnnuityError, SetupError
+from annuity.common.messages import notice
 from annuity.illustration.basis import STATUTORY, Basis
-from annuity.jobs.shared.snapshot import Snapshot
+from annuity.illustration.conventions import Convention, convention_names
+from annuity.illustration.statutory import with_convention
+from annuity.jobs.assumptions.statutory import statutory_table
+from annuity.jobs.shared.snapshot import Snapshot, setting
 
 
 def find_basis(
@@ -24,9 +28,14 @@ def find_basis(
     rate_pct: float | None = None,
     spread_bp: float | None = None,
     prices_of: DateLike | None = None,
+    convention: Convention | None = None,
 ) -> Basis:
-    """Refuses if anything is missing. The basis carries the caveats of what it was made from."""
+    """Refuses if anything is missing. The basis carries the caveats of what it was made from.
+
+    With no `convention` it follows the setting, and goes stale with it.
+    """
     choice(name, "--basis", BASES)
+    names = chosen_convention(snapshot, convention)
     find = importlib.import_module(f"{__name__}.{name.replace('-', '_')}").find
     day = None if prices_of is None else as_date(prices_of, "--prices-of")
     asked = {"rate_pct": rate_pct, "spread_bp": spread_bp, "prices_of": day}
@@ -44,7 +53,21 @@ def find_basis(
     basis: Basis = find(snapshot, period_end, **request)
     if day is not None:
         basis = replace(basis, request=basis.request | {"prices_of": day.isoformat()})
+    if convention is not None:
+        basis = replace(basis, request=basis.request | {"convention": list(names)})
+    if names:
+        younger_qx = statutory_table(snapshot, period_end.year).younger_qx if basis.qx else []
+        basis = with_convention(basis, names, younger_qx)
+    if idle := [each for each in names if each not in basis.convention]:
+        notice(f"The basis {name} is made of prices, so it takes no {' or '.join(idle)}.")
     return basis.with_caveats(snapshot.caveats)
+
+
+def chosen_convention(snapshot: Snapshot, given: Convention | None) -> tuple[str, ...]:
+    """The conventions given, else those of the setting."""
+    if given is not None:
+        return convention_names(given)
+    return convention_names(setting(snapshot, "convention"), "The setting convention", SetupError)
 
 
 def has_no_one_rate(name: str) -> AnnuityError:
