@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from annuity.actuarial import Curve, Mortality
 from annuity.common.checks import number_between
@@ -29,14 +30,16 @@ class Basis:
     offset_pct: float = 0.0
 
     def __post_init__(self) -> None:
-        number_between(self.spread_pct, "--spread-pct", 0, HIGHEST_SPREAD_PCT)
-        number_between(self.annual_expense, "--annual-expense", 0, 1e6)
-        number_between(self.expense_inflation_pct, "--expense-inflation-pct", -5, 15)
-        number_between(self.mortality_margin_pct, "--mortality-margin-pct", 0, 50)
-        number_between(self.improvement_margin_pct, "--improvement-margin-pct", 0, 5)
-        number_between(self.expense_margin_pct, "--expense-margin-pct", 0, 100)
-        number_between(self.risk_adjustment_pct, "--risk-adjustment-pct", 0, 100)
-        number_between(self.offset_pct, "--offset-pct", 0, 100)
+        # A basis is copied for every shock, so the job warns of fractions, once.
+        within = partial(number_between, warns=False)
+        within(self.spread_pct, "--spread-pct", 0, HIGHEST_SPREAD_PCT)
+        within(self.annual_expense, "--annual-expense", 0, 1e6)
+        within(self.expense_inflation_pct, "--expense-inflation-pct", -5, 15)
+        within(self.mortality_margin_pct, "--mortality-margin-pct", 0, 50)
+        within(self.improvement_margin_pct, "--improvement-margin-pct", 0, 5)
+        within(self.expense_margin_pct, "--expense-margin-pct", 0, 100)
+        within(self.risk_adjustment_pct, "--risk-adjustment-pct", 0, 100)
+        within(self.offset_pct, "--offset-pct", 0, 100)
         if self.risk_adjustment_pct and (self.has_life_margins or self.expense_margin_pct):
             raise AnnuityError(
                 "The risk adjustment is given both as margins and as a percentage.",
