@@ -3,7 +3,10 @@
 import difflib
 import math
 import os
+import re
 import shlex
+import tomllib
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -24,6 +27,10 @@ _RANGES = {
     "market_stale_days": (0, 36_500),
     "index_guarantee_years": (0, 100),
     "current_cpi_pct": (-20, 50),
+    "min_count": (0, 1_000_000),
+    "archive_days": (0, 36_500),
+    "late_after_hours": (0, 876_000),
+    "feed_days": (0, 36_500),
 }
 
 
@@ -38,6 +45,11 @@ class Settings:
     retention_days: float = 7.0
     treasury_url: str = _TREASURY_URL
     alert_command: str = ""
+    alert_webhook: str = ""
+    alert_notifier: str = ""
+    archive_days: float | None = None
+    late_after_hours: float | None = None
+    feed_days: tuple[tuple[str, float], ...] = ()
     market_stale_days: int = 7
     index_panel: tuple[str, ...] = ()
     index_guarantee_years: float = 0.0
@@ -48,6 +60,7 @@ class Settings:
     illustration_bases: tuple[str, ...] = ("dol",)
     convention: tuple[str, ...] = ()
     expectations_folder: Path | None = None
+    min_count: int = 0
 
 
 def settings() -> Settings:
@@ -68,10 +81,26 @@ def settings() -> Settings:
 
 
 def alert_command() -> str:
+    return alert_setting("alert_command")
+
+
+def alert_setting(name: str) -> str:
     """This one setting, whatever is wrong with the others: a bad set-up needs its alert too."""
-    return os.environ.get("ANNUITY_ALERT_COMMAND") or str(
-        _read_file(_file()).get("alert_command", "")
-    )
+    if given := os.environ.get(f"ANNUITY_{name.upper()}"):
+        return given
+    try:
+        return str(_read_file(_file()).get(name, ""))
+    except SetupError:
+        return _on_its_line(name)
+
+
+def _on_its_line(name: str) -> str:
+    """A setting from a file that has a mistake on some other line."""
+    with suppress(OSError, ValueError):
+        for line in _file().read_text(encoding="utf-8-sig").splitlines():
+            if line.partition("=")[0].strip() == name:
+                return str(tomllib.loads(line)[name])
+    return ""
 
 
 def _file() -> Path:
@@ -91,6 +120,8 @@ def _read_file(file: Path) -> dict[str, Any]:
 
 
 def _convert(name: str, value: Any, kind: object, origin: str, folder: Path) -> Any:
+    if name == "feed_days":
+        return _days_by_kind(value, origin)
     if kind == tuple[str, ...]:
         items = value if isinstance(value, list) else [value]
         if any(type(item) not in (str, int) for item in items):
@@ -101,6 +132,21 @@ def _convert(name: str, value: Any, kind: object, origin: str, folder: Path) -> 
         if not isinstance(value, str):
             raise SetupError(f"{origin} must be text.", "Put it in quotes.")
         return _text(name, value, origin) if kind is str else folder / _path(value, origin)
+    return _number(name, value, kind, origin)
+
+
+def _days_by_kind(value: Any, origin: str) -> tuple[tuple[str, float], ...]:
+    if isinstance(value, str):
+        value = dict(item.partition("=")[::2] for item in value.split(","))
+    if not isinstance(value, dict):
+        raise SetupError(f"{origin} must give days by kind.", "Write it as { quotes = 4 }.")
+    return tuple(
+        (kind.strip(), _number("feed_days", days, float, f"{origin}, for {kind},"))
+        for kind, days in value.items()
+    )
+
+
+def _number(name: str, value: Any, kind: object, origin: str) -> float:
     try:
         number = float(str(value))
     except ValueError:
@@ -116,8 +162,11 @@ def _convert(name: str, value: Any, kind: object, origin: str, folder: Path) -> 
 
 
 def _text(name: str, value: str, origin: str) -> str:
-    if name == "treasury_url" and not value.lower().startswith(("http://", "https://")):
-        raise SetupError(f"{origin} is no web address.", "Start treasury_url with https://.")
+    is_address = name == "treasury_url" or (name == "alert_webhook" and value)
+    if is_address and not value.lower().startswith(("http://", "https://")):
+        raise SetupError(f"{origin} is no web address.", f"Start {name} with https://.")
+    if name == "alert_notifier" and not re.fullmatch(r"([\w.]+:[\w.]+)?", value):
+        raise SetupError(f"{origin} names no Python object.", "Write it as module:name.")
     if name == "alert_command":
         try:
             shlex.split(value)

@@ -7,16 +7,22 @@ import shutil
 from annuity.common.errors import SetupError
 from annuity.common.parallel import missing_dask, scheduler_address
 from annuity.common.settings import settings
+from annuity.warehouse.definitions import record_kinds
 from annuity.warehouse.store import Warehouse
 
 
 def check_setup(store: Warehouse | None = None, scheduler: str | None = None) -> None:
     """Raise `SetupError` unless the settings, what they name, and `store` are fit for writing."""
     chosen = settings()
-    if chosen.statement_wording and not chosen.statement_wording.is_file():
-        raise _absent("statement_wording", "file", chosen.statement_wording)
+    if chosen.statement_wording and not chosen.statement_wording.exists():
+        raise _absent("statement_wording", "file or folder", chosen.statement_wording)
     if chosen.font_folder and not chosen.font_folder.is_dir():
         raise _absent("font_folder", "folder", chosen.font_folder)
+    if chosen.expectations_folder and not chosen.expectations_folder.is_dir():
+        raise _absent("expectations_folder", "folder", chosen.expectations_folder)
+    for kind, _ in chosen.feed_days:
+        if kind not in record_kinds():
+            raise _absent("feed_days", "kind of record", kind)
     for program in shlex.split(chosen.alert_command)[:1]:
         if not shutil.which(program):
             raise _absent("alert_command", "program", program)

@@ -1,0 +1,181 @@
+"""Recognises erased people in rows, from keyed hashes alone.
+
+`00123` and `123` may be two people, or one whose zeros a spreadsheet dropped. So another spelling
+is theirs only with their birth date, or with none, and never if it was seen to be someone else's.
+"""
+
+import hashlib
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+
+from annuity.common.sql import literal
+
+_PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a\"'="
+_DATE_OR_AMOUNT = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\b.*|\$.*|-?\d+\.\d\d")
+_DELIMITER = re.compile(r"[,;\t|]")
+_WORD = re.compile(r"[\w./-]+")
+
+
+def exact(identifier: str) -> str:
+    """Without padding, a spreadsheet's guards, or a Social Security number's dashes."""
+    return re.sub(r"^(\d{3})[- ](\d\d)[- ](\d{4})$", r"\1\2\3", identifier.strip(_PADDING))
+
+
+def loose(identifier: str) -> str:
+    """Also without case, punctuation, leading zeros or the `.0` of a number."""
+    bare = re.sub(r"\.0+$", "", exact(identifier)).casefold()
+    return "".join(filter(str.isalnum, bare)).lstrip("0") or exact(identifier)[-1:]
+
+
+def is_distinctive(identifier: str) -> bool:
+    """Whether it is too unusual to turn up by chance, as an amount, a count or a word."""
+    bare = "".join(filter(str.isalnum, identifier))
+    if bare.isdigit():
+        return len(bare) >= 9 or (len(bare) >= 5 and bare.startswith("0"))
+    return len(bare) >= 4 and any(map(str.isdigit, bare))
+
+
+def _coarse(identifier: str) -> str:
+    # It finds candidates, and DuckDB must compute the same: hence ASCII only.
+    bare = re.sub(r"\.0+[^A-Za-z0-9]*$", "", identifier)
+    return re.sub(r"[^A-Za-z0-9]", "", bare).lower().lstrip("0")
+
+
+def coarse_sql(column: str) -> str:
+    bare = rf"regexp_replace({column}, '\.0+[^A-Za-z0-9]*$', '')"
+    return f"ltrim(lower(regexp_replace({bare}, '[^A-Za-z0-9]', '', 'g')), '0')"
+
+
+def _hashed(key: bytes, *parts: str) -> str:
+    return hashlib.sha256((key.hex() + "\x1f".join(parts)).encode(errors="replace")).hexdigest()
+
+
+@dataclass(frozen=True)
+class Person:
+    """Each mark is the keyed hash of one fact, and every fact includes the identifier."""
+
+    key: bytes
+    index: str
+    marks: frozenset[str]
+
+    @classmethod
+    def of(
+        cls,
+        key: bytes,
+        plan_id: str,
+        participant_id: str,
+        birth_dates: Iterable[str] = (),
+        others: Iterable[tuple[str, str]] = (),
+    ) -> "Person":
+        """`others` are the plans and identifiers of people who are spelled nearly alike."""
+        like = loose(participant_id)
+        facts = [
+            ("is", exact(plan_id), exact(participant_id)),
+            ("id", exact(participant_id)),
+            ("like", like),
+            ("plan", like, loose(plan_id)),
+            *(("born", like, day) for day in birth_dates),
+            *(("not", exact(plan), exact(person)) for plan, person in others),
+        ]
+        marks = frozenset(_hashed(key, *fact) for fact in facts)
+        return cls(key, _hashed(key, _coarse(participant_id)), marks)
+
+    def has(self, *fact: str) -> bool:
+        return _hashed(self.key, *fact) in self.marks
+
+    def is_named(self, plan_id: str, participant_id: str) -> bool:
+        return self.has("is", exact(plan_id), exact(participant_id))
+
+    def owns(self, plan_id: str | None, participant_id: str, born: str | None) -> bool:
+        like = loose(participant_id)
+        same_birth = born is not None and self.has("born", like, born)
+        if plan_id is None:
+            return (
+                same_birth
+                or self.has("id", exact(participant_id))
+                or (born is None and is_distinctive(participant_id) and self.has("like", like))
+            )
+        return self.is_named(plan_id, participant_id) or (
+            (same_birth or born is None)
+            and self.has("plan", like, loose(plan_id))
+            and not self.has("not", exact(plan_id), exact(participant_id))
+        )
+
+
+class People:
+    def __init__(self, people: Iterable[Person]) -> None:
+        self._by_key: dict[bytes, dict[str, list[Person]]] = defaultdict(dict)
+        for person in people:
+            self._by_key[person.key].setdefault(person.index, []).append(person)
+
+    def __bool__(self) -> bool:
+        return bool(self._by_key)
+
+    def candidates_sql(self, column: str) -> str:
+        """An SQL condition that holds for each of their identifiers, and few others."""
+        tests = (
+            f"sha256({literal(key.hex())} || {coarse_sql(column)}) "
+            f"IN (SELECT unnest([{', '.join(map(literal, indexes))}]))"
+            for key, indexes in self._by_key.items()
+        )
+        return f"({' OR '.join(tests) or 'false'})"
+
+    def _candidates(self, identifier: str) -> list[Person]:
+        coarse = _coarse(identifier)
+        return [p for key, by in self._by_key.items() for p in by.get(_hashed(key, coarse), ())]
+
+    def own(self, plan_id: str | None, participant_id: str, born: str | None) -> bool:
+        """For a row whose cells are where they should be. `born` is an ISO date."""
+        return any(p.owns(plan_id, participant_id, born) for p in self._candidates(participant_id))
+
+    def own_birth(self, participant_id: str, born: str) -> bool:
+        """For a row whose plan is one that nobody has heard of."""
+        like = loose(participant_id)
+        return any(p.has("born", like, born) for p in self._candidates(participant_id))
+
+    def own_line(self, text: str, plans: Collection[str]) -> bool:
+        """For a line that could not be split. `plans` are those known to exist."""
+        cells, words = _DELIMITER.split(text), _WORD.findall(text)
+        if len(cells) < 3 or text.lstrip().startswith(("{", "[", "<")):
+            return self.own_cells(words, plans)
+        return self.own_cells(cells, plans) or self.own_cells([*cells, *words], plans, False)
+
+    def own_cells(
+        self, cells: Sequence[str], plans: Collection[str], by_place: bool = True
+    ) -> bool:
+        """For cells that may have shifted.
+
+        A distinctive identifier counts anywhere. One such as `12` may be part of an amount, and
+        counts only if it is the nearest thing like an identifier to the plan, or to the start.
+        """
+        for at, cell in enumerate(cells):
+            for person in self._candidates(cell) if exact(cell) else ():
+                plan_at = _plan_place(person, cells, at, plans)
+                placed = by_place and _is_nearest(cells, at, plan_at)
+                plan = None if plan_at is None else cells[plan_at]
+                counts = (placed or is_distinctive(cell)) and plan_at != at
+                if counts and person.owns(plan, cell, None):
+                    return True
+        return False
+
+
+def _plan_place(
+    person: Person, cells: Sequence[str], at: int, plans: Collection[str]
+) -> int | None:
+    like = loose(cells[at])
+    theirs = [
+        n for n, cell in enumerate(cells) if n != at and person.has("plan", like, loose(cell))
+    ]
+    return next(iter(theirs or [n for n, cell in enumerate(cells) if exact(cell) in plans]), None)
+
+
+def _is_nearest(cells: Sequence[str], at: int, plan_at: int | None) -> bool:
+    origin = -1 if plan_at is None else plan_at
+    return not any(
+        0 < abs(n - origin) < abs(at - origin)
+        and any(map(str.isdigit, cell))
+        and not _DATE_OR_AMOUNT.fullmatch(exact(cell))
+        for n, cell in enumerate(cells)
+    )
