@@ -3,8 +3,8 @@
 {
   const element = (name) => document.getElementById(`survey-${name}`);
   const data = JSON.parse(element("data").textContent);
-  const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
-  const ratio = (part, whole) => (whole ? part / whole : null);
+  const sum = (numbers) => (numbers.includes(null) ? null : numbers.reduce((total, number) => total + number, 0));
+  const ratio = (part, whole) => (whole && part !== null ? part / whole : null);
   const format = (places, style = {}) => {
     const digits = { minimumFractionDigits: places, maximumFractionDigits: places };
     const formatter = new Intl.NumberFormat("en-US", { ...digits, ...style });
@@ -15,23 +15,25 @@
   const dollars = format(0, { style: "currency", currency: "USD" });
   const averages = { primary_age: format(1), premium: dollars, yearly_income: dollars };
 
-  // Every count is a list with one entry for each annuity type.
+  // Every figure is a list: all annuity types, then each. A hidden one is null.
   function chosen(byType) {
     const type = element("type").value;
-    return type === "" ? sum(byType) : byType[type];
+    return byType[type === "" ? 0 : 1 + Number(type)];
   }
 
   function rowsOf(table, period) {
     const ours = period.counts[table.name].map(chosen);
     const published = table.published.map(chosen);
-    return table.lines.map(({ label, positions, total }) => {
-      const within = (counts) => sum(positions.map((position) => counts[position - 1]));
+    return table.lines.map(({ label, positions, total }, line) => {
+      // The last line is the table's total, which stands before the first position.
+      const places = line === table.lines.length - 1 ? [0] : positions;
+      const within = (counts) => sum(places.map((position) => counts[position]));
       return {
         bucket: label,
         total,
         quotes: within(ours),
-        share: ratio(within(ours), sum(ours)),
-        published: ratio(within(published), sum(published)),
+        share: ratio(within(ours), ours[0]),
+        published: ratio(within(published), published[0]),
       };
     });
   }
@@ -61,7 +63,7 @@
     const ranked = buckets.filter((row) => row.quotes).sort((a, b) => b.quotes - a.quotes);
     place.querySelector(".most").textContent = ranked.length
       ? `Most often: ${ranked[0].bucket} (${percent(ranked[0].share)} of quotes)`
-      : "No such quotes";
+      : rows.some((row) => row.quotes === null) ? "Too few quotes to show" : "No such quotes";
     fill(place.querySelector("tbody"), rows);
     draw(place.querySelector(".chart"), withRows(data.bars, buckets));
     if (table.name === "state") {
@@ -72,10 +74,9 @@
 
   function show() {
     const period = data.periods[element("period").value];
-    element("count").textContent = count(sum(period.counts.state.map(chosen)));
+    element("count").textContent = count(chosen(period.counts.state[0]));
     for (const [name, written] of Object.entries(averages)) {
-      const average = ratio(chosen(period.average_sum[name]), chosen(period.average_count[name]));
-      element(name).textContent = written(average);
+      element(name).textContent = written(chosen(period.averages[name]));
     }
     for (const table of data.tables) showTable(table, period);
   }

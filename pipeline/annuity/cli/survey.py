@@ -26,6 +26,19 @@ def survey(
     show: Annotated[
         Literal["buckets", "subtotals", "averages", "excluded"], typer.Option(help="What to show.")
     ] = "buckets",
+    by: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Cross with another table, a field, year, quarter or month."
+        ),
+    ] = None,
+    against: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PERIOD",
+            help="Compare with: published (the 2019 survey), a year, or FIRST:LAST.",
+        ),
+    ] = None,
     output: OutputOption = None,
     warehouse: WarehouseOption = None,
     options: Any = None,
@@ -41,11 +54,15 @@ def survey(
         "options": options,
         "warehouse": warehouse,
     }
-    if output is not None and output.suffix.lower() == ".xlsx" and show == "buckets":
+    if (
+        output is not None
+        and output.suffix.lower() == ".xlsx"
+        and (show, by, against) == ("buckets", None, None)
+    ):
         from annuity.jobs.publishing.survey_workbook import write_survey_workbook
 
         write_survey_workbook(file, output=output, **asked)
     else:
         from annuity.jobs.survey import survey_quotes
 
-        emit(survey_quotes(file, show=show, **asked), output)
+        emit(survey_quotes(file, show=show, by=by, against=against, **asked), output)

@@ -1,18 +1,22 @@
 """The survey of quote requests, for any range of quote dates."""
 
 import calendar
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from annuity.common.caveats import with_caveats
+from annuity.common.caveats import Caveat, with_caveats
 from annuity.common.checks import choice
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
-from annuity.common.sql import Connection, connect
+from annuity.common.sql import Connection, connect, select
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.jobs.shared.inputs import open_records
@@ -24,6 +28,8 @@ from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
 from annuity.jobs.shared.storing import Location
 from annuity.survey import tables
 from annuity.survey.buckets import survey_tables
+from annuity.survey.crossing import crossed
+from annuity.survey.tables import published_distribution
 from annuity.survey.tally import SUMS, tally
 from annuity.warehouse.definitions import Definition
 from annuity.warehouse.store import Warehouse
@@ -42,25 +48,87 @@ def survey_quotes(
     to_date: DateLike | None = None,
     table: str | None = None,
     show: str = "buckets",
+    by: str | None = None,
+    against: str | int | None = None,
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> pa.Table:
     """The distribution tables of the loaded quotes, or of `source`, over both dates inclusive.
 
     `show` is `buckets`, `subtotals`, `averages` or `excluded`. `table` keeps one table of the
-    first two. The column `synthetic` is true if any counted request is made up.
+    first two. `by` crosses the buckets with another table or a field. `against` compares them with
+    `"published"`, a year, or a range `"FIRST:LAST"`. The column `synthetic` is true if any counted
+    request is made up.
     """
     choice(show, "--show", tables.VIEWS)
     if table is not None:
         choice(table, "--table", survey_tables())
-    with open_snapshot(warehouse) as snapshot:
-        sums = survey_sums(snapshot, source, from_date, to_date, options)
-    shown = tables.VIEWS[show](sums)
+    if (by is not None) + (against is not None) + (show != "buckets") > 1:
+        raise AnnuityError("--by, --against and --show exclude each other.", "Give one of them.")
+    days, other_days = _range(from_date, to_date), _other_range(against)
+    with open_snapshot(warehouse) as snapshot, _quotes(snapshot, source, options) as quotes:
+        sums, min_count = quotes.sums(*days), least_count(snapshot)
+        _report(sums)
+        synthetic = tables.requests(sums, "synthetic") > 0
+        if by is not None:
+            names = [table] if table else list(survey_tables())
+            shown = crossed(quotes.connection, quotes.between(*days), names, by, min_count)
+        else:
+            shown = tables.VIEWS[show](sums, min_count)
+        if other_days:
+            other = quotes.sums(*other_days)
+            synthetic |= tables.requests(other, "synthetic") > 0
+            if not tables.requests(other, "counted"):
+                raise AnnuityError(
+                    f"No request is counted from {other_days[0]} to {other_days[1]}.",
+                    "Name another period, or `--against published` for the survey of 2019.",
+                )
+            shown = _compared(shown, tables.distribution(other, min_count))
+        elif against is not None:
+            shown = _compared(shown, published_distribution())
+    snapshot.announce()
     if table is not None and "table_name" in shown.column_names:
         shown = shown.filter(pc.field("table_name") == table)
-    synthetic = tables.requests(sums, "synthetic") > 0
     shown = shown.append_column("synthetic", pa.repeat(synthetic, shown.num_rows))
     return with_caveats(shown, snapshot.caveats)
+
+
+def least_count(snapshot: Snapshot) -> int:
+    """The setting `min_count`, and a caveat that says what it does."""
+    if (min_count := snapshot.settings.min_count) > 1:
+        sentence = (
+            f"Counts under {min_count:,}, and others from which they could be worked out, are "
+            "hidden: they show as empty or n/a."
+        )
+        snapshot.doubt(Caveat("small_counts_hidden", sentence, min_count), said=True)
+    return min_count
+
+
+def _other_range(against: str | int | None) -> tuple[date, date] | None:
+    text = str(against).strip().lower()
+    if against is None or text == "published":
+        return None
+    if re.fullmatch(r"\d{4}", text):
+        return _range(f"{text}-01-01", f"{text}-12-31")
+    if len(ends := re.split(r":|\.\.|/", text)) != 2:
+        raise AnnuityError(
+            f"--against is '{against}'.", "Give published, a year, or 2025-01-01:2025-06-30."
+        )
+    return _range(*ends)
+
+
+def _compared(ours: pa.Table, theirs: pa.Table) -> pa.Table:
+    """A table that counts nobody has no shares, and so no difference."""
+    return select(
+        """SELECT ours.* EXCLUDE (place), theirs.total AS against_total,
+            if(sum(theirs.total) OVER own_table > 0, theirs.percent, NULL) AS against_percent,
+            if(sum(ours.total) OVER own_table > 0, ours.percent - against_percent, NULL)
+                AS difference_points
+        FROM ours LEFT JOIN theirs USING (table_name, position)
+        WINDOW own_table AS (PARTITION BY table_name) ORDER BY place""",
+        ours=ours.append_column("place", pa.array(range(len(ours)))),
+        theirs=theirs,
+    )
 
 
 def survey_sums(
@@ -71,23 +139,52 @@ def survey_sums(
     options: ReadOptions | None = None,
 ) -> pa.Table:
     """The monthly sums of the range, from which `survey.tables` makes every view."""
+    days = _range(from_date, to_date)
+    with _quotes(snapshot, source, options) as quotes:
+        sums = quotes.sums(*days)
+    _report(sums)
+    snapshot.announce()
+    return sums
+
+
+def _range(from_date: DateLike | None, to_date: DateLike | None) -> tuple[date, date]:
     first = _EARLIEST if from_date is None else as_date(from_date, "first date")
     last = _LATEST if to_date is None else as_date(to_date, "last date")
     if first > last and from_date and to_date:
         raise AnnuityError(f"--from {first} is after --to {last}.", "Swap them.")
-    first, last = (min(max(day, _EARLIEST), _LATEST) for day in (first, last))
+    return min(max(first, _EARLIEST), _LATEST), min(max(last, _EARLIEST), _LATEST)
+
+
+@dataclass(frozen=True)
+class _Quotes:
+    """The requests of one input, or those of `loaded`."""
+
+    connection: Connection
+    relation: str
+    loaded: Snapshot | None = None
+
+    def between(self, first: date, last: date) -> str:
+        return _between(self.relation, first, last)
+
+    def sums(self, first: date, last: date) -> pa.Table:
+        if self.loaded is None:
+            return tally(self.connection, self.between(first, last))
+        rows_left_out(self.loaded, "quotes", first, last)
+        return _stored_sums(self.connection, first, last)
+
+
+@contextmanager
+def _quotes(
+    snapshot: Snapshot, source: "Input | None", options: ReadOptions | None
+) -> Iterator[_Quotes]:
     if source is None:
-        sums = _stored_sums(snapshot.catalog, first, last)
-        rows_left_out(snapshot, "quotes", first, last)
-    else:
-        with (
-            open_records("quotes", source, options=options, snapshot=snapshot) as batch,
-            connect() as connection,
-        ):
-            sums = tally(connection, _between(f"({batch.good_sql})", first, last))
-    _report(sums)
-    snapshot.announce()
-    return sums
+        yield _Quotes(snapshot.catalog, "quotes", snapshot)
+        return
+    with (
+        open_records("quotes", source, options=options, snapshot=snapshot) as batch,
+        connect() as connection,
+    ):
+        yield _Quotes(connection, f"({batch.good_sql})")
 
 
 def note_survey(store: Warehouse, transaction: "Transaction", kind: Definition) -> None:

@@ -12,7 +12,7 @@ from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import Location
-from annuity.jobs.survey import survey_sums
+from annuity.jobs.survey import least_count, survey_sums
 from annuity.reports.survey.counts import period_in_words
 from annuity.reports.survey.workbook import write_workbook
 from annuity.survey.buckets import survey_tables
@@ -39,7 +39,10 @@ def write_survey_workbook(
     names = list(survey_tables()) if table is None else [choice(table, "--table", survey_tables())]
     with open_snapshot(warehouse) as snapshot:
         sums = survey_sums(snapshot, source, from_date, to_date, options)
+        min_count = least_count(snapshot)
     first, last = (None if day is None else as_date(day) for day in (from_date, to_date))
-    write_workbook(sums, names, period_in_words(sums, first, last), path, snapshot.caveats)
+    write_workbook(
+        sums, names, period_in_words(sums, first, last), path, snapshot.caveats, min_count
+    )
     notice(f"Wrote the survey workbook {path}.")
     return path

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from functools import cache
-from itertools import groupby
+from itertools import groupby, product
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from annuity.common.bundled import bundled
 from annuity.reports.formats import long_date, long_month, share_pct
 from annuity.survey.buckets import SurveyTable
+from annuity.survey.hiding import TOTALS, hidden_cells
+from annuity.survey.tables import published_distribution
 from annuity.survey.tally import TYPES
 
 PUBLISHED_SOURCE = "CANNEX Survey Experience 2019"
@@ -78,42 +79,59 @@ HEADLINES = (
 
 
 class Counts:
-    """One period's survey, from rows that have `table_name`, `position` and a count by type."""
+    """One period's survey, from rows that have `table_name`, `position` and a count by type.
 
-    def __init__(self, rows: Iterable[Mapping[str, Any]]) -> None:
+    A figure that takes in a cell which `min_count` hides is None.
+    """
+
+    def __init__(self, rows: Iterable[Mapping[str, Any]], min_count: int = 0) -> None:
+        rows = list(rows)
+        self.min_count, self._hidden = min_count, hidden_cells(rows, min_count)
         self._tables: dict[str, dict[int, Mapping[str, Any]]] = {}
         for row in rows:
             self._tables.setdefault(row["table_name"], {})[row["position"]] = row
 
-    def count(self, share: Share) -> int:
+    def count(self, share: Share) -> int | None:
         """The requests in the share's buckets."""
+        is_whole = set(share.positions) >= self._tables.get(share.table, {}).keys()
+        cells = product(
+            [share.table],
+            [TOTALS] if is_whole else share.positions,
+            ["total"] if set(share.types) == set(TYPES) else share.types,
+        )
+        return self._count(share) if self._hidden.isdisjoint(cells) else None
+
+    def _count(self, share: Share) -> int:
         rows = self._tables.get(share.table, {})
         return sum(rows[p][kind] for p in share.positions if p in rows for kind in share.types)
 
-    def by_type(self, share: Share) -> list[int]:
+    def by_type(self, share: Share) -> list[int | None]:
         """The requests in the share's buckets, under each heading of `BY_TYPE`."""
-        each = [self.count(share._replace(types=[kind])) for kind in TYPES]
-        return [sum(each), *each]
+        return [self.count(share._replace(types=t)) for t in (TYPES, *([kind] for kind in TYPES))]
 
-    def whole(self, share: Share) -> int:
+    def whole(self, share: Share) -> Share:
         """The requests of the share's types in its whole table."""
-        return self.count(share._replace(positions=list(self._tables.get(share.table, {}))))
+        return share._replace(positions=list(self._tables.get(share.table, {})))
 
     def pct(self, share: Share) -> Decimal | None:
-        """The share as a percent; None if the table counts no such request."""
-        return share_pct(self.count(share), self.whole(share))
+        """The share as a percent; None too if the table counts no such request."""
+        part = self.count(share)
+        return None if part is None else share_pct(part, self._count(self.whole(share)))
+
+    @property
+    def totals(self) -> list[int | None]:
+        """Every counted request, under each heading of `BY_TYPE`."""
+        return self.by_type(self.whole(NO_ADJUSTMENT))
 
     def requests(self, types: Sequence[str] = TYPES) -> int:
-        """Every counted request of these types."""
-        return self.whole(NO_ADJUSTMENT._replace(types=types))
+        """Every counted request of these types, hidden or not: print `totals` instead."""
+        return self._count(self.whole(NO_ADJUSTMENT._replace(types=types)))
 
 
 @cache
 def published_counts() -> Counts:
     """The published survey of 2019."""
-    from pyarrow import csv
-
-    return Counts(csv.read_csv(bundled("schemas", "reference", "survey_2019.csv")).to_pylist())
+    return Counts(published_distribution().to_pylist())
 
 
 class Line(NamedTuple):

@@ -1,8 +1,10 @@
 """The data and the charts of the dashboard's survey, which `dashboards/site/survey.js` filters."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
+from itertools import groupby
 from typing import Any
 
 import altair as alt
@@ -16,12 +18,14 @@ from annuity.reports.formats import long_month
 from annuity.reports.survey.counts import (
     PUBLISHED_SOURCE,
     TYPE_LABELS,
+    Counts,
     Share,
     lines_of,
     published_counts,
 )
 from annuity.survey.buckets import survey_tables
-from annuity.survey.tally import TYPES
+from annuity.survey.hiding import COLUMNS, TOTALS
+from annuity.survey.tables import averages, distribution
 
 # Earlier quotes are offered by year only, so that the page does not grow with the history.
 RECENT_MONTHS = 24
@@ -44,8 +48,11 @@ ORDER BY list_position(['all', 'year', 'quarter', 'month'], span), start DESC
 """
 
 
-def survey_explorer(sums: pa.Table) -> Explorer:
-    """Every survey table, for each period on offer. A count is a list with one entry a type."""
+def survey_explorer(sums: pa.Table, min_count: int = 0) -> Explorer:
+    """Every survey table, for each period on offer. A figure is a list, as `BY_TYPE`.
+
+    Under a `min_count` there is one period, as two that overlap would give away their difference.
+    """
     published = published_counts()
     tables = [
         {
@@ -55,10 +62,7 @@ def survey_explorer(sums: pa.Table) -> Explorer:
                 {"label": line.label, "positions": line.share.positions, "total": line.is_total}
                 for line in lines_of(table)
             ],
-            "published": [
-                [published.count(Share(name, [bucket.position], [kind])) for kind in TYPES]
-                for bucket in table.buckets
-            ],
+            "published": _cells(published, name),
         }
         for name, table in survey_tables().items()
     ]
@@ -66,7 +70,7 @@ def survey_explorer(sums: pa.Table) -> Explorer:
         "survey",
         {
             "types": list(TYPE_LABELS.values()),
-            "periods": list(_periods(sums)),
+            "periods": [_protected(sums, min_count)] if min_count > 1 else list(_periods(sums)),
             "tables": tables,
             "source": PUBLISHED_SOURCE,
             "bars": _bars(),
@@ -75,34 +79,59 @@ def survey_explorer(sums: pa.Table) -> Explorer:
     )
 
 
+def _cells(counts: Counts, table: str) -> list[list[int | None]]:
+    """The table's totals, then each bucket by its position."""
+    shares = [Share(table, [bucket.position]) for bucket in survey_tables()[table].buckets]
+    return [counts.by_type(share) for share in (counts.whole(shares[0]), *shares)]
+
+
+def _protected(sums: pa.Table, min_count: int) -> dict[str, Any]:
+    counts = Counts(distribution(sums).to_pylist(), min_count)
+    means = {row["average"]: row for row in averages(sums, min_count).to_pylist()}
+    return _named("all", date.min) | {
+        "counts": {name: _cells(counts, name) for name in survey_tables()},
+        "averages": {
+            name: [None if (mean := means[name][c]) is None else float(mean) for c in COLUMNS]
+            for name in _AVERAGES
+        },
+    }
+
+
 def _periods(sums: pa.Table) -> Iterator[dict[str, Any]]:
-    periods: dict[tuple[str, date], dict[str, Any]] = {}
-    for row in select(_PERIOD_SUMS, sums=sums).to_pylist():
-        key, kind = (row["span"], row["start"]), TYPES.index(row["annuity_type"])
-        if key not in periods:
-            periods[key] = _empty_period(*key)
-        if row["measure"] == "bucket":
-            periods[key]["counts"][row["item"]][row["position"] - 1][kind] = int(row["amount"])
-        elif row["item"] in _AVERAGES:
-            periods[key][row["measure"]][row["item"]][kind] = row["amount"]
-    yield from periods.values()
+    rows = select(_PERIOD_SUMS, sums=sums).to_pylist()
+    for period, its in groupby(rows, lambda row: (row["span"], row["start"])):
+        counts = {
+            name: [[0] * len(COLUMNS) for _ in range(1 + len(table.buckets))]
+            for name, table in survey_tables().items()
+        }
+        added: defaultdict[tuple[str, str, int], float] = defaultdict(float)
+        for row in its:
+            for column in (0, COLUMNS.index(row["annuity_type"])):
+                if row["measure"] == "bucket":
+                    for position in (TOTALS, row["position"]):
+                        counts[row["item"]][position][column] += int(row["amount"])
+                else:
+                    added[row["measure"], row["item"], column] += row["amount"]
+        means = {
+            name: [
+                added["average_sum", name, at] / n
+                if (n := added["average_count", name, at])
+                else None
+                for at in range(len(COLUMNS))
+            ]
+            for name in _AVERAGES
+        }
+        yield _named(*period) | {"counts": counts, "averages": means}
 
 
-def _empty_period(span: str, start: date) -> dict[str, Any]:
+def _named(span: str, start: date) -> dict[str, Any]:
     labels = {
         "all": "All quotes",
         "year": str(start.year),
         "quarter": f"{start.year} Q{(start.month + 2) // 3}",
         "month": long_month(start),
     }
-    tables = survey_tables().items()
-    return {
-        "span": span,
-        "label": labels[span],
-        "counts": {name: [[0] * len(TYPES) for _ in table.buckets] for name, table in tables},
-        "average_sum": {name: [0] * len(TYPES) for name in _AVERAGES},
-        "average_count": {name: [0] * len(TYPES) for name in _AVERAGES},
-    }
+    return {"span": span, "label": labels[span]}
 
 
 def _tooltip() -> list[alt.Tooltip]:

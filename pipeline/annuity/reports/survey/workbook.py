@@ -17,7 +17,6 @@ from annuity.reports.survey.counts import (
     BY_TYPE,
     HEADLINES,
     PUBLISHED_SOURCE,
-    TYPE_LABELS,
     Counts,
     is_age,
     lines_of,
@@ -33,11 +32,19 @@ _FIRST_ROW = 4
 
 
 def write_workbook(
-    sums: pa.Table, names: Sequence[str], period: str, path: Path, caveats: Sequence[Caveat] = ()
+    sums: pa.Table,
+    names: Sequence[str],
+    period: str,
+    path: Path,
+    caveats: Sequence[Caveat] = (),
+    min_count: int = 0,
 ) -> None:
     """The tables in `names`. The first sheet is plain enough for a program to read."""
-    buckets, synthetic = tables.distribution(sums), tables.requests(sums, "synthetic") > 0
-    counts = Counts(buckets.to_pylist())
+    buckets, synthetic = (
+        tables.distribution(sums, min_count),
+        tables.requests(sums, "synthetic") > 0,
+    )
+    counts = Counts(tables.distribution(sums).to_pylist(), min_count)
     buckets = buckets.append_column("synthetic", pa.repeat(synthetic, buckets.num_rows))
     buckets = with_caveats(buckets, caveats)
     subtitle = " ".join([f"{period}.", *(each.text for each in caveat_blocks(caveats))])
@@ -120,14 +127,18 @@ def _summary_sheet(book: _Book, counts: Counts, sums: pa.Table) -> None:
         )
         for headline in HEADLINES
     ]
-    counted = ["Counted", counts.requests(), *(counts.requests([kind]) for kind in TYPE_LABELS)]
+    counted = ["Counted", *counts.totals]
     excluded = [
         [f"Left out. {reason}", *numbers]
-        for reason, *numbers in (row.values() for row in tables.excluded(sums).to_pylist())
+        for reason, *numbers in (
+            row.values() for row in tables.excluded(sums, counts.min_count).to_pylist()
+        )
     ]
     averages = [
         ([AVERAGE_LABELS[name], *values], [_AGE if is_age(name) else _DOLLARS] * 4)
-        for name, *values in (row.values() for row in tables.averages(sums).to_pylist())
+        for name, *values in (
+            row.values() for row in tables.averages(sums, counts.min_count).to_pylist()
+        )
     ]
     row = _FIRST_ROW
     for names, lines in (

@@ -16,6 +16,11 @@ _RECENT = f"month > (SELECT max(month) FROM survey_sums) - INTERVAL {RECENT_MONT
 
 
 def section(snapshot: Snapshot) -> Section:
+    if snapshot.settings.min_count > 1:
+        why = (
+            "They are left out under the setting `min_count`: months would give small counts away."
+        )
+        return Section("Monthly trends", 30, to_load=why)
     catalog = snapshot.catalog
     buckets = catalog.sql(f"FROM survey_months WHERE {_RECENT} ORDER BY month").to_arrow_table()
     [(synthetic,)] = catalog.execute(
