@@ -101,6 +101,11 @@ def test_a_contract_takes_the_age_and_the_rounding_but_has_no_formula_to_change(
     cli("load", "contract-rates", write("r.csv", header + rows))
     census = write("c.csv", CENSUS_HEADER + "A,1,1958-10-01,100000\n")
     flags = ("--basis", "contract", "--convention", ",".join(CONVENTIONS), "--output", "o.csv")
-    assert "takes no eleven_24ths or semiannual_rate" in cli("illustrate", census, *JUNE, *flags).err
+    assert (
+        "takes no eleven_24ths or semiannual_rate" in cli("illustrate", census, *JUNE, *flags).err
+    )
     [row] = read_csv("o.csv")
-    assert (row["single_life_monthly"], row["convention"]) == ("635.00", "age_nearest+whole_dollars")
+    assert (row["single_life_monthly"], row["convention"]) == (
+        "635.00",
+        "age_nearest+whole_dollars",
+    )

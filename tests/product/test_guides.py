@@ -20,6 +20,7 @@ def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     run = subprocess.run([ANNUITY, "demo"], cwd=folder, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
+    assert len((run.stdout + run.stderr).splitlines()) <= 40
     return folder, run.stdout
 
 
@@ -49,7 +50,8 @@ def test_the_demo_and_the_guides(demo, cli, treasury_site):
     assert_the_demo_keeps_the_promises(printed, "warehouse")
     treasury_site.replies = [(200, TREASURY)]
     assert re.search(r"synthetic.*100,000 requests: 94%.*97%", printed, re.DOTALL)
-    assert Path(printed.split("Open the dashboard: ")[1].strip()).exists()
+    assert Path(printed.split("Open the dashboard: ")[1].splitlines()[0]).exists()
+    assert "YOUR-CENSUS" in printed.splitlines()[-1]
     for line in printed.split("Try next:\n")[1].split("\n\n")[0].splitlines():
         assert cli(*shlex.split(line)[1:]).out
 

@@ -88,3 +88,14 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
     file = write("q.csv", quotes_text([{}]))
     assert "'dask' extra" in cli("load", "quotes", file, "--scheduler", "127.0.0.1:1", code=1).err
     assert "'airflow' extra" in cli("airflow", code=1).err
+
+
+def test_help_groups_the_commands_and_cuts_no_summary_short(cli):
+    assert cli("--version").out == f"annuity-pipeline {VERSION}\n"
+    listing = cli("--help").out
+    assert "For recordkeepers:" in listing
+    assert "Commands:" not in listing, "Give the new command an audience in cli/listing.py."
+    for name, command in ROOT_COMMAND.commands.items():
+        if hasattr(command, "commands"):
+            listing += cli(name, "--help").out
+    assert not re.search(r"[a-z,]\.\.\.$", listing, re.MULTILINE)

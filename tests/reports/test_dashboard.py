@@ -144,5 +144,5 @@ def test_a_long_history_is_offered_by_year(rates_only):
     load("quotes", table_of([quote(n, str(day)) for n, day in enumerate(days)]))
     page = write_dashboard(output="site").read_text(encoding="utf-8")
     periods = json.loads(re.search(r'id="survey-data">(.*?)</script>', page)[1])["periods"]
-    totals = [sum(map(sum, period["counts"]["state"])) for period in periods]
+    totals = [sum(row[0] for row in period["counts"]["state"][1:]) for period in periods]
     assert totals == [120] + [12] * 10 + [3] * 8 + [1] * 24

@@ -6,19 +6,40 @@ import itertools
 import logging
 import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
+from annuity.cli.listing import Listing
 from annuity.common.errors import AnnuityError, explained
 from annuity.common.locations import local_path
 from annuity.common.messages import logger
+from annuity.common.version import VERSION
 
 _LOCATION_FLAGS = ("--warehouse", "--inbox", "--output", "--report", "--home")
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"annuity-pipeline {VERSION}")
+        raise typer.Exit
+
+
+def _main_options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the release number."
+        ),
+    ] = False,
+) -> None:
+    pass
 
 
 def build_app() -> typer.Typer:
     """Every module of this package that has an `app` adds its commands."""
     app = typer.Typer(
+        cls=Listing,
         help="Annuity quote analytics, lifetime income illustrations and annuity valuation.",
         epilog="Example: annuity demo",
         add_completion=False,
@@ -27,10 +48,13 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+    app.callback()(_main_options)
     for found in pkgutil.iter_modules(__path__):
         module = importlib.import_module(f"{__name__}.{found.name}")
         if hasattr(module, "app"):
-            app.add_typer(module.app)
+            for group in module.app.registered_groups:
+                group.cls = Listing
+            app.add_typer(module.app, cls=Listing)
     return app
 
 

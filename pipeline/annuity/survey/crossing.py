@@ -31,6 +31,7 @@ def crossed(
     other = survey_tables().get(by)
     value = other.choose(lambda b: b.position) if other else _PERIODS.get(by, identifier(by))
     counted = f"(SELECT *, {value} AS by_value FROM ({measured(quotes)}))"
+    labels: dict[object, str | None]
     if other:
         labels = {
             b.position: f"{b.group}: {b.label}" if b.group not in ("", b.label) else b.label

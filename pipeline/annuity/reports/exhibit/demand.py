@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import altair as alt
 import pyarrow as pa
 
+from annuity.common.errors import AnnuityError
 from annuity.reports.blocks import Block, Figure, Heading, Paragraph, Table
 from annuity.reports.charts import chart
 from annuity.reports.formats import dollars, number, percent, share_pct
@@ -37,6 +38,17 @@ _GUARANTEES = {
     "Cash refund": CASH_REFUND.positions,
     "Installment refund": [30],
 }
+
+
+def survey_counts(sums: pa.Table, min_count: int) -> Counts:
+    """The exhibit's sentences give each annuity type's total, so none of those may be hidden."""
+    counts = Counts(tables.distribution(sums).to_pylist(), min_count)
+    if None in counts.totals:
+        raise AnnuityError(
+            f"One annuity type has fewer than {min_count:,} requests, which min_count hides.",
+            "Widen --from and --to, or lower the setting.",
+        )
+    return counts
 
 
 def survivor_benefit(counts: Counts) -> Iterator[Block]:
@@ -79,7 +91,7 @@ def inflation(counts: Counts) -> Iterator[Block]:
 
 def _share_table(counts: Counts, shares: dict[str, Share], heading: str, caption: str) -> Table:
     rows = [[name, number(counts.count(s)), percent(counts.pct(s))] for name, s in shares.items()]
-    total = ["Total", number(sum(map(counts.count, shares.values()))), percent(100)]
+    total = ["Total", number(counts.count(counts.whole(next(iter(shares.values()))))), percent(100)]
     return Table([heading, "Quotes", "Share"], [*rows, total], caption, strong_rows=[-1])
 
 
@@ -148,11 +160,15 @@ def appendix(counts: Counts, sums: pa.Table) -> Iterator[Block]:
         yield Table(["Bucket", *BY_TYPE, "Share"], rows, f"A{place}. {table.title}", 1, totals)
     averages: list[Sequence[str]] = [
         [AVERAGE_LABELS[name], *(number(v, 1) if is_age(name) else dollars(v, 0) for v in values)]
-        for name, *values in (row.values() for row in tables.averages(sums).to_pylist())
+        for name, *values in (
+            row.values() for row in tables.averages(sums, counts.min_count).to_pylist()
+        )
     ]
     yield Table(["Average", *BY_TYPE], averages, f"A{place + 1}. Averages")
     excluded = [
         [reason, *map(number, values)]
-        for reason, *values in (row.values() for row in tables.excluded(sums).to_pylist())
+        for reason, *values in (
+            row.values() for row in tables.excluded(sums, counts.min_count).to_pylist()
+        )
     ]
     yield Table(["Reason", *BY_TYPE], excluded, f"A{place + 2}. Requests left out of the survey")
