@@ -14,9 +14,11 @@ from annuity.cli.listing import Listing
 from annuity.common.errors import AnnuityError, explained
 from annuity.common.locations import local_path
 from annuity.common.messages import logger
+from annuity.common.transfers import output_path
 from annuity.common.version import VERSION
 
-_LOCATION_FLAGS = ("--warehouse", "--inbox", "--output", "--report", "--home")
+_LOCAL_FLAGS = ("--warehouse", "--home")
+_LOCATION_FLAGS = (*_LOCAL_FLAGS, "--inbox", "--output", "--report")
 
 
 def _print_version(is_asked: bool) -> None:
@@ -69,7 +71,8 @@ def _check_locations(arguments: list[str]) -> None:
     for word, following in itertools.pairwise([*arguments, ""]):
         flag, joined, value = word.partition("=")
         if flag in _LOCATION_FLAGS:
-            local_path(value if joined else following, flag)
+            check = local_path if flag in _LOCAL_FLAGS else output_path
+            check(value if joined else following, flag)
 
 
 def main(arguments: list[str] | None = None) -> None:

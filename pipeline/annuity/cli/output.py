@@ -6,6 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from annuity.common.files import printable
 from annuity.common.messages import counted, notice
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def emit(
     from annuity.reports.table_files import write_table
 
     if output is not None:
-        notice(f"Wrote {counted(write_table(result, output), 'row')} to {output}.")
+        notice(f"Wrote {counted(write_table(result, output), 'row')} to {printable(output)}.")
         return
     shown, total = [], 0
     for part in [result] if isinstance(result, pa.Table) else result:

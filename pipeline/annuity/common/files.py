@@ -2,6 +2,8 @@
 
 import codecs
 import os
+import re
+import tempfile
 import tomllib
 import uuid
 from collections.abc import Iterator
@@ -13,6 +15,13 @@ from typing import Any
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path beside `path`, which takes its place if the block succeeds."""
+    from annuity.common import objects
+
+    if objects.is_url(path):
+        with tempfile.TemporaryDirectory(prefix="annuity-") as folder:
+            yield (scratch := Path(folder, path.name))
+            objects.upload(scratch, objects.join(path))
+        return
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
     try:
@@ -24,11 +33,13 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def printable(path: str | os.PathLike[str]) -> str:
     """A name that is not valid UTF-8 must still fit in a message and in the ledger."""
-    return os.fsencode(path).decode(errors="replace")
+    return re.sub(r"^s3:/(?!/)", "s3://", os.fsencode(path).decode(errors="replace"))
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    saved = path.read_bytes()
+    from annuity.common.transfers import read_bytes
+
+    saved = read_bytes(path)
     # Notepad and PowerShell save UTF-16, and mark it.
     is_utf_16 = saved.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     return tomllib.loads(saved.decode("utf-16" if is_utf_16 else "utf-8-sig"))

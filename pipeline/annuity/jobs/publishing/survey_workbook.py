@@ -6,8 +6,8 @@ from pathlib import Path
 from annuity.common.checks import choice
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
-from annuity.common.locations import local_path
 from annuity.common.messages import notice
+from annuity.common.transfers import output_path
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.jobs.shared.snapshot import open_snapshot
@@ -33,7 +33,7 @@ def write_survey_workbook(
     The first sheet is the table that `survey` returns. A summary follows, then each table with
     its subtotals, beside the published shares of 2019.
     """
-    path = local_path(output, "output")
+    path = output_path(output)
     if path.suffix.lower() != ".xlsx":
         raise AnnuityError(f"Cannot write a workbook to {path}.", "End the name in .xlsx.")
     names = list(survey_tables()) if table is None else [choice(table, "--table", survey_tables())]

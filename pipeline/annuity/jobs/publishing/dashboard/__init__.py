@@ -11,6 +11,7 @@ from pathlib import Path
 
 from annuity.common.files import replacing
 from annuity.common.locations import local_path
+from annuity.common.transfers import output_path
 from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import Location, now
 from annuity.reports.blocks import caveat_blocks
@@ -35,7 +36,7 @@ def write_dashboard(*, output: str | os.PathLike[str], warehouse: Location = Non
             sections.append(replace(section, blocks=[*caveat_blocks(own.caveats), *section.blocks]))
     moment = now()
     page = dashboard_page(sections, f"As of {long_date(moment.date())}, {moment:%H:%M} UTC")
-    path = local_path(output, "output") / "index.html"
+    path = output_path(output) / "index.html"
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8")
     return path
