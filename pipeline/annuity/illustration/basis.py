@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from annuity.actuarial import Contracts, Curve, Mortality, present_value
 from annuity.common.caveats import Caveat, caveat_codes
@@ -19,6 +20,7 @@ STATUTORY = "dol"
 AGE_FLOOR = 67
 # The youngest age that a projection may retire at.
 EARLIEST_AGE = 50
+EXTRAPOLATED = "extrapolated"
 SPREAD_COLUMNS = ("single_spread_bp", "joint_spread_bp")
 
 
@@ -146,6 +148,9 @@ class Basis:
         spreads = {} if self.name == STATUTORY else self.spread_columns(ages)
         if self.evidence:
             columns = {"evidence": pa.array(self.evidence, pa.string())} | columns
+            doubted = caveat_codes([*self.caveats, Caveat(EXTRAPOLATED, "")])
+            is_doubted = pc.equal(columns["evidence"], EXTRAPOLATED)
+            columns["caveats"] = pc.if_else(is_doubted, doubted, columns["caveats"])
         return pa.table({"basis": columns.pop("basis")} | rates | spreads | columns)
 
 

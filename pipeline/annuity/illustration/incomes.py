@@ -6,10 +6,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from annuity.common.caveats import Caveat
 from annuity.common.columns import repeated
 from annuity.common.errors import AnnuityError
+from annuity.common.messages import counted
 from annuity.common.sql import Connection, literal, sql_beside
-from annuity.illustration.basis import AGE_FLOOR, SPREAD_COLUMNS, Basis
+from annuity.illustration.basis import AGE_FLOOR, EXTRAPOLATED, SPREAD_COLUMNS, Basis
 from annuity.illustration.conventions import AGE_NEAREST_SQL
 
 COLUMNS = (
@@ -49,6 +51,20 @@ def incomes(
         participants = f"(FROM {participants} WHERE {others})"
     if basis.single_per_1000:
         yield from _on_one_table(connection, participants, basis, columns)
+
+
+def extrapolation_caveats(connection: Connection, participants: str, basis: Basis) -> list[Caveat]:
+    """A caveat if any of the relation `participants` is of an age beyond the market's quotes."""
+    if EXTRAPOLATED not in basis.evidence:
+        return []
+    is_beyond = np.array(basis.evidence) == EXTRAPOLATED
+    count = sum(
+        int(is_beyond[np.asarray(part["age"]) - AGE_FLOOR].sum())
+        for part in incomes(connection, participants, basis, ["age"])
+    )
+    whom = counted(count, "participant")
+    sentence = f"Market incomes are extrapolated for {whom}: nobody quoted such ages."
+    return [Caveat(EXTRAPOLATED, sentence, count)] if count else []
 
 
 def _on_one_table(

@@ -15,7 +15,7 @@ from annuity.common.sql import Connection, connect, literal
 from annuity.illustration import projection
 from annuity.illustration.basis import AGE_FLOOR, SPREAD_COLUMNS, Basis
 from annuity.illustration.conventions import Convention
-from annuity.illustration.incomes import COLUMNS, incomes
+from annuity.illustration.incomes import COLUMNS, extrapolation_caveats, incomes
 from annuity.illustration.statutory import STATUTORY
 from annuity.illustration.working import INPUTS, Working, working
 from annuity.intake.containers.sources import Input
@@ -206,6 +206,7 @@ def stream_illustrations(
         store_run(snapshot, basis)
     with _participants(snapshot, basis.period_end, source, options) as (connection, participants):
         _report_uncovered(connection, participants, basis)
+        snapshot.doubt(*extrapolation_caveats(connection, participants, basis))
         snapshot.announce()
         basis = basis.with_caveats(snapshot.caveats)
         columns = COLUMNS if basis.name == STATUTORY else COLUMNS + SPREAD_COLUMNS
