@@ -1,0 +1,1 @@
+"""Explains how the illustrations of another system differ from ours."""

@@ -1,0 +1,269 @@
+"""Reconciles another system's illustration records with our own figures."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from annuity.common.caveats import caveat_codes
+from annuity.common.columns import repeated
+from annuity.common.dates import DateLike, as_date
+from annuity.common.errors import AnnuityError, PassingError, SetupError
+from annuity.common.messages import counted, notice, warn
+from annuity.common.sql import Connection, connect
+from annuity.common.ssn import shown_id
+from annuity.common.version import VERSION
+from annuity.illustration.basis import Basis
+from annuity.illustration.reconciling import wording
+from annuity.illustration.reconciling.comparison import (
+    CENSUS_COLUMNS,
+    Reconciliation,
+    census_findings,
+    compare,
+    with_census,
+)
+from annuity.illustration.reconciling.systems import Formula
+from annuity.illustration.statutory import StatutoryTable
+from annuity.intake.containers.sources import Input
+from annuity.intake.options import ReadOptions
+from annuity.jobs.assumptions.statutory import statutory_table
+from annuity.jobs.illustration.bases import find_basis
+from annuity.jobs.illustration.illustrate import announced_basis
+from annuity.jobs.illustration.runs import census
+from annuity.jobs.shared.inputs import open_records
+from annuity.jobs.shared.lineage import Request, is_current
+from annuity.jobs.shared.loaded import loads_of, rows_left_out
+from annuity.jobs.shared.refreshing import Maker
+from annuity.jobs.shared.results import Result, store_results
+from annuity.jobs.shared.snapshot import LackingError, Snapshot, lookup, open_snapshot, remembered
+from annuity.jobs.shared.storing import Location, matching
+from annuity.warehouse.definitions import stored_tables
+from annuity.warehouse.parquet import plain
+
+if TYPE_CHECKING:
+    from annuity.warehouse.transaction import Transaction
+
+_KIND, _RECORDS = "reconciliations", "illustration-records"
+# How far from the period another system's table or Treasury yield is looked for.
+_TABLE_YEARS = range(-10, 4)
+_DAYS_BEFORE, _DAYS_AFTER = timedelta(400), timedelta(60)
+_MOST_NAMED = 3
+
+Reports = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+
+def reconcile(
+    source: "Input | None" = None,
+    *,
+    period_end: DateLike,
+    rate_pct: float | None = None,
+    report: Reports = (),
+    options: ReadOptions | None = None,
+    warehouse: Location = None,
+) -> Reconciliation:
+    """Explain how the figures of `source`, else of the loaded records, differ from ours.
+
+    The loaded records' result is stored, unless `rate_pct` overrides the rule's rate. `report`
+    is one file or several: a page (.html, .pdf, .md) or a workbook (.xlsx).
+    """
+    found = reconcile_compactly(source, period_end, rate_pct, report, options, warehouse)
+    return replace(found, rows=plain(found.rows))
+
+
+def reconcile_compactly(
+    source: "Input | None",
+    period_end: DateLike,
+    rate_pct: float | None,
+    report: Reports,
+    options: ReadOptions | None,
+    warehouse: Location,
+) -> Reconciliation:
+    """With its repeated text dictionary-encoded, which is quicker to write."""
+    paths = [Path(p) for p in ([report] if isinstance(report, str | os.PathLike) else report)]
+    if paths:
+        from annuity.reports import reconciliation as reports
+
+        reports.check_report_paths(paths)
+    with open_snapshot(warehouse) as snapshot:
+        basis = announced_basis(snapshot, period_end, "dol", rate_pct=rate_pct, convention="none")
+        found = _reconciled(snapshot, basis, source, options)
+        result = _result(snapshot, basis.period_end, found)
+        if source is None and rate_pct is None and not is_current(snapshot, _KIND, result.request):
+            store_results(result)
+        snapshot.announce()
+    _announce(found)
+    for path in paths:
+        reports.write_report(found, basis, path)
+        notice(f"Wrote the report to {path}.")
+    return found
+
+
+def _reconciled(
+    snapshot: Snapshot, basis: Basis, source: "Input | None", options: ReadOptions | None
+) -> Reconciliation:
+    day = basis.period_end
+    assert basis.rate_pct is not None
+    formula = Formula(
+        basis.rate_pct,
+        day.year,
+        _tables(snapshot, day.year),
+        lambda pct: pct in yields(snapshot, day),
+    )
+    inputs = f"SELECT {', '.join(CENSUS_COLUMNS)} FROM"
+    with _records(snapshot, day, source, options) as (connection, records):
+        found = compare(connection, records, basis, formula, partial(days_yielding, snapshot, day))
+        if _has_census(snapshot, day):
+            ours = snapshot.query(f"{inputs} participants WHERE {matching({'period_end': day})}")
+            theirs = connection.sql(f"{inputs} {records}").to_arrow_table()
+            found = with_census(found, theirs, ours, day)
+    snapshot.doubt(*found.caveats)
+    codes = repeated(caveat_codes(snapshot.caveats), found.rows.num_rows)
+    schema = stored_tables()["reconciliation_accounts"].schema
+    return replace(
+        found,
+        rows=found.rows.append_column("caveats", codes),
+        accounts=found.accounts.select(schema.names).cast(schema),
+        caveats=tuple(snapshot.caveats),
+    )
+
+
+@contextmanager
+def _records(
+    snapshot: Snapshot, period_end: date, source: "Input | None", options: ReadOptions | None
+) -> Iterator[tuple[Connection, str]]:
+    period = {"period_end": period_end}
+    if source is not None:
+        with (
+            open_records(
+                _RECORDS, source, options=options, supplied=period, snapshot=snapshot
+            ) as batch,
+            connect() as connection,
+        ):
+            if any(
+                reason["rule"] == "differs_from_option" and reason["field"] == "period_end"
+                for reason in batch.reject_reasons
+            ):
+                raise AnnuityError(
+                    f"{batch.name} holds other periods than {period_end}.",
+                    "Split it into one file a period.",
+                )
+            yield connection, f"({batch.good_sql})"
+        return
+    rows = f"(FROM illustration_records WHERE {matching(period)})"
+    loads_of(snapshot, _RECORDS, period_end)
+    if not snapshot.rows(f"SELECT 1 FROM {rows} LIMIT 1"):
+        raise LackingError(
+            f"No illustration records are loaded for {period_end}.",
+            f"Give a FILE, or run `annuity load {_RECORDS} FILE --period-end {period_end}`.",
+        )
+    rows_left_out(snapshot, _RECORDS, period_end, period_end)
+    # A fixed order, so that the same records are always sampled alike.
+    yield snapshot.catalog, f"(FROM {rows} ORDER BY plan_id, participant_id)"
+
+
+def _has_census(snapshot: Snapshot, period_end: date) -> bool:
+    with suppress(LackingError):
+        return bool(loads_of(snapshot, "participants", period_end) and census(snapshot, period_end))
+    return False
+
+
+def _tables(snapshot: Snapshot, year: int) -> dict[int, StatutoryTable]:
+    tables = {}
+    for each in (year + offset for offset in _TABLE_YEARS):
+        try:
+            tables[each] = statutory_table(snapshot, each)
+        except (PassingError, SetupError):
+            raise
+        except AnnuityError:
+            continue
+    return tables
+
+
+@remembered
+def _ten_year_yields(snapshot: Snapshot) -> dict[date, float]:
+    query = "SELECT date, rate_pct FROM treasury_rates WHERE tenor_months = 120"
+    return {row["date"]: round(row["rate_pct"], 6) for row in snapshot.rows(query)}
+
+
+@lookup("the 10-year Treasury yields up to {0}")
+def yields(snapshot: Snapshot, period_end: date) -> list[float]:
+    """They stop at the period's end, so that each new day's yield leaves the result current."""
+    first, known = period_end - _DAYS_BEFORE, _ten_year_yields(snapshot)
+    return sorted({pct for day, pct in known.items() if first <= day <= period_end})
+
+
+@lookup("the days on which the 10-year Treasury yielded {1}%")
+def days_yielding(snapshot: Snapshot, period_end: date, rate_pct: float) -> list[date]:
+    """The likeliest first: the first or last day quoted in a month, then the nearest."""
+    known = _ten_year_yields(snapshot)
+    near = [day for day in known if -_DAYS_BEFORE <= day - period_end <= _DAYS_AFTER]
+
+    def unlikeliness(day: date) -> tuple[bool, timedelta, date]:
+        month = [other for other in near if other.replace(day=1) == day.replace(day=1)]
+        return min(month) < day < max(month), abs(day - period_end), day
+
+    return sorted((day for day in near if known[day] == rate_pct), key=unlikeliness)
+
+
+def _announce(found: Reconciliation) -> None:
+    for sentence in found.sentences:
+        notice(sentence)
+    counts = found.rows.group_by("verdict").aggregate([([], "count_all")]).to_pylist()
+    listed = sorted(counts, key=lambda row: -row["count_all"])
+    tally = ", ".join(f"{row['count_all']:,} {row['verdict']}" for row in listed)
+    notice(f"Reconciled {counted(found.rows.num_rows, 'record')}: {tally}.")
+    for words, count, first in census_findings(found.census, _MOST_NAMED):
+        named = ", ".join(shown_id(r["participant_id"], declared=r["id_is_ssn"]) for r in first)
+        more = ", ..." if count > len(first) else ""
+        warn(f"{words}: {wording.people(count)} ({named}{more}). `--show census` lists them.")
+
+
+def _result(snapshot: Snapshot, period_end: date, found: Reconciliation) -> Result:
+    request = {"period_end": period_end}
+    return Result(_KIND, request, snapshot, write=partial(_write, snapshot, request, found))
+
+
+def _write(
+    snapshot: Snapshot, request: Request, found: Reconciliation, transaction: "Transaction"
+) -> None:
+    # The records were read before the lock was taken. Nobody who was just erased may come back.
+    if _rows_erased(snapshot.through(transaction.preview())) != _rows_erased(snapshot):
+        raise PassingError("A participant was erased during the reconciliation.", "Run it again.")
+    version = repeated(pa.scalar(VERSION), found.rows.num_rows)
+    for table, rows in {
+        "reconciliations": found.rows.append_column("product_version", version),
+        "reconciliation_accounts": found.accounts,
+        "reconciliation_census": found.census,
+    }.items():
+        transaction.remove(table, matching(dict(request)))
+        transaction.append(table, [] if rows is None else rows)
+    notice(f"Stored the reconciliation of {request['period_end']}.")
+
+
+@remembered
+def _rows_erased(snapshot: Snapshot) -> object:
+    return snapshot.rows("SELECT sum(rows_erased) AS erased FROM loads")
+
+
+def _again(snapshot: Snapshot, request: Request) -> Result:
+    basis = find_basis(snapshot, as_date(request["period_end"]), convention="none")
+    found = _reconciled(snapshot, basis, None, None)
+    notice(f"{basis.period_end}: {' '.join(found.sentences)}")
+    return _result(snapshot, basis.period_end, found)
+
+
+def _loaded_periods(snapshot: Snapshot, day: date) -> list[Request]:
+    query = """SELECT DISTINCT period_end FROM loads
+        WHERE kind = $kind AND outcome = 'loaded' AND rows_stored > rows_erased
+            AND period_end <= $day
+        ORDER BY ALL"""
+    return list(snapshot.rows(query, {"kind": _RECORDS, "day": day}))
+
+
+RECONCILIATIONS = Maker(compute=_again, wanted=_loaded_periods)
