@@ -10,7 +10,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from annuity.common.files import replacing
-from annuity.common.locations import local_path
 from annuity.common.transfers import output_path
 from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import Location, now
