@@ -21,6 +21,7 @@ from .jobs.illustration.illustrate import explain_illustration as explain_illust
 from .jobs.illustration.illustrate import illustrate as illustrate
 from .jobs.illustration.illustrate import project_income as project_income
 from .jobs.illustration.illustrate import rates as rates
+from .jobs.illustration.reconcile import reconcile as reconcile
 from .jobs.illustration.replay import replay as replay
 from .jobs.loading.checking import check as check
 from .jobs.loading.checking import rejects as rejects

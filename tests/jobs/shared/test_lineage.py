@@ -4,6 +4,7 @@ import logging
 import shutil
 from dataclasses import dataclass, field
 from datetime import date
+from decimal import Decimal
 from pathlib import Path
 
 import pyarrow as pa
@@ -12,6 +13,7 @@ import annuity
 from annuity.jobs.demo.synthetic_gifts import synthetic_gifts
 from annuity.jobs.operations.nightly import STEPS
 from annuity.jobs.shared.result_kinds import RESULT_KINDS
+from tests.illustration.other_system import System, records
 from tests.market.helpers import index_quotes, panel_of
 from tests.samples import CENSUS_HEADER, ask, census_text, one, quotes_text, write
 
@@ -57,6 +59,14 @@ def published_index(day, male_pct):
     )
 
 
+def at_the_yield_of_may(*balances):
+    """Another system's records, whose rate is that of 29 May."""
+    person = {"plan_id": "B", "birth_date": date(1980, 1, 1), "loan_in_default": False}
+    person |= {"loan_balance": 0, "deferred_annuity_value": 0}
+    people = [person | {"participant_id": f"B{n}", "balance": Decimal(n)} for n in balances]
+    return records(people, System({"other_rate"}, rate_pct=4.45))
+
+
 def loading(kind, records, **arguments):
     def load(warehouse):
         source = write(f"{kind}.csv", records) if isinstance(records, str) else records
@@ -82,6 +92,9 @@ FIRST_LOADS = [
     loading("mortality", mortality(1, table_name="own")),
     loading("participants", census_text(1000), period_end=MARCH),
     loading("participants", census_text(125_000, 50_000), period_end=JUNE),
+    loading(
+        "illustration-records", at_the_yield_of_may(*range(50_000, 56_000, 1000)), period_end=MARCH
+    ),
     loading("contracts", contract()),
     loading("gifts", GIFTS),
 ]
@@ -96,6 +109,7 @@ ASKED_FOR = {
         annuity.illustrate(period_end=end, basis=basis, **at)
         for end, basis in [(JUNE, "treasury-spread"), (MARCH, "pay-index"), (MARCH, "contract")]
     ],
+    "reconciliations": None,
     "income_values": lambda **at: [
         annuity.value_contracts(as_of=day, **at) for day in ("2026-03-05", "2026-06-03")
     ],
@@ -116,6 +130,7 @@ CURVE, INDEX, COMPARED = (
 DOL, SPREAD = f"illustrations {JUNE} dol", f"illustrations {JUNE} treasury-spread"
 EARLY, VALUES = (f"income_values {day} market" for day in ("2026-03-05", "2026-06-03"))
 GIFT_VALUES, STUDY = f"gift_valuations {QUOTED}", "experience_studies"
+RECONCILED = f"reconciliations {MARCH}"
 ON_THE_CURVE = {CURVE, SPREAD, VALUES, GIFT_VALUES}
 OF_MARCH = {f"illustrations {MARCH} {basis}" for basis in ("dol", "pay-index", "contract")}
 
@@ -145,7 +160,7 @@ CHANGES = [
     ),
     Change(
         "an earlier day's yields, and the quotes requested",
-        ON_THE_CURVE | {COMPARED, "survey"},
+        ON_THE_CURVE | {COMPARED, RECONCILED, "survey"},
         [
             loading("treasury", YIELDS + "2026-05-29,3.9,4.3,4.5,5.2,\n"),
             loading("quotes", quotes_text([{"state": "TX"}, {"state": "ZZ"}])),
@@ -160,14 +175,15 @@ CHANGES = [
         ],
     ),
     Change(
-        "a published index and curve, a census and a gift",
+        "a published index and curve, a census, another system's record and a gift",
         {
             "market_indexes 2026-03-02",
             f"illustrations {MARCH} pay-index",
             "market_curves 2026-03-02",
         }
-        | {EARLY, DOL, SPREAD, GIFT_VALUES, STUDY},
+        | {EARLY, DOL, SPREAD, GIFT_VALUES, STUDY, RECONCILED},
         [
+            loading("illustration-records", at_the_yield_of_may(70_000), period_end=MARCH),
             loading("published-index", published_index("2026-03-02", 8.4)),
             loading("published-curve", "date,term_years,rate_pct\n2026-03-02,10,5.5\n"),
             loading(
@@ -183,7 +199,7 @@ CHANGES = [
     ),
     Change(
         "the statutory table, a user's table, and a death between two valuations",
-        OF_MARCH | {DOL, SPREAD, COMPARED, GIFT_VALUES, STUDY, VALUES},
+        OF_MARCH | {DOL, SPREAD, COMPARED, GIFT_VALUES, STUDY, VALUES, RECONCILED},
         [
             loading("mortality", mortality(1, year=2026)),
             loading("mortality", mortality(0.9, table_name="own")),

@@ -15,6 +15,7 @@ from annuity.warehouse.store import Warehouse
 # Each is a module here with `run(demo)`. Later ones use what earlier ones stored.
 _PARTS = {
     "core": "quotes, the survey and statutory illustrations",
+    "reconciliation": "records of another system, reconciled with ours",
     "market": "market rates and contracts in force",
     "gifts": "gift annuities and mortality experience",
     "longevity": "longevity risk",

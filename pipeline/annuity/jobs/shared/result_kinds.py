@@ -71,6 +71,17 @@ RESULT_KINDS = {
         step="illustrations",
         maker="illustration.runs.RUNS",
     ),
+    "reconciliations": ResultKind(
+        title="the reconciled records of {period_end}",
+        remedy="Run `annuity reconcile --period-end {period_end}`, or `annuity nightly`.",
+        key=("period_end",),
+        tables=dict.fromkeys(
+            ("reconciliations", "reconciliation_accounts", "reconciliation_census"), ("period_end",)
+        ),
+        rests_on=("illustration-records", "participants", "treasury", "mortality"),
+        step="illustrations",
+        maker="illustration.reconcile.RECONCILIATIONS",
+    ),
     "income_values": ResultKind(
         title="the contracts' {discount_basis} values of {as_of}",
         remedy="Value them again, or run `annuity nightly`.",
