@@ -1,6 +1,6 @@
 """A reconciliation on a page. It may be passed round, so it masks Social Security numbers."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
 import altair as alt
@@ -9,6 +9,7 @@ import pyarrow as pa
 from annuity.common.ssn import shown_id
 from annuity.illustration.basis import Basis
 from annuity.illustration.reconciling.comparison import FORMS, Reconciliation, census_findings
+from annuity.illustration.reconciling.systems import ERRORS
 from annuity.illustration.reconciling.verdicts import VERDICTS
 from annuity.illustration.reconciling.wording import people
 from annuity.reports.blocks import Block, Bullets, Figure, Heading, KeyFigures, Paragraph, Table
@@ -54,7 +55,13 @@ def _cause(row: dict[str, Any]) -> str:
 
 def _summary(summary: list[dict[str, Any]]) -> Table:
     amounts = [f"{form}_{side}" for form in FORMS for side in ("over", "under")]
-    total = {name: sum(row[name] for row in summary) for name in ("people", *amounts)}
+    groups: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    total: Counter[str] = Counter()
+    for row in summary:
+        # Every mix of conventions and errors would take pages. The workbook has them.
+        errors = [name for name in (row["cause"] or "").split("+") if name in ERRORS]
+        for sums in (groups[row["verdict"], " + ".join(errors) or _cause(row)], total):
+            sums.update({name: row[name] for name in ("people", *amounts)})
     return Table(
         [
             "Verdict",
@@ -66,15 +73,10 @@ def _summary(summary: list[dict[str, Any]]) -> Table:
             "Joint, under",
         ],
         [
-            [
-                row["verdict"],
-                _cause(row),
-                number(row["people"]),
-                *(dollars(row[n]) for n in amounts),
-            ]
-            for row in [*summary, total | {"verdict": "All", "cause": ""}]
+            [*labels, number(sums["people"]), *(dollars(sums[name]) for name in amounts)]
+            for labels, sums in [*groups.items(), (("All", ""), total)]
         ],
-        "Monthly dollars by which their figures are over and under ours",
+        "Monthly dollars by which their figures are over and under ours, conventions included",
         text_columns=2,
         strong_rows=[-1],
     )
