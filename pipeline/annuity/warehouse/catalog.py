@@ -10,8 +10,17 @@ from pathlib import Path
 from annuity.common.bundled import bundled
 from annuity.common.sql import Connection, connect, identifier, literal
 from annuity.common.version import VERSION
+from annuity.warehouse.checked_reads import ReadCheck
 from annuity.warehouse.definitions import stored_tables
-from annuity.warehouse.folder import Folder, keep_private, make_durable, read_json, write_json
+from annuity.warehouse.folder import (
+    Folder,
+    keep_private,
+    make_durable,
+    read_json,
+    write_bytes,
+    write_json,
+)
+from annuity.warehouse.ledger import Ledger, state_of
 from annuity.warehouse.parquet import scan
 
 Files = Mapping[str, Sequence[Path]]
@@ -27,12 +36,13 @@ def _definitions_hash() -> str:
     return hashlib.sha256(b"".join([VERSION.encode(), *map(Path.read_bytes, files)])).hexdigest()
 
 
-def seal_of(folder: Folder, catalog: Path) -> dict[str, str]:
+def seal_of(folder: Folder, catalog: Path, state: str) -> dict[str, str]:
     """All that must be unchanged for a catalog to be trusted."""
     return {
         "sha256": hashlib.sha256(catalog.read_bytes()).hexdigest(),
         "warehouse": str(folder.root),
         "definitions": _definitions_hash(),
+        "tables": state,
     }
 
 
@@ -46,8 +56,8 @@ def is_absent_or_moved(folder: Folder) -> bool:
     return not folder.catalog.exists() or built_at != str(folder.root)
 
 
-def copy_if_sound(folder: Folder, copy: Path, **expected: str) -> bool:
-    """Copy the catalog, unless it is absent, edited, moved, or from another release.
+def copy_if_sound(folder: Folder, copy: Path, state: str, **expected: str) -> bool:
+    """Copy the catalog, unless it is absent, edited, moved, or of another release or state.
 
     We only ever open copies: an analyst's connection may hold a lock on the original.
     """
@@ -55,7 +65,7 @@ def copy_if_sound(folder: Folder, copy: Path, **expected: str) -> bool:
         shutil.copyfile(folder.catalog, copy)
     except FileNotFoundError:
         return False
-    if seal_of(folder, copy) | expected == read_json(folder.seal):
+    if seal_of(folder, copy, state) | expected == {"tables": ""} | read_json(folder.seal):
         return True
     copy.unlink()
     return False
@@ -76,10 +86,13 @@ def describe(
 class NextCatalog:
     """The catalog being built, out of readers' sight."""
 
-    def __init__(self, folder: Folder, scratch: Path, publisher: Publisher) -> None:
+    def __init__(
+        self, folder: Folder, scratch: Path, publisher: Publisher, ledger: Ledger | None
+    ) -> None:
         self._folder, self._publisher = folder, publisher
         self.path = scratch / "next.duckdb"
-        self.starts_from_previous = copy_if_sound(folder, self.path)
+        self.starts_from_previous = copy_if_sound(folder, self.path, state_of(folder, ledger))
+        self.reads = ReadCheck(folder, ledger, scratch)
         self.connection = connect()
         # The old storage version lets DuckDB 1.x clients open it.
         self.connection.execute(
@@ -87,11 +100,13 @@ class NextCatalog:
             f"ATTACH {literal(self.path)} AS annuity "
             "(STORAGE_VERSION 'v1.0.0', RECOVERY_MODE 'no_wal_writes'); USE annuity"
         )
+        self.connection = self.reads.guarding(self.connection)
 
     def attach_earlier(self) -> None:
         """Offer the publisher a sound catalog of release 0.1.0, as the database `earlier`."""
         copy = self.path.with_name("earlier.duckdb")
-        if copy_if_sound(self._folder, copy, definitions=_FIRST_DEFINITIONS):
+        any_state = read_json(self._folder.seal).get("tables", "")
+        if copy_if_sound(self._folder, copy, any_state, definitions=_FIRST_DEFINITIONS):
             self.connection.execute(f"ATTACH {literal(copy)} AS earlier (READ_ONLY)")
 
     def refresh(self, changed: Files) -> None:
@@ -105,20 +120,25 @@ class NextCatalog:
         self._publisher(self.connection, changed)
         self.connection.execute("COMMIT")
 
-    def finish(self) -> dict[str, str]:
+    def finish(self, state: str) -> dict[str, str]:
         """Close the file, and return its seal."""
         self.connection.execute("CHECKPOINT annuity; USE memory; DETACH annuity")
         keep_private(self.path)
         make_durable(self.path)
-        return seal_of(self._folder, self.path)
+        return seal_of(self._folder, self.path, state)
 
-    def publish(self, seal: dict[str, str]) -> None:
-        """The one step at which a change becomes visible. Nothing after it needs disk space."""
-        next_seal = self.path.with_suffix(".json")
+    def publish(self, seal: dict[str, str], ledger: Ledger | None) -> None:
+        """Make a change visible. Nothing after its first rename needs disk space."""
+        next_seal, next_ledger = self.path.with_suffix(".json"), self.path.with_name("ledger.json")
         write_json(next_seal, seal)
+        if ledger:
+            write_bytes(next_ledger, ledger.as_bytes())
+            next_ledger.replace(self._folder.ledger)
         # A log left by an analyst's writable connection belongs to the old file.
         self._folder.catalog.with_suffix(".duckdb.wal").unlink(missing_ok=True)
         self.path.replace(self._folder.catalog)
         next_seal.replace(self._folder.seal)
         with suppress(OSError):  # The change stands, so it must not be reported as refused.
+            if ledger:
+                make_durable(self._folder.ledger.parent)
             make_durable(self._folder.root)

@@ -14,9 +14,9 @@ from deltalake import DeltaTable, Schema
 from deltalake.exceptions import DeltaError
 from deltalake.transaction import AddAction, RemoveAction
 
-from annuity.common.errors import SetupError
 from annuity.warehouse.definitions import Definition
-from annuity.warehouse.folder import keep_private, make_durable, private_folder
+from annuity.warehouse.folder import Folder, keep_private, make_durable, private_folder
+from annuity.warehouse.ledger import DamageError
 
 # The log must never hold a person's values, so no writer may collect column statistics.
 _PROPERTIES = {"delta.dataSkippingNumIndexedCols": "0"}
@@ -85,8 +85,22 @@ class Table:
         for entry in self._log.iterdir():
             keep_private(entry)
 
+    def expired(self, retention_hours: int) -> list[Path]:
+        """The files that left the table longer ago than this, or never joined it."""
+        if self._delta is None:
+            return []
+        with self._explained():
+            names = self._delta.vacuum(retention_hours, enforce_retention_duration=False, full=True)
+        return [path for name in names if (path := self.path / unquote(name)).exists()]
+
     def vacuum(self, retention_hours: int) -> int:
-        """Delete the files that left the table longer ago than this. Returns how many."""
+        """`logs.vacuum`, for this one table."""
+        from annuity.warehouse.logs import vacuum
+
+        return vacuum(Folder(self.path.parents[1]), [self.path.name], retention_hours)[0]
+
+    def delete_expired(self, retention_hours: int) -> int:
+        """It trusts the log, so only `logs.vacuum` may call it."""
         if self._delta is None:
             return 0
         with self._explained():
@@ -107,7 +121,6 @@ class Table:
         except DeltaError as error:
             if "os error" in str(error):
                 raise OSError(str(error).splitlines()[0]) from None
-            raise SetupError(
+            raise DamageError(
                 f"The Delta table {self.path} cannot be used: {str(error).splitlines()[0]}.",
-                "If its log is damaged, restore the warehouse from a backup.",
             ) from None

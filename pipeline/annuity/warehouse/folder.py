@@ -40,6 +40,16 @@ class Folder:
         return self.root / "journal.json"
 
     @property
+    def ledger(self) -> Path:
+        """Delta and its other readers pass over a name that starts with an underscore."""
+        return self.table("loads") / "_ledger.json"
+
+    @property
+    def verified(self) -> Path:
+        """When `verify` last read every byte, and which files it found damaged."""
+        return self.root / "verified.json"
+
+    @property
     def secrets(self) -> Path:
         return self.root / "secrets"
 
@@ -62,6 +72,11 @@ class Folder:
         version = marker.get("format_version", 0)
         if any(type(n) is not int or n < 1 for n in (version, marker.get("migrating_from", 1))):
             raise SetupError(f"{self.marker} is damaged.", "Restore it from a backup.")
+        if marker.get("restoring"):
+            raise SetupError(
+                f"A restore of {self.root} is under way, or was cut short.",
+                "If it was cut short, run `annuity restore SOURCE --replace` again.",
+            )
         if version > FORMAT_VERSION:
             raise SetupError(
                 f"The warehouse {self.root} has format version {version}, newer than the "
@@ -86,17 +101,13 @@ class Folder:
     def _nearest_existing(self) -> Path:
         return next(path for path in (self.root, *self.root.parents) if path.exists())
 
-    def create(self) -> None:
-        if not self.exists():
-            # A folder that already holds the user's own files keeps the user's own mode.
-            if {entry.name for entry in self.root.iterdir()} <= {
-                "staging",
-                "write.lock",
-                "secrets",
-            }:
-                keep_private(self.root)
-            self.mark(FORMAT_VERSION)
+    def prepare(self) -> None:
+        """Make ready for a new warehouse."""
+        # A folder that already holds the user's own files keeps the user's own mode.
+        if {entry.name for entry in self.root.iterdir()} <= {"staging", "write.lock", "secrets"}:
+            keep_private(self.root)
         private_folder(self.root / "delta")
+        private_folder(self.ledger.parent)
 
     @contextmanager
     def staging(self) -> Iterator[Path]:
@@ -161,8 +172,12 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
+    write_bytes(path, json.dumps(content, indent=1).encode() + b"\n")
+
+
+def write_bytes(path: Path, content: bytes) -> None:
     with replacing(path) as scratch:
-        scratch.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+        scratch.write_bytes(content)
         keep_private(scratch)
         make_durable(scratch)
     make_durable(path.parent)

@@ -8,6 +8,8 @@ from annuity.common.messages import notice
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.delta import Table
 from annuity.warehouse.folder import FORMAT_VERSION, Folder
+from annuity.warehouse.ledger import read_ledger, refuse
+from annuity.warehouse.logs import changing_logs, forgotten_files, ledger_from_logs
 from annuity.warehouse.transaction import Transaction
 
 
@@ -21,14 +23,25 @@ class Migration:
 
 def add_columns(migration: Migration) -> None:
     """Give each Delta table the columns of its definition. No data file is touched."""
-    for name, definition in stored_tables().items():
-        Table(migration.folder.table(name)).add_missing_columns(definition)
+    folder = migration.folder
+    present = [name for name in stored_tables() if folder.table(name).exists()]
+    with changing_logs(folder, present):
+        for name in present:
+            Table(folder.table(name)).add_missing_columns(stored_tables()[name])
+
+
+def record_checksums(migration: Migration) -> None:
+    """Start the ledger of files, from the tables as they are now."""
+    folder = migration.folder
+    if not read_ledger(folder):
+        folder.prepare()
+        ledger_from_logs(folder).save(folder)
 
 
 # The steps that lead to each format, in order. After a kill all of a format's steps run again,
 # so each must be harmless when its work is already done, or half done.
 STEPS: dict[int, list[Callable[[Migration], None]]] = {
-    2: [add_columns],
+    2: [add_columns, record_checksums],
 }
 
 
@@ -37,6 +50,10 @@ def migrate(migration: Migration) -> None:
     found = folder.whole_format()
     if found == FORMAT_VERSION:
         return
+    if not read_ledger(folder):
+        refuse(forgotten_files(folder))
+        # One may be left from a later state, if older files were copied over it.
+        folder.ledger.unlink(missing_ok=True)
     notice(f"Upgrading the warehouse {folder.root} from format {found} to {FORMAT_VERSION}.")
     for version in range(found + 1, FORMAT_VERSION + 1):
         # First, so that earlier releases refuse the warehouse before anything in it changes.

@@ -4,20 +4,25 @@ import tempfile
 from functools import lru_cache
 from pathlib import Path
 
+import duckdb
+
 from annuity.common.errors import PassingError
-from annuity.warehouse.catalog import NextCatalog, Publisher, published_hash
+from annuity.warehouse.catalog import Files, NextCatalog, Publisher, published_hash
 from annuity.warehouse.definitions import stored_tables
-from annuity.warehouse.delta import Table
 from annuity.warehouse.folder import Folder, read_json
+from annuity.warehouse.ledger import Ledger, parsed_ledger, read_ledger, refuse
+from annuity.warehouse.logs import forgotten_files, listed_files
 
 _TRIES = 20
 
 
-def private_catalog(folder: Folder, publisher: Publisher) -> bytes:
-    """The bytes of a catalog of what was last published. It takes no lock."""
+def private_catalog(folder: Folder, publisher: Publisher) -> tuple[bytes, Ledger | None]:
+    """The bytes of a catalog of what was last published, and its ledger. It takes no lock."""
+    if ledger := read_ledger(folder):
+        return _built(folder, publisher, ledger.as_bytes()), ledger
     for _ in range(_TRIES):
         try:
-            return _built(folder, publisher, _state(folder))
+            return _built_from_logs(folder, publisher, _state(folder)), None
         except _ChangedError:
             continue
     raise PassingError(f"The warehouse {folder.root} keeps changing.", "Run this again.")
@@ -34,19 +39,43 @@ def _state(folder: Folder) -> tuple[object, ...]:
 
 
 @lru_cache(maxsize=2)
-def _built(folder: Folder, publisher: Publisher, state: tuple[object, ...]) -> bytes:
-    files = {name: Table(folder.table(name)).files() for name in stored_tables()}
+def _built(folder: Folder, publisher: Publisher, saved_ledger: bytes) -> bytes:
+    ledger = parsed_ledger(saved_ledger) or Ledger()
+    files = {
+        name: [folder.table(name) / file for file in sorted(ledger.table(name).files)]
+        for name in stored_tables()
+    }
+    return _catalog_of(folder, publisher, files, ledger)
+
+
+@lru_cache(maxsize=2)
+def _built_from_logs(folder: Folder, publisher: Publisher, state: tuple[object, ...]) -> bytes:
+    files = listed_files(folder)
     journal = read_json(folder.journal)
     if journal.get("seal", {}).get("sha256") != published_hash(folder):
         # A change that is under way, or was cut short, has not happened.
         for name, file_names in journal.get("before", {}).items():
             files[name] = [folder.table(name) / file for file in file_names]
+    forgotten = forgotten_files(folder, files)
     if _state(folder) != state:
         raise _ChangedError
-    with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
-        catalog = NextCatalog(folder, Path(scratch), publisher)
-        with catalog.connection:
-            catalog.attach_earlier()
-            catalog.refresh(files)
-            catalog.finish()
-        return catalog.path.read_bytes()
+    refuse(forgotten)
+    return _catalog_of(folder, publisher, files, None)
+
+
+def _catalog_of(folder: Folder, publisher: Publisher, files: Files, ledger: Ledger | None) -> bytes:
+    def built(*, from_earlier: bool) -> bytes:
+        with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
+            catalog = NextCatalog(folder, Path(scratch), publisher, ledger)
+            with catalog.connection:
+                if from_earlier:
+                    catalog.attach_earlier()
+                catalog.refresh(files)
+                catalog.finish("")
+            return catalog.path.read_bytes()
+
+    try:
+        return built(from_earlier=True)
+    except duckdb.IOException:
+        # Older tables were copied back, so the earlier catalog counts files that are gone.
+        return built(from_earlier=False)

@@ -1,7 +1,7 @@
 """A warehouse: lock-free reading through the catalog, and one writer at a time."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +13,10 @@ from annuity.common.errors import SetupError
 from annuity.common.messages import notice
 from annuity.common.sql import Connection, connect, literal
 from annuity.warehouse.catalog import Publisher, copy_if_sound, is_absent_or_moved
-from annuity.warehouse.folder import FORMAT_VERSION, Folder
+from annuity.warehouse.checked_reads import ReadCheck
+from annuity.warehouse.folder import FORMAT_VERSION, Folder, private_folder
 from annuity.warehouse.keys import key_path, make_key, read_key
+from annuity.warehouse.ledger import DamageError, Ledger, read_ledger, refuse, state_of
 
 if TYPE_CHECKING:
     from annuity.warehouse.transaction import Transaction
@@ -49,10 +51,39 @@ class Warehouse:
         """32 random bytes, made at the first call and the same ever after. It takes no lock."""
         path = key_path(self.folder, name)
         if not path.exists():
+            if self.exists() and path.name in (read_ledger(self.folder) or Ledger()).secrets:
+                refuse([f"{path} is missing."])
             make_key(path)
         if (key := read_key(path)) is None:
-            raise SetupError(f"{path} is damaged.", "Restore it from a backup.")
+            raise DamageError(f"{path} is damaged.")
         return key
+
+    def damage(self) -> list[str]:
+        """A sentence for each damaged file that can be found cheaply. Empty if there is none."""
+        from annuity.warehouse.inspection import quick_damage
+
+        return self.undisturbed(lambda: quick_damage(self.folder))
+
+    def undisturbed(self, find_damage: Callable[[], list[str]]) -> list[str]:
+        """A change under way can look like damage, so what is found is confirmed under the lock."""
+
+        def found() -> list[str]:
+            try:
+                return find_damage() if self.exists() else []
+            except DamageError as error:
+                return [error.cause.removeprefix("The warehouse is damaged: ")]
+
+        if (damage := found()) and self.folder.is_writable():
+            with suppress(DamageError), self._lock():
+                return found()
+        return damage
+
+    def vacuum(self, tables: Sequence[str], retention_hours: int) -> list[int]:
+        """Delete each table's files that were superseded longer ago than this, and count them."""
+        from annuity.warehouse.logs import vacuum
+
+        with self.locked():
+            return vacuum(self.folder, tables, retention_hours)
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
@@ -60,30 +91,37 @@ class Warehouse:
         self.require()
         with tempfile.TemporaryDirectory(prefix="annuity-") as scratch, connect() as connection:
             copy = Path(scratch) / "annuity.duckdb"
-            if not copy_if_sound(self.folder, copy):
-                self._rebuild_catalog(copy)
+            ledger = read_ledger(self.folder)
+            if not copy_if_sound(self.folder, copy, state_of(self.folder, ledger)):
+                ledger = self._rebuild_catalog(copy)
             connection.execute(
                 f"SET temp_directory = {literal(Path(scratch) / 'spill')};"
                 f"ATTACH {literal(copy)} AS annuity (READ_ONLY); USE annuity;"
                 "SET search_path = 'annuity.main,memory.main'"
             )
             with _disk_faults_explained():
-                yield connection
+                yield ReadCheck(self.folder, ledger, Path(scratch)).guarding(connection)
 
-    def _rebuild_catalog(self, copy: Path) -> None:
+    def _rebuild_catalog(self, copy: Path) -> Ledger | None:
         """Reading never migrates, and leaves an old warehouse's own catalog if that is usable."""
+        from annuity.warehouse.logs import forgotten_files
         from annuity.warehouse.private_catalog import private_catalog
 
         folder = self.folder
         is_current = folder.whole_format() == FORMAT_VERSION
         if folder.is_writable() and (is_current or is_absent_or_moved(folder)):
             with self._lock():
+                if not read_ledger(folder):
+                    refuse(forgotten_files(folder))
                 with self._transaction():
                     pass
-                copy_if_sound(folder, copy)
+                ledger = read_ledger(folder)
+                copy_if_sound(folder, copy, state_of(folder, ledger))
         else:
             with _disk_faults_explained():
-                copy.write_bytes(private_catalog(folder, self._publisher))
+                content, ledger = private_catalog(folder, self._publisher)
+            copy.write_bytes(content)
+        return ledger
 
     def query(self, sql: str, parameters: dict[str, Any] | None = None) -> pa.Table:
         """One query over the catalog: `query("FROM loads WHERE kind = $kind", {"kind": k})`."""
@@ -107,12 +145,22 @@ class Warehouse:
 
     @contextmanager
     def _lock(self) -> Iterator[None]:
-        from filelock import FileLock, Timeout
-
-        from annuity.warehouse.folder import private_folder
-        from annuity.warehouse.transaction import recover
+        from annuity.warehouse.logs import recover
 
         self.exists()
+        with self.bare_lock():
+            if not self.exists():
+                self.folder.prepare()
+                Ledger().save(self.folder)
+                self.folder.mark(FORMAT_VERSION)
+            recover(self.folder)
+            yield
+
+    @contextmanager
+    def bare_lock(self) -> Iterator[None]:
+        """The lock alone, for those who mend a warehouse that cannot be opened."""
+        from filelock import FileLock, Timeout
+
         lock = FileLock(private_folder(self.root) / "write.lock", mode=0o660)
         try:
             lock.acquire(timeout=5)
@@ -120,15 +168,14 @@ class Warehouse:
             notice("Waiting for another change to this warehouse to finish.")
             lock.acquire()
         try:
-            self.folder.create()
-            recover(self.folder)
             yield
         finally:
             lock.release()
 
     @contextmanager
     def _transaction(self) -> Iterator["Transaction"]:
-        from annuity.warehouse.transaction import Transaction, recover
+        from annuity.warehouse.logs import recover
+        from annuity.warehouse.transaction import Transaction
 
         with self.folder.staging() as scratch, _disk_faults_explained():
             try:

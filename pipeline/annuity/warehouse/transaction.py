@@ -1,8 +1,8 @@
 """A change to several Delta tables that readers see whole or not at all.
 
-New files are written first, unreferenced. The journal then lists what each table held, the
-tables commit (the ledger last), and the catalog is swapped in. Whoever next takes the lock and
-finds a journal puts every table back, unless the swap happened.
+New files are written first, unreferenced. The journal then names the tables that will change,
+they commit, and the ledger and the catalog are swapped in. Whoever next takes the lock and finds a
+journal makes those tables what the ledger says they are.
 """
 
 import itertools
@@ -15,7 +15,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from annuity.common.sql import Connection
-from annuity.warehouse.catalog import NextCatalog, Publisher, published_hash
+from annuity.warehouse.catalog import NextCatalog, Publisher
+from annuity.warehouse.checksums import Checksum, fault
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.delta import Table
 from annuity.warehouse.folder import (
@@ -23,9 +24,10 @@ from annuity.warehouse.folder import (
     keep_private,
     make_durable,
     private_folder,
-    read_json,
     write_json,
 )
+from annuity.warehouse.ledger import Ledger, read_ledger, refuse, state_of
+from annuity.warehouse.logs import data_checksum
 from annuity.warehouse.parquet import ROWS_PER_GROUP, columns_tag, conformed, open_writer, scan
 
 ROWS_PER_FILE = 8 * ROWS_PER_GROUP
@@ -38,18 +40,29 @@ class Transaction:
         self._folder = folder
         self._id = uuid.uuid4().hex[:16]
         self._numbers = itertools.count()
-        self._tables: dict[str, Table] = {}
+        self._ledger = read_ledger(folder)
+        self._before: dict[str, list[Path]] = {}
+        self._added: dict[Path, Checksum] = {}
         self._files: dict[str, list[Path]] = {}
         self._only_compacted: set[str] = set()
         write_json(folder.journal, {"id": self._id})
-        self._catalog = NextCatalog(folder, scratch, publisher)
+        self._catalog = NextCatalog(folder, scratch, publisher, self._ledger)
         self._unpublished = set() if self._catalog.starts_from_previous else set(stored_tables())
 
     def files(self, table: str) -> list[Path]:
-        """The table's files, with this transaction's changes so far."""
+        """The table's files, with this transaction's changes so far. A damaged table is refused.
+
+        Read them through `connection`, or call `check` first.
+        """
         if table not in self._files:
-            self._tables[table] = Table(self._folder.table(table))
-            self._files[table] = self._tables[table].files()
+            path = self._folder.table(table)
+            if self._ledger:
+                record = self._ledger.table(table)
+                refuse([*self._catalog.reads.damage.get(table, ()), *record.log_damage(path)])
+                self._before[table] = sorted(path / name for name in record.files)
+            else:
+                self._before[table] = Table(path).files()
+            self._files[table] = list(self._before[table])
         return self._files[table]
 
     def scan(
@@ -60,7 +73,18 @@ class Transaction:
         return f"({scan(stored_tables()[table], chosen, filename=filename)})"
 
     def row_count(self, table: str) -> int:
-        return sum(pq.read_metadata(file).num_rows for file in self.files(table))
+        return sum(map(self.rows_in, self.files(table)))
+
+    def rows_in(self, file: Path) -> int:
+        return self._checksum(file).rows
+
+    def check(self, files: Iterable[Path]) -> None:
+        """Refuse unless every byte of these stored files is as it was written."""
+        refuse(f"{f} {problem}." for f in files if (problem := fault(f, self._checksum(f))))
+
+    def _checksum(self, file: Path) -> Checksum:
+        recorded = self._ledger.table(file.parent.name).files if self._ledger else {}
+        return self._added.get(file) or recorded.get(file.name) or data_checksum(file)
 
     @property
     def connection(self) -> Connection:
@@ -132,6 +156,7 @@ class Transaction:
 
     def merge_files(self, table: str, files: Sequence[Path]) -> None:
         """Rewrite small files as few large ones. No row changes."""
+        self.check(files)
         batches = (batch for file in files for batch in pq.ParquetFile(file).iter_batches())
         definition = stored_tables()[table]
         self.append(table, _regrouped(conformed(batch, definition) for batch in batches))
@@ -139,26 +164,33 @@ class Transaction:
         self._only_compacted.add(table)
 
     def commit(self) -> None:
-        changed = [
-            name
-            for name, files in self._files.items()
-            if set(files) != set(self._tables[name].files())
-        ]
+        changed = [n for n, files in self._files.items() if set(files) != set(self._before[n])]
         if changed or not self._catalog.starts_from_previous:
             self.preview()
-            seal = self._catalog.finish()
-            before = {name: [file.name for file in self._tables[name].files()] for name in changed}
+            ledger = self._ledger and self._with_new_files(self._ledger, changed)
+            seal = self._catalog.finish(state_of(self._folder, ledger))
+            before = {name: [file.name for file in self._before[name]] for name in changed}
             write_json(self._folder.journal, {"id": self._id, "before": before, "seal": seal})
             for name in sorted(changed, key=lambda name: (name == "loads", name)):
+                table, definition = Table(self._folder.table(name)), stored_tables()[name]
                 # A column may join a format until that format is released.
-                self._tables[name].add_missing_columns(stored_tables()[name])
-                self._tables[name].commit(
-                    stored_tables()[name],
-                    self._files[name],
-                    data_change=name not in self._only_compacted,
+                table.add_missing_columns(definition)
+                table.commit(
+                    definition, self._files[name], data_change=name not in self._only_compacted
                 )
-            self._catalog.publish(seal)
+                if ledger:
+                    ledger = ledger.with_tables({name: ledger.table(name).with_log_of(table.path)})
+            self._catalog.publish(seal, ledger if changed else None)
         self._folder.journal.unlink()
+
+    def _with_new_files(self, ledger: Ledger, changed: Sequence[str]) -> Ledger:
+        tables = {}
+        for name in changed:
+            record, now = ledger.table(name), {file.name for file in self._files[name]}
+            kept = {file: checksum for file, checksum in record.files.items() if file in now}
+            added = {f.name: self._added[f] for f in self._files[name] if f in self._added}
+            tables[name] = record.with_files(kept | added)
+        return ledger.with_tables(tables).with_secrets_of(self._folder)
 
     def close(self) -> None:
         self.connection.close()
@@ -170,6 +202,7 @@ class Transaction:
     def _add(self, table: str, path: Path) -> Path:
         keep_private(path)
         make_durable(path)
+        self._added[path] = data_checksum(path)
         self.files(table).append(path)
         self._touch(table)
         return path
@@ -193,19 +226,3 @@ def _regrouped(parts: Iterable[pa.Table]) -> Iterable[pa.Table]:
             waiting = []
     if waiting:
         yield pa.concat_tables(waiting)
-
-
-def recover(folder: Folder) -> None:
-    """Finish or undo a transaction that was cut short. It is safe to cut this short too."""
-    journal = read_json(folder.journal)
-    if not journal:
-        return
-    if published_hash(folder) == journal.get("seal", {}).get("sha256"):
-        write_json(folder.seal, journal["seal"])
-    else:
-        for name, file_names in journal.get("before", {}).items():
-            table = Table(folder.table(name))
-            table.commit(stored_tables()[name], [table.path / file for file in file_names])
-        for orphan in folder.root.glob(f"delta/*/{journal['id']}-*.parquet"):
-            orphan.unlink()
-    folder.journal.unlink()

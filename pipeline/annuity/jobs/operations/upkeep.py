@@ -4,13 +4,11 @@ import math
 import time
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from annuity.common.checks import number_between
 from annuity.common.settings import settings
 from annuity.jobs.shared.storing import Location, open_warehouse
 from annuity.warehouse.definitions import stored_tables
-from annuity.warehouse.delta import Table
 from annuity.warehouse.parquet import ROWS_PER_GROUP
 
 # Merging fewer would rewrite the same rows night after night, for little gain.
@@ -22,7 +20,8 @@ _SCRATCH_GRACE_SECONDS = 60
 def upkeep(*, retention_days: float | None = None, warehouse: Location = None) -> pa.Table:
     """Merge small files, and delete those superseded longer ago than the retention period.
 
-    No row changes. Returns `table, files_merged, files_deleted` for each table that has files.
+    No row changes, and nothing is deleted from a damaged warehouse.
+    Returns `table, files_merged, files_deleted` for each table that has files.
     """
     days = settings().retention_days if retention_days is None else retention_days
     hours = math.ceil(24 * number_between(days, "--retention-days", 0, 36_500))
@@ -32,15 +31,15 @@ def upkeep(*, retention_days: float | None = None, warehouse: Location = None) -
     with store.transaction() as transaction:
         for name in stored_tables():
             if files := transaction.files(name):
-                small = [f for f in files if pq.read_metadata(f).num_rows < _SMALL_FILE_ROWS]
+                small = [f for f in files if transaction.rows_in(f) < _SMALL_FILE_ROWS]
                 if len(small) >= _FEWEST_FILES_TO_MERGE:
                     # Oldest first keeps neighbouring keys and dates together.
                     transaction.merge_files(name, sorted(small, key=lambda f: f.stat().st_mtime_ns))
                     merged[name] = len(small)
     with store.locked():
         store.folder.sweep_staging(older_than=time.time() - _SCRATCH_GRACE_SECONDS)
-        names = [name for name in stored_tables() if store.folder.table(name).exists()]
-        deleted = [Table(store.folder.table(name)).vacuum(hours) for name in names]
+    names = [name for name in stored_tables() if store.folder.table(name).exists()]
+    deleted = store.vacuum(names, hours)
     return pa.table(
         {
             "table": names,

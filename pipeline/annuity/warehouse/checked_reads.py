@@ -1,0 +1,142 @@
+"""Checks the files that a connection reads, at a cost that does not grow with the history.
+
+A small table is checked whole, before the first query. Of a large one, DuckDB logs which bytes it
+reads, and just those blocks are checked before any answer is handed on.
+"""
+
+import re
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, cast
+
+import duckdb
+import pyarrow as pa
+
+from annuity.common.sql import Connection, literal
+from annuity.warehouse.checksums import fault, recent_fault
+from annuity.warehouse.folder import Folder
+from annuity.warehouse.ledger import Ledger, TableRecord, refuse
+
+# Checking this much takes a few milliseconds, which is less than logging the reads would.
+SMALL_TABLE_BYTES = 16 << 20
+_READ = re.compile(
+    rb'/delta/(\w+)/([^/"]+)"",""op"":""READ""(?:,""bytes"":""(\d+)"",""pos"":""(\d+)"")?'
+)
+
+
+def _is_small(record: TableRecord) -> bool:
+    return sum(file.size_bytes for file in record.files.values()) <= SMALL_TABLE_BYTES
+
+
+class ReadCheck:
+    """The checks of one connection, and of its cursors, against one state of the ledger."""
+
+    def __init__(self, folder: Folder, ledger: Ledger | None, scratch: Path) -> None:
+        self._folder, self._tables = folder, ledger.tables if ledger else {}
+        self._log, self._log_bytes_seen, self._is_logging = scratch / "reads.csv", 0, False
+        self._checked: dict[Path, set[int]] = {}
+        self._lock = threading.Lock()
+        self._found: list[str] = []
+        self.damage = {name: self._damage_in(name) for name in self._tables}
+        self._watched = [n for n, t in self._tables.items() if self.damage[n] or not _is_small(t)]
+
+    def _damage_in(self, table: str) -> list[str]:
+        record, place = self._tables[table], self._folder.table(table)
+        is_small, damage = _is_small(record), []
+        for name, expected in record.files.items():
+            path = place / name
+            if problem := recent_fault(path, expected) if is_small else fault(path, expected, ()):
+                damage.append(f"{path} {problem}.")
+        return damage
+
+    def guarding(self, connection: Connection) -> Connection:
+        """The connection to use from here on."""
+        if not self._watched:
+            return connection
+        self._connection = connection
+        return cast(Connection, _Guarded(connection, self))
+
+    def before(self, text: str) -> None:
+        """A view over a table has that table's name within its own, so the text tells."""
+        text = text.lower()
+        named = [table for table in self._watched if table in text]
+        for table in named:
+            if self.damage[table] and re.search(rf"(?<![\w']){table}\b", text):
+                refuse(self.damage[table])
+        # Once the settings are locked, it would be too late to start.
+        if not self._is_logging and (named or "lock_configuration" in text):
+            with self._connection.cursor() as cursor:
+                cursor.execute(
+                    "CALL enable_logging('FileSystem', storage = 'file', "
+                    f"storage_path = {literal(self._log)}, storage_buffer_size = 0)"
+                )
+            self._is_logging = True
+
+    def after(self) -> None:
+        """Check whatever has been read since the last time. Damage, once found, stays found."""
+        with self._lock:
+            for table, name, length, start in _READ.findall(self._new_log_lines()):
+                record = self._tables.get(table.decode())
+                if record and (expected := record.files.get(name.decode())):
+                    path = self._folder.table(table.decode()) / name.decode()
+                    read = expected.blocks_at(int(start or 0), int(length or expected.size_bytes))
+                    checked = self._checked.setdefault(path, set())
+                    if (new := set(read) - checked) and (problem := fault(path, expected, new)):
+                        self._found.append(f"{path} {problem}.")
+                    checked |= new
+        refuse(self._found)
+
+    def _new_log_lines(self) -> bytes:
+        if not self._is_logging or not self._log.exists():
+            return b""
+        with self._log.open("rb") as log:
+            log.seek(self._log_bytes_seen)
+            lines = log.read().rpartition(b"\n")[0]
+        self._log_bytes_seen += len(lines)
+        return lines
+
+    def around(self, call: Callable[[], Any]) -> Any:
+        try:
+            result = call()
+        except Exception:
+            # Damage explains a failure better than DuckDB can.
+            self.after()
+            if self._is_logging:
+                refuse(sentence for damage in self.damage.values() for sentence in damage)
+            raise
+        self.after()
+        if isinstance(result, duckdb.DuckDBPyConnection | duckdb.DuckDBPyRelation):
+            return _Guarded(result, self)
+        if isinstance(result, pa.RecordBatchReader):
+            return pa.RecordBatchReader.from_batches(result.schema, self._batches(result))
+        return result
+
+    def _batches(self, reader: pa.RecordBatchReader) -> Iterator[pa.RecordBatch]:
+        while (batch := self.around(lambda: next(reader, None))) is not None:
+            yield batch
+
+
+class _Guarded:
+    """A connection or a relation whose every call is checked. Neither can be subclassed."""
+
+    def __init__(self, inner: Any, check: ReadCheck) -> None:
+        self._inner, self._check = inner, check
+
+    def __getattr__(self, name: str) -> Any:
+        member = getattr(self._inner, name)
+        if not callable(member) or name == "close":
+            return member
+
+        def checked(*arguments: Any, **named: Any) -> Any:
+            given = [each._inner if isinstance(each, _Guarded) else each for each in arguments]
+            self._check.before(" ".join(a for a in [*given, *named.values()] if isinstance(a, str)))
+            return self._check.around(lambda: member(*given, **named))
+
+        return checked
+
+    def __enter__(self) -> "_Guarded":
+        return self
+
+    def __exit__(self, *fault: object) -> None:
+        self._inner.close()
