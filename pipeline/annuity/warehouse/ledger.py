@@ -6,7 +6,6 @@ new one in its place is the step at which a change has happened.
 
 import hashlib
 import re
-import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -70,7 +69,7 @@ class TableRecord:
         first = "" if whole else max((n[:20] for n in self.log if ".checkpoint" in n), default="")
         log, latest = table / "_delta_log", f"{self.version:020}.json"
         damage = [
-            f"{log / name} {problem}."
+            f"{log / name}, in the log of a Delta table, {problem}."
             for name, expected in self.log.items()
             if name >= first and (problem := fault(log / name, expected))
         ]
@@ -91,7 +90,6 @@ def log_entries(table: Path) -> list[str]:
 class Ledger:
     tables: Mapping[str, TableRecord] = field(default_factory=dict)
     secrets: tuple[str, ...] = ()
-    warehouse_id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def table(self, name: str) -> TableRecord:
         return self.tables.get(name, TableRecord())
@@ -112,7 +110,7 @@ class Ledger:
 
     def as_bytes(self) -> bytes:
         tables = {name: {"version": t.version, **vars(t)} for name, t in self.tables.items()}
-        return sealed({"id": self.warehouse_id, "secrets": self.secrets, "tables": tables})
+        return sealed({"secrets": self.secrets, "tables": tables})
 
     def save(self, folder: Folder) -> None:
         write_bytes(folder.ledger, self.as_bytes())
@@ -147,7 +145,7 @@ def parsed_ledger(saved: bytes) -> Ledger | None:
         )
         for name, table in content["tables"].items()
     }
-    return Ledger(tables, tuple(content["secrets"]), content["id"])
+    return Ledger(tables, tuple(content["secrets"]))
 
 
 def state_of(folder: Folder, ledger: Ledger | None) -> str:

@@ -5,7 +5,6 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
-import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -18,6 +17,7 @@ from annuity.jobs.loading.load import load
 from annuity.jobs.operations.nightly import nightly
 from annuity.jobs.operations.undo import undo
 from annuity.jobs.operations.upkeep import upkeep
+from annuity.jobs.shared.storing import open_warehouse
 from tests.samples import TREASURY, ask, census_text, one, write
 
 JUNE = {"period_end": "2026-06-30"}
@@ -46,10 +46,8 @@ def test_a_past_run_is_reproduced_after_corrections_and_retention(issued, cli):
 
 
 def test_replay_notices_a_figure_that_was_altered(issued):
-    [file] = Path("warehouse/delta/illustrations").glob("*.parquet")
-    rows = pq.read_table(file)
-    altered = [rows.to_pylist()[0] | {"single_life_monthly": Decimal("833.06")}]
-    pq.write_table(pa.Table.from_pylist(altered, rows.schema), file)
+    with open_warehouse().transaction() as transaction:
+        transaction.update("illustrations", "true", single_life_monthly=Decimal("833.06"))
     with pytest.raises(AnnuityError, match="does not reproduce"):
         replay(**JUNE)
 
