@@ -1,18 +1,20 @@
-"""Commands that change the stored records: load and withdraw."""
+"""Commands that change the stored records, and account for them: load, withdraw and roll-call."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from annuity.cli.check import KindArgument, MaxRejectOption
 from annuity.cli.options import (
     OptionalPeriodEndOption,
+    OutputOption,
+    PeriodEndOption,
     SchedulerOption,
     WarehouseOption,
     with_read_options,
 )
-from annuity.cli.output import exit_for
+from annuity.cli.output import emit, exit_for
 
 app = typer.Typer()
 
@@ -24,6 +26,23 @@ def load(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     period_end: OptionalPeriodEndOption = None,
     max_reject_pct: MaxRejectOption = None,
+    replace: Annotated[
+        bool,
+        typer.Option(
+            "--replace",
+            help="The file is whole: withdraw the stored records that it lacks. For a census, "
+            "within its plans and period.",
+        ),
+    ] = False,
+    keep_absent: Annotated[
+        bool,
+        typer.Option(
+            "--keep-absent", help="Keep the stored values of columns that the file lacks."
+        ),
+    ] = False,
+    again: Annotated[
+        bool, typer.Option("--again", help="Load the file although it was loaded before.")
+    ] = False,
     scheduler: SchedulerOption = None,
     warehouse: WarehouseOption = None,
     options: Any = None,
@@ -40,7 +59,60 @@ def load(
         period_end=period_end,
         options=options,
         max_reject_pct=max_reject_pct,
+        replace=replace,
+        keep_absent=keep_absent,
+        again=again,
         scheduler=scheduler,
         warehouse=warehouse,
     )
     exit_for(refused, done=len(files) - len(refused))
+
+
+@app.command(
+    epilog="Example: annuity withdraw --plan PLAN-001 --participant 00123 --period-end 2026-06-30"
+)
+def withdraw(
+    kind: Annotated[
+        str, typer.Argument(metavar="[KIND]", help="participants, gifts or contracts.")
+    ] = "participants",
+    plan: Annotated[str | None, typer.Option(metavar="PLAN_ID", help="Their plan.")] = None,
+    participant: Annotated[
+        str | None, typer.Option(metavar="PARTICIPANT_ID", help="Whom to withdraw.")
+    ] = None,
+    period_end: OptionalPeriodEndOption = None,
+    contract: Annotated[
+        str | None, typer.Option(metavar="CONTRACT_ID", help="For gifts and contracts.")
+    ] = None,
+    reason: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Kept, and shown in the roll call.")
+    ] = None,
+    warehouse: WarehouseOption = None,
+) -> None:
+    """Take one person out of one period, or one contract out of force. The history is kept."""
+    from annuity.jobs.operations.withdraw import withdraw
+
+    withdraw(
+        kind,
+        period_end=period_end,
+        plan_id=plan,
+        participant_id=participant,
+        contract_id=contract,
+        reason=reason,
+        warehouse=warehouse,
+    )
+
+
+@app.command(epilog="Example: annuity roll-call --period-end 2026-06-30 --show plans")
+def roll_call(
+    period_end: PeriodEndOption,
+    show: Annotated[
+        Literal["people", "plans", "changes"],
+        typer.Option(help="Each person; counts and dollars by plan; or who came and went."),
+    ] = "people",
+    output: OutputOption = None,
+    warehouse: WarehouseOption = None,
+) -> None:
+    """Everyone sent for a period, once: illustrated, ready, rejected, held or withdrawn."""
+    from annuity.jobs.loading.roll_call import stream_roll_call
+
+    emit(stream_roll_call(period_end, show, warehouse), output)

@@ -1,4 +1,4 @@
-"""The quality gate: runs the suites of expectations/ on small profile frames.
+"""The quality gate: runs the suites of expectations/ on small profiles, and a team's on rows.
 
 Great Expectations takes seconds to import, so it lives in a child process that starts while a
 file is still being read, and serves this process until it ends.
@@ -12,11 +12,13 @@ import sys
 import threading
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from annuity.common.bundled import bundled
 from annuity.common.errors import SetupError
 
+ROWS_PER_PIECE = 250_000
 _EXIT_SECONDS = 5
 _lock = threading.Lock()
 _workers: dict[int, subprocess.Popen[str]] = {}
@@ -48,6 +50,17 @@ def run_suite(name: str, profile: list[dict[str, Any]], **parameters: float) -> 
         "rows": profile,
         "parameters": parameters,
     }
+    return _ask(name, request)
+
+
+def run_on_rows(name: str, suite: Path, files: list[Path], fields: list[str]) -> list[GateResult]:
+    """Check every row of some Parquet files against a team's own suite."""
+    paths = [str(file.resolve()) for file in files]
+    request = {"suite": str(suite.resolve()), "files": paths, "fields": fields}
+    return _ask(name, request | {"piece_rows": ROWS_PER_PIECE})
+
+
+def _ask(name: str, request: dict[str, Any]) -> list[GateResult]:
     with _lock:
         worker = _worker()
         assert worker.stdout

@@ -11,6 +11,13 @@ _UNUSED_BACKENDS = ("sqlalchemy", "pyspark", "boto3", "google", "azure", "IPytho
 
 
 def _validate(gx: Any, pandas: Any, batches: Any, request: dict[str, Any]) -> dict[str, Any]:
+    if "files" in request:
+        from annuity.intake.gate.rows import SuiteError, validate_rows
+
+        try:
+            return {"results": validate_rows(gx, batches, request)}
+        except SuiteError as error:
+            return {"crash": " ".join(str(error).split())[:400]}
     declared = json.loads(Path(request["suite"]).read_text(encoding="utf-8"))
     suite = gx.ExpectationSuite(name=declared["name"], expectations=declared["expectations"])
     batch = batches.get_batch(batch_parameters={"dataframe": pandas.DataFrame(request["rows"])})

@@ -21,7 +21,7 @@ from annuity.jobs.illustration.bases import find_basis
 from annuity.jobs.shared import gating
 from annuity.jobs.shared.inputs import rejected_caveat
 from annuity.jobs.shared.lineage import Request, is_current
-from annuity.jobs.shared.loaded import loads_of
+from annuity.jobs.shared.loaded import doubt_census, loads_of
 from annuity.jobs.shared.refreshing import Maker
 from annuity.jobs.shared.results import Result, store_results
 from annuity.jobs.shared.roll_call import everyone, held_back
@@ -46,7 +46,7 @@ def census(snapshot: Snapshot, period_end: date) -> str:
         snapshot.catalog,
         f"(FROM participants WHERE {matching({'period_end': period_end})})",
     )
-    loads_of(snapshot, "participants", period_end)
+    doubt_census(snapshot, period_end)
     if not catalog.execute(f"SELECT 1 FROM {rows} LIMIT 1").fetchall():
         periods = catalog.execute(
             "SELECT DISTINCT CAST(period_end AS VARCHAR) FROM loads "

@@ -1,7 +1,6 @@
 """Loads one input into the warehouse: read, gate, store, republish."""
 
-import json
-import uuid
+import hashlib
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,24 +8,30 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from annuity.common.bundled import bundled
 from annuity.common.checks import number_between
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError, PassingError, SetupError, explained
 from annuity.common.messages import counted, notice, warn
 from annuity.common.settings import settings
-from annuity.common.sql import Connection
-from annuity.common.version import VERSION
+from annuity.common.sql import Connection, literal, select
 from annuity.intake.batch import Batch
-from annuity.intake.containers.sources import Input, content_hash
+from annuity.intake.containers.sources import Input
 from annuity.intake.gate import suites
 from annuity.intake.options import ReadOptions
 from annuity.intake.raw import Source
+from annuity.jobs.loading import corrections, ledger
+from annuity.jobs.loading.corrections import Correction
+from annuity.jobs.loading.ledger import write_ledger as write_ledger
 from annuity.jobs.shared import gating
-from annuity.jobs.shared.inputs import open_input
+from annuity.jobs.shared.erased import drop_erased, is_personal, read_record
+from annuity.jobs.shared.inputs import open_input, show_account
 from annuity.jobs.shared.lineage import warn_of_stale
+from annuity.jobs.shared.refreshing import refresh
+from annuity.jobs.shared.roll_call import held_back
 from annuity.jobs.shared.setup import check_setup
 from annuity.jobs.shared.snapshot import open_snapshot
-from annuity.jobs.shared.storing import Location, now, open_warehouse
+from annuity.jobs.shared.storing import Location, open_warehouse
 from annuity.jobs.survey import note_survey
 from annuity.warehouse.definitions import Definition, record_kind
 from annuity.warehouse.records import upsert
@@ -35,9 +40,15 @@ from annuity.warehouse.store import Warehouse
 if TYPE_CHECKING:
     from annuity.warehouse.transaction import Transaction
 
-
-# Conditions on `loads`. Published rates and tables are real even in the demo.
-_OWN_RECORDS = "outcome = 'loaded' AND kind NOT IN ('treasury', 'mortality')"
+_PUBLISHED_GRIDS = [
+    literal(hashlib.sha256(file.read_bytes()).hexdigest())
+    for file in bundled("schemas", "reference").glob("us_quotes_*.csv")
+]
+# Conditions on `loads`. Published rates, tables and quotes are real even in the demo.
+_OWN_RECORDS = (
+    "outcome = 'loaded' AND kind NOT IN ('treasury', 'mortality') "
+    f"AND NOT list_contains([{', '.join(_PUBLISHED_GRIDS)}], file_hash)"
+)
 REAL_RECORDS = f"{_OWN_RECORDS} AND rows_synthetic < rows_stored"
 
 
@@ -53,6 +64,11 @@ class LoadResult:
     rows_stored: int = 0
     rows_rejected: int = 0
     rows_replaced: int = 0
+    rows_withdrawn: int = 0
+    # Rows of erased people, which were dropped.
+    rows_suppressed: int = 0
+    # Stored participants whose correction was among the rejected rows.
+    rows_held: int = 0
 
 
 def load(
@@ -62,22 +78,33 @@ def load(
     period_end: DateLike | None = None,
     options: ReadOptions | None = None,
     max_reject_pct: float | None = None,
+    replace: bool = False,
+    keep_absent: bool = False,
+    again: bool = False,
     scheduler: str | None = None,
     warehouse: Location = None,
 ) -> LoadResult:
     """Check a file, frame or table of one kind, store its good rows, and keep its rejected ones.
 
-    A row whose key is already stored replaces that row. The same content with the same options
-    changes nothing. A refusal raises `AnnuityError` and leaves the warehouse as it was.
+    A row whose key is already stored replaces that row; `keep_absent` keeps the stored values of
+    columns that the input lacks. With `replace` the input is whole, and stored records that it
+    lacks are withdrawn: for a census, within its plans and period. The same content with the same
+    options changes nothing, unless `again`. A refusal raises `AnnuityError` and changes nothing.
     """
     definition, store = record_kind(kind, stored=True), open_warehouse(warehouse)
     check_setup(store, scheduler)
     supplied = supplied_fields(definition, period_end)
-    result = load_into(store, definition, source, supplied, options, max_reject_pct, scheduler)
+    how = Correction(replace=replace, keep_absent=keep_absent, again=again)
+    result = load_into(
+        store, definition, source, supplied, options, max_reject_pct, scheduler, correction=how
+    )
     if result.outcome == "loaded":
         # The load stands, even if the disk has just filled.
-        with suppress(OSError), open_snapshot(store) as snapshot:
-            warn_of_stale(snapshot, definition.name)
+        with suppress(OSError):
+            if definition.name == "participants" and (result.rows_held or result.rows_withdrawn):
+                refresh(store, "illustrations", date.min)  # Their old figures must not linger.
+            with open_snapshot(store) as snapshot:
+                warn_of_stale(snapshot, definition.name)
     return result
 
 
@@ -90,29 +117,47 @@ def load_into(
     max_reject_pct: float | None = None,
     scheduler: str | None = None,
     inbox: Path | None = None,
+    correction: Correction | None = None,
 ) -> LoadResult:
+    how = correction or Correction()
     if max_reject_pct is None:
         max_reject_pct = settings().max_reject_pct
     max_reject_pct = number_between(max_reject_pct, "--max-reject-pct", 0, 100)
+    if how.replace and definition.name == "quotes":
+        raise AnnuityError(
+            "No one file holds all the quotes, so --replace would withdraw the history.",
+            "To take out a wrong file, `annuity undo` its load.",
+        )
     store.exists()
     suites.warm_up()
     with open_input(source, options, store.root) as opened:
         stamp = _stamp(opened.source)
-        entry = _ledger_entry(definition, opened.source, supplied)
-        entry["inbox"] = inbox and str(inbox)
+        entry = ledger.entry_for(definition, opened.source, supplied)
+        entry |= {"inbox": inbox and str(inbox), "correction": "+".join(how.flags) or None}
         recent_loads = []
         if store.exists():
             with store.connect() as catalog:
-                if repeat := _repeat(catalog, entry):
+                if repeat := _repeat(catalog, definition, entry, how):
                     return repeat
-                recent_loads = _recent_loads(catalog, definition)
+                recent_loads = gating.recent_loads(catalog, definition)
         batch = opened.read(definition, supplied, load_id=entry["load_id"], scheduler=scheduler)
         if _stamp(opened.source) != stamp:
             raise PassingError(
                 f"{batch.name} changed while it was read.", "Load it when it is whole."
             )
-        checks = gating.check_batch(batch, recent_loads, max_reject_pct)
-        return _store(store, batch, entry, checks)
+        period_end = entry["period_end"] = entry["period_end"] or _period_of(batch)
+        try:
+            arrival = _arrival(store, batch, entry, how, opened.source.scratch)
+            checks = []
+            if arrival.batch.rows_read:  # A file may hold none but erased people.
+                checks = gating.check_batch(
+                    arrival.batch, recent_loads, max_reject_pct, arrival.failed, period_end
+                )
+                checks += gating.check_own_suite(arrival.batch)
+            return _store(store, arrival, entry, checks, how)
+        except AnnuityError as refusal:
+            vars(refusal)["period_end"] = period_end  # For the nightly run's record of it.
+            raise
 
 
 def supplied_fields(definition: Definition, period_end: DateLike | None) -> dict[str, date]:
@@ -123,29 +168,6 @@ def supplied_fields(definition: Definition, period_end: DateLike | None) -> dict
     return {"period_end": as_date(period_end, "period end")}
 
 
-def _ledger_entry(
-    definition: Definition, source: Source, supplied: dict[str, date]
-) -> dict[str, Any]:
-    """The columns of `loads` that are known before the file is read."""
-    options = source.options.identity() | supplied
-    return {
-        "load_id": uuid.uuid4().hex[:12],
-        "kind": definition.name,
-        "source_file": source.name,
-        "file_hash": content_hash(source),
-        "options": json.dumps(options, sort_keys=True, default=str),
-        "period_end": supplied.get("period_end"),
-        "product_version": VERSION,
-    }
-
-
-def write_ledger(transaction: "Transaction", entry: dict[str, Any]) -> None:
-    [(last,)] = transaction.connection.execute(
-        f"SELECT coalesce(max(load_number), 0) FROM {transaction.scan('loads')}"
-    ).fetchall()
-    transaction.append_dicts("loads", [entry | {"load_number": last + 1, "loaded_at": now()}])
-
-
 def _stamp(source: Source) -> tuple[int, int] | None:
     if not isinstance(source.content, Path):
         return None
@@ -153,70 +175,131 @@ def _stamp(source: Source) -> tuple[int, int] | None:
     return status.st_size, status.st_mtime_ns
 
 
-def _repeat(catalog: Connection, entry: dict[str, Any]) -> LoadResult | None:
-    earlier = catalog.execute(
-        "SELECT load_id FROM loads "
-        "WHERE outcome = 'loaded' AND kind = ? AND file_hash = ? AND options = ?",
-        [entry["kind"], entry["file_hash"], entry["options"]],
-    ).fetchall()
-    if not earlier:
+def _period_of(batch: Batch) -> date | None:
+    if "period_end" not in batch.definition.schema.names:
         return None
-    load_id, name = earlier[0][0], entry["source_file"]
+    query = f"""SELECT coalesce(
+        (SELECT period_end FROM ({batch.good_sql}) LIMIT 1),
+        (SELECT mode(TRY_CAST(editable_row ->> 'period_end' AS DATE)) FROM ({batch.rejects_sql}))
+    )"""
+    period_end: date | None = select(query)[0][0].as_py()
+    return period_end
+
+
+def _repeat(
+    catalog: Connection, kind: Definition, entry: dict[str, Any], how: Correction
+) -> LoadResult | None:
+    if how.again or not (load_id := ledger.same_load(catalog, entry, how.flags)):
+        return None
+    name = entry["source_file"]
     notice(f"{name} was already loaded, as load {load_id}. Nothing changed.")
-    return LoadResult(
-        load_id=load_id, kind=entry["kind"], source_file=name, outcome="already_loaded"
-    )
+    if since := corrections.overtaken(catalog, kind, load_id, how):
+        warn(f"{name}: {since}. To put it in force once more, load it with --again.")
+    return LoadResult(load_id=load_id, kind=kind.name, source_file=name, outcome="already_loaded")
 
 
-def _recent_loads(catalog: Connection, definition: Definition) -> list[dict[str, Any]]:
-    recent = catalog.sql(
-        "SELECT rows_read, rows_stored, mix FROM loads WHERE kind = ? AND outcome = 'loaded' "
-        f"ORDER BY load_number DESC LIMIT {gating.RECENT_LOADS}",
-        params=[definition.name],
-    )
-    return list(recent.to_arrow_table().to_pylist())
+@dataclass(frozen=True)
+class _Arrival:
+    """A batch as it will be stored, and what was read of the warehouse to make it so."""
+
+    batch: Batch
+    suppressed: int
+    erasures: list[dict[str, Any]]
+    # Stored records whose rows in the batch are rejected.
+    failed: int
+    loads: list[str]
+
+
+def _arrival(
+    store: Warehouse, batch: Batch, entry: dict[str, Any], how: Correction, scratch: Path
+) -> _Arrival:
+    kind, period_end, erasures = batch.definition, entry["period_end"], read_record(store.root)
+    batch, suppressed = drop_erased(store, batch)
+    may_fail, failed, loads = corrections.is_roster(kind) and batch.rows_lost, 0, []
+    if store.exists() and (may_fail or how.keep_absent):
+        with store.connect() as catalog:
+            loads = ledger.standing(catalog, kind, period_end)
+            if may_fail:
+                failed = corrections.failed_corrections(catalog, batch, period_end)
+            if how.keep_absent:
+                batch = corrections.with_stored_values(
+                    catalog, batch, entry["file_hash"], period_end, scratch
+                )
+    return _Arrival(batch, suppressed, erasures, failed, loads)
 
 
 def _store(
-    store: Warehouse, batch: Batch, entry: dict[str, Any], checks: list[suites.GateResult]
+    store: Warehouse,
+    arrival: _Arrival,
+    entry: dict[str, Any],
+    checks: list[suites.GateResult],
+    how: Correction,
 ) -> LoadResult:
-    kind = batch.definition
+    batch = arrival.batch
+    kind, load_id, period_end = batch.definition, entry["load_id"], entry["period_end"]
     counts = {
         "rows_read": batch.rows_read,
         "rows_stored": batch.rows_good,
         "rows_rejected": batch.rows_rejected,
+        "rows_withdrawn": 0,
+        "rows_suppressed": arrival.suppressed,
     }
     with store.transaction() as transaction:
+        catalog = transaction.preview()
         # Another process may have loaded the same file while this one was reading it.
-        if repeat := _repeat(transaction.preview(), entry):
+        if repeat := _repeat(catalog, kind, entry, how):
             return repeat
-        if "period_end" in kind.schema.names:
-            query = f"SELECT period_end FROM ({batch.good_sql}) LIMIT 1"
-            [(entry["period_end"],)] = transaction.connection.execute(query).fetchall()
-        counts["rows_replaced"] = upsert(transaction, kind, batch.good_files)
+        earlier = ledger.standing(catalog, kind, period_end)
+        was_erasure = is_personal(kind) and read_record(store.root) != arrival.erasures
+        if was_erasure or (how.keep_absent and earlier != arrival.loads):
+            raise PassingError(
+                f"The stored {kind.name} changed while {batch.name} was read.", "Load it again."
+            )
+        warnings = corrections.compare(catalog, batch, period_end, how, has_earlier=bool(earlier))
+        if how.replace:
+            counts["rows_withdrawn"] = corrections.withdraw_lacking(
+                transaction, batch, load_id, period_end
+            )
+        counts["rows_replaced"], replaced = _upsert(transaction, batch)
+        emptied = (
+            {} if how.keep_absent else corrections.emptied_columns(transaction, batch, replaced)
+        )
+        warnings += [corrections.emptied_warning(emptied)] if emptied else []
         transaction.adopt("rejected_rows", batch.rejects_files)
-        details = {
-            "outcome": "loaded",
-            "rows_erased": 0,
-            "rows_synthetic": batch.rows_synthetic,
-            "read_as": json.dumps(batch.read_as),
-            "mix": json.dumps(batch.mix, sort_keys=True),
-        }
-        write_ledger(transaction, entry | counts | details)
-        is_mixed = _mixes_real_with_synthetic(transaction.preview(), entry["load_id"])
+        account = ledger.account_of(batch, corrections.emptied_caveats(kind, emptied))
+        write_ledger(
+            transaction, entry | counts | account | {"outcome": "loaded", "rows_erased": 0}
+        )
+        is_mixed = _mixes_real_with_synthetic(transaction.preview(), load_id)
+        if kind.name == "participants" and batch.rows_lost and earlier:
+            held = f"SELECT count(*) FROM {held_back(period_end)} WHERE load_id = ?"
+            [(counts["rows_held"],)] = catalog.execute(held, [load_id]).fetchall()
         note_survey(store, transaction, kind)
         checks = checks + gating.check_published(transaction, kind)
-        gating.record_results(transaction, checks, entry["load_id"])
+        gating.record_results(transaction, checks, load_id)
     result = LoadResult(
-        load_id=entry["load_id"], kind=kind.name, source_file=batch.name, outcome="loaded", **counts
+        load_id=load_id, kind=kind.name, source_file=batch.name, outcome="loaded", **counts
     )
-    _report(result, batch)
+    _report(result, batch, warnings, arrival.failed)
     if is_mixed:
         warn(
             f"The warehouse {store.root} now holds both real and synthetic records. Keep them "
             "apart."
         )
+    if kind.name == "treasury":
+        from annuity.jobs.assumptions.treasury_slips import warn_of_slipped_yields
+
+        with suppress(OSError), open_snapshot(store) as snapshot:
+            warn_of_slipped_yields(snapshot, load_id)
     return result
+
+
+def _upsert(transaction: "Transaction", batch: Batch) -> tuple[int, list[Path]]:
+    """How many rows the batch corrected, and the files that they now lie in."""
+    history = batch.definition.replaced_table
+    before = set(transaction.files(history))
+    count = upsert(transaction, batch.definition, batch.good_files)
+    return count, [file for file in transaction.files(history) if file not in before]
 
 
 def _mixes_real_with_synthetic(catalog: Connection, load_id: str) -> bool:
@@ -226,22 +309,42 @@ def _mixes_real_with_synthetic(catalog: Connection, load_id: str) -> bool:
     return bool(catalog.execute(query, [load_id]).fetchall()[0][0])
 
 
-def _report(result: LoadResult, batch: Batch) -> None:
-    corrections = f", {result.rows_replaced:,} of them corrections" if result.rows_replaced else ""
+def _report(result: LoadResult, batch: Batch, warnings: list[str], failed: int) -> None:
+    corrected = f", {result.rows_replaced:,} of them corrections" if result.rows_replaced else ""
     notice(
-        f"{batch.name}: stored {counted(result.rows_stored, 'row')}{corrections}, and rejected "
+        f"{batch.name}: stored {counted(result.rows_stored, 'row')}{corrected}, and rejected "
         f"{result.rows_rejected:,} (load {result.load_id})."
     )
+    show_account(batch)
+    if result.rows_withdrawn:
+        notice(
+            f"Withdrew {counted(result.rows_withdrawn, 'stored record')} that it lacks. "
+            f"`annuity undo {result.load_id}` brings them back."
+        )
     if result.rows_rejected:
         warn(
             f"{batch.name}: rejected rows:{batch.rejects_explained()}\n"
             f"`annuity rejects {result.load_id} --output rejects.csv` exports them for correction."
         )
+    if result.rows_held:
+        warn(
+            f"{batch.name}: held {counted(result.rows_held, 'participant')} whose correction was "
+            "rejected. They get no figure until a good row comes: `annuity roll-call` names them."
+        )
+    elif failed:
+        warn(f"{batch.name}: {counted(failed, 'correction')} failed, so the earlier rows stand.")
+    for text in warnings:
+        warn(f"{batch.name}: {text}")
 
 
 def load_each(kind: str, files: Sequence[Path], **arguments: Any) -> list[str]:
     """Load every file that can be loaded. Returns the reason for each one that was refused."""
     record_kind(kind, stored=True)
+    if arguments.get("replace") and len(files) > 1:
+        raise AnnuityError(
+            "With --replace, each file would withdraw the records that only the others have.",
+            "Give one file. If there are several parts, load the rest after it, without --replace.",
+        )
     reasons = []
     for file in files:
         try:

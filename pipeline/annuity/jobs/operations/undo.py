@@ -1,9 +1,9 @@
-"""Takes back a wrong load."""
+"""Takes back a wrong load or withdrawal."""
 
 from datetime import date
 
 from annuity.common.errors import AnnuityError
-from annuity.common.messages import counted, notice
+from annuity.common.messages import counted, notice, warn
 from annuity.intake.gate.suites import warm_up
 from annuity.jobs.shared import gating
 from annuity.jobs.shared.lineage import warn_of_stale
@@ -11,12 +11,18 @@ from annuity.jobs.shared.refreshing import refresh
 from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import Location, matching, now, open_warehouse
 from annuity.jobs.survey import note_survey
-from annuity.warehouse.definitions import record_kind
-from annuity.warehouse.records import withdraw
+from annuity.warehouse.definitions import Definition, record_kind
+from annuity.warehouse.records import take_back
+from annuity.warehouse.store import Warehouse
+
+_HEIR = """SELECT arg_min(later.load_id, later.load_number) FROM loads AS undone JOIN loads AS later
+    ON later.kind = undone.kind AND later.period_end IS NOT DISTINCT FROM undone.period_end
+    WHERE undone.load_id = ? AND undone.rows_stored > 0 AND later.load_number > undone.load_number
+        AND later.outcome = 'loaded' AND contains(later.correction, 'keep_absent')"""
 
 
 def undo(load_id: str, *, warehouse: Location = None) -> None:
-    """Take out a load's rows and rejects, and bring back the rows that it had corrected.
+    """Take out a load's rows and rejects, and bring back the rows that it corrected or withdrew.
 
     Market rates and illustrations that rested on it are computed again at once, and valuations
     by the nightly run. Its file can be reloaded.
@@ -27,7 +33,7 @@ def undo(load_id: str, *, warehouse: Location = None) -> None:
     with store.transaction() as transaction:
         query = f"SELECT kind, outcome, rows_stored - rows_erased FROM loads WHERE {its_own}"
         found = transaction.preview().execute(query).fetchall()
-        if not found or found[0][1] != "loaded":
+        if not found or found[0][1] not in ("loaded", "withdrawal"):
             raise AnnuityError(
                 f"The load {load_id} was {found[0][1]}."
                 if found
@@ -35,14 +41,23 @@ def undo(load_id: str, *, warehouse: Location = None) -> None:
                 "`annuity status` lists the recent loads, and the view `loads` all of them.",
             )
         kind = record_kind(found[0][0])
-        restored = withdraw(transaction, kind, load_id)
-        transaction.remove("rejected_rows", its_own)
+        restored = take_back(transaction, kind, load_id)
+        [(heir,)] = transaction.connection.execute(_HEIR, [load_id]).fetchall()
         transaction.update("loads", its_own, outcome="undone", undone_at=now())
         note_survey(store, transaction, kind)
         gating.record_results(transaction, gating.check_published(transaction, kind), load_id)
     notice(
         f"Undid load {load_id}: took out {counted(found[0][2], 'row')}, and restored {restored:,}."
     )
+    if heir:
+        warn(
+            f"Load {heir} came later with --keep-absent, and may hold values kept from this one. "
+            "Undo it too, and load its file once more."
+        )
+    bring_results_along(store, kind)
+
+
+def bring_results_along(store: Warehouse, kind: Definition) -> None:
     for step in ("market", "illustrations"):
         refresh(store, step, date.min)  # Only what is stale: nothing new is due by that day.
     with open_snapshot(store) as snapshot:

@@ -5,14 +5,19 @@ import statistics
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from datetime import date
+from difflib import get_close_matches
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from annuity.common.errors import AnnuityError, SetupError
 from annuity.common.messages import counted, warn
+from annuity.common.settings import settings
+from annuity.common.sql import Connection
 from annuity.intake.batch import Batch
-from annuity.intake.gate.suites import GateResult, run_suite
+from annuity.intake.gate.suites import GateResult, run_on_rows, run_suite
 from annuity.jobs.shared.storing import now
-from annuity.warehouse.definitions import Definition
+from annuity.warehouse.definitions import Definition, record_kinds
 
 if TYPE_CHECKING:
     from annuity.warehouse.transaction import Transaction
@@ -29,11 +34,33 @@ class GateError(AnnuityError):
     results: Sequence[GateResult] = ()
 
 
+def recent_loads(catalog: Connection, kind: Definition) -> list[dict[str, Any]]:
+    """What a new file is compared with. Corrections are no guide to the usual volume."""
+    recent = catalog.sql(
+        f"""SELECT rows_read, rows_stored, mix, period_end FROM loads
+        WHERE kind = ? AND outcome = 'loaded' AND rows_stored > 0
+            AND (2 * rows_replaced <= rows_stored OR period_end IS NULL)
+        ORDER BY load_number DESC LIMIT {RECENT_LOADS}""",
+        params=[kind.name],
+    )
+    return list(recent.to_arrow_table().to_pylist())
+
+
 def check_batch(
-    batch: Batch, recent_loads: list[dict[str, Any]], max_reject_pct: float
+    batch: Batch,
+    recent_loads: list[dict[str, Any]],
+    max_reject_pct: float,
+    failed_corrections: int = 0,
+    period_end: date | None = None,
 ) -> list[GateResult]:
-    # Only a kind with a declared mix arrives in steady batches; a year of rates does not.
-    volumes = [load["rows_read"] for load in recent_loads if batch.definition.mix]
+    """`failed_corrections` counts the stored records whose rows in the batch are rejected."""
+    # Only a kind with a declared mix arrives in steady batches; a year of rates does not. Nor
+    # does a period's second file, or a printed grid of quotes beside whole panels.
+    is_steady = batch.definition.mix and not (
+        (period_end and any(load["period_end"] == period_end for load in recent_loads))
+        or (batch.definition.name == "carrier-quotes" and batch.rows_read < _FEWEST_ROWS_FOR_DRIFT)
+    )
+    volumes = [load["rows_read"] for load in recent_loads if is_steady]
     usual = statistics.median(volumes) if len(volumes) >= _FEWEST_LOADS_FOR_VOLUME else None
     profile = {
         "rows_read": batch.rows_read,
@@ -43,9 +70,12 @@ def check_batch(
         "volume_ratio": round(batch.rows_read / (usual or batch.rows_read), 3),
         "mix_drift_pct": round(_drift_pct(batch, recent_loads), 1),
     }
-    results = run_suite("batch", [profile], max_reject_pct=max_reject_pct)
+    # A census of nothing but failed corrections may still be loaded, to hold those people.
+    holds = failed_corrections > 0 and batch.definition.name == "participants"
+    fewest_rows = 0 if holds else 1
+    results = run_suite("batch", [profile], max_reject_pct=max_reject_pct, fewest_rows=fewest_rows)
     cause = f"{batch.name} was refused"
-    if batch.rejected_pct > max_reject_pct or not batch.rows_good:
+    if batch.rejected_pct > max_reject_pct or batch.rows_good < fewest_rows:
         cause += (
             f": {counted(batch.rows_rejected, 'row')} of {batch.rows_read:,} would be rejected, "
             f"and the limit is {max_reject_pct:g}%.{batch.rejects_explained()}\n"
@@ -54,8 +84,42 @@ def check_batch(
             f"Correct them (`annuity check {batch.definition.name} FILE --output rejects.csv` "
             "lists them all), or raise --max-reject-pct."
         )
+        if failed_corrections:
+            remedy += (
+                f" Nothing changed, so the earlier rows of {counted(failed_corrections, 'record')} "
+                "that it meant to correct are still in force"
+            )
+            remedy += ": --max-reject-pct 100 holds them instead." if holds else "."
         return _enforce(results, batch.name, GateError(cause, remedy))
     return _enforce(results, batch.name)
+
+
+def check_own_suite(batch: Batch) -> list[GateResult]:
+    """Runs the team's KIND.json, if there is one, on every good row."""
+    kind = batch.definition
+    if not (batch.rows_good and (suite := _own_suite(kind))):
+        return []
+    results = run_on_rows(kind.name, suite, batch.good_files, [f.name for f in kind.fields])
+    refusal = GateError(
+        f"{batch.name} was refused by {suite}. {_described(r for r in results if r.blocks)}",
+        "Nothing was stored. Correct the file, or lower that expectation's severity to warning.",
+    )
+    return _enforce(results, batch.name, refusal)
+
+
+def _own_suite(kind: Definition) -> Path | None:
+    if (folder := settings().expectations_folder) is None:
+        return None
+    if not folder.is_dir():
+        raise SetupError(
+            f"The setting expectations_folder names {folder}, which is no folder.",
+            "Create it, or take the setting out.",
+        )
+    suites = {file.stem.lower().replace("_", "-"): file for file in sorted(folder.glob("*.json"))}
+    strays = [name for name in suites if name not in record_kinds()]
+    if kind.name not in suites and (near := get_close_matches(kind.name, strays, 1, 0.8)):
+        warn(f"{suites[near[0]]} is not run. A suite of {kind.name} is named {kind.name}.json.")
+    return suites.get(kind.name)
 
 
 def _drift_pct(batch: Batch, recent_loads: list[dict[str, Any]]) -> float:

@@ -1,18 +1,22 @@
 """Lookups of the loaded records: which there are, and how many were left out."""
 
+import json
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
-from annuity.common.messages import notice
+from annuity.common.caveats import Caveat
+from annuity.common.messages import counted, notice
 from annuity.common.sql import identifier, literal
 from annuity.intake.rules.row_rules import key_text
 from annuity.jobs.shared.inputs import Records, rejected_caveat
 from annuity.jobs.shared.snapshot import LackingError, Snapshot, lookup, remembered
 from annuity.warehouse.definitions import record_kind
+from annuity.warehouse.records import kind_scope, not_withdrawn
 
 # The date from which a record counts.
 _DATED_BY = {
@@ -79,7 +83,13 @@ def _standing_loads(snapshot: Snapshot, kind: str) -> dict[date | None, list[str
 
 @lookup("the rejected rows of {0}")
 def rows_left_out(snapshot: Snapshot, kind: str, first: date | None, last: date | None) -> int:
-    """Rejected rows that no later load has mended. Any are a caveat on what is computed."""
+    """Rejected rows that no later load has mended. Any are a caveat on what is computed.
+
+    So are the caveats of each load that still has rows in that range.
+    """
+    for load in _doubted_loads(snapshot, kind):
+        if any(_within(day, first, last) for day in load["days"]):
+            snapshot.doubt(*_caveats(load))
     count = sum(
         rows
         for day, rows in _unmended(snapshot, kind).items()
@@ -89,6 +99,61 @@ def rows_left_out(snapshot: Snapshot, kind: str, first: date | None, last: date 
     if count:
         snapshot.doubt(rejected_caveat(count, kind))
     return count
+
+
+@remembered
+def _doubted_loads(snapshot: Snapshot, kind: str) -> list[dict[str, Any]]:
+    """The `caveats` of each load that has any, and the `days` of its rows in force."""
+    query = "FROM loads WHERE kind = $kind AND outcome = 'loaded' AND caveats IS NOT NULL"
+    doubted = {load["load_id"]: load["caveats"] for load in snapshot.rows(query, {"kind": kind})}
+    if not doubted:
+        return []
+    in_force = snapshot.rows(
+        f"""SELECT load_id, list(DISTINCT {_DATED_BY[kind]}) AS days FROM {record_kind(kind).table}
+        WHERE load_id IN ({", ".join(map(literal, doubted))}) GROUP BY load_id ORDER BY load_id"""
+    )
+    return [load | {"caveats": doubted[load["load_id"]]} for load in in_force]
+
+
+def _caveats(load: dict[str, Any]) -> list[Caveat]:
+    return [Caveat(**caveat) for caveat in json.loads(load["caveats"])]
+
+
+def doubt_census(snapshot: Snapshot, period_end: date) -> list[str]:
+    """The period's loads, having raised their caveats, and that of any file refused since.
+
+    The caveats follow from the loads, so no night has to read the census to check them.
+    """
+    loads = loads_of(snapshot, "participants", period_end)
+    refused_since(snapshot, period_end)
+    query = """SELECT load_id, caveats FROM loads WHERE caveats IS NOT NULL
+        AND list_contains(CAST($loads AS VARCHAR[]), load_id) ORDER BY load_number"""
+    for load in snapshot.rows(query, {"loads": loads}):
+        if snapshot.rows(f"FROM participants WHERE load_id = {literal(load['load_id'])} LIMIT 1"):
+            snapshot.doubt(*_caveats(load))
+    return loads
+
+
+@lookup("the files refused for {0}")
+def refused_since(snapshot: Snapshot, period_end: date) -> int:
+    """Census files that the nightly run refused after the period's last load or withdrawal."""
+    if count := _refused_by_period(snapshot).get(period_end, 0):
+        sentence = (
+            f"The nightly run refused {counted(count, 'later census file')} for {period_end}, so "
+            "any corrections in them are not in these figures."
+        )
+        snapshot.doubt(Caveat("file_refused", sentence, count))
+    return count
+
+
+@remembered
+def _refused_by_period(snapshot: Snapshot) -> dict[date, int]:
+    query = """SELECT period_end, count(*) AS files FROM (
+            FROM loads WHERE kind = 'participants'
+            QUALIFY load_number > max(load_number) FILTER (outcome IN ('loaded', 'withdrawal'))
+                OVER (PARTITION BY period_end)
+        ) WHERE outcome = 'refused' GROUP BY period_end"""
+    return {row["period_end"]: row["files"] for row in snapshot.rows(query)}
 
 
 def _within(day: date, first: date | None, last: date | None) -> bool:
@@ -114,11 +179,15 @@ def _unmended(snapshot: Snapshot, kind: str) -> Counter[date | None]:
     last_key = identifier(definition.key[-1])
     rows = snapshot.rows(
         f"""WITH rejected AS MATERIALIZED (
-            SELECT load_id, load_number, record_key, coalesce(
-                period_end, TRY_CAST(editable_row ->> '{_DATED_BY[kind]}' AS DATE)
-            ) AS day
-            FROM rejected_rows JOIN loads USING (load_id)
-            WHERE load_id IN ({flawed}) AND rule <> 'repeated_row'
+            FROM (
+                SELECT load_id, load_number, record_key, coalesce(
+                    period_end, TRY_CAST(editable_row ->> '{_DATED_BY[kind]}' AS DATE)
+                ) AS day, CAST(to_json(
+                    CAST(CAST(record_key AS JSON) AS VARCHAR[])[:{len(kind_scope(definition))}]
+                ) AS VARCHAR) AS scope
+                FROM rejected_rows JOIN loads USING (load_id)
+                WHERE load_id IN ({flawed}) AND rule <> 'repeated_row'
+            ) AS sent WHERE {not_withdrawn(definition)}
         ),
         sent_again AS (
             SELECT record_key, load_number FROM (

@@ -6,6 +6,7 @@ It is derived from the census, its rejected rows and the ledger: nothing is kept
 from datetime import date
 
 from annuity.common.sql import Connection, literal, sql_beside
+from annuity.intake.identifiers import neutral_identifier
 
 STATES = ("illustrated", "ready", "rejected", "held", "withdrawn")
 DESCRIPTION = "Everyone sent for a period, once, and what became of them. Filter it by period_end."
@@ -73,8 +74,50 @@ def everyone(period_end: date | None, *, illustrated: bool = True) -> str:
 
 
 def held_back(period_end: date) -> str:
-    """A subquery for the people whose stored row is older than a rejected one."""
-    return _query("SELECT plan_id, participant_id FROM held", period_end)
+    """A subquery for the people whose stored row is older than one that `load_id` rejected."""
+    return _query("SELECT plan_id, participant_id, load_id FROM held", period_end)
+
+
+def period_before(catalog: Connection, period_end: date, kind: str = "participants") -> date | None:
+    query = "SELECT max(period_end) FROM loads WHERE kind = ? AND outcome = 'loaded' "
+    found = catalog.execute(f"{query} AND period_end < ?", [kind, period_end]).fetchall()
+    earlier: date | None = found[0][0]
+    return earlier
+
+
+def changes(period_end: date, before: date | None) -> str:
+    """A subquery for who came or went. An identifier that is only spelled anew did neither."""
+    plan, person = map(neutral_identifier, ("plan_id", "participant_id"))
+    now, then = (
+        f"""(SELECT plan_id, participant_id, balance, {plan} AS plan, {person} AS person
+        FROM {everyone(day, illustrated=False)}
+        WHERE state <> 'withdrawn' AND plan_id IS NOT NULL AND participant_id IS NOT NULL)"""
+        for day in (period_end, before or period_end)
+    )
+    return f"""(SELECT coalesce(new.plan_id, old.plan_id) AS plan_id,
+        coalesce(new.participant_id, old.participant_id) AS participant_id,
+        if(old.person IS NULL, 'came', 'went') AS change,
+        CAST(coalesce(new.balance, old.balance) AS DECIMAL(18, 2)) AS balance
+    FROM {now} AS new FULL JOIN {then} AS old ON new.plan = old.plan AND new.person = old.person
+    WHERE {before is not None} AND (new.person IS NULL OR old.person IS NULL))"""
+
+
+def by_plan(period_end: date, before: date | None) -> str:
+    """A subquery for each plan's counts and dollars. A plan that has gone has only `went`."""
+    whom = {"sent": "state NOT IN ('came', 'went')"} | {s: f"state = '{s}'" for s in STATES}
+    columns = [f"count(*) FILTER ({test}) AS {name}" for name, test in whom.items()]
+    columns += [
+        f"count(*) FILTER (state = '{name}') AS {name}" if before else f"NULL::BIGINT AS {name}"
+        for name in ("came", "went")
+    ]
+    columns += [
+        f"CAST(coalesce(sum(balance) FILTER ({test}), 0) AS DECIMAL(28, 2)) AS {name}_balance"
+        for name, test in whom.items()
+    ]
+    return f"""(SELECT plan_id, {", ".join(columns)} FROM (
+        SELECT plan_id, state, balance FROM {everyone(period_end)}
+        UNION ALL SELECT plan_id, change, NULL FROM {changes(period_end, before)}
+    ) GROUP BY plan_id)"""
 
 
 def publish(connection: Connection) -> None:

@@ -1,6 +1,6 @@
 -- The parts of the roll call. Every join has period_end, so a filter on it reaches each table.
 WITH ledger AS NOT MATERIALIZED (
-    SELECT load_id, load_number, period_end, parse_filename(source_file) AS file FROM loads
+    SELECT load_id, load_number, period_end, rows_stored, parse_filename(source_file) AS file FROM loads
     WHERE kind = 'participants' AND outcome IN ('loaded', 'withdrawal') AND {period}
 ),
 stored AS NOT MATERIALIZED (
@@ -97,8 +97,10 @@ absent AS NOT MATERIALIZED (
 unclaimed AS NOT MATERIALIZED (
     FROM keyless AS bad
     ANTI JOIN (FROM claims WHERE is_sure) USING (period_end, load_id, line)
-    SEMI JOIN (SELECT DISTINCT period_end, load_id FROM participants WHERE {period})
-        USING (period_end, load_id)
+    SEMI JOIN (
+        SELECT period_end, load_id FROM participants WHERE {period}
+        UNION SELECT period_end, load_id FROM ledger WHERE rows_stored = 0
+    ) USING (period_end, load_id)
     ANTI JOIN taken_out AS whole ON whole.period_end = bad.period_end
         AND whole.participant_id IS NULL AND whole.load_number > bad.load_number
         AND coalesce(whole.plan_id = bad.plan_id, list_contains(bad.words, whole.plan_id), false)
