@@ -87,7 +87,7 @@ def test_pieces_give_the_verdicts_of_the_whole_file(suite, monkeypatch):
     ("expectation", "cause"),
     [
         (expect("column_values_to_not_be_null", column="ballance"), "nearest field is balance"),
-        (expect("nothing_of_the_sort"), "no suite"),
+        (expect("nothing_of_the_sort"), "no suite.*expect_nothing_of_the_sort"),
         (expect("column_values_to_be_between", column="birth_date", min_value=3), "cannot run"),
     ],
 )

@@ -125,7 +125,8 @@ def test_a_file_of_only_failed_corrections_says_what_stands_and_can_hold(send):
 
 
 def test_rows_without_a_key_hold_whom_they_name_or_are_listed_by_line(send):
-    rows = "P1,00104,1970-03-25,1\nP1,00101,1958-03-25,12,000,7\n,00102,1970-03-25,2\nP1,,1960-01-01,3\n"
+    rows = "P1,00104,1970-03-25,1\nP1,00101,1958-03-25,12,000,7\n"
+    rows += ",00102,1970-03-25,2\nP1,,1960-01-01,3\n"
     ragged = write("ragged.csv", CENSUS_HEADER + rows)
     assert "cannot tell" in send(ragged, "--max-reject-pct", 100, "--replace", code=1)
     send(ragged, "--max-reject-pct", 100)

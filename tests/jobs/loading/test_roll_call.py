@@ -57,7 +57,8 @@ def test_the_roll_call_adds_up_after_any_sequence(seed):
             send(draw, history, step)
         expected = replayed(history)
         called = ask(
-            f"SELECT plan_id, participant_id, state, balance FROM roll_call WHERE period_end = '{END}'"
+            f"SELECT plan_id, participant_id, state, balance FROM roll_call "
+            f"WHERE period_end = '{END}'"
         )
         assert sorted(called) == sorted((*person, *found) for person, found in expected.items())
         seen |= {state for state, _ in expected.values()}

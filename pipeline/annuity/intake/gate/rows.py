@@ -73,9 +73,9 @@ class _Check:
         }
 
 
-def validate_rows(gx: Any, batches: Any, request: dict[str, Any]) -> list[dict[str, Any]]:
+def validate_rows(batches: Any, request: dict[str, Any]) -> list[dict[str, Any]]:
     fields, files = request["fields"], request["files"]
-    checks = _checks(gx, Path(request["suite"]), fields)
+    checks = _checks(Path(request["suite"]), fields)
 
     def run(chosen: list[_Check], rows: pa.Table) -> None:
         batch = batches.get_batch(batch_parameters={"dataframe": _frame(rows)})
@@ -95,12 +95,14 @@ def validate_rows(gx: Any, batches: Any, request: dict[str, Any]) -> list[dict[s
     return [check.result() for check in checks]
 
 
-def _checks(gx: Any, file: Path, fields: list[str]) -> list[_Check]:
+def _checks(file: Path, fields: list[str]) -> list[_Check]:
     from great_expectations.expectations import expectation as bases
+    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
     try:
         declared = json.loads(file.read_text(encoding="utf-8-sig"))["expectations"]
-        suite = gx.ExpectationSuite(name=file.stem, expectations=declared)
+        # One by one, since a whole suite drops without a word any that it does not know.
+        expectations = [ExpectationConfiguration(**each).to_domain_obj() for each in declared]
     except Exception as error:
         raise SuiteError(f"it is no suite ({type(error).__name__}: {error})") from None
     by_row = (
@@ -109,7 +111,7 @@ def _checks(gx: Any, file: Path, fields: list[str]) -> list[_Check]:
         bases.MulticolumnMapExpectation,
     )
     checks = []
-    for expectation in suite.expectations:
+    for expectation in expectations:
         kind = expectation.expectation_type
         named = [getattr(expectation, key, None) for key in ("column", "column_A", "column_B")]
         if isinstance(expectation, bases.MulticolumnMapExpectation):

@@ -15,7 +15,7 @@ def _validate(gx: Any, pandas: Any, batches: Any, request: dict[str, Any]) -> di
         from annuity.intake.gate.rows import SuiteError, validate_rows
 
         try:
-            return {"results": validate_rows(gx, batches, request)}
+            return {"results": validate_rows(batches, request)}
         except SuiteError as error:
             return {"crash": " ".join(str(error).split())[:400]}
     declared = json.loads(Path(request["suite"]).read_text(encoding="utf-8"))

@@ -103,8 +103,8 @@ def _respelled(catalog: Connection, batch: Batch, known: str) -> tuple[str, int,
     )
     differing = " ".join(f"WHEN new.{n} <> old.{n} THEN '{n}'" for n in reversed(names))
     [(field, rows, line, load_id)] = catalog.execute(
-        f"""SELECT arg_min(CASE {differing} END, line), count(DISTINCT line), min(line),
-            arg_min(load_id, line)
+        f"""SELECT arg_min(CASE {differing} END, new.line), count(DISTINCT new.line),
+            min(new.line), arg_min(load_id, new.line)
         FROM (FROM {_sent(batch)} ANTI JOIN {known} USING ({on})) AS new
         JOIN (FROM {known} ANTI JOIN {_sent(batch)} USING ({on})) AS old ON {alike}"""
     ).fetchall()

@@ -25,7 +25,7 @@ from annuity.jobs.loading.corrections import Correction
 from annuity.jobs.loading.ledger import write_ledger as write_ledger
 from annuity.jobs.shared import gating
 from annuity.jobs.shared.erased import drop_erased, is_personal, read_record
-from annuity.jobs.shared.inputs import open_input, show_account
+from annuity.jobs.shared.inputs import open_input
 from annuity.jobs.shared.lineage import warn_of_stale
 from annuity.jobs.shared.refreshing import refresh
 from annuity.jobs.shared.roll_call import held_back
@@ -315,7 +315,6 @@ def _report(result: LoadResult, batch: Batch, warnings: list[str], failed: int) 
         f"{batch.name}: stored {counted(result.rows_stored, 'row')}{corrected}, and rejected "
         f"{result.rows_rejected:,} (load {result.load_id})."
     )
-    show_account(batch)
     if result.rows_withdrawn:
         notice(
             f"Withdrew {counted(result.rows_withdrawn, 'stored record')} that it lacks. "
