@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from annuity.cli.illustrate import ConventionOption
 from annuity.cli.options import PeriodEndOption, SchedulerOption, WarehouseOption, date_option
 from annuity.common.bases import MARKET_BASES
-from annuity.common.bundled import bundled
 
 app = typer.Typer()
 
@@ -62,12 +62,23 @@ def statements(
     inflation_pct: Annotated[
         float | None, typer.Option(metavar="PCT", help="The projection's yearly inflation.")
     ] = None,
+    convention: ConventionOption = None,
+    issue: Annotated[
+        bool, typer.Option("--issue", help="Record them as sent. They are never overwritten.")
+    ] = False,
+    duplex: Annotated[
+        bool, typer.Option("--duplex", help="Start each person on a new sheet.")
+    ] = False,
+    delivery: Annotated[
+        Literal["paper", "electronic"] | None, typer.Option(help="Only those due this.")
+    ] = None,
     scheduler: SchedulerOption = None,
     warehouse: WarehouseOption = None,
 ) -> None:
     """Write each participant's lifetime income statement, and index.csv.
 
-    After a stop, run the same command again: it keeps what is already right.
+    After a stop, run the same command again: it keeps what is already right. It exits 3 if
+    anyone is rejected or held; the index says why.
     """
     from annuity.jobs.publishing.statements import write_statements
 
@@ -87,18 +98,29 @@ def statements(
         retirement_age=retirement_age,
         return_pct=return_pct,
         inflation_pct=inflation_pct,
+        convention=convention,
+        issue=issue,
+        duplex=duplex,
+        delivery=delivery,
         scheduler=scheduler,
         warehouse=warehouse,
     )
     print(run.index)
-    if run.failed:
-        raise typer.Exit(3 if run.made + run.kept else 1)
+    if run.failed or run.held:
+        raise typer.Exit(3 if run.made + run.kept + run.held else 1)
 
 
 @app.command(epilog="Example: annuity wording > our-plan.toml")
-def wording() -> None:
-    """Print the statement's default wording, as a file for a plan to change."""
-    print(bundled("dashboards", "statement", "wording.toml").read_text(encoding="utf-8"), end="")
+def wording(
+    from_rule: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Your copy of 29 CFR 2520.105-3: use its model language."),
+    ] = None,
+) -> None:
+    """Print a wording file for statements: the default, or the rule's own words."""
+    from annuity.jobs.publishing.statements import wording_text
+
+    print(wording_text(from_rule=from_rule), end="")
 
 
 @app.command(epilog="Example: annuity dashboard --output site")

@@ -7,7 +7,9 @@ import re
 SSN_SHAPE = r"[0-9]{3}[-. ]?[0-9]{2}[-. ]?[0-9]{4}"
 _WHOLE = re.compile(SSN_SHAPE)
 _WITHIN = re.compile(rf"(?<![0-9]){SSN_SHAPE}(?![0-9])")
-_PUNCTUATED_WITHIN = re.compile(r"(?<![0-9])[0-9]{3}-[0-9]{2}-[0-9]{4}(?![0-9])")
+# Part of a longer identifier, such as a beneficiary's.
+WITHIN_SHAPE = r"(^|[^0-9])[0-9]{3}-[0-9]{2}-[0-9]{4}($|[^0-9])"
+_PUNCTUATED_WITHIN = re.compile(WITHIN_SHAPE)
 _HEADER = re.compile(
     r"ssn|social ?sec|soc ?sec|\bss ?(no|num|number|#)|^(social|ss|i?tin|tax ?id)$"
 )

@@ -51,6 +51,20 @@ def to_pdf(template: str, data: Any, font_folder: Path | None = None, **pictures
     return pdf
 
 
+def measured(characters: list[str], font_folder: Path | None = None) -> list[float]:
+    """The width of each in the documents' font, in ems."""
+    # Between two letters, since a space alone has no width.
+    source = b"""#let width(s) = measure(text(10pt, kerning: false, ligatures: false, s)).width
+    #let each = json(bytes(sys.inputs.characters))
+    #context [#metadata(each.map(c => (width("x" + c + "x") - width("xx")) / 10pt)) <ems>]"""
+    compiler: Any = typst.Compiler(
+        source,
+        font_paths=_font_paths(font_folder),
+        sys_inputs={"characters": json.dumps(characters)},
+    )
+    return list(json.loads(compiler.query("<ems>", field="value", one=True)))
+
+
 @cache
 def template_bytes(name: str) -> bytes:
     """A file under `dashboards/`."""
@@ -61,10 +75,14 @@ def _compiler(font_folder: Path | None) -> typst.Compiler:
     # Finding the fonts is slow, so a compiler is kept; it serves one thread at a time.
     compilers: dict[Path | None, typst.Compiler] = vars(_per_thread).setdefault("compilers", {})
     if font_folder not in compilers:
-        if font_folder is not None and not font_folder.is_dir():
-            raise AnnuityError(f"The font folder {font_folder} does not exist.", FONT_REMEDY)
-        compilers[font_folder] = typst.Compiler(font_paths=[font_folder] if font_folder else [])
+        compilers[font_folder] = typst.Compiler(font_paths=_font_paths(font_folder))
     return compilers[font_folder]
+
+
+def _font_paths(font_folder: Path | None) -> list[Any]:
+    if font_folder is not None and not font_folder.is_dir():
+        raise AnnuityError(f"The font folder {font_folder} does not exist.", FONT_REMEDY)
+    return [font_folder] if font_folder else []
 
 
 def to_html(template: str, /, **values: Any) -> str:

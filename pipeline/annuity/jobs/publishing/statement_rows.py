@@ -8,34 +8,21 @@ import pyarrow as pa
 
 from annuity.common.bases import MARKET_BASES, REQUIRED_BASES
 from annuity.common.checks import choice
-from annuity.common.errors import AnnuityError
+from annuity.common.errors import AnnuityError, PassingError
 from annuity.illustration.basis import AGE_FLOOR
+from annuity.illustration.conventions import Convention
 from annuity.illustration.projection import Projection, project
 from annuity.jobs.illustration.illustrate import announced_basis
 from annuity.jobs.illustration.runs import census, store_run
+from annuity.jobs.publishing.statement_roster import Roster
+from annuity.jobs.shared.roll_call import everyone
 from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
+from annuity.common.sql import literal
+from annuity.reports.statement.mailing import ADDRESS_FIELDS
 from annuity.reports.statement.content import Row
 from annuity.warehouse.definitions import stored_tables
 
-_BATCH_ROWS = 2048
-_ROWS = """
-WITH run AS (FROM illustrations WHERE period_end = $period_end AND run_id = $run),
-twins AS (
-    SELECT lower(plan_id) AS folded FROM run GROUP BY ALL HAVING count(DISTINCT plan_id) > 1
-),
-market AS (
-    SELECT plan_id, participant_id, synthetic AS market_synthetic, basis AS market_basis,
-        rate_date AS market_date, single_life_monthly AS market_single_life_monthly,
-        joint_survivor_monthly AS market_joint_survivor_monthly
-    FROM illustrations WHERE period_end = $period_end AND run_id = $market_run
-)
-SELECT * REPLACE (synthetic OR coalesce(market_synthetic, false) AS synthetic),
-    lower(plan_id) IN (FROM twins) AS plan_has_twin,
-    count(*) OVER (PARTITION BY plan_id, lower(participant_id)) > 1 AS participant_has_twin
-FROM run LEFT JOIN market USING (plan_id, participant_id)
-WHERE $plan IS NULL OR plan_id = $plan
-ORDER BY plan_id, participant_id
-"""
+_NOBODY = dict.fromkeys((*ADDRESS_FIELDS, "is_ssn", "asks_paper", "misfit", "corrects"))
 
 
 class StatementRows:
@@ -49,6 +36,7 @@ class StatementRows:
         plan_id: str | None,
         market_basis: str | None,
         projection: Projection | None,
+        convention: Convention | None,
     ) -> None:
         if basis in MARKET_BASES:
             raise AnnuityError(
@@ -56,24 +44,34 @@ class StatementRows:
                 f"Use --market-basis {basis} to show it beside them.",
             )
         choice(basis, "--basis", REQUIRED_BASES)
-        query = f"SELECT plan_id, count(*) FROM {census(snapshot, period_end)} GROUP BY 1"
-        self.plan_sizes: dict[str, int] = dict(snapshot.catalog.execute(query).fetchall())
+        # For each plan, whether anyone in it can have a statement.
+        plans = {
+            row["plan_id"]: row["has_figures"]
+            for row in snapshot.rows(
+                "SELECT plan_id, bool_or(state = 'ready') AS has_figures "
+                f"FROM {everyone(period_end, illustrated=False)} WHERE plan_id IS NOT NULL GROUP BY 1"
+            )
+        }
+        self._has_figures = any(plans.values())
+        if self._has_figures or not plans:
+            census(snapshot, period_end)
         if plan_id is not None:
-            if plan_id not in self.plan_sizes:
+            if plan_id not in plans:
                 raise AnnuityError(
                     f"No participant of the plan '{plan_id}' is loaded for {period_end}.",
-                    f"The plans include: {', '.join(sorted(self.plan_sizes)[:10])}.",
+                    f"The plans include: {', '.join(sorted(plans)[:10])}.",
                 )
-            self.plan_sizes = {plan_id: self.plan_sizes[plan_id]}
-        self._plan_id, self._projection = plan_id, projection
+            plans = {plan_id: plans[plan_id]}
+        self.plans = [plan for plan, has_figures in plans.items() if has_figures]
+        self._projection, self._runs = projection, {"run": "", "market_run": ""}
         # Each run has a lineage of its own.
         self._snapshot, self._market_snapshot = snapshot, snapshot.afresh()
         self._market = None
-        self._basis = announced_basis(snapshot, period_end, basis)
+        self._basis = announced_basis(snapshot, period_end, basis, convention=convention)
         if market_basis is not None:
             choice(market_basis, "--market-basis", MARKET_BASES)
-            self._market = announced_basis(self._market_snapshot, period_end, market_basis)
-        for plan in self.plan_sizes:
+            self._market = announced_basis(self._market_snapshot, period_end, market_basis, convention=convention)
+        for plan in self.plans:
             if not self._basis.for_plan(plan).single_per_1000:
                 raise AnnuityError(
                     f"The plan '{plan}' has no contract rates for {period_end}.",
@@ -90,35 +88,35 @@ class StatementRows:
             "age": AGE_FLOOR,
             "illustrated_balance": 0,
         }
-        return next(
-            self._rows(pa.Table.from_pylist([row], stored_tables()["illustrations"].schema))
-        )
+        table = pa.Table.from_pylist([row], stored_tables()["illustrations"].schema)
+        return _NOBODY | dict(next(self._rows(table)))
 
     def _rows(self, table: pa.Table) -> Iterator[Row]:
         if self._projection:
             table = project(table, self._basis, self._projection)
         for row in table.to_pylist():
-            yield row | {"contract": self._basis.for_plan(row["plan_id"]).details}
+            row["contract"] = self._basis.for_plan(row["plan_id"]).details
+            yield row
 
     @contextmanager
-    def stored(self) -> Iterator[tuple[Snapshot, Iterator[Row]]]:
-        """Every participant's row, plan by plan, and the snapshot that they come from."""
-        parameters = {
-            "period_end": self._basis.period_end,
-            "plan": self._plan_id,
-            "run": store_run(self._snapshot, self._basis),
-            "market_run": store_run(self._market_snapshot, self._market) if self._market else "",
-        }
+    def stored(self) -> Iterator[Snapshot]:
+        """A snapshot in which the figures are those asked for."""
+        if self._has_figures:
+            self._runs["run"] = store_run(self._snapshot, self._basis)
+        if self._has_figures and self._market:
+            self._runs["market_run"] = store_run(self._market_snapshot, self._market)
         with open_snapshot(self._snapshot.store) as snapshot:
-            catalog = snapshot.catalog
-            [(current,)] = catalog.execute(
-                "SELECT count(*) FROM illustration_runs "
-                "WHERE replaced_at IS NULL AND run_id IN (?, ?)",
-                [parameters["run"], parameters["market_run"]],
-            ).fetchall()
-            if current != 1 + bool(self._market):
-                raise AnnuityError("Another run has just replaced these figures.", "Try again.")
-            # A larger census is sorted on disk.
-            catalog.execute("SET memory_limit = '400MB'")
-            batches = catalog.sql(_ROWS, params=parameters).to_arrow_reader(_BATCH_ROWS)
-            yield snapshot, (row for batch in batches for row in self._rows(pa.table(batch)))
+            current = snapshot.rows("SELECT run_id FROM illustration_runs WHERE replaced_at IS NULL")
+            if set(self._runs.values()) - {"", *(row["run_id"] for row in current)}:
+                raise changed_meanwhile()
+            yield snapshot
+
+    def due(self, roster: Roster) -> Iterator[Row]:
+        """The row of each person who is due a statement, plan by plan."""
+        runs = {name: literal(run_id) for name, run_id in self._runs.items()}
+        for batch in roster.batches(roster.sql("due", **runs)):
+            yield from self._rows(pa.table(batch))
+
+
+def changed_meanwhile() -> PassingError:
+    return PassingError("Another run has just replaced these figures.", "Try again.")

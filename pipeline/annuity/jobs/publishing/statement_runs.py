@@ -20,10 +20,16 @@ from annuity.jobs.shared.lineage import (
 )
 from annuity.jobs.shared.results import Result, forget, write_results
 from annuity.jobs.shared.snapshot import Snapshot, lookup
+from annuity.jobs.shared.roll_call import everyone
+from annuity.reports.statement.names import INDEX
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.store import Warehouse
 
 _KIND, _ALL_PLANS = "statements", "all plans"
+_MAILING = (
+    "first_name, last_name, address_1, address_2, city, state, postal_code, country, language, "
+    "delivery"
+)
 # What can differ between two runs without showing on a page.
 _UNPRINTED = {"load_id", "run_id", "product_version", "caveats"}
 
@@ -50,6 +56,7 @@ def record_statements(
         printed_from.doubt(
             *caveats_of(printed_from, "illustrations", {"period_end": period_end, "basis": basis})
         )
+    addressees(printed_from, period_end, plan_id)
     if on_set_wording:
         set_wording(printed_from)
     is_own = folder.resolve() == own_folder(store, period_end)
@@ -84,7 +91,8 @@ def periods_due(snapshot: Snapshot, day: date) -> list[date]:
         if entry := entry_of(snapshot, _KIND, _request(period_end, STATUTORY, True, None)):
             # A new wording alone does not print old periods again.
             changed = [use.lookup for use in changed_inputs(snapshot, entry)]
-            is_due = any(name.endswith(figures.__name__) for name in changed) or not folder.exists()
+            shown = (figures.__name__, addressees.__name__)
+            is_due = any(name.endswith(shown) for name in changed) or not (folder / INDEX).exists()
         else:
             # Release 0.1.0 left this mark, and no lineage.
             is_due = not (folder / f".{run['run_id']}").exists()
@@ -113,6 +121,19 @@ def figures(snapshot: Snapshot, period_end: date, basis: str, plan_id: str | Non
         f"SELECT count(*) AS people, sum(hash(hash({columns}))) AS hashes FROM illustrations "
         "WHERE period_end = $period_end AND basis = $basis AND plan_id = coalesce($plan, plan_id)",
         key | {"plan": plan_id},
+    )
+
+
+@lookup("the addresses and the people held for {0}")
+def addressees(snapshot: Snapshot, period_end: date, plan_id: str | None) -> object:
+    theirs = "period_end = $period_end AND coalesce(plan_id = $plan, true)"
+    return snapshot.rows(
+        f"""SELECT sum(hash(hash(plan_id, participant_id, {_MAILING}))) AS hashes
+        FROM participants WHERE {theirs} AND coalesce({_MAILING}) IS NOT NULL
+        UNION ALL SELECT sum(hash(hash(plan_id, participant_id, state)))
+        FROM {everyone(period_end, illustrated=False)} WHERE {theirs} AND state <> 'ready'
+        ORDER BY ALL""",
+        {"period_end": period_end, "plan": plan_id},
     )
 
 

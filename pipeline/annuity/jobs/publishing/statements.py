@@ -4,23 +4,31 @@ import os
 from calendar import monthrange
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import cache
 from pathlib import Path
 
 from annuity.common.checks import choice
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.locations import local_path
-from annuity.common.messages import notice
+from annuity.common.messages import counted, notice, warn
 from annuity.common.settings import settings
 from annuity.illustration.basis import STATUTORY
 from annuity.illustration.contract import CONTRACT
 from annuity.illustration.projection import Projection
-from annuity.jobs.publishing.statement_rows import StatementRows
+from annuity.jobs.publishing.statement_rows import StatementRows, changed_meanwhile
+from annuity.jobs.publishing.statement_roster import Roster
+from annuity.jobs.publishing.statement_issues import issued_print_files, record_issue
+from annuity.illustration.conventions import Convention
+from annuity.reports.statement.mailing import DELIVERIES
+from annuity.reports.statement.rule_text import rule_wording
+from annuity.reports.statement.wording import default_wording
+from annuity.reports.typesetting import FONT_REMEDY
 from annuity.jobs.publishing.statement_runs import own_folder, record_statements
-from annuity.jobs.shared.snapshot import open_snapshot
+from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
 from annuity.jobs.shared.storing import Location
 from annuity.reports.statement.files import write_print_files, write_separate_files
-from annuity.reports.statement.index import StatementRun, write_index
+from annuity.reports.statement.index import StatementRun, working_in, write_index, write_outcomes
 from annuity.reports.statement.layout import Layout
 from annuity.reports.statement.plans import wordings_by_plan
 from annuity.warehouse.folder import private_folder
@@ -46,6 +54,10 @@ def write_statements(
     retirement_age: int | None = None,
     return_pct: float | None = None,
     inflation_pct: float | None = None,
+    convention: Convention | None = None,
+    issue: bool = False,
+    duplex: bool = False,
+    delivery: str | None = None,
     scheduler: str | None = None,
     warehouse: Location = None,
 ) -> StatementRun:
@@ -57,6 +69,10 @@ def write_statements(
     `features_note`, `market_basis` and a projection (`retirement_age`, `return_pct` and
     `inflation_pct` together) add information apart from the required figures. Run it again after
     a stop: it keeps each file that is already right.
+
+    `issue` records the statements as sent. From then on a person gets another only if their
+    figures change, and it is marked as corrected. `duplex` starts each person on a new sheet.
+    `delivery` (`paper` or `electronic`) makes only those due that.
     """
     last = as_date(period_end, "period end")
     first = three_months_to(last) if period_start is None else as_date(period_start, "period start")
@@ -65,39 +81,107 @@ def write_statements(
     suffix = "." + choice(file_format, "--format", ("pdf", "html"))
     if per_plan and suffix != ".pdf":
         raise AnnuityError("A plan's print file is a PDF.", "Leave out --per-plan or --format.")
+    if duplex and suffix != ".pdf":
+        raise AnnuityError("Only a PDF has sheets.", "Leave out --duplex or --format.")
     projection = _projection(retirement_age, return_pct, inflation_pct)
     with open_snapshot(warehouse) as snapshot:
-        rows = StatementRows(snapshot, last, basis, plan_id, market_basis, projection)
-        wordings = wordings_by_plan(
-            rows.plan_sizes,
-            settings().statement_wording if wording is None else Path(wording),
-            contract=basis == CONTRACT,
-            logo=None if logo is None else Path(logo),
-            contact=contact,
-        )
+        rows = StatementRows(snapshot, last, basis, plan_id, market_basis, projection, convention)
         layout = Layout(
-            local_path(output, "output"), suffix, per_plan, first, features_note, wordings
+            folder=local_path(output, "output"),
+            suffix=suffix,
+            per_plan=per_plan,
+            duplex=duplex,
+            delivery=None if delivery is None else choice(delivery, "--delivery", DELIVERIES),
+            period_start=first,
+            period_end=last,
+            features_note=features_note,
+            wordings=wordings_by_plan(
+                rows.plans,
+                settings().statement_wording if wording is None else Path(wording),
+                contract=basis == CONTRACT,
+                logo=None if logo is None else Path(logo),
+                contact=contact,
+            ),
+            secret=cache(lambda: snapshot.store.secret("statements")),
         )
         layout.check(rows.sample)
         notice(f"Statement period: {first} to {last}{'' if period_start else ' (three months)'}.")
-        private_folder(layout.folder)
-        write_files = write_print_files if per_plan else write_separate_files
-        with rows.stored() as (printed_from, stored):
-            done = write_files(layout.pieces(stored), private_folder(layout.scratch), scheduler)
-            run = write_index(done, layout, sum(rows.plan_sizes.values()))
-            bases = [basis] if market_basis is None else [basis, market_basis]
+        with working_in(layout) as earlier_index, rows.stored() as printed_from:
+            roster = Roster(printed_from, layout, basis, plan_id, earlier_index)
+            run = _print(printed_from, rows, roster, layout, scheduler, issue=issue)
             record_statements(
                 printed_from,
                 last,
-                bases,
+                [basis] if market_basis is None else [basis, market_basis],
                 plan_id,
                 layout.folder,
                 on_set_wording=wording is None,
-                is_whole=not run.failed,
+                is_whole=not run.failed and delivery is None,
             )
-    if not per_plan:
-        layout.warn_of_leftovers(last, listed=run.made + run.kept)
     return replace(run, caveats=tuple(caveat.sentence for caveat in printed_from.caveats))
+
+
+def _print(
+    snapshot: Snapshot,
+    rows: StatementRows,
+    roster: Roster,
+    layout: Layout,
+    scheduler: str | None,
+    *,
+    issue: bool,
+) -> StatementRun:
+    layout.issued_print_files = issued_print_files(snapshot, layout.period_end)
+    roster.check_mailing(issue=issue)
+    roster.clear_away()
+    due, outcomes = roster.count("status = 'due'"), layout.scratch / "outcomes.parquet"
+    write_files = write_print_files if layout.per_plan else write_separate_files
+    done = write_files(layout.pieces(rows.due(roster)), layout.folder, scheduler)
+    tally = write_outcomes(done, outcomes, due)
+    if tally.total() != due:
+        raise changed_meanwhile()
+    roster.take_outcomes(outcomes)
+    today, issued = date.today(), 0
+    if issue:
+        draft = layout.scratch / "issued.parquet"
+        issued = record_issue(snapshot.store, layout.period_end, roster.records(today), draft)
+    sent_before = roster.count("is_chosen AND status = 'issued'")
+    run = StatementRun(
+        made=tally["made"],
+        kept=tally["kept"] + sent_before,
+        failed=tally["failed"],
+        held=roster.count("in_plan AND status IN ('held', 'rejected')"),
+        incomplete=roster.count("in_plan AND cause = 'lacking_terms'"),
+        issued=issued,
+        index=write_index(roster.entries(today if issue else None), layout),
+    )
+    _report(run, sent_before, roster.count("status = 'due' AND version > 1"))
+    if not layout.per_plan:
+        layout.warn_of_leftovers(roster.accounted_for())
+    return run
+
+
+def _report(run: StatementRun, sent_before: int, corrected: int) -> None:
+    kept = run.kept - sent_before
+    from_earlier = f", and kept {kept:,} from an earlier run" if kept else ""
+    notice(f"Made {counted(run.made, 'statement')}{from_earlier}. The index is {run.index}.")
+    if sent_before or corrected:
+        notice(f"Issued before: {sent_before:,} still right, and {corrected:,} now corrected.")
+    if run.issued:
+        notice(f"Recorded {run.issued:,} as issued, in the view issued_statements.")
+    if run.held:
+        warn(
+            f"No statement for {counted(run.held, 'participant')} rejected or held. The index "
+            "gives each reason: mend the census, load it, and run this again."
+        )
+    if run.failed:
+        warn(f"The index marks {counted(run.failed, 'statement')} as failed. {FONT_REMEDY}")
+
+
+def wording_text(*, from_rule: PathLike | None = None) -> str:
+    """A wording file: the default, or the model language in a copy of 29 CFR 2520.105-3."""
+    if from_rule is None:
+        return default_wording()
+    return rule_wording(local_path(from_rule, "--from-rule"))
 
 
 def _projection(
@@ -123,7 +207,10 @@ def three_months_to(last: date) -> date:
 
 
 def print_own_statements(store: Warehouse, period_end: date) -> int:
-    """The period's statements, in the warehouse's own folder. Returns how many were made."""
+    """The period's statements, in the warehouse's own folder. Returns how many were made.
+
+    People who are held are warned of and listed. Only a new census mends that, so it is no failure.
+    """
     folder = own_folder(store, period_end)
     private_folder(folder.parent)
     run = write_statements(period_end=period_end, output=folder, warehouse=store.root)

@@ -3,109 +3,135 @@
 Nothing is computed here. Each amount is a stored one, written out.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
+from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
-from annuity.reports.blocks import SYNTHETIC_BANNER
-from annuity.reports.formats import dollars, exact_percent, long_date
-from annuity.reports.statement.wording import HEADINGS, Wording
+from annuity.common.ssn import shown_id
+from annuity.reports.formats import dollars, exact_percent
+from annuity.reports.statement.languages import labels, written_date
+from annuity.reports.statement.mailing import address_lines, full_name
+from annuity.reports.statement.wording import EXPLANATIONS, Wording
 from annuity.reports.typesetting import one_line
 
 Row = Mapping[str, Any]
 Content = dict[str, Any]
+Words = Mapping[str, str]
 
-DEFERRED_TERMS = (
-    "deferred_start_date",
-    "deferred_income",
-    "deferred_frequency",
-    "deferred_features",
-    "deferred_adjustment",
-)
-_NOT_SUPPLIED = "Not on file. Ask your plan administrator."
-_FREQUENCIES = {
-    "monthly": "Every month",
-    "quarterly": "Every three months",
-    "semiannual": "Every six months",
-    "annual": "Once a year",
-}
-_SINGLE = "Single life annuity"
-_JOINT = "Qualified joint and {} survivor annuity"
+_LONGEST_WORD, _LONGEST_AMOUNT = 18, len("$999,999.99")
+_percent = lru_cache(maxsize=256)(exact_percent)
 
 
 def statement_content(
     row: Row, wording: Wording, period_start: date, *, features_note: bool = False
 ) -> Content:
-    """The statement for one stored illustration.
+    """The statement for one stored illustration, with the participant's mailing fields.
 
     `row` may also hold `market_*` and `projected_*` columns, which become additional
     illustrations, and on the contract basis holds the terms under `contract`.
     """
-    facts = _facts(row, period_start)
-    period = f"{facts['period_start']} to {facts['period_end']}"
-    participant_id = one_line(row["participant_id"])
-    plan = one_line(row["plan_name"] or f"Plan {row['plan_id']}")
-    survivor = facts.get("survivor_percent", "100%")
+    language = row["language"]
+    words, wording = labels()[language], wording.in_language(language)
+    facts = _facts(row, words, period_start)
+    period = words["from_to"].format(facts["period_start"], facts["period_end"])
+    participant_id = one_line(shown_id(row["participant_id"], declared=row["is_ssn"]))
+    name, window = full_name(row), _window(row)
+    addressee = [(words["prepared_for"], name)] if name and not window else []
+    addressee.append((words["participant_id"], participant_id))
+    figures, replaced = _figures(row, words, facts), row["corrects"]
+    additional = _additional(row, wording, words, facts, features_note)
     return {
-        "plan": plan,
-        "addressee": [
-            *([("Prepared for", one_line(row["name"]))] if row["name"] else []),
-            ("Participant ID", participant_id),
-            ("Statement period", period),
-        ],
-        "banner": SYNTHETIC_BANNER if row["synthetic"] else "",
-        "figures": [
-            (
-                "Your account balance",
-                dollars(row["illustrated_balance"]),
-                f"on {facts['period_end']}",
-            ),
-            (_SINGLE, dollars(row["single_life_monthly"]), "a month for your life"),
-            (
-                _JOINT.format(survivor),
-                dollars(row["joint_survivor_monthly"]),
-                "a month for your life, then for your spouse's"
-                if survivor == facts.get("participant_percent", "100%") == "100%"
-                else "a month while you and your spouse both live",
-            ),
-        ],
-        "balance_note": " ".join(_balance_notes(row)),
-        "explanations": _explanations(wording, facts),
-        "deferred": _deferred_annuity(row) if has_deferred_annuity(row) else [],
-        "additional_note": wording.additional["introduction"].format_map(facts),
-        "additional": _additional(row, wording, facts, features_note),
+        "language": language,
+        "plan": one_line(row["plan_name"] or words["plan"].format(row["plan_id"])),
+        "addressee": addressee,
+        "is_crowded": any(len(w) > _LONGEST_WORD for _, text in addressee for w in text.split()),
+        "period": (words["period"], period),
+        "window": window,
+        "corrected": (words["corrected"], words["replaces"].format(written_date(replaced, language)))
+        if replaced
+        else (),
+        "banner": words["synthetic"] if row["synthetic"] else "",
+        "figures": figures,
+        "is_large": len(figures[0][1]) > _LONGEST_AMOUNT + 2 or len(figures[1][1]) > _LONGEST_AMOUNT,
+        "balance_notes": _balance_notes(row, words),
+        "explanations": _explanations(wording, language, row["convention"], *facts.items()),
+        "deferred": _deferred_annuity(row, words) if _has_deferred_annuity(row) else [],
+        "additional_note": wording.additional["introduction"].format_map(facts) if additional else "",
+        "additional": additional,
         "contact": wording.contact,
-        "reference": f"Participant ID {participant_id}, {period}",
+        "reference": f"{words['participant_id']} {participant_id}, {period}",
     }
 
 
-def has_deferred_annuity(row: Row) -> bool:
-    """Whether paragraph (e)(2) applies."""
+def with_own_text(content: Content, swap: Callable[[str], str]) -> Content:
+    """`content` with `swap` applied to each text that statement.typ sets with `own`."""
+
+    def terms(pairs: list[tuple[str, str]]) -> list[tuple[str, str]]:
+        return [(label, swap(text)) for label, text in pairs]
+
+    return content | {
+        "addressee": terms(content["addressee"]),
+        "window": list(map(swap, content["window"])),
+        "figures": [(label, swap(amount), note) for label, amount, note in content["figures"]],
+        "balance_notes": list(map(swap, content["balance_notes"])),
+        "deferred": terms(content["deferred"]),
+        "additional": [p | {"amounts": terms(p["amounts"])} for p in content["additional"]],
+        "reference": swap(content["reference"]),
+    }
+
+
+def _window(row: Row) -> list[str]:
+    """Someone due paper keeps the window with no address in it, so that no money shows there."""
+    lines = [] if row["misfit"] else address_lines(row)
+    if not lines and not row["asks_paper"]:
+        return []
+    name = full_name(row)
+    return [name, *lines] if name else lines or [labels()[row["language"]]["title"]]
+
+
+def _has_deferred_annuity(row: Row) -> bool:
     return bool(row["deferred_annuity_value"] or row["deferred_income"])
 
 
-def lacking_terms(row: Row) -> list[str]:
-    """The empty census fields that paragraph (e)(2)(ii) needs for this participant."""
-    return (
-        [name for name in DEFERRED_TERMS if row[name] is None] if has_deferred_annuity(row) else []
-    )
+def _income(row: Row, name: str) -> str:
+    amount: Decimal | None = row[name]
+    is_rounded = "whole_dollars" in (row["convention"] or "") and amount and not amount % 1
+    return dollars(amount, 0 if is_rounded else 2)
 
 
-def _facts(row: Row, period_start: date) -> dict[str, str]:
+def _figures(row: Row, words: Words, facts: Words) -> list[tuple[str, str, str]]:
+    survivor = facts.get("survivor_percent", "100%")
+    in_full = survivor == facts.get("participant_percent", "100%") == "100%"
+    balance = dollars(row["illustrated_balance"])
+    return [
+        (words["balance"], balance, words["on_day"].format(facts["period_end"])),
+        (words["single"], _income(row, "single_life_monthly"), words["for_life"]),
+        (
+            words["joint"].format(survivor),
+            _income(row, "joint_survivor_monthly"),
+            words["then_spouse" if in_full else "while_both"],
+        ),
+    ]
+
+
+def _facts(row: Row, words: Words, period_start: date) -> dict[str, str]:
+    language = row["language"]
     facts = {
-        "period_start": long_date(period_start),
-        "period_end": long_date(row["period_end"]),
+        "period_start": written_date(period_start, language),
+        "period_end": written_date(row["period_end"], language),
         "age": str(row["age"]),
     }
     if row["basis"] != "contract":
-        rate = exact_percent(row["rate_pct"], 2)
-        return facts | {"rate": rate, "rate_date": long_date(row["rate_date"])}
+        rate = _percent(row["rate_pct"], 2)
+        return facts | {"rate": rate, "rate_date": written_date(row["rate_date"], language)}
     terms = row["contract"]
     facts["insurer"] = one_line(terms["insurer"])
-    facts["survivor_percent"] = exact_percent(terms["survivor_pct"])
-    facts["participant_percent"] = exact_percent(terms["participant_pct"])
+    facts["survivor_percent"] = _percent(terms["survivor_pct"])
+    facts["participant_percent"] = _percent(terms["participant_pct"])
     if terms["cola_pct"]:
-        facts["increase"] = f"a fixed increase of {exact_percent(terms['cola_pct'])} each year"
+        facts["increase"] = words["increase"].format(_percent(terms["cola_pct"]))
     return facts
 
 
@@ -114,80 +140,74 @@ def _age_on(day: date, row: Row) -> int:
     return day.year - born.year - ((day.month, day.day) < (born.month, born.day))
 
 
-def _explanations(wording: Wording, facts: dict[str, str]) -> list[tuple[str, str]]:
-    texts = dict(wording.explanations)
+@lru_cache(maxsize=256)
+def _explanations(
+    wording: Wording, language: str, convention: str | None, *stated: tuple[str, str]
+) -> tuple[tuple[str, str], ...]:
+    words, texts, facts = labels()[language], dict(wording.explanations), dict(stated)
     if "increase" in facts:
         texts["inflation"] = wording.increases()
-    return [(heading, texts[name].format_map(facts)) for name, heading in HEADINGS.items()]
+    explained = [(words[name], texts[name].format_map(facts)) for name in EXPLANATIONS]
+    if convention:
+        explained.append((words["method"], " ".join(words[c] for c in convention.split("+"))))
+    return tuple(explained)
 
 
-def _balance_notes(row: Row) -> list[str]:
+def _balance_notes(row: Row, words: Words) -> list[str]:
     notes = []
     if loan := row["loan_balance"]:
-        notes.append(
-            f"This balance leaves out your plan loan of {dollars(loan)}, which is in default."
-            if row["loan_in_default"]
-            else f"This balance includes your plan loan of {dollars(loan)}."
-        )
-    if has_deferred_annuity(row):
-        subject = "It" if notes else "This balance"
-        notes.append(
-            f"{subject} leaves out the deferred annuity that you bought, shown separately."
-        )
+        sentence = words["loan_left_out" if row["loan_in_default"] else "loan_counted"]
+        notes.append(sentence.format(dollars(loan)))
+    if _has_deferred_annuity(row):
+        notes.append(words["deferred_left_out"])
     return notes
 
 
-def _deferred_annuity(row: Row) -> list[tuple[str, str]]:
-    start, income = row["deferred_start_date"], row["deferred_income"]
-    value = row["deferred_annuity_value"]
-    terms = [
-        ("Payments are scheduled to start on", start and long_date(start)),
-        ("Your age on that date", start and str(_age_on(start, row))),
-        (
-            "Each payment at the start, in current dollars",
-            None if income is None else dollars(income),
-        ),
-        ("How often it is paid", _FREQUENCIES.get(row["deferred_frequency"])),
-        ("Survivor benefit, period certain or similar feature", row["deferred_features"]),
-        ("Whether payments are fixed, or how they adjust", row["deferred_adjustment"]),
-        *([("Value left out of your account balance", dollars(value))] if value else []),
-    ]
-    return [(label, one_line(text or _NOT_SUPPLIED)) for label, text in terms]
+def _deferred_annuity(row: Row, words: Words) -> list[tuple[str, str]]:
+    """The roll call holds anyone who lacks a term of paragraph (e)(2)(ii)."""
+    start, value = row["deferred_start_date"], row["deferred_annuity_value"]
+    terms = {
+        "deferred_start": written_date(start, row["language"]),
+        "deferred_age": str(_age_on(start, row)),
+        "deferred_income": dollars(row["deferred_income"]),
+        "deferred_frequency": words[row["deferred_frequency"]],
+        "deferred_features": one_line(row["deferred_features"]),
+        "deferred_adjustment": one_line(row["deferred_adjustment"]),
+    } | ({"deferred_value": dollars(value)} if value else {})
+    return [(words[name], text) for name, text in terms.items()]
 
 
 def _additional(
-    row: Row, wording: Wording, facts: dict[str, str], features_note: bool
+    row: Row, wording: Wording, words: Words, facts: dict[str, str], features_note: bool
 ) -> list[Content]:
     def part(heading: str, name: str, amounts: list[tuple[str, str]], **more: str) -> Content:
         text = wording.additional[name].format_map(facts | more)
         return {"heading": heading, "text": text, "amounts": amounts}
 
     def incomes(prefix: str, survivor: str = "100%") -> list[tuple[str, str]]:
-        return [
-            (_SINGLE, f"{dollars(row[f'{prefix}_single_life_monthly'])} a month"),
-            (
-                f"Joint and {survivor} survivor annuity",
-                f"{dollars(row[f'{prefix}_joint_survivor_monthly'])} a month",
-            ),
-        ]
+        single, joint = (
+            words["a_month"].format(_income(row, f"{prefix}_{form}_monthly"))
+            for form in ("single_life", "joint_survivor")
+        )
+        return [(words["single"], single), (words["other_joint"].format(survivor), joint)]
 
     parts = []
     if features_note:
-        parts.append(part("Features that lower the payment", "features", []))
+        parts.append(part(words["features"], "features", []))
     if row.get("market_basis"):
-        name, day = row["market_basis"].replace("-", "_"), long_date(row["market_date"])
-        parts.append(part("At insurers' recent prices", name, incomes("market"), market_date=day))
+        name = row["market_basis"].replace("-", "_")
+        day = written_date(row["market_date"], row["language"])
+        parts.append(part(words["market"], name, incomes("market"), market_date=day))
     # Someone who has reached the age has nothing to look ahead to.
     if row.get("projected_age", 0) > _age_on(row["period_end"], row):
         assumed = {
             "retirement_age": str(row["projected_age"]),
             "contribution": dollars(row["annual_contribution"] or 0),
-            "return": exact_percent(row["projected_return_pct"]),
-            "inflation": exact_percent(row["projected_inflation_pct"]),
+            "return": _percent(row["projected_return_pct"]),
+            "inflation": _percent(row["projected_inflation_pct"]),
         }
-        amounts = [("Projected balance", dollars(row["projected_balance"]))]
+        amounts = [(words["projected_balance"], dollars(row["projected_balance"]))]
         amounts += incomes("projected", facts.get("survivor_percent", "100%"))
-        parts.append(
-            part(f"A projection to age {row['projected_age']}", "projection", amounts, **assumed)
-        )
+        heading = words["projection"].format(row["projected_age"])
+        parts.append(part(heading, "projection", amounts, **assumed))
     return parts

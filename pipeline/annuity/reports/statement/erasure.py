@@ -5,57 +5,62 @@ import shutil
 from pathlib import Path
 
 from annuity.common.files import replacing
-from annuity.reports.statement.files import UNFINISHED, safe_name
+from annuity.reports.statement import names
+from annuity.reports.statement.names import EARLIER_INDEX, INDEX, UNFINISHED
 from annuity.warehouse.folder import keep_private
 
 
-def erase_statements(folder: Path, plan_id: str, participant_id: str) -> int:
-    """Delete their files, their index row and their plan's print files, and count all these."""
+def erase_statements(
+    folder: Path, plan_id: str, participant_id: str, *, secret: bytes | None = None
+) -> int:
+    """Delete their files, their index row and their plan's print files, and count all these.
+
+    Issued and corrected statements go too. Files named for a Social Security number are found
+    through the index, and in any period with `secret`, the warehouse's key "statements".
+    """
+    people = names.every_name(participant_id)
+    if secret:
+        people.add(names.secret_name(plan_id, participant_id, secret))
+    plans = names.every_name(plan_id)
+    stems = {f"{plan}/{person}" for plan in plans for person in people}
+    rows, theirs, others = _drop_row(folder / INDEX, plan_id, participant_id)
+    theirs |= _drop_row(folder / UNFINISHED / EARLIER_INDEX, plan_id, participant_id)[1]
     shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
-    dated = "_????-??-??"
+    stems.update(filter(None, map(names.stem_of, theirs)))
     files = [
         file
-        for plan in _names(plan_id)
-        for person in _names(participant_id)
-        for file in folder.glob(f"{plan}/{person}{dated}.*")
-    ]
-    rows, others_files = _drop_row(folder / "index.csv", plan_id, participant_id)
-    for plan in _names(plan_id):
+        for stem in stems | plans
+        for file in folder.glob(f"{stem}_????-??-??*")
         # Only the index can show that a print file does not hold them.
-        files += [
-            f for f in folder.glob(f"{plan}{dated}.pdf") if rows or f.name not in others_files
-        ]
+        if names.stem_of(file.relative_to(folder).as_posix()) == stem
+        and (rows or file.name not in others)
+    ]
     for file in files:
         file.unlink()
     return len(files) + rows
 
 
-def _names(identifier: str) -> set[str]:
-    return {safe_name(identifier, has_twin=twin) for twin in (False, True)}
-
-
-def _drop_row(index: Path, plan_id: str, participant_id: str) -> tuple[int, set[str]]:
-    """The number of rows dropped, and the print files that the other rows name."""
-    dropped, print_files = 0, set[str]()
+def _drop_row(index: Path, plan_id: str, participant_id: str) -> tuple[int, set[str], set[str]]:
+    """The number of rows dropped, the files that they name, and the print files of the others."""
+    dropped, theirs, others = 0, set[str](), set[str]()
     if not index.exists():
-        return dropped, print_files
+        return dropped, theirs, others
     with (
         replacing(index) as scratch,
         index.open(encoding="utf-8", newline="") as old,
         scratch.open("w", encoding="utf-8", newline="") as new,
     ):
         keep_private(scratch)
-        writer = csv.writer(new, lineterminator="\n")
-        writer.writerow(next(rows := csv.reader(old)))
+        rows = csv.DictReader(old)
+        writer = csv.DictWriter(new, rows.fieldnames or [], lineterminator="\n")
+        writer.writeheader()
         for row in rows:
-            plan, person, _, _, file, *_ = row
             # Text that could run as a formula was written after an apostrophe.
-            if plan in (plan_id, f"'{plan_id}") and person in (
-                participant_id,
-                f"'{participant_id}",
-            ):
+            in_plan = row["plan_id"] in (plan_id, f"'{plan_id}")
+            if in_plan and row["participant_id"] in (participant_id, f"'{participant_id}"):
                 dropped += 1
+                theirs |= {row["file"], row.get("issued_file", "")}
             else:
                 writer.writerow(row)
-                print_files |= set() if "/" in file else {file}
-    return dropped, print_files
+                others |= set() if "/" in row["file"] else {row["file"]}
+    return dropped, theirs, others

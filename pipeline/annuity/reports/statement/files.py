@@ -1,7 +1,6 @@
 """Puts statements into a folder, keeping whatever an interrupted run has already made."""
 
-import hashlib
-import re
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,31 +11,29 @@ from typing import BinaryIO, Literal, NamedTuple, TypeVar
 
 from annuity.common.parallel import map_pieces
 from annuity.reports.statement.content import Content, Row
+from annuity.reports.statement.names import UNFINISHED
 from annuity.reports.statement.print_file import PrintFile
 from annuity.reports.statement.rendering import Printer
 
-# The folder in which files are made. A run that finishes deletes it, whatever a killed one left.
-UNFINISHED = ".unfinished"
-_PLAIN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
-_WINDOWS_DEVICE = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")
+_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
 
 
 class Outcome(NamedTuple):
     """What became of one statement; `first_page` is its place in a print file."""
 
     status: Literal["made", "kept", "failed"]
-    path: Path | None = None
+    file: str | None = None
     first_page: int | None = None
 
 
 @dataclass(frozen=True)
 class Piece:
-    """A few statements of one plan, and the file that each belongs in."""
+    """A few statements of one plan, and the file, within the folder, that each belongs in."""
 
     printer: Printer
     rows: Sequence[Row]
     contents: Sequence[Content]
-    paths: Sequence[Path]
+    files: Sequence[str]
 
 
 Done = Iterator[tuple[Piece, list[Outcome]]]
@@ -44,38 +41,33 @@ _Order = tuple[Printer, list[Content]]
 _Drawing = TypeVar("_Drawing")
 
 
-def safe_name(identifier: str, *, has_twin: bool = False) -> str:
-    """A name for a file or folder that no other identifier gets, on any system.
-
-    `has_twin` says that another identifier differs only in case, which some disks ignore.
-    """
-    plain = _PLAIN_NAME.fullmatch(identifier) and not _WINDOWS_DEVICE.fullmatch(identifier)
-    if plain and not has_twin:
-        return identifier
-    readable = re.sub(r"[^A-Za-z0-9]+", "_", identifier).strip("_")[:40] or "id"
-    return f"{readable}~{hashlib.sha256(identifier.encode()).hexdigest()[:16]}"
-
-
-def write_separate_files(pieces: Iterable[Piece], scratch: Path, scheduler: str | None) -> Done:
+def write_separate_files(pieces: Iterable[Piece], folder: Path, scheduler: str | None) -> Done:
     """One file for each statement. A file that already shows exactly this is kept."""
+    known: deque[list[Outcome | None]] = deque()
+
+    def save(file: str, content: bytes | None) -> Outcome:
+        if content is None:
+            (folder / file).unlink(missing_ok=True)  # An earlier one would show other figures.
+            return Outcome("failed")
+        _save(f"{folder}/{file}", f"{folder}/{UNFINISHED}/one.draft", content)
+        return Outcome("made", file, 1)
+
+    def at_once(printer: Printer, content: Content, file: str) -> Outcome | None:
+        return Outcome("kept", file, 1) if _shows(f"{folder}/{file}", printer, content) else None
 
     def lacking(piece: Piece) -> list[int]:
-        pairs = enumerate(zip(piece.contents, piece.paths, strict=True))
-        return [n for n, (content, path) in pairs if not _shows(path, piece.printer, content)]
+        pairs = zip(piece.contents, piece.files, strict=True)
+        known.append([at_once(piece.printer, *pair) for pair in pairs])
+        return [position for position, outcome in enumerate(known[-1]) if not outcome]
 
-    for piece, drawn, files in _drawn(pieces, lacking, _draw_each, scheduler):
-        outcomes = [Outcome("kept", path, 1) for path in piece.paths]
-        for position, content in zip(drawn, files, strict=True):
-            outcomes[position] = Outcome("failed")
-            if content is not None:
-                with _whole(piece.paths[position], scratch) as file:
-                    file.write(content)
-                outcomes[position] = Outcome("made", piece.paths[position], 1)
-        yield piece, outcomes
+    for piece, _, drawn in _drawn(pieces, lacking, _draw_each, scheduler):
+        contents, pairs = iter(drawn), zip(known.popleft(), piece.files, strict=True)
+        yield piece, [outcome or save(file, next(contents)) for outcome, file in pairs]
 
 
-def write_print_files(pieces: Iterable[Piece], scratch: Path, scheduler: str | None) -> Done:
-    """One PDF for each plan. Its pieces wait in `scratch` until the whole run is done."""
+def write_print_files(pieces: Iterable[Piece], folder: Path, scheduler: str | None) -> Done:
+    """One PDF for each plan. Its pieces wait in UNFINISHED until the whole run is done."""
+    scratch = folder / UNFINISHED
 
     def part_path(piece: Piece) -> Path:
         return scratch / piece.printer.fingerprint(piece.contents)
@@ -84,10 +76,12 @@ def write_print_files(pieces: Iterable[Piece], scratch: Path, scheduler: str | N
         return [] if part_path(piece).exists() else list(range(len(piece.contents)))
 
     results = _drawn(pieces, lacking, _draw_together, scheduler)
-    for path, of_plan in groupby(results, key=lambda result: result[0].paths[0]):
+    for (name, duplex), of_plan in groupby(
+        results, key=lambda result: (result[0].files[0], result[0].printer.duplex)
+    ):
         any_shown = False
-        with _whole(path, scratch) as file:
-            joined = PrintFile(file)
+        with _whole(folder / name, scratch) as file:
+            joined = PrintFile(file, duplex=duplex)
             for piece, drawn, (part, shown) in of_plan:
                 if not drawn:
                     part, shown = part_path(piece).read_bytes(), [True] * len(piece.contents)
@@ -96,7 +90,7 @@ def write_print_files(pieces: Iterable[Piece], scratch: Path, scheduler: str | N
                         kept.write(part)
                 any_shown |= any(shown)
                 pages = iter(joined.add(part) if part else [])
-                done = Outcome("made" if drawn else "kept", path)
+                done = Outcome("made" if drawn else "kept", name)
                 yield (
                     piece,
                     [
@@ -139,13 +133,23 @@ def _draw_together(order: _Order) -> tuple[bytes | None, list[bool]]:
     return printer.many(contents) if contents else (None, [])
 
 
-def _shows(path: Path, printer: Printer, content: Content) -> bool:
-    try:
-        held = path.read_bytes()
-    except FileNotFoundError:
+def _shows(path: str, printer: Printer, content: Content) -> bool:
+    if not os.access(path, os.F_OK):
         return False
+    held = Path(path).read_bytes()
     ends_well = held.rstrip().endswith((b"%%EOF", b"</html>"))
     return ends_well and printer.fingerprint([content]).encode() in held
+
+
+def _save(path: str, draft: str, content: bytes) -> None:
+    """As `_whole` does, but without pathlib, which would take as long as making the statement."""
+    with os.fdopen(os.open(draft, _NEW_FILE, 0o660), "wb") as file:
+        file.write(content)
+    try:
+        os.replace(draft, path)  # noqa: PTH105
+    except FileNotFoundError:
+        Path(path).parent.mkdir(mode=0o770, exist_ok=True)
+        Path(draft).replace(path)
 
 
 @contextmanager
@@ -156,5 +160,6 @@ def _whole(path: Path, scratch: Path) -> Iterator[BinaryIO]:
     with draft.open("wb") as file:
         yield file
     if draft.stat().st_size:
-        path.parent.mkdir(mode=0o770, exist_ok=True)
         draft.replace(path)
+    else:
+        path.unlink(missing_ok=True)

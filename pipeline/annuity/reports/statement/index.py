@@ -1,42 +1,35 @@
-"""The index of a run of statements, and what the run says of itself."""
+"""The index of a folder of statements, and what a run says of itself."""
 
+import hashlib
 import shutil
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 
-from annuity.common.messages import counted, notice, progress, warn
-from annuity.reports.statement.content import Row, lacking_terms
+from annuity.common.errors import PassingError
+from annuity.common.messages import progress, warn
+from annuity.common.ssn import shown_id
+from annuity.reports.statement.content import Row
 from annuity.reports.statement.files import Done, Outcome
 from annuity.reports.statement.layout import Layout
+from annuity.reports.statement.mailing import address_lines
+from annuity.reports.statement.names import EARLIER_INDEX, INDEX, stem_of
 from annuity.reports.table_files import write_table
-from annuity.reports.typesetting import FONT_REMEDY, one_line
-from annuity.warehouse.folder import keep_private
+from annuity.reports.typesetting import one_line
+from annuity.warehouse.folder import keep_private, private_folder
 
-_MOST_NAMED = 20
-_CENTS = pa.decimal128(18, 2)
-_INDEX = pa.schema(
-    {
-        "plan_id": pa.string(),
-        "participant_id": pa.string(),
-        "name": pa.string(),
-        "status": pa.string(),
-        "file": pa.string(),
-        "first_page": pa.int64(),
-        "problem": pa.string(),
-        "period_start": pa.date32(),
-        "period_end": pa.date32(),
-        "basis": pa.string(),
-        "illustrated_balance": _CENTS,
-        "single_life_monthly": _CENTS,
-        "joint_survivor_monthly": _CENTS,
-        "run_id": pa.string(),
-        "synthetic": pa.bool_(),
-        "caveats": pa.string(),
-    }
+MOST_NAMED = 20
+_BATCH_ROWS = 2048
+_OUTCOMES = pa.schema(
+    dict.fromkeys(("plan_id", "participant_id", "status", "file", "address"), pa.string())
+    | {"first_page": pa.int64(), "synthetic": pa.bool_()}
 )
 
 
@@ -44,8 +37,10 @@ _INDEX = pa.schema(
 class StatementRun:
     """How many statements were `made`, `kept` from an earlier run, or `failed` for want of a font.
 
-    `incomplete` counts those written without all the terms of a deferred annuity. The CSV file
-    `index` has a row for each participant. `caveats` are the doubts about the figures, in words.
+    `held` counts the people who get none until their record is mended, and `incomplete` those of
+    them who lack a deferred annuity's terms. `issued` were recorded as sent by this run. The CSV
+    file `index` has a row for everyone sent for the period. `caveats` are the doubts about the
+    figures, in words.
     """
 
     made: int
@@ -54,55 +49,104 @@ class StatementRun:
     incomplete: int
     index: Path
     caveats: tuple[str, ...] = ()
+    held: int = 0
+    issued: int = 0
 
 
-def write_index(done: Done, layout: Layout, total: int) -> StatementRun:
-    """Draw the statements out of `done`, listing each as it comes."""
+def who(row: Row) -> str:
+    """A person, as a log may name them."""
+    shown = shown_id(row["participant_id"], declared=row["is_ssn"])
+    return one_line(f"participant {shown} of plan {row['plan_id']}")
+
+
+@contextmanager
+def working_in(layout: Layout) -> Iterator[Path]:
+    """Be the folder's only writer. Yields where the last finished run's index now is, if any."""
+    from filelock import FileLock, Timeout
+
+    private_folder(layout.folder)
+    lock = FileLock(private_folder(layout.scratch) / ".lock", mode=0o660)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise PassingError(
+            f"Another run is writing statements to {layout.folder}.", "Wait for it to finish."
+        ) from None
+    try:
+        # Only a finished run has an index.
+        with suppress(FileNotFoundError):
+            (layout.folder / INDEX).replace(layout.scratch / EARLIER_INDEX)
+        yield layout.scratch / EARLIER_INDEX
+    finally:
+        lock.release()
+    shutil.rmtree(layout.scratch)
+
+
+def write_outcomes(done: Done, path: Path, total: int) -> Counter[str]:
+    """Draw the statements out of `done`, noting each in a Parquet file. Counts them by status."""
     tally: Counter[str] = Counter()
 
     def entry(row: Row, outcome: Outcome) -> Row:
         tally[outcome.status] += 1
-        problem = ""
-        if outcome.status == "failed":
-            problem = "No font at hand can show its text."
-            if tally["failed"] <= _MOST_NAMED:
-                who = f"participant {row['participant_id']} of plan {row['plan_id']}"
-                warn(f"No statement for {one_line(who)}: no font at hand can show its text.")
-        elif lacking := lacking_terms(row):
-            problem = f"The deferred annuity lacks {', '.join(lacking)}."
-            tally["incomplete"] += 1
-        return {
-            **row,
-            "status": outcome.status,
-            "file": outcome.path and outcome.path.relative_to(layout.folder).as_posix(),
-            "first_page": outcome.first_page,
-            "problem": problem,
-            "period_start": layout.period_start,
+        if outcome.status == "failed" and tally["failed"] <= MOST_NAMED:
+            warn(f"No statement for {who(row)}: no font at hand can show its text.")
+        return outcome._asdict() | {
+            "plan_id": row["plan_id"],
+            "participant_id": row["participant_id"],
+            "address": None if row["misfit"] else "; ".join(address_lines(row)) or None,
+            "synthetic": row["synthetic"],
         }
 
-    def parts() -> Iterator[pa.Table]:
-        with progress("Statements", total) as advance:
-            for piece, outcomes in done:
-                # Only a finished run has an index.
-                index.unlink(missing_ok=True)
-                yield pa.Table.from_pylist(list(map(entry, piece.rows, outcomes)), _INDEX)
-                advance(len(outcomes))
+    waiting: list[Row] = []
+    with progress("Statements", total) as advance, pq.ParquetWriter(path, _OUTCOMES) as writer:
+        for piece, outcomes in done:
+            waiting += map(entry, piece.rows, outcomes)
+            if len(waiting) >= _BATCH_ROWS:
+                writer.write(pa.Table.from_pylist(waiting, _OUTCOMES))
+                waiting = []
+            advance(len(outcomes))
+        writer.write(pa.Table.from_pylist(waiting, _OUTCOMES))
+    return tally
 
-    index = layout.folder / "index.csv"
-    draft = layout.scratch / index.name
+
+def checksum(path: Path) -> str | None:
+    """None if the file is not there."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except FileNotFoundError:
+        return None
+
+
+def write_index(entries: Iterable[pa.RecordBatch], layout: Layout) -> Path:
+    """Columns whose names start with `_` say how to check a file that this run did not make."""
+    folder, earlier = layout.folder, layout.scratch / EARLIER_INDEX
+    checksum_of, tally = lru_cache(maxsize=64)(checksum), Counter[str]()
+
+    def checked(row: dict[str, Any]) -> Row:
+        no_file = {"file": None, "first_page": None}
+        if row["status"] == "issued" and checksum_of(folder / row["file"]) != row["_sha256"]:
+            if row["_folder"] != str(folder.resolve()):
+                return row | no_file | {"problem": f"It was issued from {row['_folder']}."}
+            tally["lost"] += 1
+            return row | no_file | {"problem": "The issued file is missing or altered."}
+        if row["_is_carried"]:
+            path = folder / row["file"]
+            is_there = stem_of(row["file"]) and path.exists()
+            if not is_there or path.stat().st_mtime_ns > earlier.stat().st_mtime_ns:
+                return row | no_file | {"status": "not_made"}
+        return row
+
+    def parts() -> Iterator[pa.Table]:
+        for batch in entries:
+            table = pa.table(batch)
+            if batch["_is_carried"].true_count or batch["_sha256"].null_count < len(batch):
+                table = pa.Table.from_pylist(list(map(checked, batch.to_pylist())), batch.schema)
+            yield table.select([name for name in table.schema.names if name[0] != "_"])
+
+    draft = layout.scratch / INDEX
     write_table(parts(), draft)
     keep_private(draft)
-    draft.replace(index)
-    shutil.rmtree(layout.scratch)
-    kept = f", and kept {tally['kept']:,} from an earlier run" if tally["kept"] else ""
-    notice(f"Made {counted(tally['made'], 'statement')}{kept}. The index is {index}.")
-    if tally["incomplete"]:
-        warn(
-            f"{counted(tally['incomplete'], 'statement')} cannot give every term of a purchased "
-            "deferred annuity, as 29 CFR 2520.105-3(e)(2) requires. The index names the census "
-            "columns that are empty: fill them, load the census, and run this again."
-        )
-    if tally["failed"]:
-        warn(f"The index marks {counted(tally['failed'], 'statement')} as failed. {FONT_REMEDY}")
-    counts = {name: tally[name] for name in ("made", "kept", "failed", "incomplete")}
-    return StatementRun(**counts, index=index, caveats=())
+    if tally["lost"]:
+        warn(f"The issued files of {tally['lost']:,} people are missing or altered: see the index.")
+    return draft.replace(folder / INDEX)

@@ -1,16 +1,19 @@
 """Gives each statement its plan's wording and its place in the output folder."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from itertools import groupby, islice
+from itertools import count, groupby, islice
 from pathlib import Path
 
 from annuity.common.messages import counted, warn
 from annuity.common.settings import settings
+from annuity.reports.statement import names
 from annuity.reports.statement.content import Row, statement_content
-from annuity.reports.statement.files import UNFINISHED, Piece, safe_name
+from annuity.reports.statement.files import Piece
+from annuity.reports.statement.languages import LANGUAGES
 from annuity.reports.statement.rendering import Printer
 from annuity.reports.statement.wording import Wording
 
@@ -18,40 +21,50 @@ from annuity.reports.statement.wording import Wording
 _PIECE_ROWS = 20
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Layout:
     """Where each plan's statements go, and how they read."""
 
     folder: Path
     suffix: str
     per_plan: bool
+    duplex: bool
+    delivery: str | None
     period_start: date
+    period_end: date
     features_note: bool
     wordings: Mapping[str, Wording]
+    # Asked for only when an identifier is a Social Security number.
+    secret: Callable[[], bytes]
+    issued_print_files: Collection[str] = ()
 
     def __post_init__(self) -> None:
-        self.scratch = self.folder / UNFINISHED
+        self.scratch = self.folder / names.UNFINISHED
         self._font_folder = settings().font_folder
-        self._plan_folders: set[Path] = set()
+        self._plan_folders: set[str] = set()
 
     def check(self, sample: Callable[[str], Row]) -> None:
         """Refuse a wording or logo that would spoil a plan's statements, before any is made."""
         tried = set()
         for plan_id, wording in self.wordings.items():
-            content = statement_content(
-                sample(plan_id), wording, self.period_start, features_note=True
-            )
-            # Many plans share their words, and their own names are not on trial here.
-            if (words := (id(wording), *content["explanations"])) not in tried:
-                tried.add(words)
-                printer = Printer(self.suffix, wording.logo, self._font_folder)
-                printer.check(content | {"plan": ""})
+            row = sample(plan_id)
+            for language in LANGUAGES:
+                content = statement_content(
+                    {**row, "language": language}, wording, self.period_start, features_note=True
+                )
+                # Many plans share their words, and their own names are not on trial here.
+                if (words := (wording, content["explanations"])) not in tried:
+                    tried.add(words)
+                    self._printer(wording).check(content | {"plan": ""})
+
+    def _printer(self, wording: Wording) -> Printer:
+        return Printer(self.suffix, wording.logo, self._font_folder, self.duplex)
 
     def pieces(self, rows: Iterator[Row]) -> Iterator[Piece]:
         """`rows` must come plan by plan."""
         for plan_id, members in groupby(rows, key=lambda row: row["plan_id"]):
             wording = self.wordings[plan_id]
-            printer = Printer(self.suffix, wording.logo, self._font_folder)
+            printer = self._printer(wording)
             while some := list(islice(members, _PIECE_ROWS)):
                 contents = [
                     statement_content(
@@ -59,23 +72,66 @@ class Layout:
                     )
                     for row in some
                 ]
-                yield Piece(printer, some, contents, [self._path(row) for row in some])
+                plan = names.safe_name(plan_id, has_twin=some[0]["plan_has_twin"])
+                self._plan_folders.add(plan)
+                yield Piece(printer, some, contents, [self._file(plan, row) for row in some])
 
-    def _path(self, row: Row) -> Path:
-        plan = safe_name(row["plan_id"], has_twin=row["plan_has_twin"])
-        participant = safe_name(row["participant_id"], has_twin=row["participant_has_twin"])
-        stem = plan if self.per_plan else f"{plan}/{participant}"
-        self._plan_folders.add(self.folder / plan)
-        return self.folder / f"{stem}_{row['period_end']}{self.suffix}"
+    def _file(self, plan: str, row: Row) -> str:
+        if self.per_plan:
+            files = (names.print_file(plan, self.period_end, self.delivery, n) for n in count(1))
+            return next(file for file in files if file not in self.issued_print_files)
+        if row["is_ssn"]:
+            person = names.secret_name(row["plan_id"], row["participant_id"], self.secret())
+        else:
+            person = names.safe_name(row["participant_id"], has_twin=row["participant_has_twin"])
+        return names.own_file(f"{plan}/{person}", self.period_end, row["version"], self.suffix)
 
-    def warn_of_leftovers(self, period_end: date, listed: int) -> None:
-        """Say so if the plans' folders hold more statements of the period than the index lists."""
+    def delete_drafts(self, people: Iterable[Row], *, only_unmasked: bool = False) -> int:
+        """Delete these people's own files, but for those in their `issued_files`."""
+        deleted = 0
+        for row in people:
+            plan_id, participant_id = row["plan_id"], row["participant_id"]
+            stems = names.every_name(participant_id)
+            if row["is_ssn"] and not only_unmasked:
+                stems.add(names.secret_name(plan_id, participant_id, self.secret()))
+            files = {
+                names.own_file(f"{plan}/{stem}", self.period_end, version, suffix)
+                for plan in names.every_name(plan_id)
+                for stem in stems
+                for version in range(1, row["version"] + 1)
+                for suffix in names.SUFFIXES
+            }
+            deleted += self.delete(files.difference(row["issued_files"] or ()))
+        return deleted
+
+    def print_files_of(self, plan_id: str) -> list[str]:
+        """Those of the period that are in the folder."""
+        return [
+            file.name
+            for plan in names.every_name(plan_id)
+            for file in self.folder.glob(f"{plan}_{self.period_end}*.pdf")
+            if names.stem_of(file.name) == plan
+        ]
+
+    def delete(self, files: Iterable[str]) -> int:
+        """Never an issued print file, nor one that is not ours."""
+        deleted = 0
+        for file in files:
+            path = f"{self.folder}/{file}"
+            if os.access(path, os.F_OK) and names.stem_of(file) and file not in self.issued_print_files:
+                Path(path).unlink()
+                deleted += 1
+        return deleted
+
+    def warn_of_leftovers(self, accounted_for: int) -> None:
+        """Say so if the plans' folders hold statements that are neither listed nor issued."""
         present = 0
-        for folder in filter(Path.is_dir, self._plan_folders):
+        ours = re.compile(rf"_{self.period_end}(_corrected-\d+)?\{self.suffix}$")
+        for folder in filter(Path.is_dir, map(self.folder.joinpath, self._plan_folders)):
             with os.scandir(folder) as entries:
-                present += sum(e.name.endswith(f"_{period_end}{self.suffix}") for e in entries)
-        if present > listed:
+                present += sum(bool(ours.search(entry.name)) for entry in entries)
+        if present > accounted_for:
             warn(
-                f"{self.folder} also holds {counted(present - listed, 'statement')} that an "
+                f"{self.folder} also holds {counted(present - accounted_for, 'statement')} that an "
                 "earlier run made and this one did not. Send only what index.csv lists."
             )

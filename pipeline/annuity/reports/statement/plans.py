@@ -6,6 +6,7 @@ from pathlib import Path
 
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import warn
+from annuity.reports.statement.languages import SPANISH
 from annuity.reports.statement.wording import Wording, read_logo, read_wording
 from annuity.reports.typesetting import one_line
 
@@ -25,11 +26,10 @@ def wordings_by_plan(
     wordings = {}
     for file in dict.fromkeys(files.values()):
         wording = read_wording(file, contract=contract)
-        wordings[file] = replace(
-            wording,
-            logo=read_logo(logo) if logo else wording.logo,
-            contact=wording.contact if contact is None else one_line(contact),
-        )
+        if contact is not None:
+            spanish = replace(wording.in_language(SPANISH), contact=one_line(contact))
+            wording = replace(wording, contact=spanish.contact, spanish=spanish)
+        wordings[file] = replace(wording, logo=read_logo(logo)) if logo else wording
     return {plan_id: wordings[file] for plan_id, file in files.items()}
 
 

@@ -12,8 +12,6 @@ from io import BytesIO
 from itertools import pairwise
 from typing import Any, BinaryIO
 
-from pypdf import PdfReader
-
 _CATALOG, _PAGES, _TAG_ROOT, _DOCUMENT, _METADATA = range(1, 6)
 # The count of pages and the identity of the first part are not those of the whole.
 _ABOUT_ONE_PART = re.compile(rb"<(xmpTPg:NPages|xmpMM:\w+ID)>[^<]*</\1>")
@@ -26,8 +24,8 @@ _STREAM = b">>\nstream\n"
 class PrintFile:
     """`add` Typst's PDFs, at least one, then `finish`."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._file = file
+    def __init__(self, file: BinaryIO, *, duplex: bool = False) -> None:
+        self._file, self._sides = file, b"DuplexFlipLongEdge" if duplex else b"Simplex"
         self._offsets = array("Q", [0] * (_METADATA + 1))
         self._pages, self._tags, self._tags_by_page = array("Q"), array("Q"), array("Q")
         self._renumbered: dict[int, int] = {}
@@ -36,6 +34,8 @@ class PrintFile:
 
     def add(self, part: bytes) -> list[int]:
         """Append a part. Returns the pages of the whole on which its statements begin."""
+        from pypdf import PdfReader
+
         reader = PdfReader(BytesIO(part))
         root: Any = reader.root_object
         tag_root = root["/StructTreeRoot"]
@@ -47,7 +47,9 @@ class PrintFile:
         # Each page points to its tags by a position in one list, which now spans all the parts.
         first_position = len(self._tags_by_page)
         self._pages.extend(map(self._number, pages))
-        self._tags.extend(self._number(tag.idnum) for tag in document.get_object()["/K"])
+        top_tags = dict.fromkeys(tag.idnum for tag in document.get_object()["/K"])
+        self._tags.extend(map(self._number, top_tags))
+        language = root["/Lang"].encode()
         by_page = tag_root["/ParentTree"]["/Nums"][1::2]
         self._tags_by_page.extend(self._number(tags.idnum) for tags in by_page)
 
@@ -56,16 +58,20 @@ class PrintFile:
                 return b"%d 0 R" % self._number(int(found[1]))
             return b"/StructParents %d" % (int(found[2]) + first_position) if found[2] else found[0]
 
-        objects, first_pages = _objects(part, reader.xref[0]), []
+        objects, first_pages = objects_of(part, reader.xref[0]), []
         while self._waiting:
             old = self._waiting.pop()
             head, keyword, stream = objects[old].partition(_STREAM)
+            # A tag names its language only where that is not its own document's.
+            if language != self._language and old in top_tags and b"/Lang(" not in head:
+                head = b"<</Lang(%s)%s" % (language, head[2:])
             self._write(self._renumbered[old], _TO_RENUMBER.sub(renumber, head) + keyword + stream)
             if title := _PAGE_OF_TITLE.search(head):
                 first_pages.append(pages[int(title[1])] + 1)
         return sorted(first_pages)
 
     def _begin(self, root: Any) -> None:
+        self._language: bytes = root["/Lang"].encode()
         roles = root["/StructTreeRoot"]["/RoleMap"]
         self._roles = " ".join(f"{name}{role}" for name, role in roles.items()).encode()
         metadata = _ABOUT_ONE_PART.sub(b"", root["/Metadata"].get_data())
@@ -103,9 +109,9 @@ class PrintFile:
         )
         self._write(
             _CATALOG,
-            b"<</Type/Catalog/Pages %d 0 R/StructTreeRoot %d 0 R/Metadata %d 0 R/Lang(en-US)"
-            b"/MarkInfo<</Marked true>>/ViewerPreferences<</DisplayDocTitle true/Duplex/Simplex>>>>"
-            % (_PAGES, _TAG_ROOT, _METADATA),
+            b"<</Type/Catalog/Pages %d 0 R/StructTreeRoot %d 0 R/Metadata %d 0 R/Lang(%s)"
+            b"/MarkInfo<</Marked true>>/ViewerPreferences<</DisplayDocTitle true/Duplex/%s>>>>"
+            % (_PAGES, _TAG_ROOT, _METADATA, self._language, self._sides),
         )
         table_offset, size = self._file.tell(), len(self._offsets)
         self._file.write(b"xref\n0 %d\n0000000000 65535 f \n" % size)
@@ -114,7 +120,7 @@ class PrintFile:
         self._file.write(trailer % (size, _CATALOG, table_offset))
 
 
-def _objects(pdf: bytes, offsets: dict[int, int]) -> dict[int, bytes]:
+def objects_of(pdf: bytes, offsets: dict[int, int]) -> dict[int, bytes]:
     """What stands between each object's `obj` and `endobj`."""
     starts = [*sorted((offset, number) for number, offset in offsets.items()), (len(pdf), 0)]
     return {

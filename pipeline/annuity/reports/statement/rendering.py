@@ -12,10 +12,15 @@ import typst
 
 from annuity.common.errors import AnnuityError
 from annuity.reports.statement.content import Content
+from annuity.reports.statement.languages import labels
+from annuity.reports.statement.mailing import WINDOW_PT
 from annuity.reports.statement.wording import Logo
 from annuity.reports.typesetting import MissingFontError, template_bytes, to_html, to_pdf
 
-_TEMPLATES = ("palette.typ", "base.css", "statement/statement.typ", "statement/statement.html")
+_TEMPLATES = (
+    *("palette.typ", "base.css", "statement/labels.toml"),
+    *("statement/statement.typ", "statement/statement.html"),
+)
 
 
 @dataclass(frozen=True)
@@ -25,10 +30,11 @@ class Printer:
     suffix: str
     logo: Logo | None = None
     font_folder: Path | None = None
+    duplex: bool = False
 
     @cached_property
     def _look(self) -> bytes:
-        templates = b"".join(map(template_bytes, _TEMPLATES))
+        templates = b"".join(map(template_bytes, _TEMPLATES)) + bytes([self.duplex])
         return hashlib.sha256(templates + (self.logo.content if self.logo else b"")).digest()
 
     def fingerprint(self, contents: Sequence[Content]) -> str:
@@ -39,7 +45,7 @@ class Printer:
         """Refuse a logo or wording that would spoil every statement, before any is made."""
         try:
             if self.suffix == ".pdf":
-                self._pdf([sample], "")
+                self.pdf([sample], "")
         except MissingFontError as error:
             raise AnnuityError("No font at hand can show the wording.", error.remedy) from None
         except typst.TypstError as error:
@@ -55,22 +61,25 @@ class Printer:
         if self.suffix == ".html":
             return self._html(content)
         try:
-            return self._pdf([content], self.fingerprint([content]))
+            return self.pdf([content], self.fingerprint([content]))
         except MissingFontError:
             return None
 
     def many(self, contents: Sequence[Content]) -> tuple[bytes | None, list[bool]]:
         """One PDF of all the statements that the fonts can show, and which those are."""
         try:
-            return self._pdf(contents, ""), [True] * len(contents)
+            return self.pdf(contents, ""), [True] * len(contents)
         except MissingFontError:
             shown = [self.one(content) is not None for content in contents]
             kept = [content for content, fine in zip(contents, shown, strict=True) if fine]
-            return self._pdf(kept, "") if kept else None, shown
+            return self.pdf(kept, "") if kept else None, shown
 
-    def _pdf(self, contents: Sequence[Content], fingerprint: str) -> bytes:
+    def pdf(self, contents: Sequence[Content], fingerprint: str, specimen: str = "") -> bytes:
+        """A `specimen` of characters makes it the pattern for a stencil."""
         logo = {"logo": self.logo.content} if self.logo else {}
         data = {"statements": contents, "has_logo": bool(logo), "fingerprint": fingerprint}
+        data |= {"labels": labels(), "duplex": self.duplex}
+        data |= {"window_pt": WINDOW_PT, "specimen": specimen}
         return to_pdf("statement/statement.typ", data, self.font_folder, **logo)
 
     def _html(self, content: Content) -> bytes:
@@ -78,7 +87,5 @@ class Printer:
             self.logo
             and f"data:{self.logo.media_type};base64,{b64encode(self.logo.content).decode()}"
         )
-        fingerprint = self.fingerprint([content])
-        return to_html(
-            "statement/statement.html", **content, logo=logo, fingerprint=fingerprint
-        ).encode()
+        more = {"labels": labels()[content["language"]], "fingerprint": self.fingerprint([content])}
+        return to_html("statement/statement.html", **content, **more, logo=logo).encode()

@@ -3,31 +3,24 @@
 import difflib
 import string
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from annuity.common.bundled import bundled
 from annuity.common.errors import AnnuityError
 from annuity.common.files import read_toml
+from annuity.reports.statement.languages import SPANISH
 from annuity.reports.typesetting import one_line
 
 DEFAULT_WORDING = bundled("dashboards", "statement", "wording.toml")
+DEFAULT_SPANISH = bundled("dashboards", "statement", "wording-es.toml")
 
 # In the order of 29 CFR 2520.105-3(d)(1) to (11), and of (e)(1)(iii)(A) to (K).
-HEADINGS = {
-    "commencement": "Start date and age",
-    "single_life": "Single life annuity",
-    "joint_survivor": "Joint and survivor annuity",
-    "marital_status": "Your spouse",
-    "interest": "Interest rate",
-    "mortality": "Life expectancy",
-    "illustration_only": "Not a guarantee",
-    "actual_payments": "Actual payments may differ",
-    "inflation": "Inflation",
-    "vesting": "Vesting",
-    "loans": "Plan loans",
-}
+EXPLANATIONS = (
+    *("commencement", "single_life", "joint_survivor", "marital_status", "interest", "mortality"),
+    *("illustration_only", "actual_payments", "inflation", "vesting", "loans"),
+)
 
 # Facts that change by period, person or contract. Typed in as words, they would go stale unseen.
 _MUST_STATE = {
@@ -49,7 +42,8 @@ _MAY_STATE = {
     "projection": ("retirement_age", "contribution", "return", "inflation"),
     "additional": _COMMON,
 }
-_TOP_LEVEL = ("contact", "logo", "default_explanations", "statutory", "contract", "additional")
+_PER_LANGUAGE = ("contact", "statutory", "contract", "additional")
+_TOP_LEVEL = (*_PER_LANGUAGE, "logo", "default_explanations", SPANISH)
 _LOGO_TYPES = {".png": "image/png", ".jpg": "image/jpeg", ".jpeg": "image/jpeg"} | {
     ".svg": "image/svg+xml"
 }
@@ -65,7 +59,7 @@ class Logo:
     media_type: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Wording:
     """The words for one basis, with their `{placeholders}` still to fill."""
 
@@ -73,6 +67,12 @@ class Wording:
     additional: Mapping[str, str]
     contact: str = ""
     logo: Logo | None = None
+    spanish: "Wording | None" = None
+    # The plan changed the English explanations and left the Spanish ones as they were.
+    is_untranslated: bool = False
+
+    def in_language(self, language: str) -> "Wording":
+        return self.spanish if language == SPANISH and self.spanish else self
 
     def increases(self) -> str:
         """The explanation for a contract whose payments rise."""
@@ -87,28 +87,57 @@ class Wording:
 
 def read_wording(path: Path | None, *, contract: bool = False) -> Wording:
     """The wording in `path`, else the default. One that lacks an explanation is refused."""
-    default = _read_toml(DEFAULT_WORDING)
     path = path or DEFAULT_WORDING
     given = _read_toml(path)
     _check_names(given, _TOP_LEVEL, f"{path}:")
+    translated = given.get(SPANISH, {})
+    if not isinstance(translated, dict):
+        raise AnnuityError(f"{path}: es must be a section.", "Start it with [es].")
+    _check_names(translated, _PER_LANGUAGE, f"{path}: in [es]")
     section = "contract" if contract else "statutory"
-    explanations = _texts(given, section, default[section], path)
-    if given.get("default_explanations") is True:
-        explanations = _texts(default, section, default[section], path) | explanations
-    if lacking := [name for name in HEADINGS if not explanations.get(name)]:
-        named = ", ".join(f"{name} ({_paragraph(name, contract)})" for name in lacking)
+    fills_in = given.get("default_explanations") is True
+    english, is_own = _read(given, _read_toml(DEFAULT_WORDING), section, f"{path}: [", fills_in)
+    spanish, is_translated = _read(
+        {"contact": english.contact} | translated,
+        _read_toml(DEFAULT_SPANISH)[SPANISH],
+        section,
+        f"{path}: [es.",
+        fills_in or section not in translated,
+    )
+    logo = _text(given.get("logo", ""), f"{path}: logo")
+    return replace(
+        english,
+        logo=read_logo(path.parent / logo) if logo else None,
+        spanish=spanish,
+        is_untranslated=is_own and not is_translated,
+    )
+
+
+def _read(
+    given: dict[str, Any], default: dict[str, Any], section: str, where: str, fills_in: bool
+) -> tuple[Wording, bool]:
+    """The words of one language, and whether its explanations are other than the default."""
+    usual = _texts(default, section, default[section], where)
+    explanations = (usual if fills_in else {}) | _texts(given, section, usual, where)
+    if lacking := [name for name in EXPLANATIONS if not explanations.get(name)]:
+        contract = section == "contract"
+        named = ", ".join(f"{name} ({paragraph_of(name, contract=contract)})" for name in lacking)
         raise AnnuityError(
-            f"{path}: [{section}] lacks what 29 CFR 2520.105-3 requires: {named}.",
+            f"{where}{section}] lacks what 29 CFR 2520.105-3 requires: {named}.",
             "Add the text (`annuity wording` prints a whole file), or put "
             "default_explanations = true at the top to use the default for what is left out.",
         )
-    logo = _text(given.get("logo", ""), f"{path}: logo")
-    return Wording(
+    wording = Wording(
         explanations,
-        default["additional"] | _texts(given, "additional", default["additional"], path),
-        _text(given.get("contact", ""), f"{path}: contact"),
-        read_logo(path.parent / logo) if logo else None,
+        default["additional"] | _texts(given, "additional", default["additional"], where),
+        _text(given.get("contact", ""), f"{where.rpartition('[')[0]}contact"),
     )
+    return wording, explanations != usual
+
+
+def default_wording() -> str:
+    """The text of a wording file, in both languages."""
+    return "\n".join(path.read_text("utf-8") for path in (DEFAULT_WORDING, DEFAULT_SPANISH))
 
 
 def read_logo(path: Path) -> Logo:
@@ -121,8 +150,8 @@ def read_logo(path: Path) -> Logo:
     return Logo(path, path.read_bytes(), _LOGO_TYPES[path.suffix.lower()])
 
 
-def _paragraph(name: str, contract: bool) -> str:
-    position = list(HEADINGS).index(name)
+def paragraph_of(name: str, *, contract: bool) -> str:
+    position = EXPLANATIONS.index(name)
     place = (
         f"(e)(1)(iii)({string.ascii_uppercase[position]})" if contract else f"(d)({position + 1})"
     )
@@ -153,15 +182,15 @@ def _text(value: object, origin: str) -> str:
 
 
 def _texts(
-    file: dict[str, Any], section: str, known: Collection[str], path: Path
+    file: dict[str, Any], section: str, known: Collection[str], where: str
 ) -> dict[str, str]:
     entries = file.get(section, {})
     if not isinstance(entries, dict):
-        raise AnnuityError(f"{path}: {section} must be a section.", f"Start it with [{section}].")
-    _check_names(entries, known, f"{path}: in [{section}]")
+        raise AnnuityError(f"{where}{section}] must be a section.", "Put its name in brackets.")
+    _check_names(entries, known, f"{where}{section}]:")
     texts = {}
     for name, value in entries.items():
-        origin = f"{path}: [{section}] {name}"
+        origin = f"{where}{section}] {name}"
         if text := _text(value, origin):
             allowed = _MAY_STATE[section] + _MAY_STATE.get(name, ())
             _check_placeholders(text, allowed, _MUST_STATE.get((section, name), ()), origin)

@@ -1,0 +1,96 @@
+"""Who is due paper, and what shows in the envelope's window.
+
+A standard #10 window is 4 1/2 by 1 1/8 inches, 7/8 from the left and 1/2 from the bottom. On a
+letter folded in three it shows 2.04 to 3.17 inches from the top, or 2.5 to 3.63 if the sheet
+rides up. Whichever way the sheet slides, it shows 0.88 to 4.38 inches from the left.
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from annuity.common.ssn import mask_ssns
+from annuity.reports.typesetting import measured, one_line
+from annuity.warehouse.definitions import codes, squash
+
+PAPER, ELECTRONIC = DELIVERIES = ("paper", "electronic")
+ADDRESS_FIELDS = ("address_1", "address_2", "city", "state", "postal_code", "country")
+WINDOW_PT, _TYPE_PT = 240, 10
+# More of either would push the head of the page down into the window.
+_MOST_IN_HEAD = {"plan_name": 160, "plan_id": 160, "participant_id": 60}
+_SPELLINGS = {
+    PAPER: "p paper mail usmail usps post postal postalmail print printed hardcopy both",
+    ELECTRONIC: "e electronic electronically elec email edelivery estatement online web paperless "
+    "portal digital",
+}
+_AT_HOME = ("", "us", "usa", "840", "unitedstates", "unitedstatesofamerica")
+_ENDS_WITH_ZIP = re.compile(r"\b[A-Za-z.]{2,},? +\d{5}(-?\d{4})?$")
+
+
+def delivery_of(written: str | None) -> str | None:
+    """None if it is empty or not known."""
+    word = squash(written or "")
+    return next((code for code, words in _SPELLINGS.items() if word in words.split()), None)
+
+
+def full_name(row: Mapping[str, Any]) -> str:
+    name = _tidy(row["name"])
+    return mask_ssns(name) if row["is_ssn"] else name
+
+
+def address_lines(row: Mapping[str, Any]) -> list[str]:
+    """Empty unless there is enough to deliver to."""
+    if not (row["address_1"] or row["address_2"]):
+        return []
+    first, second, city, state, code, country = (_tidy(row[name]) for name in ADDRESS_FIELDS)
+    if squash(country) in _AT_HOME:
+        country, code = "", _zip_code(code, state)
+    town = " ".join(filter(None, [f"{city}," if city and state else city, state, code]))
+    if (first or second) and ((city and (code or country)) or _ENDS_WITH_ZIP.search(
+        f"{first} {second} {town}".strip()
+    )):
+        return list(filter(None, [first, second, town, country.upper()]))
+    return []
+
+
+def _tidy(text: str | None) -> str:
+    return " ".join(one_line(text).split()) if text else ""
+
+
+def _zip_code(code: str, state: str) -> str:
+    """With the leading zeros that a spreadsheet drops. Four digits are whole in other countries."""
+    found = re.fullmatch(r"([0-9]{3,5})(?:[- ]?([0-9]{4}))?(?:\.0)?", code)
+    if not found or (len(found[1]) < 5 and squash(state) not in codes("state").spellings):
+        return code
+    return found[1].zfill(5) + (f"-{found[2]}" if found[2] else "")
+
+
+class Window:
+    """Measures text in the statement's own fonts."""
+
+    def __init__(self, font_folder: Path | None) -> None:
+        self._font_folder = font_folder
+        self._ems: dict[str, float] = {}
+
+    def misfits(self, rows: Sequence[Mapping[str, Any]]) -> list[str]:
+        """For each row, the census fields that do not fit; empty if all do."""
+        blocks = [[full_name(row), *address_lines(row)] for row in rows]
+        self._learn(line for block in blocks if block[1:] for line in block)
+        return [self._misfit(*pair) for pair in zip(rows, blocks, strict=True)]
+
+    def _learn(self, lines: Iterable[str]) -> None:
+        if new := set("".join(lines)) - self._ems.keys():
+            characters = sorted(new | set(map(chr, range(32, 127))))
+            self._ems |= zip(characters, measured(characters, self._font_folder), strict=True)
+
+    def _misfit(self, row: Mapping[str, Any], block: list[str]) -> str:
+        if not block[1:]:
+            return ""
+        fields = [name for name, most in _MOST_IN_HEAD.items() if len(row[name] or "") > most]
+        for line in block:
+            if sum(map(self._ems.__getitem__, line)) * _TYPE_PT > WINDOW_PT - 1:
+                names = ("name", "address_1", "address_2", "country")
+                whole = (name for name in names if _tidy(row[name]).upper() == line.upper())
+                fields.append(next(whole, "city, state and postal_code"))
+        return ", ".join(fields)
