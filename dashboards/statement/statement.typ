@@ -42,7 +42,7 @@
 #let head(one, labels) = {
   grid(
     columns: (1fr, auto), column-gutter: 12pt,
-    { heading(level: 1, labels.title); par(text(size: 12pt, one.plan)) },
+    { heading(level: 1, labels.title); own(5.4in, one.plan, style: text.with(size: 12pt)) },
     if data.has_logo { image("logo", alt: labels.logo, width: 1.5in, height: 0.5in, fit: "contain") },
   )
   let widths = if one.is_crowded { (5.3in, 5.3in) } else if one.addressee.len() == 2 { (2.1in, 1.5in) } else { (3.7in,) }
@@ -57,6 +57,9 @@
   })
 }
 
+// A short contact line stands beside the address, where it takes no room from the rest.
+#let is-beside(one) = one.window != () and one.contact.len() <= 110
+
 // The top third of a letter, folded in three. mailing.py has the window's measurements.
 #let top-panel(one, labels) = block(width: 100%, height: 11in / 3 - 0.6in, below: 0pt, {
   head(one, labels)
@@ -64,7 +67,10 @@
     set text(size: 10pt, fill: black)
     for line in one.window { own(data.window_pt * 1pt, line, spacing: 4.6pt) }
   })
-  place(bottom + right, dy: -12pt, block(width: 2.3in, align(left, notices(one))))
+  place(bottom + right, dy: -12pt, block(width: 2.3in, align(left, {
+    notices(one)
+    if one.contact != "" and is-beside(one) { par(bold(size: 10pt, one.contact)) }
+  })))
 })
 
 #let required(one, labels) = {
@@ -82,7 +88,7 @@
   for note in one.balance_notes { own(7.1in, note) }
   heading(level: 2, labels.explanations)
   for (name, words) in one.explanations { par[#bold(fill: navy, name + ".") #words] }
-  if one.contact != "" { block(width: 100%, stroke: (top: 0.4pt + rule), inset: (top: 6pt), par(bold(one.contact))) }
+  if one.contact != "" and not is-beside(one) { block(width: 100%, stroke: (top: 0.4pt + rule), inset: (top: 6pt), par(bold(one.contact))) }
 }
 
 #let deferred(one, labels) = {
@@ -119,17 +125,18 @@
     show heading: set block(above: 10pt, below: 7pt)
     required(one, labels)
   }
-  reference(one)
   // It puts every character that a stencil may need into the fonts. stencil.py cuts it out.
   if data.specimen != "" {
     for style in (text, bold) { place(top, pdf.artifact(style(size: 1pt, unshaped(data.specimen)))) }
   }
   if one.deferred != () or one.additional != () {
-    pagebreak()
-    reference(one)
+    // Long explanations under an address have already reached the second page.
+    let length = one.explanations.map(((_, words)) => words.len()).sum()
+    if one.window == () or length < 2900 { reference(one); pagebreak() } else { v(14pt) }
     notices(one)
     if one.deferred != () { deferred(one, labels) }
     if one.additional != () { additional(one, labels) }
   }
+  reference(one)
   pagebreak(weak: true, to: if data.duplex { "odd" })
 }

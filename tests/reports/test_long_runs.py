@@ -12,6 +12,7 @@ from pypdf import PdfReader
 from annuity.jobs.loading.load import load
 from annuity.jobs.publishing.statements import write_statements
 from annuity.reports.statement.erasure import erase_statements
+from tests.reports.conftest import DEFERRED
 from tests.reports.helpers import (
     NO_FONT_NAME,
     PERIOD_END,
@@ -32,7 +33,7 @@ def large(rates_only, tmp_path_factory):
     """Every seventh statement has a second page."""
     folder = shutil.copytree(rates_only, tmp_path_factory.mktemp("large") / "warehouse")
     people = [
-        person(f"{n:04}", balance=str(1000 + n), deferred_annuity_value=None if n % 7 else "1")
+        person(f"{n:04}", balance=str(100_000 + n), **({} if n % 7 else DEFERRED))
         | {"plan_id": "A" if n < 90 else "B"}
         for n in range(PEOPLE)
     ]
@@ -86,7 +87,7 @@ def test_a_print_file_has_every_page_in_order_with_its_tags(large):
     write_statements(
         period_end=PERIOD_END, output="out", per_plan=True, plan_id="A", warehouse=large
     )
-    path, rows = Path(f"out/A_{PERIOD_END}.pdf"), list(index_of("out").values())
+    path, rows = Path(f"out/A_{PERIOD_END}.pdf"), list(index_of("out").values())[:90]
     reader = PdfReader(path, strict=True)
     assert len(reader.pages) == 90 + 13
     for row in [*rows[::10], rows[-1]]:
@@ -136,7 +137,7 @@ def test_a_dask_cluster_makes_the_same_files(with_census):
         write_statements(**asked, output="there", scheduler=cluster.scheduler_address)
         assert cluster.scheduler.n_tasks >= 3
     assert index_of("there") == index_of("here")
-    for row in index_of("here").values():
+    for row in filter(lambda row: row["file"], index_of("here").values()):
         assert Path("there", row["file"]).read_bytes() == Path("here", row["file"]).read_bytes()
 
 

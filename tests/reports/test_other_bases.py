@@ -20,6 +20,7 @@ def test_additions_stand_apart_from_the_required_figures(with_market, cli):
         *("statements", "--period-end", PERIOD_END, "--output", "out", "--plan", "A"),
         *("--features-note", "--market-basis", "pay-index"),
         *("--retirement-age", "67", "--return-pct", "3", "--inflation-pct", "3"),
+        code=3,
     )
     required, additional = pdf_pages(Path("out", index_of("out")["A", "001"]["file"]))
     assert re.findall(r"\$[\d,.]+", required) == ["$125,000.00", "$833.05", "$711.18"]

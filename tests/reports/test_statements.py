@@ -11,7 +11,7 @@ from pypdf import PdfReader
 from annuity.jobs.loading.load import load
 from annuity.jobs.publishing.statements import three_months_to, write_statements
 from annuity.jobs.shared.storing import open_warehouse
-from annuity.reports.statement.files import safe_name
+from annuity.reports.statement.names import safe_name
 from tests.reports.helpers import (
     AWKWARD_NAMES,
     PERIOD_END,
@@ -37,7 +37,7 @@ def made(with_census, tmp_path_factory):
 def test_every_statement_shows_its_stored_illustration(made, with_census):
     stored = open_warehouse(with_census).query("FROM illustrations").to_pylist()
     assert len(stored) == len(index_of(made)) == 17
-    for row in stored:
+    for row in (row for row in stored if row["participant_id"] != "bare"):
         text = text_for(made, row["plan_id"], row["participant_id"])
         assert f"Your account balance ${row['illustrated_balance']:,} on June 30, 2026" in text
         assert f"Single life annuity ${row['single_life_monthly']:,} a month" in text
@@ -105,12 +105,13 @@ def test_a_deferred_annuity_is_disclosed_apart_from_the_balance(made):
         assert expected in text
 
 
-def test_missing_terms_of_a_deferred_annuity_are_reported(with_census, cli):
-    run = cli(*COMMAND, "--plan", "A", "--warehouse", with_census)
-    assert "1 statement cannot give every term" in run.err
-    assert "deferred_start_date" in index_of("out")["A", "bare"]["problem"]
-    assert "Not on file" in text_for("out", "A", "bare")
-    assert {plan for plan, _ in index_of("out")} == {"A"}
+def test_someone_whose_deferred_annuity_lacks_terms_is_held(with_census, cli):
+    run = cli(*COMMAND, "--plan", "A", "--warehouse", with_census, code=3)
+    assert "No statement for 1 participant rejected or held" in run.err
+    held = index_of("out")["A", "bare"]
+    assert (held["status"], held["file"], held["single_life_monthly"]) == ("held", "", "")
+    assert "deferred_start_date" in held["problem"]
+    assert len(list(Path("out").rglob("*.pdf"))) == 5
 
 
 def test_names_stay_text_in_the_pdf_and_the_index(made):
@@ -131,9 +132,9 @@ def test_the_web_page_says_what_the_pdf_says_and_fits_a_phone(made, with_census,
 
 def test_odd_ids_stay_inside_the_folder_and_apart(made):
     everything = [path for path in made.parents[2].rglob("*") if path.is_file()]
-    listed = [made / row["file"] for row in index_of(made).values()]
+    listed = [made / row["file"] for row in index_of(made).values() if row["file"]]
     assert sorted(everything) == sorted([*listed, made / "index.csv"])
-    assert len({str(path).casefold() for path in listed}) == 17
+    assert len({str(path).casefold() for path in listed}) == 16
     assert index_of(made)["A", "001"]["file"] == "A/001_2026-06-30.pdf"
 
 

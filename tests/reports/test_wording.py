@@ -1,11 +1,12 @@
 import re
+from dataclasses import asdict
 from pathlib import Path
 
 import pytest
 
 from annuity.common.errors import AnnuityError
 from annuity.jobs.publishing.statements import write_statements
-from annuity.reports.statement.wording import DEFAULT_WORDING, HEADINGS, read_wording
+from annuity.reports.statement.wording import DEFAULT_WORDING, EXPLANATIONS, read_wording
 from tests.reports.helpers import NO_FONT_NAME, PERIOD_END, index_of, text_for
 
 COMMAND = ("statements", "--period-end", PERIOD_END, "--output", "out")
@@ -36,7 +37,7 @@ def test_a_plan_edits_the_printed_default(with_census, cli):
 def test_a_file_saved_on_windows_reads_the_same(encoding):
     text = DEFAULT_WORDING.read_text(encoding="utf-8")
     Path("plan.toml").write_text(text, encoding=encoding, newline="\r\n")
-    assert read_wording(Path("plan.toml")) == read_wording(None)
+    assert asdict(read_wording(Path("plan.toml"))) == asdict(read_wording(None))
 
 
 def test_each_plan_gets_its_own_file_from_a_folder(with_census):
@@ -50,7 +51,7 @@ def test_each_plan_gets_its_own_file_from_a_folder(with_census):
     assert "Ask anyone." in text_for("out", "B", "n0")
 
 
-@pytest.mark.parametrize(("position", "name"), list(enumerate(HEADINGS)))
+@pytest.mark.parametrize(("position", "name"), list(enumerate(EXPLANATIONS)))
 def test_a_file_that_lacks_an_explanation_is_refused(position, name):
     text = re.sub(rf'(?ms)^{name} = """.*?"""', "", DEFAULT_WORDING.read_text(encoding="utf-8"))
     Path("plan.toml").write_text(text, encoding="utf-8")

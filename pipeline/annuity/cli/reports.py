@@ -9,6 +9,7 @@ import typer
 from annuity.cli.illustrate import ConventionOption
 from annuity.cli.options import PeriodEndOption, SchedulerOption, WarehouseOption, date_option
 from annuity.common.bases import MARKET_BASES
+from annuity.common.files import printable
 
 app = typer.Typer()
 
@@ -105,7 +106,7 @@ def statements(
         scheduler=scheduler,
         warehouse=warehouse,
     )
-    print(run.index)
+    print(printable(run.index))
     if run.failed or run.held:
         raise typer.Exit(3 if run.made + run.kept + run.held else 1)
 
@@ -114,7 +115,9 @@ def statements(
 def wording(
     from_rule: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Your copy of 29 CFR 2520.105-3: use its model language."),
+        typer.Option(
+            metavar="FILE", help="Your copy of 29 CFR 2520.105-3: use its model language."
+        ),
     ] = None,
 ) -> None:
     """Print a wording file for statements: the default, or the rule's own words."""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from datetime import date
+from itertools import chain
 from pathlib import Path
 
 import pyarrow as pa
@@ -52,7 +53,8 @@ DECLARED_SSNS = """(
 # Beside DECLARED_SSNS. It is `common.ssn.is_ssn`.
 IS_SSN = f"""coalesce(id_is_ssn OR regexp_full_match(trim(participant_id), '{SSN_SHAPE}')
     OR regexp_matches(participant_id, '{WITHIN_SHAPE}'), false)"""
-_MASKED = f"""if({IS_SSN}, '***-**-' || if(length(digits) BETWEEN 5 AND 9, right(digits, 4), '****'),
+_MASKED = f"""if({IS_SSN},
+    '***-**-' || if(length(digits) BETWEEN 5 AND 9, right(digits, 4), '****'),
     participant_id) AS participant_id"""
 _DIGITS = "LATERAL (SELECT regexp_replace(participant_id, '[^0-9]', '', 'g') AS digits)"
 
@@ -111,7 +113,9 @@ def statements_owed(snapshot: Snapshot, today: date) -> tuple[pa.Table, pa.Table
     The second covers each plan's latest period. One of them `is_late` if they have been known for
     that long, in a warehouse that records its issues. Social Security numbers are masked.
     """
-    issued = snapshot.rows("SELECT DISTINCT period_end || ' ' || basis AS key FROM issued_statements")
+    issued = snapshot.rows(
+        "SELECT DISTINCT period_end || ' ' || basis AS key FROM issued_statements"
+    )
     runs = entries(snapshot, "illustrations") if issued else {}
     # A rate or a table has changed, and the illustrations have yet to follow.
     moved = [
@@ -134,26 +138,28 @@ def issued_print_files(snapshot: Snapshot, period_end: date) -> set[str]:
     return {row["file"] for row in rows}
 
 
-def record_issue(store: Warehouse, period_end: date, records: Iterable[pa.Table], draft: Path) -> int:
-    """All of a run or none of it, and only once its files are safely on disk."""
-    import pyarrow.dataset as ds
+def draft_issue(records: Iterable[pa.Table], draft: Path) -> None:
+    """Write the rows that `record_issue` will store; no file, if there are none."""
     import pyarrow.parquet as pq
 
     parts: Iterator[pa.Table] = iter(records)
-    if (first := next(parts, None)) is None:
-        return 0
-    with pq.ParquetWriter(draft, first.schema) as writer:
-        writer.write(first)
-        for part in parts:
-            writer.write(part)
+    if (first := next(parts, None)) is not None:
+        with pq.ParquetWriter(draft, first.schema) as writer:
+            for part in chain([first], parts):
+                writer.write(part)
+
+
+def record_issue(store: Warehouse, period_end: date, draft: Path) -> None:
+    """All of a run or none of it, and only once its files are safely on disk."""
+    if not draft.exists():
+        return
     if hasattr(os, "sync"):
         os.sync()
     with store.transaction() as transaction:
-        # Its name may hold what DuckDB would take for a wildcard.
-        transaction.connection.register("new", ds.dataset(draft))
+        new = f"read_parquet({literal(draft)}) AS new"
         of_period = f"WHERE period_end = {literal(period_end)}"
         earlier = f"(FROM {transaction.scan('issued_statements')} {of_period})"
-        clash = f"SELECT 1 FROM new JOIN {earlier} USING ({_PERSON}, version) LIMIT 1"
+        clash = f"SELECT 1 FROM {new} JOIN {earlier} USING ({_PERSON}, version) LIMIT 1"
         if transaction.connection.execute(clash).fetchall():
             raise PassingError(
                 "Another run has just issued some of these statements.",
@@ -161,6 +167,6 @@ def record_issue(store: Warehouse, period_end: date, records: Iterable[pa.Table]
             )
         # Nobody who was erased meanwhile comes back.
         present = f"(FROM {transaction.scan('participants')} {of_period})"
-        return transaction.append_query(
-            "issued_statements", f"SELECT new.* FROM new SEMI JOIN {present} USING ({_PERSON})"
+        transaction.append_query(
+            "issued_statements", f"SELECT new.* FROM {new} SEMI JOIN {present} USING ({_PERSON})"
         )

@@ -123,7 +123,9 @@ class Roster:
             )
         if unclear := self.count("status = 'due' AND has_odd_delivery"):
             warn(f"The delivery of {unclear:,} is neither paper nor electronic, so they get paper.")
-        query = f"SELECT DISTINCT plan_id FROM people WHERE status = 'due' AND language = '{SPANISH}'"
+        query = (
+            f"SELECT DISTINCT plan_id FROM people WHERE status = 'due' AND language = '{SPANISH}'"
+        )
         plans = [row["plan_id"] for row in self._snapshot.rows(query)]
         if lacking := [plan for plan in plans if self._layout.wordings[plan].is_untranslated]:
             warn(
@@ -155,7 +157,7 @@ class Roster:
     def records(self, today: date) -> Iterator[pa.Table]:
         """Rows for `issued_statements`."""
         folder, checksum_of = self._layout.folder.resolve(), lru_cache(maxsize=1)(checksum)
-        fixed = {"issued_on": today, "issued_at": now(), "folder": str(folder)}
+        fixed = {"issued_on": today, "issued_at": now(), "folder": self._layout.place}
         for batch in self.batches(self.sql("records")):
             table = pa.table(batch)
             sums = [checksum_of(folder / file) for file in batch["file"].to_pylist()]

@@ -9,6 +9,7 @@ import pyarrow as pa
 from annuity.common.bases import MARKET_BASES, REQUIRED_BASES
 from annuity.common.checks import choice
 from annuity.common.errors import AnnuityError, PassingError
+from annuity.common.sql import literal
 from annuity.illustration.basis import AGE_FLOOR
 from annuity.illustration.conventions import Convention
 from annuity.illustration.projection import Projection, project
@@ -17,9 +18,8 @@ from annuity.jobs.illustration.runs import census, store_run
 from annuity.jobs.publishing.statement_roster import Roster
 from annuity.jobs.shared.roll_call import everyone
 from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
-from annuity.common.sql import literal
-from annuity.reports.statement.mailing import ADDRESS_FIELDS
 from annuity.reports.statement.content import Row
+from annuity.reports.statement.mailing import ADDRESS_FIELDS
 from annuity.warehouse.definitions import stored_tables
 
 _NOBODY = dict.fromkeys((*ADDRESS_FIELDS, "is_ssn", "asks_paper", "misfit", "corrects"))
@@ -49,7 +49,8 @@ class StatementRows:
             row["plan_id"]: row["has_figures"]
             for row in snapshot.rows(
                 "SELECT plan_id, bool_or(state = 'ready') AS has_figures "
-                f"FROM {everyone(period_end, illustrated=False)} WHERE plan_id IS NOT NULL GROUP BY 1"
+                f"FROM {everyone(period_end, illustrated=False)} "
+                "WHERE plan_id IS NOT NULL GROUP BY 1"
             )
         }
         self._has_figures = any(plans.values())
@@ -70,7 +71,9 @@ class StatementRows:
         self._basis = announced_basis(snapshot, period_end, basis, convention=convention)
         if market_basis is not None:
             choice(market_basis, "--market-basis", MARKET_BASES)
-            self._market = announced_basis(self._market_snapshot, period_end, market_basis, convention=convention)
+            self._market = announced_basis(
+                self._market_snapshot, period_end, market_basis, convention=convention
+            )
         for plan in self.plans:
             if not self._basis.for_plan(plan).single_per_1000:
                 raise AnnuityError(
@@ -106,7 +109,9 @@ class StatementRows:
         if self._has_figures and self._market:
             self._runs["market_run"] = store_run(self._market_snapshot, self._market)
         with open_snapshot(self._snapshot.store) as snapshot:
-            current = snapshot.rows("SELECT run_id FROM illustration_runs WHERE replaced_at IS NULL")
+            current = snapshot.rows(
+                "SELECT run_id FROM illustration_runs WHERE replaced_at IS NULL"
+            )
             if set(self._runs.values()) - {"", *(row["run_id"] for row in current)}:
                 raise changed_meanwhile()
             yield snapshot

@@ -19,8 +19,8 @@ from annuity.jobs.shared.lineage import (
     why_stale,
 )
 from annuity.jobs.shared.results import Result, forget, write_results
-from annuity.jobs.shared.snapshot import Snapshot, lookup
 from annuity.jobs.shared.roll_call import everyone
+from annuity.jobs.shared.snapshot import Snapshot, lookup
 from annuity.reports.statement.names import INDEX
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.store import Warehouse

@@ -2,35 +2,40 @@
 
 import os
 from calendar import monthrange
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+from annuity.common import objects
 from annuity.common.checks import choice
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
-from annuity.common.locations import local_path
+from annuity.common.files import printable
 from annuity.common.messages import counted, notice, warn
 from annuity.common.settings import settings
+from annuity.common.transfers import mirrored, output_path
 from annuity.illustration.basis import STATUTORY
 from annuity.illustration.contract import CONTRACT
-from annuity.illustration.projection import Projection
-from annuity.jobs.publishing.statement_rows import StatementRows, changed_meanwhile
-from annuity.jobs.publishing.statement_roster import Roster
-from annuity.jobs.publishing.statement_issues import issued_print_files, record_issue
 from annuity.illustration.conventions import Convention
-from annuity.reports.statement.mailing import DELIVERIES
-from annuity.reports.statement.rule_text import rule_wording
-from annuity.reports.statement.wording import default_wording
-from annuity.reports.typesetting import FONT_REMEDY
+from annuity.illustration.projection import Projection
+from annuity.jobs.publishing.statement_issues import draft_issue, issued_print_files, record_issue
+from annuity.jobs.publishing.statement_roster import Roster
+from annuity.jobs.publishing.statement_rows import StatementRows, changed_meanwhile
 from annuity.jobs.publishing.statement_runs import own_folder, record_statements
 from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
 from annuity.jobs.shared.storing import Location
 from annuity.reports.statement.files import write_print_files, write_separate_files
 from annuity.reports.statement.index import StatementRun, working_in, write_index, write_outcomes
 from annuity.reports.statement.layout import Layout
+from annuity.reports.statement.mailing import DELIVERIES
+from annuity.reports.statement.names import INDEX
 from annuity.reports.statement.plans import wordings_by_plan
+from annuity.reports.statement.rule_text import rule_wording
+from annuity.reports.statement.wording import default_wording
+from annuity.reports.typesetting import FONT_REMEDY
 from annuity.warehouse.folder import private_folder
 from annuity.warehouse.store import Warehouse
 
@@ -84,10 +89,12 @@ def write_statements(
     if duplex and suffix != ".pdf":
         raise AnnuityError("Only a PDF has sheets.", "Leave out --duplex or --format.")
     projection = _projection(retirement_age, return_pct, inflation_pct)
-    with open_snapshot(warehouse) as snapshot:
+    url = objects.join(output) if objects.is_url(output) else None
+    with open_snapshot(warehouse) as snapshot, ExitStack() as at_end, ExitStack() as upload:
         rows = StatementRows(snapshot, last, basis, plan_id, market_basis, projection, convention)
         layout = Layout(
-            folder=local_path(output, "output"),
+            folder=upload.enter_context(mirrored(output, last=INDEX)),
+            url=url,
             suffix=suffix,
             per_plan=per_plan,
             duplex=duplex,
@@ -108,7 +115,10 @@ def write_statements(
         notice(f"Statement period: {first} to {last}{'' if period_start else ' (three months)'}.")
         with working_in(layout) as earlier_index, rows.stored() as printed_from:
             roster = Roster(printed_from, layout, basis, plan_id, earlier_index)
-            run = _print(printed_from, rows, roster, layout, scheduler, issue=issue)
+            draft = Path(at_end.enter_context(TemporaryDirectory())) / "issued.parquet"
+            run, *counts = _print(
+                printed_from, rows, roster, layout, scheduler, draft if issue else None
+            )
             record_statements(
                 printed_from,
                 last,
@@ -118,6 +128,11 @@ def write_statements(
                 on_set_wording=wording is None,
                 is_whole=not run.failed and delivery is None,
             )
+        if url:
+            # Nothing is recorded as sent until it has arrived.
+            upload.close()
+            record_issue(snapshot.store, last, draft)
+    _report(run, *counts)
     return replace(run, caveats=tuple(caveat.sentence for caveat in printed_from.caveats))
 
 
@@ -127,9 +142,10 @@ def _print(
     roster: Roster,
     layout: Layout,
     scheduler: str | None,
-    *,
-    issue: bool,
-) -> StatementRun:
+    issue_draft: Path | None,
+) -> tuple[StatementRun, int, int]:
+    """The run, and how many of those issued before are still right and are now corrected."""
+    issue = issue_draft is not None
     layout.issued_print_files = issued_print_files(snapshot, layout.period_end)
     roster.check_mailing(issue=issue)
     roster.clear_away()
@@ -140,10 +156,11 @@ def _print(
     if tally.total() != due:
         raise changed_meanwhile()
     roster.take_outcomes(outcomes)
-    today, issued = date.today(), 0
-    if issue:
-        draft = layout.scratch / "issued.parquet"
-        issued = record_issue(snapshot.store, layout.period_end, roster.records(today), draft)
+    today = date.today()
+    if issue_draft:
+        draft_issue(roster.records(today), issue_draft)
+        if not layout.url:
+            record_issue(snapshot.store, layout.period_end, issue_draft)
     sent_before = roster.count("is_chosen AND status = 'issued'")
     run = StatementRun(
         made=tally["made"],
@@ -151,19 +168,19 @@ def _print(
         failed=tally["failed"],
         held=roster.count("in_plan AND status IN ('held', 'rejected')"),
         incomplete=roster.count("in_plan AND cause = 'lacking_terms'"),
-        issued=issued,
+        issued=(due - tally["failed"]) * issue,
         index=write_index(roster.entries(today if issue else None), layout),
     )
-    _report(run, sent_before, roster.count("status = 'due' AND version > 1"))
     if not layout.per_plan:
         layout.warn_of_leftovers(roster.accounted_for())
-    return run
+    return run, sent_before, roster.count("status = 'due' AND version > 1")
 
 
 def _report(run: StatementRun, sent_before: int, corrected: int) -> None:
     kept = run.kept - sent_before
     from_earlier = f", and kept {kept:,} from an earlier run" if kept else ""
-    notice(f"Made {counted(run.made, 'statement')}{from_earlier}. The index is {run.index}.")
+    index = printable(run.index)
+    notice(f"Made {counted(run.made, 'statement')}{from_earlier}. The index is {index}.")
     if sent_before or corrected:
         notice(f"Issued before: {sent_before:,} still right, and {corrected:,} now corrected.")
     if run.issued:
@@ -181,7 +198,7 @@ def wording_text(*, from_rule: PathLike | None = None) -> str:
     """A wording file: the default, or the model language in a copy of 29 CFR 2520.105-3."""
     if from_rule is None:
         return default_wording()
-    return rule_wording(local_path(from_rule, "--from-rule"))
+    return rule_wording(output_path(from_rule, "--from-rule"))
 
 
 def _projection(

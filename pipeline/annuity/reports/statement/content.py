@@ -49,16 +49,22 @@ def statement_content(
         "is_crowded": any(len(w) > _LONGEST_WORD for _, text in addressee for w in text.split()),
         "period": (words["period"], period),
         "window": window,
-        "corrected": (words["corrected"], words["replaces"].format(written_date(replaced, language)))
+        "corrected": (
+            words["corrected"],
+            words["replaces"].format(written_date(replaced, language)),
+        )
         if replaced
         else (),
         "banner": words["synthetic"] if row["synthetic"] else "",
         "figures": figures,
-        "is_large": len(figures[0][1]) > _LONGEST_AMOUNT + 2 or len(figures[1][1]) > _LONGEST_AMOUNT,
+        "is_large": len(figures[0][1]) > _LONGEST_AMOUNT + 2
+        or len(figures[1][1]) > _LONGEST_AMOUNT,
         "balance_notes": _balance_notes(row, words),
         "explanations": _explanations(wording, language, row["convention"], *facts.items()),
         "deferred": _deferred_annuity(row, words) if _has_deferred_annuity(row) else [],
-        "additional_note": wording.additional["introduction"].format_map(facts) if additional else "",
+        "additional_note": wording.additional["introduction"].format_map(facts)
+        if additional
+        else "",
         "additional": additional,
         "contact": wording.contact,
         "reference": f"{words['participant_id']} {participant_id}, {period}",
@@ -72,6 +78,7 @@ def with_own_text(content: Content, swap: Callable[[str], str]) -> Content:
         return [(label, swap(text)) for label, text in pairs]
 
     return content | {
+        "plan": swap(content["plan"]),
         "addressee": terms(content["addressee"]),
         "window": list(map(swap, content["window"])),
         "figures": [(label, swap(amount), note) for label, amount, note in content["figures"]],

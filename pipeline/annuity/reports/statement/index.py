@@ -26,6 +26,7 @@ from annuity.reports.typesetting import one_line
 from annuity.warehouse.folder import keep_private, private_folder
 
 MOST_NAMED = 20
+_AMOUNTS = ("illustrated_balance", "single_life_monthly", "joint_survivor_monthly")
 _BATCH_ROWS = 2048
 _OUTCOMES = pa.schema(
     dict.fromkeys(("plan_id", "participant_id", "status", "file", "address"), pa.string())
@@ -126,15 +127,17 @@ def write_index(entries: Iterable[pa.RecordBatch], layout: Layout) -> Path:
     def checked(row: dict[str, Any]) -> Row:
         no_file = {"file": None, "first_page": None}
         if row["status"] == "issued" and checksum_of(folder / row["file"]) != row["_sha256"]:
-            if row["_folder"] != str(folder.resolve()):
+            if row["_folder"] != layout.place:
                 return row | no_file | {"problem": f"It was issued from {row['_folder']}."}
             tally["lost"] += 1
             return row | no_file | {"problem": "The issued file is missing or altered."}
         if row["_is_carried"]:
             path = folder / row["file"]
-            is_there = stem_of(row["file"]) and path.exists()
-            if not is_there or path.stat().st_mtime_ns > earlier.stat().st_mtime_ns:
-                return row | no_file | {"status": "not_made"}
+            # A run that was killed may have replaced it since it was listed.
+            if not (stem_of(row["file"]) and path.exists()) or (
+                not layout.url and path.stat().st_mtime_ns > earlier.stat().st_mtime_ns
+            ):
+                return row | no_file | dict.fromkeys(_AMOUNTS) | {"status": "not_made"}
         return row
 
     def parts() -> Iterator[pa.Table]:
@@ -149,4 +152,5 @@ def write_index(entries: Iterable[pa.RecordBatch], layout: Layout) -> Path:
     keep_private(draft)
     if tally["lost"]:
         warn(f"The issued files of {tally['lost']:,} people are missing or altered: see the index.")
-    return draft.replace(folder / INDEX)
+    draft.replace(folder / INDEX)
+    return Path(layout.url or folder) / INDEX

@@ -26,6 +26,8 @@ class Layout:
     """Where each plan's statements go, and how they read."""
 
     folder: Path
+    # Where the folder is sent, if it is a local copy of object storage.
+    url: str | None
     suffix: str
     per_plan: bool
     duplex: bool
@@ -40,6 +42,7 @@ class Layout:
 
     def __post_init__(self) -> None:
         self.scratch = self.folder / names.UNFINISHED
+        self.place = self.url or str(self.folder.resolve())
         self._font_folder = settings().font_folder
         self._plan_folders: set[str] = set()
 
@@ -118,7 +121,11 @@ class Layout:
         deleted = 0
         for file in files:
             path = f"{self.folder}/{file}"
-            if os.access(path, os.F_OK) and names.stem_of(file) and file not in self.issued_print_files:
+            if (
+                os.access(path, os.F_OK)
+                and names.stem_of(file)
+                and file not in self.issued_print_files
+            ):
                 Path(path).unlink()
                 deleted += 1
         return deleted
@@ -131,7 +138,8 @@ class Layout:
             with os.scandir(folder) as entries:
                 present += sum(bool(ours.search(entry.name)) for entry in entries)
         if present > accounted_for:
+            left = counted(present - accounted_for, "statement")
             warn(
-                f"{self.folder} also holds {counted(present - accounted_for, 'statement')} that an "
-                "earlier run made and this one did not. Send only what index.csv lists."
+                f"{self.url or self.folder} also holds {left} that an earlier run made "
+                "and this one did not. Send only what index.csv lists."
             )

@@ -47,9 +47,9 @@ def address_lines(row: Mapping[str, Any]) -> list[str]:
     if squash(country) in _AT_HOME:
         country, code = "", _zip_code(code, state)
     town = " ".join(filter(None, [f"{city}," if city and state else city, state, code]))
-    if (first or second) and ((city and (code or country)) or _ENDS_WITH_ZIP.search(
-        f"{first} {second} {town}".strip()
-    )):
+    if (first or second) and (
+        (city and (code or country)) or _ENDS_WITH_ZIP.search(f"{first} {second} {town}".strip())
+    ):
         return list(filter(None, [first, second, town, country.upper()]))
     return []
 

@@ -6,9 +6,9 @@ import textwrap
 from pathlib import Path
 
 from annuity.common.errors import AnnuityError
+from annuity.common.transfers import read_bytes
 from annuity.reports.statement.wording import EXPLANATIONS, paragraph_of
 
-_MOST_BYTES = 20_000_000
 _QUOTED = re.compile(
     r'(?i:model language)(?:, as applicable)?: ?"([^"]+)"(?: ?;? ?(?i:or) ?"([^"]+)")?'
 )
@@ -83,8 +83,7 @@ def _entry(name: str, between: list[str], blanks: tuple[str, ...]) -> str:
 
 def _plain_text(path: Path) -> str:
     try:
-        with path.open("rb") as file:
-            saved = file.read(_MOST_BYTES)
+        saved = read_bytes(path)
     except OSError as error:
         raise AnnuityError(f"{path} cannot be read: {error.strerror}.", "Check the name.") from None
     try:

@@ -10,6 +10,8 @@ from typing import Any
 from annuity.common.bundled import bundled
 from annuity.common.errors import AnnuityError
 from annuity.common.files import read_toml
+from annuity.common.objects import is_url
+from annuity.common.transfers import read_bytes
 from annuity.reports.statement.languages import SPANISH
 from annuity.reports.typesetting import one_line
 
@@ -143,11 +145,11 @@ def default_wording() -> str:
 def read_logo(path: Path) -> Logo:
     """A PNG, JPEG or SVG file, small enough to go into every statement."""
     remedy = f"Use a PNG, JPEG or SVG file of at most {_MOST_LOGO_BYTES // 1000} KB."
-    if not path.is_file():
+    if not (is_url(path) or path.is_file()):
         raise AnnuityError(f"The logo {path} does not exist.", remedy)
-    if path.suffix.lower() not in _LOGO_TYPES or path.stat().st_size > _MOST_LOGO_BYTES:
+    if path.suffix.lower() not in _LOGO_TYPES or len(saved := read_bytes(path)) > _MOST_LOGO_BYTES:
         raise AnnuityError(f"The logo {path} cannot be used.", remedy)
-    return Logo(path, path.read_bytes(), _LOGO_TYPES[path.suffix.lower()])
+    return Logo(path, saved, _LOGO_TYPES[path.suffix.lower()])
 
 
 def paragraph_of(name: str, *, contract: bool) -> str:
