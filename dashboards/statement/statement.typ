@@ -132,7 +132,7 @@
   if one.deferred != () or one.additional != () {
     // Long explanations under an address have already reached the second page.
     let length = one.explanations.map(((_, words)) => words.len()).sum()
-    if one.window == () or length < 2900 { reference(one); pagebreak() } else { v(14pt) }
+    if one.window == () or length < 2600 { reference(one); pagebreak() } else { v(14pt) }
     notices(one)
     if one.deferred != () { deferred(one, labels) }
     if one.additional != () { additional(one, labels) }
