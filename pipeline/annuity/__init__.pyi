@@ -45,6 +45,7 @@ from .jobs.operations.upkeep import upkeep as upkeep
 from .jobs.publishing.comment import write_comment as write_comment
 from .jobs.publishing.dashboard import write_dashboard as write_dashboard
 from .jobs.publishing.dictionary import data_dictionary as data_dictionary
+from .jobs.publishing.statements import wording_text as wording_text
 from .jobs.publishing.statements import write_statements as write_statements
 from .jobs.publishing.survey_workbook import write_survey_workbook as write_survey_workbook
 from .jobs.survey import survey_quotes as survey_quotes

@@ -333,7 +333,14 @@ def test_a_caveat_is_stored_inherited_and_shown(cli):
     loading("participants", census_text(125_000, "much"), period_end=JUNE)("warehouse")
     assert "Warning: 2026-06-01: fewer than twelve" in cli("market", "curve", "--date", QUOTED).err
     run = cli(
-        "statements", "--period-end", JUNE, "--market-basis", "treasury-spread", "--output", "s"
+        "statements",
+        "--period-end",
+        JUNE,
+        "--market-basis",
+        "treasury-spread",
+        "--output",
+        "s",
+        code=3,
     )
     assert "fewer than twelve" in run.err
     assert ask("SELECT result, count FROM caveats WHERE code = 'few_carriers' ORDER BY 1") == [
