@@ -11,6 +11,7 @@ from annuity.common.errors import AnnuityError
 
 LOWEST_RATE_PCT = -50.0
 HIGHEST_RATE_PCT = 1000.0
+_COUPON_YEARS = 0.5
 
 
 class Curve:
@@ -51,6 +52,23 @@ class Curve:
         """One annual effective rate at every term."""
         return cls([0.0], [rate_pct])
 
+    @classmethod
+    def from_par_yields(cls, terms_years: ArrayLike, yields_pct: ArrayLike) -> "Curve":
+        """The spot rates at which a bond of each term, paying its yield half-yearly, is at par.
+
+        Forward rates are level between terms. A term under half a year earns simple interest.
+        """
+        terms = cls(terms_years, yields_pct).terms_years
+        if terms[0] == 0:
+            raise AnnuityError("A par yield has a term of zero.", "Leave it out.")
+        times, logs = [0.0], [0.0]
+        for term, par in zip(terms, as_floats(yields_pct, "yields_pct") / 100, strict=True):
+            logs.append(_log_discount_at_par(times, logs, term, par))
+            times.append(term)
+        # Spot rates bend between the terms, so they are kept at every quarter too.
+        kept = np.union1d(terms, np.arange(0.25, terms[-1], 0.25))
+        return cls(kept, -100 * np.interp(kept, times, logs) / kept, compounding="continuous")
+
     def rate_pct(self, years: ArrayLike) -> Floats:
         """The spot rate at each term."""
         return np.interp(as_floats(years, "years"), self.terms_years, self.rates_pct)
@@ -76,3 +94,22 @@ class Curve:
 
     def __repr__(self) -> str:
         return f"Curve({self.terms_years.tolist()}, {self.rates_pct.tolist()})"
+
+
+def _log_discount_at_par(times: list[float], logs: list[float], term: float, par: float) -> float:
+    """Newton's method on the price, which is convex in the one unknown."""
+    paid_at = np.arange(term, 1e-9, -_COUPON_YEARS)
+    flows = par * np.minimum(paid_at, _COUPON_YEARS)
+    flows[0] += 1
+    weights = np.interp(paid_at, [times[-1], term], [0, 1])
+    log = -par * term
+    for _ in range(50):
+        values = flows * np.exp(np.interp(paid_at, [*times, term], [*logs, log]))
+        if abs(gap := values.sum() - 1) < 1e-13:
+            return log
+        if (slope := values @ weights) < 1e-12:
+            break
+        log -= gap / slope
+    raise AnnuityError(
+        f"No spot rate puts the {term:g}-year bond at par.", "Check its yield and its neighbours'."
+    )

@@ -25,19 +25,14 @@ class Lives(NamedTuple):
 
 def prepare_lives(book: Book, mortality: Tables) -> Lives:
     """Lives that face the same rates from now on share a row. Ages are checked here."""
-    tables = _by_sex(mortality)
+    tables = tables_by_sex(mortality)
     known = [table for table in tables if table is not None]
     durations = max((table._rates.shape[1] for table in known), default=1)
     by_age = durations > 1 or any(len(table._rates) > 1 for table in known)
     shape = (len(tables), AGE_COUNT if by_age else 1, durations)
 
     column = book.columns
-    may_lapse = ~book.has("deferral_death_benefit", "guarantee") & (column["payments_made"] == 0)
-    needs = {
-        "": (~book.has("annuity_type", "certain_only") | may_lapse) & (column["primary_alive"] > 0),
-        "joint_": book.has("annuity_type", "joint_life") & (column["joint_alive"] > 0),
-    }
-    keys = {who: _keys(book, who, needed, shape) for who, needed in needs.items()}
+    keys = {who: _keys(book, who, needed, shape) for who, needed in lives_needed(book).items()}
     # The last place stands for NO_LIFE, which is -1.
     used = np.zeros(np.prod(shape) + 1, bool)
     for key in keys.values():
@@ -71,7 +66,17 @@ def prepare_lives(book: Book, mortality: Tables) -> Lives:
     return Lives(survivors, np.minimum(closing_ages, limit_ages), rows)
 
 
-def _by_sex(mortality: Tables) -> list[Mortality | None]:
+def lives_needed(book: Book) -> dict[str, Array]:
+    """Where each annuitant's survival counts, by the prefix of their fields."""
+    column = book.columns
+    may_lapse = ~book.has("deferral_death_benefit", "guarantee") & (column["payments_made"] == 0)
+    return {
+        "": (~book.has("annuity_type", "certain_only") | may_lapse) & (column["primary_alive"] > 0),
+        "joint_": book.has("annuity_type", "joint_life") & (column["joint_alive"] > 0),
+    }
+
+
+def tables_by_sex(mortality: Tables) -> list[Mortality | None]:
     sexes = CODES["sex"]
     if mortality is None or isinstance(mortality, Mortality):
         return [mortality]

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from annuity.actuarial import xtbml
 from annuity.actuarial.arrays import AGE_COUNT, Floats, Integers, as_floats, as_whole_numbers
 from annuity.actuarial.improvement import Improvement
+from annuity.actuarial.soundness import Gap, gaps_in, require_mortality
 from annuity.common.checks import number_between
 from annuity.common.errors import AnnuityError
 
@@ -18,7 +19,9 @@ class Mortality:
     """Yearly rates of death, `qx`, from `first_age` on. Each adjustment returns a new table.
 
     Deaths are uniform within each year of age. If the last rate is below 1, a rate of 1 follows
-    it. `select` has a row for each age at selection, from `first_select_age` (by default
+    it, and a value that this cuts short comes with a warning.
+
+    `select` has a row for each age at selection, from `first_select_age` (by default
     `first_age`), and a column for each year since; `qx` is then the ultimate table. A `qx`
     with rows is generational: a row for each year from now, the last serving all later years.
     """
@@ -55,6 +58,7 @@ class Mortality:
             start = first if first_select_age is None else first_select_age
             self._rates = _with_select(self._rates[0, 0], as_floats(select, "select"), start, name)
         self._limit_age = math.inf
+        self._gaps = gaps_in(rates[0], first)
         self.name = name
 
     @classmethod
@@ -76,6 +80,11 @@ class Mortality:
     def is_select(self) -> bool:
         """Whether its rates depend on the years since selection."""
         return bool(self._rates.shape[1] > 1)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it runs to the end of life. An employee table, for one, does not."""
+        return not any(gap.is_end and gap.age < self._limit_age for gap in self._gaps)
 
     def qx(
         self, age: ArrayLike, *, years_ahead: ArrayLike = 0, duration: ArrayLike | None = None
@@ -106,7 +115,8 @@ class Mortality:
         ages = np.arange(AGE_COUNT) - shift
         rates = np.where(ages < 0, np.nan, self._rates[..., np.clip(ages, 0, AGE_COUNT - 1)])
         rates[..., -1] = 1
-        return self._with(rates, f"{self.name}, set back {shift}", self._limit_age + shift)
+        gaps = [gap._replace(age=gap.age + shift) for gap in self._gaps if gap.age + shift >= 0]
+        return self._with(rates, f"{self.name}, set back {shift}", self._limit_age + shift, gaps)
 
     def blend(self, other: "Mortality", weight: float = 0.5) -> "Mortality":
         """The weighted mean of two tables' rates. `weight` is the share of `other`."""
@@ -119,7 +129,29 @@ class Mortality:
         ours, theirs = self._look_up(ages, ahead, since), other._look_up(ages, ahead, since)
         name = f"{1 - weight:.0%} ({self.name}) + {weight:.0%} ({other.name})"
         limit_age = min(self._limit_age, other._limit_age)
-        return self._with(ours + weight * (theirs - ours), name, limit_age)
+        gaps = sorted({*self._gaps, *other._gaps})
+        return self._with(ours + weight * (theirs - ours), name, limit_age, gaps)
+
+    def joined(self, later: "Mortality", at_age: int = 65) -> "Mortality":
+        """This table below `at_age`, and `later` from it on: employees, then retirees."""
+        age = int(as_whole_numbers(at_age, "The joining age"))
+        ends = (gap.age for gap in self._gaps if gap.is_end)
+        low = max(self.first_age + 1, later.first_age)
+        high = min(self.last_age, later.last_age, *ends)
+        if not low <= age <= high:
+            raise AnnuityError(
+                f"'{self.name}' and '{later.name}' cannot be joined at age {age}.",
+                f"Join them at an age from {low} to {high}."
+                if low <= high
+                else "Name the younger lives' table first, and leave no ages between the two.",
+            )
+        ahead, since, ages = np.indices(
+            np.maximum(self._rates.shape, later._rates.shape).tolist(), sparse=True
+        )
+        rates = np.where(ages < age, *(t._look_up(ages, ahead, since) for t in (self, later)))
+        gaps = [g for g in self._gaps if g.age < age] + [g for g in later._gaps if g.age >= age]
+        name = f"{self.name}, then {later.name} from age {age}"
+        return self._with(rates, name, later._limit_age, gaps)
 
     def projected(self, scale: Improvement, *, base_year: int, to_year: int) -> "Mortality":
         """Static improvement: the rates of `to_year`, for all years to come."""
@@ -162,8 +194,11 @@ class Mortality:
         rates = np.where(self._rates == 1, 1.0, np.minimum(self._rates * factors, 1))
         return self._with(rates, name, self._limit_age)
 
-    def _with(self, rates: Floats, name: str, limit_age: float) -> "Mortality":
+    def _with(
+        self, rates: Floats, name: str, limit_age: float, gaps: list[Gap] | None = None
+    ) -> "Mortality":
         table = copy.copy(self)
+        table._gaps = self._gaps if gaps is None else tuple(gaps)
         table._rates, table.name, table._limit_age = rates, name, limit_age
         return table
 
@@ -212,10 +247,12 @@ def from_rates(rates: xtbml.Rates, name: str) -> Mortality:
         [rates.get((age + duration, duration), np.nan) for duration in range(period)]
         for age in range(AGE_COUNT)
     ]
-    return Mortality(
+    table = Mortality(
         ultimate,
         first_age=min(ages),
         select=select if period else None,
         first_select_age=0,
         name=name,
     )
+    require_mortality(np.array(ultimate), min(ages), name)
+    return table

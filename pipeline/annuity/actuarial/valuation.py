@@ -10,6 +10,7 @@ import numpy as np
 from annuity.actuarial import kernel
 from annuity.actuarial.arrays import Floats, Integers
 from annuity.actuarial.contracts import Contracts
+from annuity.actuarial.coverage import warn_of_gaps
 from annuity.actuarial.curves import Curve
 from annuity.actuarial.engine import run_kernel
 from annuity.actuarial.lives import Tables
@@ -39,12 +40,14 @@ class CashFlows:
 def present_value(contracts: Contracts, mortality: Tables, curve: Curve) -> Floats:
     """The expected value today of all that each contract has still to pay."""
     values, _ = run_kernel(contracts._book, mortality, curve)
+    warn_of_gaps(contracts._book, mortality)
     return contracts._book.shaped(values)
 
 
 def duration(contracts: Contracts, mortality: Tables, curve: Curve) -> Floats:
     """Macaulay duration in years: the mean time of payment, weighted by value. 0 if none is due."""
     values, (timed, _) = run_kernel(contracts._book, mortality, curve, kernel.TIMED)
+    warn_of_gaps(contracts._book, mortality)
     years = np.divide(timed, values, out=np.zeros_like(values), where=values > 0)
     return contracts._book.shaped(years)
 
@@ -56,6 +59,7 @@ def cash_flows(contracts: Contracts, mortality: Tables, curve: Curve = _NO_INTER
     _, (paid, benefit, died) = run_kernel(
         book, mortality, curve, kernel.EVERY_PAYMENT, counts.sum()
     )
+    warn_of_gaps(book, mortality)
     owner = np.repeat(np.arange(book.size), counts)
     number = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
 
@@ -85,5 +89,6 @@ def cash_flows(contracts: Contracts, mortality: Tables, curve: Curve = _NO_INTER
 def cash_flows_by_month(contracts: Contracts, mortality: Tables) -> Floats:
     """What all the contracts together are expected to pay in each month from now, from month 0."""
     _, extra = run_kernel(contracts._book, mortality, _NO_INTEREST, kernel.BY_MONTH)
+    warn_of_gaps(contracts._book, mortality)
     months: Floats = np.trim_zeros(extra[0], "b")
     return months

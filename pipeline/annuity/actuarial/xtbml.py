@@ -8,8 +8,8 @@ from xml.etree.ElementTree import Element
 from annuity.common.errors import AnnuityError
 
 PROJECTION_SCALE = "22"
-# XTbML's content types for rates of death. The rest are lapses, claims, factors and the like.
-MORTALITY_TYPES = ("1", "2", "3", "4", "57", "77", "78", "83", "84", "85")
+# XTbML's content types for deaths from all causes. The rest are accidents, lapses and the like.
+MORTALITY_TYPES = ("1", "2", "3", "4", "57", "78", "83", "84", "85")
 # XTbML cannot say which age a rate is listed against, so the exceptions are known by their words.
 _SELECT_BY_AGE_ATTAINED = ("q[x-t]+t", "(AM92)")
 _ULTIMATE_BY_SELECT_AGE = "with Manulife Extensions"
@@ -98,6 +98,11 @@ def mortality_rates(document: Document, part: int | None = None) -> Rates:
             )
         parts = (parts[part - 1],)
     *selects, ultimate = parts
+    if ultimate is not document.parts[-1] and _is_select(ultimate):
+        raise AnnuityError(
+            f"Part {part} of '{document.name}' has no ultimate rates, only select ones.",
+            "Leave out the part, to have both.",
+        )
     if len(parts) > 1 and not all(_is_select(select) for select in selects):
         listing = "; ".join(f"{n}: {each.description}" for n, each in enumerate(parts, 1))
         raise AnnuityError(
@@ -121,7 +126,10 @@ def mortality_rates(document: Document, part: int | None = None) -> Rates:
 
 def _is_select(part: Part) -> bool:
     # One of the SOA's files misspells "duration".
-    return part.axes in (("age", "duration"), ("age", "duation"))
+    return part.axes in (("age", "duration"), ("age", "duation")) or (
+        # A select period of one year needs no second axis.
+        part.axes == ("age",) and "Maximum Select Age" in part.description
+    )
 
 
 def _read_part(table: Element, origin: str) -> Part:

@@ -14,7 +14,8 @@ Mortality = Annotated[
         metavar="TABLE",
         help="annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014, cpm2014-public "
         "or cpm2014-private; an SOA number, a file or a loaded table; two of these, as MALE,FEMALE "
-        "or given twice; or a saved basis (.toml).",
+        "or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE joins two tables at 65, and "
+        "EMPLOYEE+RETIREE@AGE at another age.",
     ),
 ]
 Improvement = Annotated[
@@ -32,4 +33,10 @@ CurveDate = Annotated[
 ]
 TreasuryOnly = Annotated[
     bool, typer.Option("--treasury-only", help="Discount on the bare Treasury curve.")
+]
+Bootstrapped = Annotated[
+    bool,
+    typer.Option(
+        "--bootstrapped", help="Discount on spot rates bootstrapped from every Treasury tenor."
+    ),
 ]

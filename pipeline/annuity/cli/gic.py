@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from annuity.cli.assumptions import Curve, CurveDate, TreasuryOnly
+from annuity.cli.assumptions import Bootstrapped, Curve, CurveDate, TreasuryOnly
 from annuity.cli.options import OutputOption, WarehouseOption, with_read_options
 from annuity.cli.output import emit
 
@@ -61,6 +61,7 @@ def value(
     curve: Curve = None,
     curve_date: CurveDate = None,
     treasury_only: TreasuryOnly = False,
+    bootstrapped: Bootstrapped = False,
     at_years: AtYears = 0,
     warehouse: WarehouseOption = None,
     output: OutputOption = None,
@@ -75,6 +76,7 @@ def value(
         curve=curve,
         curve_date=curve_date,
         treasury_only=treasury_only,
+        bootstrapped=bootstrapped,
         at_years=at_years,
         warehouse=warehouse,
         options=options,
@@ -90,6 +92,7 @@ def penalty(
     curve: Curve = None,
     curve_date: CurveDate = None,
     treasury_only: TreasuryOnly = False,
+    bootstrapped: Bootstrapped = False,
     at_years: Annotated[
         float, typer.Option(metavar="YEARS", help="Deposits due from this time on are missed.")
     ] = 0,
@@ -111,6 +114,7 @@ def penalty(
         curve=curve,
         curve_date=curve_date,
         treasury_only=treasury_only,
+        bootstrapped=bootstrapped,
         at_years=at_years,
         signed_rate_pct=signed_rate_pct,
         shortfall_pct=shortfall_pct,
@@ -187,6 +191,7 @@ def match(
     curve: Curve = None,
     curve_date: CurveDate = None,
     treasury_only: TreasuryOnly = False,
+    bootstrapped: Bootstrapped = False,
     shift_slope_pct: Annotated[
         float, _pct("For the bound: the steepest rise of a shift, in points a year of term.")
     ] = 0.1,
@@ -207,6 +212,7 @@ def match(
         curve=curve,
         curve_date=curve_date,
         treasury_only=treasury_only,
+        bootstrapped=bootstrapped,
         shift_slope_pct=shift_slope_pct,
         tolerance_years=tolerance_years,
         warehouse=warehouse,

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from annuity.cli.assumptions import BaseYear, Curve, CurveDate, Improvement, Mortality, TreasuryOnly
+from annuity.cli.assumptions import (
+    BaseYear,
+    Bootstrapped,
+    Curve,
+    CurveDate,
+    Improvement,
+    Mortality,
+    TreasuryOnly,
+)
 from annuity.cli.options import OutputOption, WarehouseOption, date_option, with_read_options
 from annuity.cli.output import emit, format_table, without_empty_caveats
 
@@ -74,6 +82,7 @@ def value(
     curve: Curve = None,
     curve_date: CurveDate = None,
     treasury_only: TreasuryOnly = False,
+    bootstrapped: Bootstrapped = False,
     illiquidity_premium_pct: Annotated[float, _pct("Added to the rate at every term.")] = 0,
     spread_pct: Spread = 0,
     mortality: Mortality = ["annuity-2000-basic"],  # noqa: B006 (typer copies it)

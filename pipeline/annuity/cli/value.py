@@ -6,7 +6,15 @@ from typing import Annotated, Any
 
 import typer
 
-from annuity.cli.assumptions import BaseYear, Curve, CurveDate, Improvement, Mortality, TreasuryOnly
+from annuity.cli.assumptions import (
+    BaseYear,
+    Bootstrapped,
+    Curve,
+    CurveDate,
+    Improvement,
+    Mortality,
+    TreasuryOnly,
+)
 from annuity.cli.options import (
     OutputOption,
     SchedulerOption,
@@ -31,6 +39,7 @@ def value(
         typer.Option(metavar="PCT", help="A what-if at this flat rate. It is never stored."),
     ] = None,
     treasury_only: TreasuryOnly = False,
+    bootstrapped: Bootstrapped = False,
     curve: Curve = None,
     curve_date: CurveDate = None,
     cpi_pct: Annotated[
@@ -64,6 +73,7 @@ def value(
         "as_of": as_of,
         "rate_pct": rate_pct,
         "treasury_only": treasury_only,
+        "bootstrapped": bootstrapped,
         "curve": curve,
         "curve_date": curve_date,
         "cpi_pct": cpi_pct,

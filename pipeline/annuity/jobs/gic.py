@@ -60,6 +60,7 @@ def gic_value(
     curve: "Input | None" = None,
     curve_date: DateLike | None = None,
     treasury_only: bool = False,
+    bootstrapped: bool = False,
     at_years: float = 0,
     warehouse: Location = None,
     options: ReadOptions | None = None,
@@ -70,7 +71,9 @@ def gic_value(
     """
     at_years = number_between(at_years, "--at-years", 0, _LONGEST_YEARS)
     inputs = StudyInputs(options, "gic-contracts", "curve")
-    market = gic_inputs.market_curve(inputs, rate_pct, curve, curve_date, treasury_only, warehouse)
+    market = gic_inputs.market_curve(
+        inputs, rate_pct, curve, curve_date, treasury_only, bootstrapped, warehouse
+    )
     plans = plans_of(inputs.read("gic-contracts", contracts))
     found = valuation.liquidation_values(plans, market, at_years)
     found = with_cents(found, "book_value", "liquidation_value")
@@ -87,6 +90,7 @@ def gic_penalty(
     curve: "Input | None" = None,
     curve_date: DateLike | None = None,
     treasury_only: bool = False,
+    bootstrapped: bool = False,
     at_years: float = 0,
     signed_rate_pct: float | None = None,
     shortfall_pct: float = 100,
@@ -100,7 +104,9 @@ def gic_penalty(
     contract's guarantee), and at least `flat_pct` of what is missed.
     """
     inputs = StudyInputs(options, "gic-contracts", "curve")
-    market = gic_inputs.market_curve(inputs, rate_pct, curve, curve_date, treasury_only, warehouse)
+    market = gic_inputs.market_curve(
+        inputs, rate_pct, curve, curve_date, treasury_only, bootstrapped, warehouse
+    )
     if signed_rate_pct is not None:
         signed_rate_pct = gic_inputs.rate(signed_rate_pct, "--signed-rate-pct")
     found = valuation.deposit_penalties(
@@ -167,6 +173,7 @@ def gic_match(
     curve: "Input | None" = None,
     curve_date: DateLike | None = None,
     treasury_only: bool = False,
+    bootstrapped: bool = False,
     shift_slope_pct: float = matching.USUAL_SHIFT_SLOPE_PCT,
     tolerance_years: float = matching.USUAL_TOLERANCE_YEARS,
     warehouse: Location = None,
@@ -177,7 +184,9 @@ def gic_match(
     Each side is one input or a list of them: `time_years, amount`, or holdings and contracts.
     """
     inputs = StudyInputs(options, *BOOK_KINDS, "curve")
-    market = gic_inputs.market_curve(inputs, rate_pct, curve, curve_date, treasury_only, warehouse)
+    market = gic_inputs.market_curve(
+        inputs, rate_pct, curve, curve_date, treasury_only, bootstrapped, warehouse
+    )
     found = matching.measures(
         gic_inputs.read_book(inputs, assets, liabilities),
         market,

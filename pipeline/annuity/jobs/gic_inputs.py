@@ -38,6 +38,7 @@ def market_curve(
     curve: "Input | None",
     curve_date: DateLike | None,
     treasury_only: bool,
+    bootstrapped: bool,
     warehouse: Location,
 ) -> Curve:
     with open_snapshot(warehouse) as snapshot:
@@ -48,6 +49,7 @@ def market_curve(
             curve=curve,
             curve_date=curve_date,
             treasury_only=treasury_only,
+            bootstrapped=bootstrapped,
             options=inputs.options_for(("curve",)),
             highest_pct=100,
         )

@@ -1,6 +1,6 @@
 """Contracts as they stand on a date: what has been paid, who is alive, and what is left."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -11,6 +11,7 @@ from annuity.actuarial.arrays import Array, Floats, Integers
 from annuity.actuarial.contracts import CODES, PAYMENTS_PER_YEAR
 from annuity.actuarial.dates import add_months, whole_months_between
 from annuity.actuarial.kernel import SLACK
+from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 
 STATUSES = ("deferred", "paying", "survivor", "beneficiary", "ended")
@@ -24,11 +25,31 @@ CODE_FIELDS = dict.fromkeys(
     "deferral_death_benefit": "guarantee",
 }
 _DAY = np.timedelta64(1, "D")
+_HALF_CENT = 0.005
+_PAYMENT_UNKNOWN = Caveat(
+    "payment_unknown",
+    "Some CPI or variable contracts have no current_income, so the payment now in force is not "
+    "known. Their values are empty, and in no total. Give current_income.",
+)
+_HISTORY_UNKNOWN = Caveat(
+    "history_unknown",
+    "The record does not tell what some CPI or variable contracts have paid, so their "
+    "payments_to_date is empty. Give paid_to_date.",
+)
+_REFUND_ESTIMATED = Caveat(
+    "refund_estimated",
+    "What is left of the refund on some CPI or variable contracts is not known, so their "
+    "death_benefit is empty. Their Income Value takes past payments at the mean of the first and "
+    "the current one. Give paid_to_date.",
+)
 
 
 @dataclass(frozen=True)
 class InForce:
-    """Each array has a value for each contract. `status` is a place in `STATUSES`."""
+    """Each array has a value for each contract. `status` is a place in `STATUSES`.
+
+    An amount that the record does not tell is NaN. `contracts` then holds a stand-in.
+    """
 
     contracts: Contracts
     next_payment: Array
@@ -38,6 +59,10 @@ class InForce:
     death_benefit: Floats
     has_certain_payments: Array
     follows_cpi: Array
+    premium: Floats
+    payment_unknown: Array
+    certain_unknown: Array
+    doubts: dict[Caveat, Array]
 
 
 @dataclass(frozen=True)
@@ -105,11 +130,22 @@ def in_force(rows: pa.Table, as_of: date, cpi_pct: float | None) -> InForce:
         [PAYMENTS_PER_YEAR[f] for f in frequency.dictionary.to_pylist()], frequency.indices
     )
     start, premium = np.asarray(rows["income_start_date"]), number("premium")
-    schedule = _Schedule(start, per_year, number("income"), 1 + cola_pct / 100)
+    first, current = number("income"), number("current_income")
+    schedule = _Schedule(start, per_year, first, 1 + cola_pct / 100)
     made = schedule.count_before(today)
     next_payment = schedule.date_of(made)
-    restated = number("current_income") / schedule.growth ** (made // per_year)
-    income = np.where(np.isnan(restated), schedule.income, restated)
+
+    # Two schedules: what was paid, which no assumption may touch, and what is to come.
+    is_variable = ~np.isnan(number("air_pct"))
+    floats, raises = follows_cpi | is_variable, made // per_year
+    one_raise = follows_cpi & ~is_variable & (raises == 1) & ~np.isnan(current)
+    known_count = np.where(is_variable, 1, np.where(follows_cpi, per_year * (1 + one_raise), made))
+    payment_unknown = (made > known_count) & np.isnan(current)
+    past_growth = np.where(follows_cpi, np.where(one_raise, current / first, 1), schedule.growth)
+    past = replace(schedule, growth=past_growth)
+    in_force_now = np.where(payment_unknown, first, current)
+    income = np.where(np.isnan(in_force_now), first, in_force_now / schedule.growth**raises)
+    future = replace(schedule, income=income)
 
     # The living are given a death tomorrow, which stops no payment made so far.
     tomorrow = today + _DAY
@@ -129,6 +165,60 @@ def in_force(rows: pa.Table, as_of: date, cpi_pct: float | None) -> InForce:
     guarantee_years = np.where(period, number("guarantee_years"), np.nan)
     temporary_years = np.where(number("temporary_years") > 0, number("temporary_years"), np.nan)
     continuation_pct = np.where(joint, np.nan_to_num(number("continuation_pct"), nan=100), 100)
+
+    # Every measure below is the sum of the scheduled payments up to some count.
+    certain_count = np.nan_to_num(schedule.count_within(guarantee_years))
+    last_count = np.where(certain_only, certain_count, schedule.count_within(temporary_years))
+    last_count = np.where(lapsed, 0, last_count)
+    due = np.fmin(made, last_count)
+    scheduled = past.total(due)
+    guaranteed = np.where(
+        installments, np.minimum(premium, scheduled), past.total(np.minimum(certain_count, due))
+    )
+
+    def paid_until(end: Array) -> Floats:
+        return np.maximum(past.total(np.minimum(schedule.count_before(end), due)), guaranteed)
+
+    full_end = np.minimum(
+        np.where(has("reduces_on", "first_death", "primary_death"), primary_end, last_end),
+        np.where(has("reduces_on", "first_death", "secondary_death"), joint_end, last_end),
+    )
+    in_full, unreduced = paid_until(full_end), paid_until(last_end)
+    payments_to_date = in_full + continuation_pct / 100 * (unreduced - in_full)
+    paid, history_unknown = scheduled, np.zeros(len(floats), bool)
+    if floats.any():
+        told = np.where(floats, number("paid_to_date"), np.nan)
+        history_unknown = np.isnan(told) & (unreduced > past.total(known_count) + _HALF_CENT)
+        payments_to_date = np.where(history_unknown | ~np.isnan(told), told, payments_to_date)
+        estimate = due * (first + np.where(np.isnan(current), first, current)) / 2
+        paid = np.where(history_unknown, estimate, np.where(np.isnan(told), scheduled, told))
+
+    running, behind = ~(made >= last_count), future.total(due)
+    refundable = (premium - paid).clip(0)
+    term_left = np.nan_to_num(future.total(last_count), nan=np.inf) - behind
+    period_left = np.where(period, future.total(certain_count) - behind, 0)
+    certain_left = np.minimum(np.where(installments, refundable, period_left), term_left)
+    certain_left = certain_left.clip(0) * ~lapsing
+    cash_refund = has("guarantee_type", "cash_refund") & anyone & running & ~lapsing
+    returned = has("deferral_death_benefit", "return_of_premium") & anyone & lapsing
+    death_benefit = certain_left + refundable * (cash_refund | returned)
+
+    # A CPI payment lies between the first and the current one. A variable one may have been lower.
+    surely_repaid = ~is_variable & (due * np.fmin(first, current) >= premium)
+    refund_unknown = history_unknown & ~surely_repaid & (cash_refund | (installments & running))
+    payment_unknown &= running & (anyone | (certain_left > 0))
+    certain_unknown = (payment_unknown & period & (certain_left > 0)) | (
+        refund_unknown & installments
+    )
+    death_benefit[certain_unknown | refund_unknown] = np.nan
+    # Its total may be known, but not how soon it is paid.
+    certain_unknown |= payment_unknown & (certain_left > 0)
+    doubts = {
+        _PAYMENT_UNKNOWN: payment_unknown,
+        _HISTORY_UNKNOWN: history_unknown,
+        _REFUND_ESTIMATED: refund_unknown & ~payment_unknown,
+    }
+
     contracts = Contracts(
         annuity_type=coded["annuity_type"],
         age=years_between(rows["primary_birth_date"], today),
@@ -146,7 +236,8 @@ def in_force(rows: pa.Table, as_of: date, cpi_pct: float | None) -> InForce:
         guarantee_type=coded["guarantee_type"],
         guarantee_years=np.where(lapsed & period, 0, guarantee_years),
         temporary_years=np.where(lapsed, 0, temporary_years),
-        premium=premium,
+        # The kernel takes the past to have followed the future's schedule.
+        premium=np.where(floats, (refundable + behind) * (refundable > 0), premium),
         cola_pct=cola_pct,
         air_pct=rows["air_pct"],
         years_since_selection=years_between(rows["purchase_date"], today),
@@ -154,39 +245,6 @@ def in_force(rows: pa.Table, as_of: date, cpi_pct: float | None) -> InForce:
             lapsing * (1 + has("deferral_death_benefit", "none")), CODES["deferral_death_benefit"]
         ),
     )
-
-    # Every measure below is the sum of the scheduled payments up to some count.
-    certain_count = np.nan_to_num(schedule.count_within(guarantee_years))
-    last_count = np.where(certain_only, certain_count, schedule.count_within(temporary_years))
-    last_count = np.where(lapsed, 0, last_count)
-    due = np.fmin(made, last_count)
-    scheduled = schedule.total(due)
-    whole_term = np.nan_to_num(schedule.total(last_count), nan=np.inf)
-    guaranteed = np.minimum(
-        np.where(installments, premium, schedule.total(certain_count)), whole_term
-    )
-
-    def paid_until(end: Array) -> Floats:
-        lived = schedule.total(np.minimum(schedule.count_before(end), due))
-        return np.maximum(lived, np.minimum(guaranteed, scheduled))
-
-    full_end = np.minimum(
-        np.where(has("reduces_on", "first_death", "primary_death"), primary_end, last_end),
-        np.where(has("reduces_on", "first_death", "secondary_death"), joint_end, last_end),
-    )
-    in_full = paid_until(full_end)
-    payments_to_date = in_full + continuation_pct / 100 * (paid_until(last_end) - in_full)
-
-    running = ~(made >= last_count)
-    # What is left follows the payment now in force, as the Income Value does.
-    paid_as_restated = scheduled * income / schedule.income
-    period_left = (guaranteed - scheduled) * income / schedule.income
-    refund_left = np.minimum(premium, whole_term * income / schedule.income) - paid_as_restated
-    certain_left = np.where(installments, refund_left, period_left).clip(0) * ~lapsing
-    cash_refund = has("guarantee_type", "cash_refund") & anyone & running & ~lapsing
-    returned = has("deferral_death_benefit", "return_of_premium") & anyone & lapsing
-    death_benefit = certain_left + (premium - paid_as_restated).clip(0) * (cash_refund | returned)
-
     states = {
         "ended": ~running | (~anyone & (certain_left <= 0)),
         "beneficiary": ~anyone,
@@ -203,4 +261,8 @@ def in_force(rows: pa.Table, as_of: date, cpi_pct: float | None) -> InForce:
         death_benefit=death_benefit,
         has_certain_payments=certain_left > 0,
         follows_cpi=follows_cpi,
+        premium=premium,
+        payment_unknown=payment_unknown,
+        certain_unknown=certain_unknown,
+        doubts={caveat: rows for caveat, rows in doubts.items() if rows.any()},
     )

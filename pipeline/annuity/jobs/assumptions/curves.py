@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from annuity.actuarial import Curve, Mortality
-from annuity.common.checks import number_between
+from annuity.common.checks import fraction_slips, number_between
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.intake.containers.sources import Input
@@ -27,6 +27,9 @@ from annuity.market.standard import TERMS_YEARS, standard_mortality, treasury_cu
 _TREASURY = f"""SELECT date AS day, rate_pct, synthetic FROM treasury_rates
     WHERE tenor_months IN ({", ".join(f"{12 * term:g}" for term in TERMS_YEARS)})
     QUALIFY count(*) OVER (PARTITION BY date) = {len(TERMS_YEARS)} ORDER BY day, tenor_months"""
+_PAR_YIELDS = """SELECT date AS day, tenor_months, rate_pct, synthetic FROM treasury_rates
+    ORDER BY day, tenor_months"""
+BOOTSTRAPPED = "treasury_bootstrapped"
 _FITTED = """SELECT curve_date AS day, term_years, rate_pct, synthetic FROM market_curves
     WHERE source = 'quotes' ORDER BY day, term_years"""
 PUBLISHED_CURVES = "SELECT date AS day, * FROM published_curves ORDER BY day, term_years"
@@ -49,7 +52,7 @@ class Discount:
     """A curve as a user chose it. `request` finds it again, with no file."""
 
     curve: Curve
-    # flat_rate, own_curve, treasury or market.
+    # flat_rate, own_curve, treasury, treasury_bootstrapped or market.
     basis: str
     label: str
     request: dict[str, Any]
@@ -64,18 +67,20 @@ def discount_curve(
     rate_pct: float | None = None,
     curve: "Input | None" = None,
     treasury_only: bool = False,
+    bootstrapped: bool = False,
     curve_date: DateLike | None = None,
     options: ReadOptions | None = None,
     highest_pct: float = 50,
 ) -> Discount:
     """By default the latest market curve up to `curve_date`, else up to `day`.
 
-    `options` are those of the file `curve`.
+    `options` are those of the file `curve`. `bootstrapped` implies `treasury_only`.
     """
+    stored = "--bootstrapped" if bootstrapped else "--treasury-only" if treasury_only else ""
     given = {
         "--rate-pct": rate_pct is not None,
         "--curve": curve is not None,
-        "--treasury-only" if treasury_only else "--curve-date": bool(treasury_only or curve_date),
+        stored or "--curve-date": bool(stored or curve_date),
     }
     if len(flags := [flag for flag, is_given in given.items() if is_given]) > 1:
         raise AnnuityError(
@@ -83,7 +88,8 @@ def discount_curve(
             "Give one of --rate-pct, --curve and --curve-date.",
         )
     if rate_pct is not None:
-        rate = number_between(rate_pct, "--rate-pct", -10, highest_pct)
+        rate = number_between(rate_pct, "--rate-pct", -10, highest_pct, warns=False)
+        snapshot.doubt(*fraction_slips({"--rate-pct": rate}))
         return Discount(
             Curve.flat(rate), "flat_rate", f"a flat {rate:g}% a year", {"rate_pct": rate}
         )
@@ -99,14 +105,19 @@ def discount_curve(
             "The market's rates must be given in one way.",
             "Give one of --rate-pct, --curve and --curve-date.",
         )
-    what = "Treasury curve" if treasury_only else "market curve"
-    found = (latest_treasury if treasury_only else latest_curve)(snapshot, day)
+    basis, what, find = {
+        "--bootstrapped": (BOOTSTRAPPED, "bootstrapped Treasury curve", bootstrapped_treasury),
+        "--treasury-only": ("treasury", "Treasury curve", latest_treasury),
+        "": ("market", "market curve", latest_curve),
+    }[stored]
+    found = find(snapshot, day)
     doubt_if_old(snapshot, what, found.day, day)
     return Discount(
         found.curve,
-        "treasury" if treasury_only else "market",
+        basis,
         f"the {'synthetic' if found.synthetic else 'stored'} {what} of {found.day}",
-        {"treasury_only": treasury_only, "curve_date": curve_date and day},
+        {"treasury_only": treasury_only, "curve_date": curve_date and day}
+        | ({"bootstrapped": True} if bootstrapped else {}),
         found.day,
         found.synthetic,
     )
@@ -137,6 +148,16 @@ def latest_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
         )
     curve = treasury_curve([row["rate_pct"] for row in rows])
     return DatedCurve(rows[0]["day"], curve, any_synthetic(rows))
+
+
+@lookup("every tenor of the Treasury yields up to {0}")
+def bootstrapped_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
+    """Of the same day as `latest_treasury`, but with the yields taken as the par yields they are."""
+    found = latest_treasury(snapshot, day).day
+    rows = rows_by_day(snapshot, _PAR_YIELDS)[1][found]
+    terms_years = [row["tenor_months"] / 12 for row in rows]
+    curve = Curve.from_par_yields(terms_years, [row["rate_pct"] for row in rows])
+    return DatedCurve(found, curve, any_synthetic(rows))
 
 
 def fresh_treasury(snapshot: Snapshot, day: date) -> DatedCurve:

@@ -40,11 +40,14 @@ _SCALES = {
     "cpm-b": (2798, 2799, "CPM-B"),
 }
 _SOA_NUMBERS = re.compile(r"(\d{1,6})(?:\s*,\s*(\d{1,6}))?")
+_JOINING_AGE = re.compile(r"(.*?)(?:@\s*(\d{1,3}))?", re.DOTALL)
+_USUAL_JOINING_AGE = 65
 _LOADED = "loaded:"
 _Name = str | os.PathLike[str]
 # One table, or MALE,FEMALE as text or as a list of two.
 TableName = _Name | Sequence[_Name]
-# A bundled name, an SOA number or loaded:NAME; or a file's path, name and rates.
+# A bundled name, an SOA number or loaded:NAME; a file's path, name and rates; or two of these,
+# `joined` at an age.
 _Part = str | dict[str, Any]
 
 
@@ -163,19 +166,40 @@ def _parts(snapshot: Snapshot, names: list[str], loaded_first: bool = False) -> 
     text, commas = names[0], [at for at, char in enumerate(names[0]) if char == ","]
     pairs = [[text[:at].strip(), text[at + 1 :].strip()] for at in commas if len(names) == 1]
     for reading in (names, *pairs):
-        if all(found := [_spelled(snapshot, name, loaded_first) for name in reading]):
-            return [
-                {"file": str(each)} | asdict(table_in_file(each))
-                if isinstance(each, Path)
-                else each
-                for each in found
-            ]
+        found = [
+            _spelled(snapshot, name, loaded_first) or _joined(snapshot, name, loaded_first)
+            for name in reading
+        ]
+        if all(found):
+            return [_read(each) for each in found]
     loaded = "; ".join(map(repr, sorted(loaded_tables(snapshot))[:20])) or "none"
     raise AnnuityError(
         f"--mortality is '{','.join(names)}', which is no known table and no file.",
         f"Choose from {', '.join(_TABLES)}; or give SOA numbers, files or loaded tables, as "
         f"MALE,FEMALE. The warehouse holds these mortality tables: {loaded}.",
     )
+
+
+def _joined(snapshot: Snapshot, name: str, loaded_first: bool) -> dict[str, Any]:
+    """EMPLOYEE+RETIREE, or EMPLOYEE+RETIREE@AGE; empty if the name is neither."""
+    spelling = _JOINING_AGE.fullmatch(name)
+    assert spelling is not None
+    text, age = spelling[1], int(spelling[2] or _USUAL_JOINING_AGE)
+    for at in (at for at, char in enumerate(text) if char == "+"):
+        pair = [_spelled(snapshot, n.strip(), loaded_first) for n in (text[:at], text[at + 1 :])]
+        if all(pair):
+            return {"joined": [_read(each) for each in pair], "at_age": age}
+    return {}
+
+
+def _read(part: _Part | Path) -> _Part:
+    return {"file": str(part)} | asdict(table_in_file(part)) if isinstance(part, Path) else part
+
+
+def _written(part: _Part) -> str:
+    if isinstance(part, str):
+        return part
+    return part.get("file") or f"{'+'.join(map(_written, part['joined']))}@{part['at_age']}"
 
 
 def _spelled(snapshot: Snapshot, name: str, loaded_first: bool) -> str | Path:
@@ -193,6 +217,9 @@ def _tables_of(
     snapshot: Snapshot, parts: list[_Part], keep_select: bool = False
 ) -> ChosenMortality:
     def table(part: _Part, sex: int) -> Mortality:
+        if isinstance(part, dict) and "joined" in part:
+            first, later = (table(each, sex) for each in part["joined"])
+            return first.joined(later, part["at_age"])
         if isinstance(part, dict):
             return OwnTable(part["name"], part["rates"]).mortality()
         if part.startswith(_LOADED):
@@ -241,13 +268,15 @@ def _selected(table: Mortality, factors: Floats | None) -> Mortality:
     def times(rates: Floats, factor: Floats) -> Floats:
         return np.where(rates < 1, np.minimum(rates * factor, 1), 1)
 
-    return Mortality(
+    selected = Mortality(
         times(rates[table.first_age :, 0], factors[-1]),
         first_age=table.first_age,
         select=np.where(attained < table.first_age, np.nan, times(rates, factors)),
         first_select_age=0,
         name=table.name,
     )
+    selected._gaps = table._gaps
+    return selected
 
 
 def write_basis(chosen: ChosenMortality, origin: str, path: Path) -> None:
@@ -255,7 +284,7 @@ def write_basis(chosen: ChosenMortality, origin: str, path: Path) -> None:
     factors = [] if chosen.select_factors is None else chosen.select_factors.round(6).tolist()
     entries = {
         "origin": origin,
-        "mortality": ",".join(p if isinstance(p, str) else p["file"] for p in chosen.parts),
+        "mortality": ",".join(map(_written, chosen.parts)),
         "improvement": chosen.improvement,
         "base_year": chosen.base_year,
         "select_factors": factors,

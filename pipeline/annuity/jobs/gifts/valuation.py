@@ -41,6 +41,7 @@ def value_gifts(
     curve: "Input | None" = None,
     curve_date: DateLike | None = None,
     treasury_only: bool = False,
+    bootstrapped: bool = False,
     illiquidity_premium_pct: float = 0.0,
     spread_pct: float = 0.0,
     mortality: TableName = DEFAULT_TABLE,
@@ -108,6 +109,7 @@ def value_gifts(
                 curve=curve,
                 curve_date=curve_date,
                 treasury_only=treasury_only,
+                bootstrapped=bootstrapped,
                 options=options and options.for_another_file(),
             )
         except LackingError as refusal:

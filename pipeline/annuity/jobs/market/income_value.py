@@ -1,23 +1,24 @@
 """Income Value of the contracts in a file, or of those loaded."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from annuity.actuarial import Contracts
 from annuity.actuarial.engine import load_ahead
-from annuity.common.caveats import caveat_codes, with_caveats
-from annuity.common.checks import number_between
-from annuity.common.columns import repeated
+from annuity.common.caveats import Caveat
+from annuity.common.checks import fraction_slips, number_between
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice
@@ -25,7 +26,7 @@ from annuity.common.parallel import map_pieces
 from annuity.common.version import VERSION
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
-from annuity.jobs.assumptions.curves import discount_curve
+from annuity.jobs.assumptions.curves import BOOTSTRAPPED, discount_curve
 from annuity.jobs.assumptions.mortality import TableName, choose_mortality
 from annuity.jobs.assumptions.prices import any_synthetic
 from annuity.jobs.shared.inputs import open_records
@@ -40,8 +41,8 @@ from annuity.market.income_value import (
     Assumptions,
     bought_by,
     faults_named,
-    income_values,
     payments_of,
+    values_and_doubts,
 )
 from annuity.warehouse.parquet import plain
 
@@ -64,6 +65,7 @@ def value_contracts(
     as_of: DateLike,
     rate_pct: float | None = None,
     treasury_only: bool = False,
+    bootstrapped: bool = False,
     cpi_pct: float | None = None,
     mortality: TableName = (),
     improvement: str | None = None,
@@ -90,6 +92,7 @@ def value_contracts(
             base_year,
             rate_pct=rate_pct,
             treasury_only=treasury_only,
+            bootstrapped=bootstrapped,
             curve=curve,
             curve_date=curve_date,
             options=options and options.for_another_file(),
@@ -104,6 +107,7 @@ def explain_value(
     as_of: DateLike,
     rate_pct: float | None = None,
     treasury_only: bool = False,
+    bootstrapped: bool = False,
     cpi_pct: float | None = None,
     mortality: TableName = (),
     improvement: str | None = None,
@@ -124,6 +128,7 @@ def explain_value(
             base_year,
             rate_pct=rate_pct,
             treasury_only=treasury_only,
+            bootstrapped=bootstrapped,
             curve=curve,
             curve_date=curve_date,
             options=options and options.for_another_file(),
@@ -132,8 +137,12 @@ def explain_value(
             for piece in pieces:
                 row = bought_by(piece.filter(pc.field("contract_id") == contract_id), assumed.as_of)
                 if row.num_rows:
-                    measures = with_caveats(plain(income_values(assumed, row)), snapshot.caveats)
-                    return ValueWorking(measures, payments_of(assumed, row))
+                    measures, doubts = values_and_doubts(assumed, row, snapshot.caveats)
+                    payments = payments_of(assumed, row)
+                    # Listing the payments has warned of the table's gaps already.
+                    snapshot.doubt(*(each for each in doubts if not each.code.startswith("table")))
+                    snapshot.announce()
+                    return ValueWorking(plain(measures), payments)
     raise AnnuityError(
         f"No contract {contract_id!r} was bought by {assumed.as_of}.",
         "Give the contract_id exactly, with any leading zeros.",
@@ -164,6 +173,21 @@ def contracts_in_force(
         raise _none_bought(as_of)
     with faults_named(rows):
         book = in_force(rows, as_of, _stated_cpi_pct(snapshot, cpi_pct))
+    for count, code, what in (
+        (
+            book.payment_unknown.sum(),
+            "payment_unknown",
+            "current_income is taken at its first payment",
+        ),
+        (
+            np.isnan(book.death_benefit).sum(),
+            "refund_estimated",
+            "paid_to_date has its refund estimated",
+        ),
+    ):
+        if count:
+            sentence = f"A CPI or variable contract with no {what}. There are {count:,} such."
+            snapshot.doubt(Caveat(code, sentence, int(count)))
     return book.contracts, any_synthetic(rows)
 
 
@@ -201,7 +225,11 @@ def find_assumptions(
 
 def _stated_cpi_pct(snapshot: Snapshot, given: float | None) -> float | None:
     cpi_pct = snapshot.settings.current_cpi_pct if given is None else given
-    return None if cpi_pct is None else number_between(cpi_pct, "--cpi-pct", -20, 50)
+    if cpi_pct is None:
+        return None
+    cpi_pct = number_between(cpi_pct, "--cpi-pct", -20, 50, warns=False)
+    snapshot.doubt(*fraction_slips({"current_cpi_pct" if given is None else "--cpi-pct": cpi_pct}))
+    return cpi_pct
 
 
 def stream_values(
@@ -246,13 +274,10 @@ def _result(snapshot: Snapshot, assumed: Assumptions, scheduler: str | None = No
 
 
 def _again(snapshot: Snapshot, request: Request) -> Result:
-    treasury_only = request["discount_basis"] == "treasury"
-    return _result(
-        snapshot,
-        find_assumptions(
-            snapshot, request["as_of"], request["cpi_pct"], treasury_only=treasury_only
-        ),
-    )
+    basis = request["discount_basis"]
+    rates = {"treasury_only": basis == "treasury", "bootstrapped": basis == BOOTSTRAPPED}
+    assumed = find_assumptions(snapshot, request["as_of"], request["cpi_pct"], **rates)
+    return _result(snapshot, assumed)
 
 
 def _request_of(snapshot: Snapshot, key: Request) -> Request:
@@ -276,24 +301,33 @@ def _values(
     scheduler: str | None,
 ) -> Iterator[pa.Table]:
     read = valued = 0
+    doubts: Counter[Caveat] = Counter()
     with _pieces(snapshot, assumed.as_of, source, options, scheduler) as pieces:
-        codes = caveat_codes(snapshot.caveats)
-        for rows_read, part in map_pieces(partial(_value_piece, assumed), pieces, scheduler):
+        value_piece = partial(_value_piece, assumed, tuple(snapshot.caveats))
+        for rows_read, part, found in map_pieces(value_piece, pieces, scheduler):
             read += rows_read
+            doubts += found
             if part is not None:
                 valued += part.num_rows
-                yield part.append_column("caveats", repeated(codes, part.num_rows))
+                yield part
     if not valued:
         raise _none_bought(assumed.as_of)
+    for caveat, count in doubts.items():
+        sentence = f"{caveat.sentence} This concerns {counted(count, 'contract')}."
+        snapshot.doubt(replace(caveat, sentence=sentence, count=count))
+    snapshot.announce()
     if valued < read:
         notice(f"Left out {counted(read - valued, 'contract')} bought after {assumed.as_of}.")
 
 
-def _value_piece(assumed: Assumptions, piece: pa.Table) -> tuple[int, pa.Table | None]:
+def _value_piece(
+    assumed: Assumptions, shared: tuple[Caveat, ...], piece: pa.Table
+) -> tuple[int, pa.Table | None, Counter[Caveat]]:
     rows = bought_by(piece, assumed.as_of)
     if not rows.num_rows:
-        return piece.num_rows, None
-    return piece.num_rows, income_values(assumed, rows).append_column("load_id", rows["load_id"])
+        return piece.num_rows, None, Counter()
+    values, doubts = values_and_doubts(assumed, rows, shared)
+    return piece.num_rows, values.append_column("load_id", rows["load_id"]), doubts
 
 
 @contextmanager
