@@ -18,6 +18,7 @@ from annuity.market.fitting import PricedCells
 from annuity.market.in_force import in_force
 from annuity.market.standard import TERMS_YEARS, standard_mortality, treasury_curve
 from annuity.reports.table_files import write_table
+from annuity.warehouse.definitions import record_kind
 from benchmarks.harness import ANNUITY, Finding, best_seconds, time_command
 
 AS_OF = date(2026, 6, 30)
@@ -137,8 +138,9 @@ def _mixed_book(scratch: Path) -> Iterator[Finding]:
         scratch / "out.csv",
     )
     write_table(rows, book)
-    rows = rows.append_column("index_type", pa.nulls(MILLION, pa.string()))
-    rows = rows.append_column("current_income", pa.nulls(MILLION, pa.float64()))
+    for field in record_kind("contracts").schema:
+        if field.name not in rows.column_names:
+            rows = rows.append_column(field.name, pa.nulls(MILLION, field.type))
     contracts = in_force(rows, AS_OF, None).contracts
     values = present_value(contracts, MORTALITY, CURVE)
     rate = MILLION / best_seconds(lambda: present_value(contracts, MORTALITY, CURVE), 5)

@@ -1,6 +1,7 @@
 """Which values depend on ages that their mortality table lacks."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from annuity.actuarial.kernel import PER_YEAR, SLACK
 from annuity.actuarial.lives import Tables, lives_needed, tables_by_sex
 from annuity.actuarial.mortality import Mortality
 from annuity.actuarial.soundness import Gap
-from annuity.common.caveats import Caveat
 from annuity.common.messages import warn
+
+if TYPE_CHECKING:
+    from annuity.common.caveats import Caveat
 
 # With fewer of those being paid left at the table's end, a value is short by about 0.1% at most.
 _MATERIAL_CHANCE = 0.005
@@ -19,7 +22,7 @@ _MATERIAL_CHANCE = 0.005
 _YEARS_AHEAD = 25
 
 # For each doubt, the contracts that it touches.
-Doubts = dict[Caveat, Array]
+Doubts = dict["Caveat", Array]
 
 
 def warn_of_gaps(book: Book, mortality: Tables) -> None:
@@ -48,7 +51,7 @@ def book_gaps(book: Book, mortality: Tables) -> Doubts:
 
 def gaps_met(
     table: Mortality | None, age: Array, first_paid_age: Array, last_paid_age: Array | float
-) -> Iterator[tuple[Caveat, Array]]:
+) -> Iterator[tuple["Caveat", Array]]:
     """Each gap that some of these lives may meet. `last_paid_age` is NaN if they are paid for life.
 
     A life whose `age` is NaN is passed over.
@@ -66,12 +69,14 @@ def gaps_met(
             yield caveat_of(table, gap), met
 
 
-def lifetime_gaps(table: Mortality, ages: Array) -> list[Caveat]:
+def lifetime_gaps(table: Mortality, ages: Array) -> list["Caveat"]:
     """For lives of these ages that are paid from now on, for life."""
     return [caveat for caveat, _ in gaps_met(table, ages, ages, np.nan)]
 
 
-def caveat_of(table: Mortality, gap: Gap) -> Caveat:
+def caveat_of(table: Mortality, gap: Gap) -> "Caveat":
+    from annuity.common.caveats import Caveat  # It brings Arrow, which whole tables do without.
+
     if gap.is_end:
         return Caveat(
             "table_ends_early",

@@ -76,6 +76,19 @@ def _emit_row(row: "pa.Table", output: Path | None) -> None:
 def value(
     as_of: AsOf,
     source: Gifts = None,
+    measure: Annotated[
+        Literal["full", "payments"],
+        typer.Option(help="payments: the annuity payments alone, which needs no account balance."),
+    ] = "full",
+    own_rates: Annotated[
+        bool, typer.Option("--own-rates", help="With payments: each gift's discount_rate_pct.")
+    ] = False,
+    california: Annotated[
+        bool,
+        typer.Option(
+            "--california", help="With payments: California's tables and rates, by issue."
+        ),
+    ] = False,
     rate_pct: Annotated[
         float | None, _pct("A flat discount rate. Default: the stored market curve.")
     ] = None,

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
 
-from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import warn
+
+if TYPE_CHECKING:
+    from annuity.common.caveats import Caveat
 
 # Below its limit, a percent is likelier a fraction (0.0447 for 4.47) than meant. Each limit lies
 # under the real values of its sort, and over the fractions of them.
@@ -40,12 +43,15 @@ def number_between(
     return number
 
 
-def fraction_slips(given: Mapping[str, float | None]) -> list[Caveat]:
+def fraction_slips(given: Mapping[str, float | None]) -> "list[Caveat]":
     """A caveat for each flag or setting that ends in `pct` and seems to hold a fraction."""
     slips = []
     for name, value in given.items():
         sort, _, unit = name.lstrip("-").replace("_", "-").rpartition("-")
         if unit == "pct" and value and abs(value) < _LIMIT_PCT.get(sort, _INTEREST_LIMIT_PCT):
+            # It brings Arrow, which the actuarial core does without.
+            from annuity.common.caveats import Caveat
+
             sentence = (
                 f"{name} is {value:g}, which looks like a fraction but is taken as {value:g}%. "
                 f"If you mean {100 * value:g}%, give {100 * value:g}."

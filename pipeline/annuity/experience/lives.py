@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from annuity.actuarial.dates import add_months, whole_months_between
+from annuity.common.messages import counted
 from annuity.common.sql import select, sql_beside
 from annuity.experience.days import (
     NEVER,
@@ -21,6 +22,8 @@ from annuity.experience.days import (
     year_and_month_day,
 )
 from annuity.experience.design import Design
+
+_SOON_DAYS = 184
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,24 @@ def observe(records: pa.Table, design: Design, youngest_age: int) -> tuple[Lives
         left_out[f"under {youngest_age}, where the mortality table starts"] = int(too_young.sum())
         lives = lives.take(~too_young)
     return lives, left_out
+
+
+def deaths_just_after_exit(records: pa.Table, design: Design) -> list[str]:
+    """Many systems end a contract on its last payment, so the death itself falls outside."""
+    # A temporary annuity's exit is set at purchase, and says nothing of a death.
+    if "survivor_share" in records.column_names or records["exit_date"].null_count == len(records):
+        return []
+    exit_day = day_numbers(records["exit_date"])
+    primary, joint = (day_numbers(records[f"{r}_death_date"]) for r in ("primary", "joint"))
+    death = np.where(primary > exit_day, primary, joint)
+    inside = (death >= day_number(design.start)) & (death <= day_number(design.end))
+    if count := np.count_nonzero(inside & (death > exit_day) & (death - _SOON_DAYS <= exit_day)):
+        return [
+            f"The study leaves out {counted(int(count), 'death')} within six months after the "
+            "contract's exit_date, which lowers the ratios. If a death ended the contract, empty "
+            "its exit_date."
+        ]
+    return []
 
 
 def _younger_than(age: int, lives: Lives) -> Bools:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted
-from annuity.experience.days import NEVER, Bools, Floats, Ints, year_and_month_day
+from annuity.experience.days import NEVER, Bools, Floats, Ints, day_numbers, year_and_month_day
 from annuity.experience.design import Design
 from annuity.experience.lives import Lives
 
@@ -18,6 +18,8 @@ _DAYS_IN_YEAR = 365
 _DAY_BITS, _DAY_OFFSET = 22, 720_000
 # Past this, so many survivors share a birth date that the income cap binds too often.
 _CROWDED_BIRTHDAYS = 200
+# With this many of a sex born in a year, a stranger shares one's birthday one time in twenty.
+_RARE_BIRTH_YEAR = 18
 
 
 def people_with_birthdays(distinct_birth_dates: ArrayLike) -> Floats:
@@ -41,7 +43,42 @@ def identify(lives: Lives, records: pa.Table) -> People:
     # The id is the primary annuitant's, so the second annuitant is another person under it.
     who = np.where(has_id, 2**_DAY_BITS + 2 * given + lives.is_second, death)
     key = (who << _DAY_BITS | lives.birth_day + _DAY_OFFSET) << 1 | lives.is_male
-    return People(_numbered(pa.chunked_array([key])), ~has_id & (lives.death_day == NEVER))
+    is_estimated, is_named = ~has_id & (lives.death_day == NEVER), has_id & ~lives.is_second
+    if is_named.any() and not is_named.all():
+        seeker, found = _named_elsewhere(lives, records, is_named, death)
+        key[seeker], is_estimated[seeker] = key[found], False
+    return People(_numbered(pa.chunked_array([key])), is_estimated)
+
+
+def _named_elsewhere(
+    lives: Lives, records: pa.Table, is_named: Bools, death: Ints
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The lives with no id of their own that are someone's who has one, and that person's.
+
+    A widow is one. Sex, birth and death must agree. For the living, so must the partner's birth,
+    unless so few share her year of birth that a coincidence is unlikely.
+    """
+    life = (lives.birth_day.astype(np.int64) + _DAY_OFFSET) << 1 | lives.is_male
+    primary, joint = (
+        day_numbers(records[f"{role}_birth_date"])[lives.record] for role in ("primary", "joint")
+    )
+    partner, is_dead = np.where(lives.is_second, primary, joint), death > 0
+    cohort = 2 * year_and_month_day(lives.birth_day)[0] + lives.is_male
+    is_rare = np.bincount(cohort, is_named)[cohort] <= _RARE_BIRTH_YEAR
+    seekers, found = [], []
+    for evidence, holds in (
+        (partner.astype(np.int64) + _DAY_OFFSET, ~is_dead & ~is_rare & (partner != NEVER)),
+        (death.astype(np.int64), is_dead | is_rare),
+    ):
+        asking, named = np.flatnonzero(holds & ~is_named), np.flatnonzero(holds & is_named)
+        clue = evidence << _DAY_BITS + 1 | life
+        place = pc.index_in(clue[asking], pa.array(clue[named])).fill_null(-1).to_numpy()
+        seeker, match = asking[place >= 0], named[place[place >= 0]]
+        # Twins who share a contract are two people.
+        apart = lives.record[seeker] != lives.record[match]
+        seekers.append(seeker[apart])
+        found.append(match[apart])
+    return np.concatenate(seekers), np.concatenate(found)
 
 
 def _numbered(values: pa.ChunkedArray) -> Ints:
@@ -70,7 +107,8 @@ def weigh(lives: Lives, records: pa.Table, design: Design) -> Weights:
     """One for each contract, one for each person, or each person's income up to the cap."""
     if design.weight == "contracts":
         always = np.array([-NEVER, NEVER], np.int32)
-        return Weights(np.ones(len(lives)), always, np.ones(2), np.zeros(len(lives), np.int32))
+        first_step, warned = np.zeros(len(lives), np.int32), _deaths_by_id(lives, records)
+        return Weights(np.ones(len(lives)), always, np.ones(2), first_step, None, tuple(warned))
 
     people = identify(lives, records)
     warnings = _unrecorded_deaths(lives, people)
@@ -124,6 +162,16 @@ def _steps(
     # Every person's changes add to zero, so one running total serves them all.
     step_day = (steps & (2**_DAY_BITS - 1)) - _DAY_OFFSET
     return step_day.astype(np.int32), change.cumsum(), step_of_event[: len(lives)].astype(np.int32)
+
+
+def _deaths_by_id(lives: Lives, records: pa.Table) -> list[str]:
+    """`_unrecorded_deaths`, identifying only those who share an id with the dead."""
+    ids = records["person_id"]
+    of_dead = pc.unique(ids.take(lives.record[lives.death_day != NEVER])).drop_null()
+    if not len(of_dead):
+        return []
+    related = lives.take(pc.is_in(ids, of_dead).to_numpy()[lives.record])
+    return _unrecorded_deaths(related, identify(related, records))
 
 
 def _unrecorded_deaths(lives: Lives, people: People) -> list[str]:

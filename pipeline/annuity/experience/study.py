@@ -12,7 +12,7 @@ from annuity.experience.days import Floats
 from annuity.experience.design import Design, Grouping
 from annuity.experience.exposure import Expected, Tally, tally
 from annuity.experience.flags import find_flags, flag_fields
-from annuity.experience.lives import observe
+from annuity.experience.lives import Lives, deaths_just_after_exit, observe
 from annuity.experience.people import identify, weigh
 from annuity.experience.ratios import Deaths, ratio_table, sum_by
 from annuity.experience.select_pattern import SelectLine, fit_line
@@ -27,6 +27,8 @@ class Study:
     left_out: dict[str, int]
     flags: pa.Table
     warnings: tuple[str, ...]
+    # The oldest age exposed, by sex.
+    oldest_ages: dict[str, float]
     # The mean calendar year of the expected deaths.
     central_year: int
     # Fitted against the expected deaths as they stand, so with any select factors in them.
@@ -73,11 +75,20 @@ def run_study(
             for table, sums, died, deviations in zip(asked, tallies, deaths, simulated, strict=True)
         ],
         left_out=left_out,
-        warnings=weights.warnings,
+        warnings=(*weights.warnings, *deaths_just_after_exit(records, design)),
+        oldest_ages=_oldest_ages(lives),
         central_year=_central_year(cells[-1], for_flags),
         flags=find_flags(cells[-1], for_flags, deaths_in(for_flags, np.ones(len(dead)))),
         line=fit_line(by_duration.expected, deaths_in(by_duration, death_weight)),
     )
+
+
+def _oldest_ages(lives: Lives) -> dict[str, float]:
+    days = lives.last_day - lives.birth_day
+    return {
+        sex: float(days.max(where=lives.is_male == male, initial=0)) / 365.25
+        for male, sex in enumerate("FM")
+    }
 
 
 def _central_year(cells: Cells, sums: Tally) -> int:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from annuity.actuarial import Curve, Mortality
-from annuity.common.checks import number_between
+from annuity.common.checks import choice, number_between
 from annuity.common.errors import AnnuityError
 
 HIGHEST_SPREAD_PCT = 25.0
+MEASURES = ("full", "payments")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ class Basis:
     expense_margin_pct: float = 0.0
     risk_adjustment_pct: float = 0.0
     offset_pct: float = 0.0
+    measure: str = "full"
+    # "own" or "california": each agreement has a rate of its own, and `curve` is added to it.
+    rates_by_gift: str = ""
 
     def __post_init__(self) -> None:
         # A basis is copied for every shock, so the job warns of fractions, once.
@@ -40,6 +44,16 @@ class Basis:
         within(self.expense_margin_pct, "--expense-margin-pct", 0, 100)
         within(self.risk_adjustment_pct, "--risk-adjustment-pct", 0, 100)
         within(self.offset_pct, "--offset-pct", 0, 100)
+        choice(self.measure, "--measure", MEASURES)
+        if self.rates_by_gift and self.with_balances:
+            raise AnnuityError(
+                "--own-rates and --california value the payments alone.", "Add --measure payments."
+            )
+        if not self.with_balances and (self.spread_pct or self.offset_pct):
+            raise AnnuityError(
+                "The payments alone have no balances to credit, and no gifts to offset.",
+                "Leave out --spread-pct and --offset-pct, or --measure payments.",
+            )
         if self.risk_adjustment_pct and (self.has_life_margins or self.expense_margin_pct):
             raise AnnuityError(
                 "The risk adjustment is given both as margins and as a percentage.",
@@ -49,6 +63,10 @@ class Basis:
             raise AnnuityError(
                 "Expenses have a margin or inflation, but no amount.", "Give --annual-expense."
             )
+
+    @property
+    def with_balances(self) -> bool:
+        return self.measure == "full"
 
     @property
     def has_life_margins(self) -> bool:

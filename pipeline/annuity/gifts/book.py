@@ -1,11 +1,12 @@
 """The agreements in force on a date, each placed on its own monthly grid.
 
 Step k of an agreement falls `first_step_years + k / 12` from the valuation date, on the day of the
-month on which it was issued. Its balance, payments and deaths all use these steps.
+month on which it pays. Its balance, payments and deaths all use these steps.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +21,11 @@ from annuity.common.messages import counted
 
 IN_FORCE = "in_force"
 _STATUSES = (IN_FORCE, "not_yet_issued", "exited", "died")
-_NEEDED = ("annual_payment", "payment_frequency", "account_balance")
+_NEEDED = {
+    "annual_payment": "",
+    "payment_frequency": "",
+    "account_balance": " Or value the payments alone, with --measure payments.",
+}
 _LINES_NAMED = 5
 
 
@@ -46,6 +51,10 @@ class Book:
     rows: Integers
     issue_date: Array
     months_since_issue: Integers
+    years_to_anniversary: Floats
+    # Step k falls `months_since_anchor + 1 + k` months after this day.
+    anchor: Array
+    months_since_anchor: Integers
     first_step_years: Floats
     first_payment_step: Integers
     steps_between_payments: Integers
@@ -55,6 +64,16 @@ class Book:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def take(self, chosen: Array) -> "Book":
+        """Some of the agreements in force."""
+
+        def arrays(of: "Book | Annuitants") -> dict[str, Any]:
+            held = {field.name: getattr(of, field.name) for field in fields(of)}
+            return {n: each[chosen] for n, each in held.items() if isinstance(each, np.ndarray)}
+
+        first, second = (replace(each, **arrays(each)) for each in self.annuitants)
+        return replace(self, annuitants=(first, second), **arrays(self))
 
     @property
     def not_in_force(self) -> dict[str, int]:
@@ -73,7 +92,7 @@ class Book:
         _refuse(self.source, self.records, self.rows[at_fault], fault, remedy)
 
 
-def open_book(records: pa.Table, as_of: date, source: str) -> Book:
+def open_book(records: pa.Table, as_of: date, source: str, *, with_balances: bool = True) -> Book:
     """The book at the close of `as_of`: that day's issues, payments, deaths and exits are past."""
     today = np.datetime64(as_of)
 
@@ -87,14 +106,16 @@ def open_book(records: pa.Table, as_of: date, source: str) -> Book:
     ended = [dates("issue_date") > today, dates("exit_date") <= today]
     status = np.select([*ended, ~(alive["primary"] | alive["joint"])], [1, 2, 3], 0)
     rows = np.flatnonzero(status == 0)
-    for field in _NEEDED:
-        empty = pc.is_null(records[field]).to_numpy()[rows]
-        _refuse(source, records, rows[empty], f"no {field}", "Fill it in: a valuation needs it.")
+    for field, way_out in _NEEDED.items():
+        if with_balances or field != "account_balance":
+            empty = pc.is_null(records[field]).to_numpy()[rows]
+            remedy = f"Fill it in: a valuation needs it.{way_out}"
+            _refuse(source, records, rows[empty], f"no {field}", remedy)
     struck = dates("balance_date")[rows]
     _refuse(
         source,
         records,
-        rows[~np.isnat(struck) & (struck != today)],
+        rows[~np.isnat(struck) & (struck != today) & with_balances],
         f"a balance_date other than {as_of}",
         "Value on that date, or give the balances of the valuation date.",
     )
@@ -106,9 +127,21 @@ def open_book(records: pa.Table, as_of: date, source: str) -> Book:
     )
     per_year = np.array(list(PAYMENTS_PER_YEAR.values()))[frequency.to_numpy()]
     period = 12 // per_year
-    first_payment_step = period - 1 - months % period
-    to_payment = years_between(today, add_months(issued, months + 1 + first_payment_step))
+    first, following = (dates(f"{which}_payment_date")[rows] for which in ("first", "next"))
+    paid_on = np.where(np.isnat(first), following, first)
+    anchor, since_anchor, is_dated = issued, months, ~np.isnat(paid_on)
+    if is_dated.any():
+        anchor = np.where(is_dated, paid_on, issued)
+        since_anchor = whole_months_between(anchor, np.full(len(rows), today))
+    next_paid = np.where(since_anchor < 0, 0, since_anchor // period * period + period)
+    to_payment = years_between(today, add_months(anchor, next_paid))
+    first_payment_step = next_paid - since_anchor - 1
+    first_step_years = np.maximum(np.round(to_payment - first_payment_step / 12, 12), 0)
     anniversary = add_months(issued, months // 12 * 12)
+    to_anniversary = first_step_years + (11 - months % 12) / 12
+    if is_dated.any():
+        own = years_between(today, add_months(issued, months // 12 * 12 + 12))
+        to_anniversary = np.where(is_dated, own, to_anniversary)
 
     def annuitants(role: str) -> Annuitants:
         living = alive[role][rows]
@@ -129,11 +162,14 @@ def open_book(records: pa.Table, as_of: date, source: str) -> Book:
         rows=rows,
         issue_date=issued,
         months_since_issue=months,
-        first_step_years=np.maximum(np.round(to_payment - first_payment_step / 12, 12), 0),
+        years_to_anniversary=to_anniversary,
+        anchor=anchor,
+        months_since_anchor=since_anchor,
+        first_step_years=first_step_years,
         first_payment_step=first_payment_step,
         steps_between_payments=period,
         payment=amounts("annual_payment") / per_year,
-        balance=amounts("account_balance"),
+        balance=amounts("account_balance") if with_balances else np.zeros(len(rows)),
         annuitants=(annuitants("primary"), annuitants("joint")),
     )
 

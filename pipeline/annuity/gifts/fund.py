@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,11 @@ from annuity.gifts.basis import HIGHEST_SPREAD_PCT
 from annuity.gifts.valuation import Valuation, total_of, value
 
 _SPREAD_TOLERANCE_PCT = 1e-6
+_ON_BALANCES = (
+    "account_balances", "negative_balances", "gift_value", "gift_offset", "longevity_loss",
+    "reserve", "assets_over_balances", "already_run_out", "expected_to_run_out",
+    "deficit_pct_of_gifts", "balancing_spread_pct", "target_spread_pct",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -30,16 +35,18 @@ class Fund:
     equity_shock_pct: float = 30.0
 
     def __post_init__(self) -> None:
+        # The job makes a caveat of a fraction.
+        within = partial(number_between, warns=False)
         if self.assets is not None:
-            number_between(self.assets, "--assets", 0, 1e14)
+            within(self.assets, "--assets", 0, 1e14)
         if self.equity_pct is not None:
-            number_between(self.equity_pct, "--equity-pct", 0, 100)
+            within(self.equity_pct, "--equity-pct", 0, 100)
         if self.bond_duration_years is not None:
-            number_between(self.bond_duration_years, "--bond-duration-years", 0, 40)
-        number_between(self.reserve_pct, "--reserve-pct", 0, 100)
-        number_between(self.target_capital_pct, "--target-capital-pct", 0, 99)
-        number_between(self.rate_shock_pct, "--rate-shock-pct", 0.01, 10)
-        number_between(self.equity_shock_pct, "--equity-shock-pct", 1, 100)
+            within(self.bond_duration_years, "--bond-duration-years", 0, 40)
+        within(self.reserve_pct, "--reserve-pct", 0, 100)
+        within(self.target_capital_pct, "--target-capital-pct", 0, 99)
+        within(self.rate_shock_pct, "--rate-shock-pct", 0.01, 10)
+        within(self.equity_shock_pct, "--equity-shock-pct", 1, 100)
         if self.assets is None and (self.equity_pct, self.bond_duration_years) != (None, None):
             raise AnnuityError("The assets have a mix but no value.", "Give --assets.")
         if self.bond_duration_years is not None and self.equity_pct is None:
@@ -88,7 +95,14 @@ def summary_table(valuation: Valuation, fund: Fund) -> pa.Table:
         {name: [each] for name, each in (counts | money).items()}
         | {name: pa.array([each], pa.float64(), from_pandas=True) for name, each in ratios.items()}
     )
-    return with_cents(table, *money)
+    return _as_measured(with_cents(table, *money), valuation)
+
+
+def _as_measured(table: pa.Table, valuation: Valuation) -> pa.Table:
+    for place, field in enumerate(table.schema):
+        if field.name in _ON_BALANCES and not valuation.basis.with_balances:
+            table = table.set_column(place, field, pa.nulls(len(table), field.type))
+    return table
 
 
 def _spreads_for(valuation: Valuation, liabilities: list[float]) -> Iterator[float]:
@@ -99,7 +113,11 @@ def _spreads_for(valuation: Valuation, liabilities: list[float]) -> Iterator[flo
         return value(valuation.book, replace(valuation.basis, spread_pct=spread_pct)).liability
 
     for wanted in liabilities:
-        if np.isnan(wanted) or liability_at(HIGHEST_SPREAD_PCT) > wanted:
+        if (
+            np.isnan(wanted)
+            or not valuation.basis.with_balances
+            or liability_at(HIGHEST_SPREAD_PCT) > wanted
+        ):
             yield np.nan
         elif liability_at(0.0) <= wanted:
             yield 0.0
@@ -122,7 +140,7 @@ def shock_table(valuation: Valuation, fund: Fund) -> pa.Table:
     for name, shift_pct, asset_factor in _shocks(valuation, fund):
         shocked = replace(basis, curve=basis.curve.plus(shift_pct))
         moves = asset_factor != 1 and not np.isnan(asset_factor)
-        for shared in [False, True] if moves else [False]:
+        for shared in [False, True] if moves and basis.with_balances else [False]:
             # A fall in the markets does not shrink what an overdrawn account has cost.
             balance = book.balance * np.where(shared & (book.balance > 0), asset_factor, 1)
             liability = value(replace(book, balance=balance), shocked).liability
@@ -138,7 +156,7 @@ def shock_table(valuation: Valuation, fund: Fund) -> pa.Table:
                 }
             )
     money = ("account_balances", "assets", "liability", "surplus")
-    return with_cents(pa.Table.from_pylist(rows), *money)
+    return _as_measured(with_cents(pa.Table.from_pylist(rows), *money), valuation)
 
 
 def _shocks(valuation: Valuation, fund: Fund) -> Iterator[tuple[str, float, float]]:

@@ -22,6 +22,13 @@ class Opinion:
 
 def choose_opinion(form: str | None, basis: Basis) -> str:
     """Only a liability with margins can be said to provide for all obligations."""
+    if not basis.with_balances:
+        if form is not None:
+            raise AnnuityError(
+                "The draft opinions are on the whole liability, gifts included.",
+                "Leave out --opinion, or --measure payments.",
+            )
+        return "none"
     if form is None:
         return "standard" if basis.has_margins else "financial-reporting"
     if choice(form, "--opinion", FORMS) == "standard" and not basis.has_margins:

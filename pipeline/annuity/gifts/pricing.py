@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from annuity.actuarial import Contracts, Curve, Mortality, present_value
+from annuity.actuarial import Contracts, Curve, Mortality
 from annuity.actuarial.arrays import Floats
 from annuity.actuarial.contracts import PAYMENTS_PER_YEAR
+from annuity.actuarial.engine import run_kernel
+from annuity.actuarial.lives import Tables
 from annuity.common.checks import choice, number_between
 
 
@@ -39,15 +41,20 @@ def one_a_year(lives: Contracts, payment_frequency: str) -> Contracts:
     return lives.replace(payment_frequency=payment_frequency, income=period, deferral_years=period)
 
 
+def price_of(contracts: Contracts, mortality: Tables, curve: Curve) -> Floats:
+    """`present_value` without its warnings, which the job gives once."""
+    return contracts._book.shaped(run_kernel(contracts._book, mortality, curve)[0])
+
+
 def rate_table(pricing: Pricing, ages: Floats, joint_ages: Floats | None = None) -> pa.Table:
     """The rate for each whole age, or each pair of ages, the same for both sexes."""
     table = pricing.mortality["F"].blend(pricing.mortality["M"], pricing.male_pct / 100)
     curve = Curve.flat(pricing.rate_pct)
     form = "single_life" if joint_ages is None else "joint_life"
     lives = Contracts(annuity_type=form, age=ages, joint_age=joint_ages)
-    annuity = present_value(one_a_year(lives, pricing.payment_frequency), table, curve)
+    annuity = price_of(one_a_year(lives, pricing.payment_frequency), table, curve)
     # Whatever part of 1 is not paid out as monthly interest comes back in the month of death.
-    monthly_due = 1 / 12 + present_value(one_a_year(lives, "monthly"), table, curve)
+    monthly_due = 1 / 12 + price_of(one_a_year(lives, "monthly"), table, curve)
     at_death = 1 - 12 * (1 - curve.discount(1 / 12)) * monthly_due
     residuum_today_pct = np.maximum(
         pricing.residuum_pct * at_death, pricing.least_present_value_pct

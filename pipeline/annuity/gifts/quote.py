@@ -8,20 +8,21 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
-from annuity.actuarial import Contracts, Curve, Mortality, present_value, years_between
+from annuity.actuarial import Contracts, Curve, Mortality, years_between
 from annuity.common.checks import choice, number_between
 from annuity.common.errors import AnnuityError
 from annuity.common.money import to_cents, with_cents
 from annuity.gifts.basis import Basis
 from annuity.gifts.book import open_book
-from annuity.gifts.pricing import Pricing, one_a_year, rate_table
+from annuity.gifts.pricing import Pricing, one_a_year, price_of, rate_table
 from annuity.gifts.projection import FLOWS
 from annuity.gifts.valuation import value
 from annuity.warehouse.definitions import record_kind
 
 LEAST_RECEIPT_PCT = 20
-# Annuity 2000 Basic, which section 300 of Canada's Income Tax Regulations prescribes.
-_TAX_TABLES = {"M": 885, "F": 884}
+# Section 300 of Canada's Income Tax Regulations: Annuity 2000 Basic, and 1971 IAM before it.
+_TAX_TABLES, _EARLIER_TAX_TABLES = {"M": 885, "F": 884}, {"M": 820, "F": 819}
+_TAX_TABLES_FROM_YEAR = 2017
 _OLDEST_DONOR = 110
 
 
@@ -46,7 +47,7 @@ class Offer:
 
     def __post_init__(self) -> None:
         number_between(self.donation, "--donation", 1, 1e11)
-        number_between(self.market_rate_pct, "--market-rate-pct", 0, 25)
+        number_between(self.market_rate_pct, "--market-rate-pct", 0, 25, warns=False)
         for each in self.annuitants:
             choice(each.sex, "The sex", ("F", "M"))
         if not all(5 <= age <= _OLDEST_DONOR for age in self.exact_ages):
@@ -85,7 +86,7 @@ def quote_table(offer: Offer, pricing: Pricing) -> pa.Table:
     """One row. A rate from the pricing is lowered if it would cost the donor the receipt."""
     ages = [age // 1 if pricing.by_contract_year else age for age in offer.exact_ages]
     annuity = one_a_year(offer.lives(ages), pricing.payment_frequency)
-    price = float(present_value(annuity, pricing.mortality, Curve.flat(offer.market_rate_pct)))
+    price = float(price_of(annuity, pricing.mortality, Curve.flat(offer.market_rate_pct)))
     if offer.market_value is not None and offer.payout_pct is not None:
         price = offer.market_value / (offer.donation * offer.payout_pct / 100)
     highest_pct = (100 - LEAST_RECEIPT_PCT) / price
@@ -134,8 +135,10 @@ def _in_cents(amount: float) -> float:
 def _tax_life_expectancy(offer: Offer) -> float:
     """To the last death, from each age as the year of issue less the year of birth."""
     ages = [offer.issue_date.year - each.birth_date.year for each in offer.annuitants]
-    tables = {sex: Mortality.soa(number) for sex, number in _TAX_TABLES.items()}
-    whole_months = present_value(one_a_year(offer.lives(ages), "monthly"), tables, Curve.flat(0))
+    is_recent = offer.issue_date.year >= _TAX_TABLES_FROM_YEAR
+    numbers = _TAX_TABLES if is_recent else _EARLIER_TAX_TABLES
+    tables = {sex: Mortality.soa(number) for sex, number in numbers.items()}
+    whole_months = price_of(one_a_year(offer.lives(ages), "monthly"), tables, Curve.flat(0))
     return float(whole_months) + 1 / 24
 
 

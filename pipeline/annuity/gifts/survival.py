@@ -58,8 +58,7 @@ def survival_of(book: Book, basis: Basis) -> Survival:
 def _ages(book: Book, annuitants: Annuitants, basis: Basis) -> Floats:
     ages = annuitants.exact_age
     if basis.by_contract_year:
-        to_anniversary = book.first_step_years + (11 - book.months_since_issue % 12) / 12
-        ages = annuitants.age_on_anniversary + np.clip(1 - to_anniversary, 0, 1 - 1e-9)
+        ages = annuitants.age_on_anniversary + np.clip(1 - book.years_to_anniversary, 0, 1 - 1e-9)
     for male, sex in enumerate("FM"):
         table = basis.mortality[sex]
         book.refuse(

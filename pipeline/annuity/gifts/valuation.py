@@ -1,6 +1,6 @@
 """The liability of each agreement: annuity, gift, expenses and risk adjustment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pyarrow as pa
@@ -10,10 +10,16 @@ from annuity.actuarial.dates import add_months
 from annuity.common.money import to_cents, with_cents
 from annuity.gifts.basis import Basis
 from annuity.gifts.book import Book
+from annuity.gifts.groups import groups_of
 from annuity.gifts.projection import FLOWS, NEVER, Projection, project
 from annuity.gifts.survival import survival_of
 
 LONGER_LIVES, SHORTER_LIVES = -1, 1
+# The columns that mean nothing without balances.
+ON_BALANCES = (
+    "account_balance", "gift_value", "gift_offset", "longevity_loss", "exhaustion_date",
+    "exhaustion_probability", "gifts", "longevity_losses", "balances",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -39,8 +45,16 @@ def total_of(amounts: Floats) -> float:
 
 def value(book: Book, basis: Basis, *, with_gifts: bool = True) -> Valuation:
     """`with_gifts=False` is for an engagement that leaves out the balances payable at death."""
-    survival = survival_of(book, basis)
-    best = project(book, basis, survival)
+    groups = [(*group, survival_of(*group[1:])) for group in groups_of(book, basis)]
+
+    def projected(direction: int = 0) -> Projection:
+        parts = [
+            (places, project(its, on, lives.with_margins(on, direction) if direction else lives))
+            for places, its, on, lives in groups
+        ]
+        return _together(parts, len(book)) if basis.rates_by_gift else parts[0][1]
+
+    best = projected()
 
     def parts_of(projection: Projection) -> dict[str, Floats]:
         gift = projection.gift * with_gifts
@@ -62,12 +76,24 @@ def value(book: Book, basis: Basis, *, with_gifts: bool = True) -> Valuation:
     if basis.has_life_margins:
         # A spread is earned for as long as people live, so early deaths can be the worse outcome.
         directions = [LONGER_LIVES, SHORTER_LIVES] if basis.spread_pct else [LONGER_LIVES]
-        margins = {
-            direction: margin_for(project(book, basis, survival.with_margins(basis, direction)))
-            for direction in directions
-        }
+        margins = {direction: margin_for(projected(direction)) for direction in directions}
     direction = max(margins, key=lambda each: round(margins[each].sum(), 2))
     return Valuation(book, basis, best, parts | {"risk_adjustment": margins[direction]}, direction)
+
+
+def _together(parts: list[tuple[Array | slice, Projection]], size: int) -> Projection:
+    columns = {field.name: np.empty(size) for field in fields(Projection) if field.name != "flows"}
+    flows = np.zeros((max(len(part.flows) for _, part in parts), len(FLOWS)))
+    for places, part in parts:
+        flows[: len(part.flows)] += part.flows
+        for name, column in columns.items():
+            column[places] = getattr(part, name)
+    return Projection(**columns, flows=flows)
+
+
+def _as_measured(table: pa.Table, basis: Basis) -> pa.Table:
+    unused = [name for name in table.column_names if name in ON_BALANCES]
+    return table if basis.with_balances else table.drop_columns(unused)
 
 
 def contract_table(valuation: Valuation) -> pa.Table:
@@ -82,10 +108,10 @@ def contract_table(valuation: Valuation) -> pa.Table:
     parts = {name: to_cents(for_every_record(part)) for name, part in valuation.parts.items()}
     liability = sum(part.cast(pa.float64()).to_numpy() for part in parts.values())
     step = best.exhaustion_step.astype(np.int64)
-    runs_out = add_months(book.issue_date, book.months_since_issue + 1 + step)
+    runs_out = add_months(book.anchor, book.months_since_anchor + 1 + step)
     runs_out[step < 0] = book.as_of
     runs_out[step == NEVER] = None
-    return pa.table(
+    table = pa.table(
         {
             "contract_id": book.records["contract_id"],
             "status": book.status,
@@ -97,6 +123,7 @@ def contract_table(valuation: Valuation) -> pa.Table:
             "exhaustion_probability": for_every_record(best.exhaustion_probability),
         }
     )
+    return _as_measured(table, valuation.basis)
 
 
 def cash_flow_table(valuation: Valuation) -> pa.Table:
@@ -113,4 +140,5 @@ def cash_flow_table(valuation: Valuation) -> pa.Table:
     table = pa.table({"year": np.arange(1, years + 1, dtype=np.int32), **columns})
     paid = np.flatnonzero(np.abs(by_year[..., :4]).sum(axis=(1, 2)) >= 0.005)
     money = [name for name in FLOWS if name != "in_force"]
-    return with_cents(table.slice(0, paid.max(initial=-1) + 1), *money)
+    table = with_cents(table.slice(0, paid.max(initial=-1) + 1), *money)
+    return _as_measured(table, valuation.basis)

@@ -3,13 +3,14 @@
 import hashlib
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
+from annuity.actuarial.coverage import caveat_of, lifetime_gaps
 from annuity.common.caveats import Caveat, with_caveats
 from annuity.common.checks import choice
 from annuity.common.dates import DateLike, as_date
@@ -58,8 +59,10 @@ _ALWAYS_STORED = {
     "calendar_year": Grouping(["calendar_year"]),
 }
 _ONLY_TO_GROUP_BY = {
-    "gifts": {"contract_id", "donation", "payment_frequency", "account_balance", "balance_date"},
-    "contracts": {"contract_id", "premium", "guarantee_type", "index_type"},
+    "gifts": {"contract_id", "donation", "payment_frequency", "account_balance", "balance_date"}
+    | {"first_payment_date", "next_payment_date", "discount_rate_pct"},
+    "contracts": {"contract_id", "premium", "guarantee_type", "index_type"}
+    | {"paid_to_date", "paid_as_of"},
 }
 _LOOSE_FIT = 0.1
 
@@ -143,7 +146,7 @@ def study_experience(
     tables = {
         "ratios": study.tables[0],
         "select_pattern": pattern_table(line),
-        "life_expectancy": life_expectancy_table(chosen.of_year(study.central_year), line),
+        "life_expectancy": _life_expectancy(chosen, study, line),
         "flags": study.flags,
         "left_out": pa.table(
             {"reason": list(study.left_out), "records": list(study.left_out.values())},
@@ -227,6 +230,7 @@ def _run(
     notice(f"Expected deaths: {chosen.label}.")
     for reason, count in study.left_out.items():
         notice(f"Left out {counted(count, 'record')}: {reason}.")
+    snapshot.doubt(*_beyond_the_table(study, chosen))
     snapshot.doubt(*(Caveat("doubtful_records", text) for text in study.warnings))
     # A flag names its group, which may be one charity: the stored caveat only counts them.
     for text in describe_flags(study.flags):
@@ -236,6 +240,34 @@ def _run(
         snapshot.doubt(Caveat("few_deaths", sentence, flags), said=True)
     snapshot.announce()
     return study
+
+
+def _beyond_the_table(study: Study, chosen: ChosenMortality) -> Iterator[Caveat]:
+    for sex, table in chosen.tables.items():
+        for gap in table._gaps:
+            if study.oldest_ages[sex] >= gap.age and gap.is_end:
+                sentence = (
+                    f"The mortality table '{table.name}' has no real rate from age {gap.age} on, "
+                    "and the study has older lives. All of them are expected to die each year, "
+                    "so the ratios are too low. Use a whole table, or EMPLOYEE+RETIREE."
+                )
+                yield Caveat("table_ends_early", sentence)
+            elif study.oldest_ages[sex] >= gap.age:
+                yield caveat_of(table, gap)
+    for reason, count in study.left_out.items():
+        if reason.endswith("table starts"):
+            sentence = f"The study leaves out {count:,} of its lives as {reason}."
+            yield Caveat("table_starts_late", sentence, count)
+
+
+def _life_expectancy(chosen: ChosenMortality, study: Study, line: SelectLine | None) -> pa.Table:
+    """It has no rows on a table that many outlive."""
+    tables = chosen.of_year(study.central_year)
+    doubts = [c for table in tables.values() for c in lifetime_gaps(table, np.array([65.0]))]
+    if any(caveat.code == "table_ends_early" for caveat in doubts):
+        notice("The table ends early, so the study gives no life expectancies.")
+        line = None
+    return life_expectancy_table(tables, line)
 
 
 def _with_published_factors(chosen: ChosenMortality, select: bool) -> ChosenMortality:

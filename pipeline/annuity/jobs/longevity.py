@@ -11,26 +11,29 @@ from typing import Literal
 import pyarrow as pa
 
 from annuity.actuarial import Contracts
+from annuity.common.caveats import Caveat
 from annuity.common.checks import choice, number_between, whole_between
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
-from annuity.common.messages import counted, notice
+from annuity.common.messages import counted, notice, warn
 from annuity.common.money import with_cents
-from annuity.intake.containers.sources import Input
+from annuity.intake.containers.sources import Input, first_bytes, unpacked
 from annuity.intake.options import ReadOptions
+from annuity.jobs.shared.inputs import open_input
 from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
 from annuity.jobs.shared.storing import Location
 from annuity.jobs.shared.study_inputs import StudyInputs, check_report_path, seed_of
 from annuity.longevity import cbd, random_walk, risk
 from annuity.longevity.annuities import Annuities
 from annuity.longevity.pensioners import Plan
-from annuity.longevity.population import SEXES, PopulationData, Span, arrange
+from annuity.longevity.population import SEXES, PopulationData, Span, arrange, why_mismatched
 from annuity.warehouse.definitions import codes, squash
 
 SpanLike = str | tuple[int, int]
 
 _MONEY = ("base_value", *risk.MONEY_INDICATORS, *(f"{n}_error" for n in risk.MONEY_INDICATORS))
 _FEWEST_PATHS_IN_TAIL = 5
+_TITLE = re.compile(r'[\s"]*(.{1,80}?), *(?:Deaths|Exposure to risk) *\(')
 
 
 @dataclass(frozen=True)
@@ -60,25 +63,28 @@ def fit_longevity(
     years: SpanLike,
     drift_years: SpanLike | None = None,
     clip_cohorts: int = 0,
+    open_population: bool = False,
     report: str | os.PathLike[str] | None = None,
     options: ReadOptions | None = None,
 ) -> LongevityFit:
     """Fit the Cairns-Blake-Dowd model to deaths and central exposures.
 
     A span is "60-89" or (60, 89), with both ends included. `report` names a .pdf, .html or .md
-    file to write as well.
+    file to write as well. With `open_population`, figures that disagree are a caveat, no refusal.
     """
     check_report_path(report)
     inputs = StudyInputs(options, "deaths", "exposures")
     data = _read(inputs, deaths, exposures, sex, ages, years, clip_cohorts)
-    fit = cbd.fit(arrange(data))
+    fit = _fit(inputs, data, open_population)
     walk = random_walk.estimate(fit, _drift_years(drift_years, data))
     if report is not None:
         from annuity.reports.document import write_document
         from annuity.reports.longevity import fit_report
 
         write_document(
-            fit_report(fit, walk, sex=data.sex, synthetic=inputs.synthetic), Path(report)
+            fit_report(fit, walk, sex=data.sex, synthetic=inputs.synthetic),
+            Path(report),
+            inputs.caveats,
         )
     tables = fit.kappa_table(), random_walk.summary_table(fit, walk), fit.residual_table()
     return LongevityFit(*map(inputs.marked, tables))
@@ -99,6 +105,7 @@ def longevity_risk(
     valuation: Literal["period", "cohort"] = "period",
     drift_years: SpanLike | None = None,
     clip_cohorts: int = 0,
+    open_population: bool = False,
     compare_years: Sequence[SpanLike] | None = None,
     paths: int = 100_000,
     seed: int = 0,
@@ -141,7 +148,7 @@ def longevity_risk(
 
     inputs = StudyInputs(options, "deaths", "exposures", "pensioners")
     data = _read(inputs, deaths, exposures, sex, ages, years, clip_cohorts)
-    fit = cbd.fit(arrange(data))
+    fit = _fit(inputs, data, open_population)
     liability: risk.Liability
     if pensioners is None:
         day = date.today() if as_of is None else as_date(as_of, "valuation date")
@@ -198,7 +205,7 @@ def _read(
     years: SpanLike,
     clip_cohorts: int,
 ) -> PopulationData:
-    return PopulationData(
+    data = PopulationData(
         sex=choice(codes("population_sex").spellings.get(squash(str(sex)), sex), "--sex", SEXES),
         ages=_span(ages, "--ages"),
         years=_span(years, "--years"),
@@ -206,6 +213,38 @@ def _read(
         deaths=inputs.read("deaths", deaths),
         exposures=inputs.read("exposures", exposures),
     )
+    one, other = (_population_named(given) for given in (deaths, exposures))
+    if one and other and squash(one) != squash(other):
+        raise AnnuityError(
+            f"By their titles, the deaths are of {one} and the exposures of {other}.",
+            "Give two files of one population.",
+        )
+    return data
+
+
+def _population_named(given: Input) -> str | None:
+    """In the title of a Human Mortality Database file."""
+    if not isinstance(given, str | os.PathLike):
+        return None
+    with open_input(given, None) as opened:
+        start = first_bytes(unpacked(opened.source)).replace(b"\0", b"")
+    title = _TITLE.match(start.decode("utf-8-sig", errors="ignore"))
+    return title[1] if title else None
+
+
+def _fit(inputs: StudyInputs, data: PopulationData, open_population: bool) -> cbd.Fit:
+    population = arrange(data)
+    if evidence := why_mismatched(data):
+        sentence = f"The deaths and the exposures do not belong together: {evidence}."
+        if not open_population:
+            raise AnnuityError(
+                sentence,
+                "Give two files of one population, sex and years. If many of its old really join "
+                "or leave alive, add --open-population.",
+            )
+        warn(sentence)
+        inputs.caveats.append(Caveat("files_disagree", sentence))
+    return cbd.fit(population)
 
 
 def _drift_years(given: SpanLike | None, data: PopulationData) -> Span:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from annuity.actuarial.arrays import Floats
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
+from annuity.longevity.agreement import CLOSED_AGES, disagreement
 
 Span = tuple[int, int]
 
@@ -60,6 +61,9 @@ def arrange(data: PopulationData) -> Population:
     ages, years, clip_cohorts = data.ages, data.years, data.clip_cohorts
     died = _grid(data.deaths, "deaths", data.sex, ages, years)
     central = _grid(data.exposures, "exposure", data.sex, ages, years)
+    for rows, measure in ((data.deaths, "deaths"), (data.exposures, "exposure")):
+        if not any(_has_sex(rows, sex) for sex in SEXES):
+            notice(f"The {measure} file names no sex, so it is taken as {data.sex}.")
     year_list, age_list = np.arange(years[0], years[1] + 1), np.arange(ages[0], ages[1] + 1)
     born = year_list[:, None] - age_list
     kept = (born >= born.min() + clip_cohorts) & (born <= born.max() - clip_cohorts)
@@ -99,6 +103,21 @@ def arrange(data: PopulationData) -> Population:
     return Population(year_list, age_list, died, np.maximum(central + died / 2, died))
 
 
+def why_mismatched(data: PopulationData) -> str | None:
+    """The evidence that the two files are not of the same people. Call it after `arrange`."""
+    both = (data.deaths, data.exposures)
+    single_ages = [rows.filter(~pc.field("open_age"))["age"].to_numpy() for rows in both]
+    youngest = max(min(data.ages[0], 60), 50, *(ages.min() for ages in single_ages))
+    oldest = min(CLOSED_AGES[1], *(ages.max() for ages in single_ages))
+    if youngest >= oldest:
+        return None
+    died, central = (
+        _grid(rows, measure, data.sex, (youngest, oldest), data.years)
+        for rows, measure in zip(both, ("deaths", "exposure"), strict=True)
+    )
+    return disagreement(died, central, np.arange(youngest, oldest + 1))
+
+
 def _grid(rows: pa.Table, measure: str, sex: str, ages: Span, years: Span) -> Floats:
     if sex == "total" and [_has_sex(rows, each) for each in SEXES] == [True, True, False]:
         return _grid(rows, measure, "female", ages, years) + _grid(
@@ -135,7 +154,6 @@ def _of_sex(rows: pa.Table, measure: str, sex: str) -> tuple[pa.Table, str]:
         return rows, sex
     if is_given(measure):
         if not is_given("sex"):
-            notice(f"The {measure} file names no sex, so it is taken as {sex}.")
             return rows, measure
         if (chosen := rows.filter(pc.field("sex") == sex)).num_rows:
             return chosen, measure

@@ -34,13 +34,13 @@ _PAYMENT_UNKNOWN = Caveat(
 _HISTORY_UNKNOWN = Caveat(
     "history_unknown",
     "The record does not tell what some CPI or variable contracts have paid, so their "
-    "payments_to_date is empty. Give paid_to_date.",
+    "payments_to_date is empty. Give paid_to_date and paid_as_of.",
 )
 _REFUND_ESTIMATED = Caveat(
     "refund_estimated",
     "What is left of the refund on some CPI or variable contracts is not known, so their "
     "death_benefit is empty. Their Income Value takes past payments at the mean of the first and "
-    "the current one. Give paid_to_date.",
+    "the current one. Give paid_to_date and paid_as_of.",
 )
 
 
@@ -187,7 +187,10 @@ def in_force(rows: pa.Table, as_of: date, cpi_pct: float | None) -> InForce:
     payments_to_date = in_full + continuation_pct / 100 * (unreduced - in_full)
     paid, history_unknown = scheduled, np.zeros(len(floats), bool)
     if floats.any():
-        told = np.where(floats, number("paid_to_date"), np.nan)
+        told_on = np.asarray(rows["paid_as_of"])
+        counted_then = schedule.count_before(np.where(np.isnat(told_on), today, told_on))
+        serves = floats & ~np.isnat(told_on) & (np.fmin(counted_then, last_count) == due)
+        told = np.where(serves, number("paid_to_date"), np.nan)
         history_unknown = np.isnan(told) & (unreduced > past.total(known_count) + _HALF_CENT)
         payments_to_date = np.where(history_unknown | ~np.isnan(told), told, payments_to_date)
         estimate = due * (first + np.where(np.isnan(current), first, current)) / 2

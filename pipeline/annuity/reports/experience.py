@@ -83,13 +83,17 @@ def _overview(full: FullStudy, facts: StudyFacts, lead: str) -> Iterator[Block]:
     [total] = full.plain[lead]["total"].to_pylist()
     yield KeyFigures(
         [
-            (as_percent(total["ratio"]), f"of expected deaths, by {lead}"),
-            (_error(total), "standard error"),
-            (number(total["actual"]), "deaths"),
+            (as_percent(total["ratio"]), f"actual deaths as a share of the table's, by {lead}"),
+            (_error(total), "standard error of that share"),
+            (number(total["actual"]), "deaths" if lead == "lives" else "contracts ended by death"),
             (number(total["exposure"]), _EXPOSURE_UNITS[lead].lower()),
         ]
     )
     yield Heading("Overall result")
+    yield Paragraph(
+        "Under 100%, annuitants lived longer than the table expects, so annuities valued on it "
+        f"cost more than it shows. {_weight_of_evidence(total)}"
+    )
     rows = [
         [
             weight.capitalize(),
@@ -118,6 +122,12 @@ def _overview(full: FullStudy, facts: StudyFacts, lead: str) -> Iterator[Block]:
             f"Full credibility takes {number(design.full_credibility_deaths)} deaths.",
         ]
     )
+
+
+def _weight_of_evidence(total: Row) -> str:
+    if total["ratio_low"] is not None and not total["ratio_low"] <= 1 <= total["ratio_high"]:
+        return "The difference here is more than chance would explain."
+    return "The difference here may be chance alone."
 
 
 def _data(full: FullStudy, facts: StudyFacts) -> Iterator[Block]:

@@ -38,21 +38,32 @@ def gic_report(book: Book, found: Reserves, assumed: Assumptions, *, synthetic: 
     blocks: list[Block] = [
         KeyFigures(
             [
-                (_whole(value["reserve"]), "reserve, for the worst likely path"),
+                (_whole(value["reserve"]), "reserve needed, for the worst likely path"),
                 (
                     _whole(value["contingency_surplus_worst_path"]),
-                    "surplus, by the worst unlikely path",
+                    "further capital needed, for the worst unlikely path",
                 ),
-                (_whole(value["contingency_surplus_k_sigma"]), "surplus, by k sigma"),
+                (
+                    _whole(value["contingency_surplus_k_sigma"]),
+                    "or further capital needed, by random paths",
+                ),
+                (
+                    _whole(abs(spare)),
+                    "assets held above the reserve"
+                    if spare >= 0
+                    else "shortfall: assets below the reserve",
+                ),
             ]
         ),
         Paragraph(
             f"The assets are worth {_whole(value['asset_value'])} and the liabilities "
             f"{_whole(value['liability_value'])}. The assets "
             f"{'exceed' if spare >= 0 else 'fall short of'} the reserve by {_whole(abs(spare))}. "
+            f"{_against_capital(spare, value)} "
             f"The worst likely path is {basis['reserve']}, and the worst unlikely one "
-            f"{basis['contingency_surplus_worst_path']}. Sigma is {_whole(value['sigma'])} on "
-            f"{basis['sigma']}, and {basis['contingency_surplus_k_sigma']}."
+            f"{basis['contingency_surplus_worst_path']}. On {basis['sigma']}, the assets "
+            f"needed have a standard deviation of {_whole(value['sigma'])}; the second capital "
+            f"need is k times that, with {basis['contingency_surplus_k_sigma']}."
         ),
         Heading("Cash flows and their match"),
         Figure(_flows(years, names[0]), f"Receipts and payments by year (path: {names[0]})"),
@@ -66,7 +77,7 @@ def gic_report(book: Book, found: Reserves, assumed: Assumptions, *, synthetic: 
             "Cash at each year's end; below zero it is borrowed",
         ),
         Table(
-            ["Path", "Likelihood", "Assets needed", "Surplus today", "Most borrowed"],
+            ["Path", "Likelihood", "Assets needed", "Spare (+) or short (-)", "Most borrowed"],
             [
                 [
                     row["scenario"],
@@ -89,6 +100,13 @@ def gic_report(book: Book, found: Reserves, assumed: Assumptions, *, synthetic: 
     ]
     subtitle = f"Cash-flow test from a market rate of {exact_percent(assumed.rate_pct)}"
     return Document("Guaranteed investment contracts", blocks, subtitle, synthetic)
+
+
+def _against_capital(spare: float, value: dict[str, float]) -> str:
+    needed = max(value["contingency_surplus_worst_path"], value["contingency_surplus_k_sigma"])
+    if spare >= needed:
+        return f"They cover the larger of the two capital needs too, with {_whole(spare - needed)} over."
+    return f"With the larger of the two capital needs, they are {_whole(needed - spare)} short."
 
 
 def _whole(amount: float) -> str:

@@ -4,11 +4,12 @@ It makes the disclosures listed in section 4.2 of the Canadian Institute of Actu
 note on charitable gift annuities (2024).
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
 
+from annuity.common.caveats import Caveat
 from annuity.common.messages import counted
 from annuity.common.sql import select
 from annuity.gifts.fund import Fund
@@ -18,6 +19,7 @@ from annuity.reports.document import Block, Bullets, Document, Heading, Paragrap
 from annuity.reports.formats import dollars, exact_percent, long_date, number, percent
 from annuity.reports.gift_figures import (
     Summary,
+    captioned,
     cash_flow_figure,
     key_figures,
     liability_table,
@@ -57,6 +59,7 @@ class ValuationFacts:
     opinion: Opinion
     charity: str | None
     synthetic: bool
+    caveats: Sequence[Caveat] = ()
 
 
 def valuation_report(facts: ValuationFacts) -> Document:
@@ -65,11 +68,13 @@ def valuation_report(facts: ValuationFacts) -> Document:
         *_results(facts),
         *_data(facts),
         *_assumptions(facts),
-        *_disclosures(facts),
-        *_longevity(facts),
-        *_shocks(facts),
-        *_opinion(facts),
     ]
+    if facts.valuation.basis.with_balances:
+        blocks += [*_disclosures(facts), *_longevity(facts), *_shocks(facts), *_opinion(facts)]
+    else:
+        blocks += [Heading("Margins", 2), Paragraph(_margins(facts))]
+        blocks += [cash_flow_figure(facts.cash_flows)] if facts.cash_flows.num_rows else []
+        blocks += _shocks(facts)
     as_at = f"As at {long_date(facts.valuation.book.as_of)}"
     subtitle = f"{facts.charity}. {as_at}" if facts.charity else as_at
     return Document("Valuation of gift annuity liabilities", blocks, subtitle, facts.synthetic)
@@ -80,6 +85,14 @@ def _results(facts: ValuationFacts) -> Iterator[Block]:
     yield Heading("Results")
     yield liability_table(summary)
     reserve = f"{exact_percent(fund.reserve_pct)} of the account balances"
+    if not facts.valuation.basis.with_balances:
+        yield Paragraph(
+            "This measure values the annuity payments alone. It counts nothing for what remains "
+            "to the charity, or to others, when the annuitants die."
+        )
+        if summary["assets"] is not None:
+            yield position_table(summary)
+        return
     if summary["assets"] is None:
         yield Paragraph(
             "No asset value was given, so this report shows no surplus or deficit. The balances "
@@ -117,13 +130,16 @@ def _assumptions(facts: ValuationFacts) -> Iterator[Block]:
             f"Expenses are {dollars(basis.annual_expense)} an agreement a year, rising by "
             f"{exact_percent(basis.expense_inflation_pct)} a year."
         )
+    balances = (
+        "Each account balance is rolled forward monthly at the forward rates that this implies: "
+        "interest is credited, then any payment due is deducted. The balance at the last death, "
+        "if positive, is the gift."
+    )
     yield Heading("Method and assumptions")
     yield Bullets(
         [
-            "Each account balance is rolled forward monthly: interest is credited, then any "
-            "payment due is deducted. The balance at the last death, if positive, is the gift.",
-            f"Payments are discounted on {facts.discount_basis}. The fund is taken to earn the "
-            "forward rates that this implies.",
+            f"Payments are discounted on {facts.discount_basis}.",
+            *([balances] if basis.with_balances else []),
             f"Mortality is {facts.mortality}. Two lives are independent, and a survivor is paid "
             "in full.",
             expenses,
@@ -174,7 +190,9 @@ def _spread_needed(facts: ValuationFacts, spread_pct: float | None, aim: str) ->
 def _margins(facts: ValuationFacts) -> str:
     basis, summary = facts.valuation.basis, facts.summary
     if not basis.has_margins:
-        return "The liability holds no margin. Risks and contingencies must be met from surplus."
+        return (
+            "The liability holds no margin. Risks and contingencies must be met from other capital."
+        )
     amount = f"The risk adjustment is {dollars(summary['risk_adjustment'])}"
     if basis.risk_adjustment_pct:
         return f"{amount}: {exact_percent(basis.risk_adjustment_pct)} of the annuity value."
@@ -228,8 +246,11 @@ def _shocks(facts: ValuationFacts) -> Iterator[Block]:
         for row in facts.shocks.to_pylist()
     ]
     yield Heading("Shocks to rates and equities")
-    columns = ["Shock", "Account balances", "Assets", "Liability", "Surplus"]
-    yield Table(columns, rows, "The position just after each shock", text_columns=2)
+    columns = ["Shock", "Account balances", "Assets", "Liability", "Surplus (+) or deficit (-)"]
+    if not facts.valuation.basis.with_balances:
+        columns, *rows = ([first, *rest] for first, _, *rest in (columns, *rows))
+    caption = captioned("The position just after each shock", facts.summary)
+    yield Table(columns, rows, caption, text_columns=len(columns) - 3)
     mix = "The mix of assets was not given, so equities are not shocked"
     if fund.equity_pct is not None:
         mix = f"Equities are {exact_percent(fund.equity_pct)} of the assets"
@@ -255,6 +276,8 @@ def _opinion(facts: ValuationFacts) -> Iterator[Block]:
     }
     if found := [gap for gap, applies in gaps.items() if applies]:
         yield Paragraph(f"Before signing, note that {', and that '.join(found)}.", note=True)
+    if facts.caveats:
+        yield Bullets([caveat.sentence for caveat in facts.caveats])
     yield Paragraph(f"For the directors of {charity}, and the trustees of its gift annuity fund")
     yield Paragraph(
         f"This opinion concerns what {charity} owes under its gift annuity agreements as at "
@@ -282,7 +305,7 @@ def _opinion(facts: ValuationFacts) -> Iterator[Block]:
         yield Paragraph(
             f"{subject} opinion is that a liability of {liability} is suitable for the charity's "
             "financial statements. I give it for that purpose alone: protection against risks and "
-            "contingencies depends on surplus held beyond this amount."
+            "contingencies depends on capital held beyond this amount."
         )
     for blank in ("Signature", "Name and designation", "Place", "Date"):
         yield Paragraph(f"{blank}: {'_' * 40}")

@@ -70,8 +70,14 @@ def risk_report(
         KeyFigures(
             [
                 (number(last["base_value"], decimals), f"liability on {base_year} mortality"),
-                (percent(last["var_pct"]), f"value at risk ({confidence}) in {last['year']}"),
-                (_chance(last["corridor_probability"]), f"chance of a deficit above {corridor}"),
+                (
+                    percent(last["var_pct"]),
+                    f"rise in it by {last['year']} that is {confidence} sure not to be passed",
+                ),
+                (
+                    _chance(last["corridor_probability"]),
+                    f"chance that it rises by over {corridor} by {last['year']}",
+                ),
             ]
         ),
         Paragraph(_verdict(years, design)),
@@ -84,6 +90,7 @@ def risk_report(
         Paragraph(
             f"A deficit is the amount by which the liability, valued on a later year's mortality, "
             f"exceeds the {number(last['base_value'], decimals)} found on {base_year} mortality. "
+            f"It is no shortfall of assets, which are not considered. "
             f"The membership and the interest basis are held still. {basis}"
         ),
         _by_year(years, design, decimals),

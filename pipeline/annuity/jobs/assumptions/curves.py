@@ -19,6 +19,7 @@ from annuity.jobs.assumptions.prices import (
     rows_by_day,
 )
 from annuity.jobs.assumptions.statutory import fetch_treasury_remedy
+from annuity.jobs.assumptions.treasury_slips import doubt_slipped_yields
 from annuity.jobs.shared.inputs import read_records
 from annuity.jobs.shared.lineage import Request, caveats_of
 from annuity.jobs.shared.snapshot import LackingError, Snapshot, lookup
@@ -146,15 +147,17 @@ def latest_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
             "30-year Treasury yields.",
             fetch_treasury_remedy(day),
         )
+    doubt_slipped_yields(snapshot, rows[0]["day"], [12 * term for term in TERMS_YEARS])
     curve = treasury_curve([row["rate_pct"] for row in rows])
     return DatedCurve(rows[0]["day"], curve, any_synthetic(rows))
 
 
 @lookup("every tenor of the Treasury yields up to {0}")
 def bootstrapped_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
-    """Of the same day as `latest_treasury`, but with the yields taken as the par yields they are."""
-    found = latest_treasury(snapshot, day).day
+    """Of the same day as `latest_treasury`, with its yields taken as par yields."""
+    found = latest_treasury(snapshot.afresh(), day).day
     rows = rows_by_day(snapshot, _PAR_YIELDS)[1][found]
+    doubt_slipped_yields(snapshot, found, [row["tenor_months"] for row in rows])
     terms_years = [row["tenor_months"] / 12 for row in rows]
     curve = Curve.from_par_yields(terms_years, [row["rate_pct"] for row in rows])
     return DatedCurve(found, curve, any_synthetic(rows))

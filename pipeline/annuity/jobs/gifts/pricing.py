@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from annuity.common.checks import whole_between
+from annuity.actuarial.arrays import Floats
+from annuity.actuarial.coverage import lifetime_gaps
+from annuity.common.caveats import Caveat, with_caveats
+from annuity.common.checks import fraction_slips, whole_between
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
-from annuity.common.messages import notice, warn
+from annuity.common.messages import counted, notice, warn
+from annuity.gifts import acga
 from annuity.gifts.pricing import Pricing, rate_table
 from annuity.jobs.assumptions.mortality import ChosenMortality, TableName, choose_mortality
 from annuity.jobs.shared.snapshot import open_snapshot
@@ -55,8 +59,10 @@ def gift_rates(
     if not len(whole):
         raise AnnuityError("No age is given.", "Give a range from the lower age up, such as 55-90.")
     pairs = [whole[places] for places in np.triu_indices(len(whole))]
-    table = rate_table(pricing, *pairs) if joint else rate_table(pricing, whole)
-    return _marked(table, synthetic)
+    lives = pairs if joint else [whole]
+    table = rate_table(pricing, *lives)
+    _warn_above_acga(table["rounded_rate_pct"].to_numpy(), lives)
+    return _marked(table, synthetic, _table_gaps(pricing, whole))
 
 
 def quote_gift(
@@ -119,6 +125,8 @@ def quote_gift(
         spread_pct=spread_pct,
     )
     table = quote_table(offer, pricing)
+    for slip in fraction_slips({"--market-rate-pct": market_rate_pct, "--spread-pct": spread_pct}):
+        warn(slip.sentence)
     [quote] = table.to_pylist()
     if quote["market_value_is_estimate"]:
         notice(
@@ -128,7 +136,31 @@ def quote_gift(
         warn("The gift is under 20% of the donation, so no receipt is due. Lower --payout-pct.")
     elif payout_pct is None and quote["payout_pct"] < quote["suggested_payout_pct"]:
         notice("The suggested payout was lowered, so that the gift passes the 20% test.")
-    return _marked(table, synthetic)
+    ages = np.array(offer.exact_ages)
+    _warn_above_acga(np.array([quote["payout_pct"]]), list(np.floor(ages + 0.5)[:, None]))
+    return _marked(table, synthetic, _table_gaps(pricing, ages))
+
+
+def _warn_above_acga(rates_pct: Floats, ages: list[Floats]) -> None:
+    highest_pct = acga.maximum_pct(*ages)
+    if (above := rates_pct > highest_pct + 1e-9).any():
+        worst = int((rates_pct - highest_pct).argmax())
+        which = "The payout is"
+        if len(rates_pct) > 1:
+            which = f"For {counted(int(above.sum()), 'row')} of {len(above):,}, the rate is"
+        # One donor's age would tell their birth date.
+        at = " and ".join(f"{each[worst]:g}" for each in ages)
+        where = f", most of all at age {at}" if len(rates_pct) > 1 else ""
+        warn(
+            f"{which} above the maximum that ACGA suggests in its {acga.SCHEDULE_YEAR} schedule"
+            f"{where}: {rates_pct[worst]:g}% against {'at most ' * (len(ages) - 1)}"
+            f"{highest_pct[worst]:g}%. Check ACGA's current schedule before you offer it."
+        )
+
+
+def _table_gaps(pricing: Pricing, ages: Floats) -> list[Caveat]:
+    found = (each for table in pricing.mortality.values() for each in lifetime_gaps(table, ages))
+    return list(dict.fromkeys(found))
 
 
 def _mortality(
@@ -159,5 +191,9 @@ def _birth_date(given: DateLike) -> date:
         raise AnnuityError("A birth date cannot be read.", refusal.remedy) from None
 
 
-def _marked(table: pa.Table, synthetic: bool) -> pa.Table:
-    return table.append_column("synthetic", pa.repeat(True, len(table))) if synthetic else table
+def _marked(table: pa.Table, synthetic: bool, caveats: list[Caveat]) -> pa.Table:
+    for caveat in caveats:
+        warn(caveat.sentence)
+    if synthetic:
+        table = table.append_column("synthetic", pa.repeat(True, len(table)))
+    return with_caveats(table, caveats) if caveats else table

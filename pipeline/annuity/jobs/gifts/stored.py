@@ -6,6 +6,7 @@ from dataclasses import asdict, fields
 
 import numpy as np
 
+from annuity.common.errors import AnnuityError
 from annuity.common.version import VERSION
 from annuity.gifts.fund import Fund
 from annuity.jobs.assumptions.mortality import mortality_labelled
@@ -16,6 +17,14 @@ from annuity.jobs.shared.refreshing import Maker
 from annuity.jobs.shared.results import Result
 from annuity.jobs.shared.snapshot import Snapshot
 from annuity.jobs.shared.storing import now
+
+# Next year's extract must not rewrite last year's valuation. Only a date can tell it from a
+# correction; a wrong date is refused when the book is opened.
+_MOVED_ON = """SELECT 1 FROM gift_valuations AS valued LEFT JOIN gifts USING (contract_id)
+    WHERE valuation_date = $day AND status = 'in_force' AND CASE
+        WHEN gifts.contract_id IS NULL THEN NOT EXISTS (FROM gifts WHERE balance_date = $day)
+        ELSE balance_date IS NULL AND valued.account_balance <> round(gifts.account_balance, 2)
+    END LIMIT 1"""
 
 
 def as_result(snapshot: Snapshot, valued: Valued) -> Result:
@@ -32,7 +41,8 @@ def as_result(snapshot: Snapshot, valued: Valued) -> Result:
         "gift_funds": with_constants(
             tables.summary,
             discount_basis=valued.terms.discount_label,
-            mortality_table=valued.terms.mortality.label,
+            mortality_table=valued.terms.mortality_label,
+            measure=valued.terms.measure,
             assumptions=json.dumps(assumptions | asdict(valued.terms.fund), default=float),
             load_ids=valued.load_ids,
             computed_at=now(),
@@ -44,7 +54,14 @@ def as_result(snapshot: Snapshot, valued: Valued) -> Result:
 
 def _again(snapshot: Snapshot, request: Request) -> Result:
     terms = Terms.of(snapshot, request)
-    return as_result(snapshot, value_records(snapshot, terms, loaded_records(snapshot, "gifts")))
+    gifts = loaded_records(snapshot, "gifts")
+    if snapshot.rows(_MOVED_ON, {"day": terms.as_of}):
+        raise AnnuityError(
+            "Balances have changed or gifts have gone, and with no balance_date the new records "
+            "may be those of a later day.",
+            f"If they are corrections, value them again as of {terms.as_of}.",
+        )
+    return as_result(snapshot, value_records(snapshot, terms, gifts))
 
 
 def _request_of(snapshot: Snapshot, key: Request) -> Request:

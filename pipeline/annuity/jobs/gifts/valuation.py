@@ -21,7 +21,14 @@ from annuity.intake.options import ReadOptions
 from annuity.jobs.assumptions.curves import discount_curve
 from annuity.jobs.assumptions.mortality import DEFAULT_TABLE, TableName, choose_mortality
 from annuity.jobs.gifts.stored import as_result
-from annuity.jobs.gifts.valued import GiftValuation, Terms, Valued, value_records, with_constants
+from annuity.jobs.gifts.valued import (
+    GiftValuation,
+    Terms,
+    Valued,
+    discount_by_gift,
+    value_records,
+    with_constants,
+)
 from annuity.jobs.shared.inputs import Records, read_records
 from annuity.jobs.shared.lineage import stored_caveats
 from annuity.jobs.shared.loaded import loaded_records
@@ -31,12 +38,16 @@ from annuity.jobs.shared.storing import Location
 from annuity.jobs.shared.study_inputs import check_report_path
 
 _YEARS_BETWEEN_VALUATIONS = 3
+_BY_DEFAULT = (DEFAULT_TABLE, [DEFAULT_TABLE])
 
 
 def value_gifts(
     source: "Input | None" = None,
     *,
     as_of: DateLike,
+    measure: str = "full",
+    own_rates: bool = False,
+    california: bool = False,
     rate_pct: float | None = None,
     curve: "Input | None" = None,
     curve_date: DateLike | None = None,
@@ -72,6 +83,7 @@ def value_gifts(
 
     Discounts at `rate_pct`, on the spot rates in `curve`, or else on the stored market curve. A
     valuation of loaded records is stored; at a flat rate it is a what-if, unless `store` is true.
+    `measure="payments"` needs no balances, and may use `own_rates` or the basis of `california`.
     docs/gift-valuation.md explains each assumption.
     """
     day = as_date(as_of, "valuation date")
@@ -80,6 +92,20 @@ def value_gifts(
         raise AnnuityError("--opinion and --charity belong to a report.", "Give --report FILE.pdf.")
     if store and source is not None:
         raise AnnuityError("Only loaded records are stored.", "Load the file, then leave it out.")
+    by_gift = "california" if california else "own" if own_rates else ""
+    other_rates = (
+        treasury_only
+        or bootstrapped
+        or any(given is not None for given in (rate_pct, curve, curve_date))
+    )
+    if by_gift and (other_rates or (california and own_rates)):
+        raise AnnuityError(
+            "--own-rates and --california each set the rates.", "Give one way of discounting."
+        )
+    if california and (mortality not in _BY_DEFAULT or (improvement, base_year) != (None, None)):
+        raise AnnuityError(
+            "--california sets the tables.", "Leave out --mortality and --improvement."
+        )
     fund = Fund(
         assets=assets,
         equity_pct=equity_pct,
@@ -102,21 +128,27 @@ def value_gifts(
     with open_snapshot(warehouse) as snapshot:
         chosen = choose_mortality(snapshot, mortality, improvement, base_year)
         try:
-            discount = discount_curve(
-                snapshot,
-                day,
-                rate_pct=rate_pct,
-                curve=curve,
-                curve_date=curve_date,
-                treasury_only=treasury_only,
-                bootstrapped=bootstrapped,
-                options=options and options.for_another_file(),
+            discount = (
+                discount_by_gift(by_gift)
+                if by_gift
+                else discount_curve(
+                    snapshot,
+                    day,
+                    rate_pct=rate_pct,
+                    curve=curve,
+                    curve_date=curve_date,
+                    treasury_only=treasury_only,
+                    bootstrapped=bootstrapped,
+                    options=options and options.for_another_file(),
+                )
             )
         except LackingError as refusal:
             raise AnnuityError(
                 f"No discount rate is given. {refusal.cause}", "Give --rate-pct or --curve."
             ) from None
-        terms = Terms(day, discount, illiquidity_premium_pct, chosen, numbers, fund)
+        terms = Terms(
+            day, discount, illiquidity_premium_pct, chosen, numbers, fund, measure, by_gift
+        )
         form = choose_opinion(opinion, terms.basis)
         valued = value_records(snapshot, terms, _gifts(snapshot, source, options))
         if report is not None:
@@ -143,10 +175,11 @@ def _write_report(
         shocks=valued.tables.shocks,
         cash_flows=valued.tables.cash_flows,
         discount_basis=valued.terms.discount_label,
-        mortality=valued.terms.mortality.label,
+        mortality=valued.terms.mortality_label,
         opinion=opinion_amounts(form, valued.valuation),
         charity=charity,
         synthetic=valued.synthetic,
+        caveats=caveats,
     )
     write_document(valuation_report(facts), path, caveats)
     notice(f"Wrote the report to {path}.")
@@ -199,7 +232,8 @@ def interim_gift_liability(
 
 
 def _last_valuation(snapshot: Snapshot, day: date) -> tuple[date, float, float, bool]:
-    latest = "FROM gift_funds WHERE valuation_date < $day ORDER BY valuation_date DESC LIMIT 1"
+    latest = """FROM gift_funds WHERE valuation_date < $day AND account_balances IS NOT NULL
+        ORDER BY valuation_date DESC LIMIT 1"""
     for row in snapshot.rows(latest, {"day": day}):
         then = row["valuation_date"]
         if years_between(then, day) >= _YEARS_BETWEEN_VALUATIONS:

@@ -8,14 +8,16 @@ from typing import Any
 import pyarrow as pa
 
 from annuity.common.caveats import Caveat, with_caveats
-from annuity.common.checks import number_between
+from annuity.common.checks import fraction_slips, number_between
 from annuity.common.dates import as_date
 from annuity.common.messages import counted, notice
 from annuity.gifts.basis import Basis
 from annuity.gifts.book import open_book
+from annuity.gifts.doubts import doubts_about
 from annuity.gifts.fund import Fund, shock_table, summary_table
+from annuity.gifts.groups import CALIFORNIA_RATES, CALIFORNIA_TABLES
 from annuity.gifts.valuation import Valuation, cash_flow_table, contract_table, value
-from annuity.jobs.assumptions.curves import Discount, discount_of
+from annuity.jobs.assumptions.curves import Discount, discount_of, own_curve
 from annuity.jobs.assumptions.mortality import ChosenMortality, mortality_of
 from annuity.jobs.shared.inputs import Records
 from annuity.jobs.shared.lineage import Request
@@ -66,6 +68,8 @@ class Terms:
     mortality: ChosenMortality
     numbers: dict[str, Any]
     fund: Fund
+    measure: str = "full"
+    rates_by_gift: str = ""
 
     @classmethod
     def of(cls, snapshot: Snapshot, request: Request) -> "Terms":
@@ -77,6 +81,8 @@ class Terms:
             mortality_of(snapshot, request["mortality"]),
             request["basis"],
             Fund(**request["fund"]),
+            request.get("measure", "full"),
+            request.get("rates_by_gift", ""),
         )
 
     @property
@@ -88,6 +94,8 @@ class Terms:
             "mortality": self.mortality.request,
             "basis": {name: float(number) for name, number in self.numbers.items()},
             "fund": {name: n and float(n) for name, n in asdict(self.fund).items()},
+            "measure": self.measure,
+            "rates_by_gift": self.rates_by_gift,
         }
 
     @cached_property
@@ -97,6 +105,8 @@ class Terms:
             self.mortality.from_year(self.as_of.year),
             curve.plus(self._premium_pct) if self._premium_pct else curve,
             by_contract_year=self.mortality.select_factors is not None,
+            measure=self.measure,
+            rates_by_gift=self.rates_by_gift,
             **self.numbers,
         )
 
@@ -106,8 +116,19 @@ class Terms:
         return self.discount.label + (premium if self._premium_pct else "")
 
     @property
+    def mortality_label(self) -> str:
+        return CALIFORNIA_TABLES if self.rates_by_gift == "california" else self.mortality.label
+
+    @property
+    def slips(self) -> list[Caveat]:
+        given = self.numbers | asdict(self.fund) | {"illiquidity_premium_pct": self._premium_pct}
+        return fraction_slips({f"--{name.replace('_', '-')}": n for name, n in given.items()})
+
+    @property
     def _premium_pct(self) -> float:
-        return number_between(self.illiquidity_premium_pct, "--illiquidity-premium-pct", 0, 10)
+        return number_between(
+            self.illiquidity_premium_pct, "--illiquidity-premium-pct", 0, 10, warns=False
+        )
 
 
 @dataclass(frozen=True)
@@ -119,21 +140,22 @@ class Valued:
     synthetic: bool
 
 
+def discount_by_gift(rates_by_gift: str) -> Discount:
+    """Nothing, to which each gift's rate is added."""
+    label = CALIFORNIA_RATES if rates_by_gift == "california" else "each gift's own rate"
+    return own_curve([0.0], [0.0], label, synthetic=False)
+
+
 def value_records(snapshot: Snapshot, terms: Terms, gifts: Records) -> Valued:
-    book = open_book(gifts.table, terms.as_of, gifts.name)
+    book = open_book(gifts.table, terms.as_of, gifts.name, with_balances=terms.basis.with_balances)
     valuation = value(book, terms.basis)
     notice(
         f"Valued {counted(len(book), 'agreement')} on {terms.discount_label}. "
-        f"Mortality: {terms.mortality.label}."
+        f"Mortality: {terms.mortality_label}."
     )
     for status, count in book.not_in_force.items():
         notice(f"No liability for {counted(count, 'record')}: {status.replace('_', ' ')}.")
-    if ended := book.ended_with_balance:
-        sentence = (
-            f"The balance of {counted(ended, 'ended agreement')} is not valued. "
-            "If a gift has yet to be paid out of the fund, take it off --assets."
-        )
-        snapshot.doubt(Caveat("ended_with_balance", sentence, ended))
+    snapshot.doubt(*terms.slips, *doubts_about(book, terms.basis))
     snapshot.announce()
     synthetic = gifts.synthetic or terms.mortality.synthetic or terms.discount.synthetic
     tables = GiftValuation(

@@ -173,21 +173,14 @@ def contracts_in_force(
         raise _none_bought(as_of)
     with faults_named(rows):
         book = in_force(rows, as_of, _stated_cpi_pct(snapshot, cpi_pct))
-    for count, code, what in (
-        (
-            book.payment_unknown.sum(),
-            "payment_unknown",
-            "current_income is taken at its first payment",
-        ),
-        (
-            np.isnan(book.death_benefit).sum(),
-            "refund_estimated",
-            "paid_to_date has its refund estimated",
-        ),
-    ):
-        if count:
-            sentence = f"A CPI or variable contract with no {what}. There are {count:,} such."
-            snapshot.doubt(Caveat(code, sentence, int(count)))
+    stand_ins = {
+        "payment_unknown": (book.payment_unknown, "current_income", "at their first payment"),
+        "refund_estimated": (np.isnan(book.death_benefit), "paid_to_date", "on an estimated past"),
+    }
+    for code, (touched, field, how) in stand_ins.items():
+        if count := int(touched.sum()):
+            sentence = f"CPI or variable contracts with no {field} ({count:,}) are valued {how}."
+            snapshot.doubt(Caveat(code, sentence, count))
     return book.contracts, any_synthetic(rows)
 
 

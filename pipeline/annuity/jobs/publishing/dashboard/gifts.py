@@ -30,9 +30,13 @@ def section(snapshot: Snapshot) -> Section:
     snapshot.doubt(*caveats_of(snapshot, "gift_valuations", {"as_of": fund["valuation_date"]}))
     about = (
         f"As at {long_date(fund['valuation_date'])}, on {fund['discount_basis']}. Mortality is "
-        f"{fund['mortality_table']}. Balances already run out: {number(fund['already_run_out'])}; "
-        f"expected in all: {number(fund['expected_to_run_out'])}."
+        f"{fund['mortality_table']}."
     )
+    if fund["account_balances"] is not None:
+        about += (
+            f" Balances already run out: {number(fund['already_run_out'])}; expected in all: "
+            f"{number(fund['expected_to_run_out'])}."
+        )
     blocks: list[Block] = [key_figures(fund), Paragraph(about)]
     blocks.append(liability_table(fund))
     if fund["assets"] is not None:

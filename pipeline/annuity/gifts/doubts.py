@@ -1,0 +1,92 @@
+"""What in a book, or in its basis, makes a valuation doubtful."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from annuity.actuarial.arrays import Array
+from annuity.actuarial.coverage import gaps_met
+from annuity.common.caveats import Caveat
+from annuity.common.messages import counted
+from annuity.gifts.basis import Basis
+from annuity.gifts.book import Book
+
+# Annuitants are spread over some 25 years of birth, and two sexes.
+_DISTINCT_LIVES = 25 * 365 * 2
+# Past this many matches by chance, a shared sex and birth date says nothing.
+_MOST_COINCIDENCES = 0.1
+_LIFE_BITS, _DAY_OFFSET = 23, 720_000
+
+
+def doubts_about(book: Book, basis: Basis) -> Iterator[Caveat]:
+    if basis.with_balances and (ended := book.ended_with_balance):
+        sentence = (
+            f"The balance of {counted(ended, 'ended agreement')} is not valued. "
+            "If a gift has yet to be paid out of the fund, take it off --assets."
+        )
+        yield Caveat("ended_with_balance", sentence, ended)
+    if count := int(_dead_elsewhere(book).sum()):
+        sentence = (
+            f"On {counted(count, 'agreement')}, an annuitant is valued as living, though another "
+            "agreement records the death of what seems the same person. Record it on each."
+        )
+        yield Caveat("death_on_other_contract", sentence, count)
+    if basis.rates_by_gift != "california":
+        yield from _table_gaps(book, basis)
+
+
+def _table_gaps(book: Book, basis: Basis) -> Iterator[Caveat]:
+    found: dict[Caveat, Array] = {}
+    for male, sex in enumerate("FM"):
+        for each in book.annuitants if basis.mortality[sex]._gaps else ():
+            ages = np.where(each.is_male == male, each.exact_age, np.nan)
+            first_paid = ages + book.first_payment_step / 12
+            for caveat, met in gaps_met(basis.mortality[sex], ages, first_paid, np.nan):
+                found[caveat] = met | found.get(caveat, False)
+    for caveat, met in found.items():
+        sentence = f"{caveat.sentence} This concerns {counted(int(met.sum()), 'agreement')}."
+        yield replace(caveat, sentence=sentence, count=int(met.sum()))
+
+
+def _dead_elsewhere(book: Book) -> Array:
+    """For each agreement in force. One person has one `person_id`, or one partner.
+
+    Failing both, a sex and birth date will do, in a book too small for coincidences.
+    """
+    records, roles = book.records, ("primary", "joint")
+
+    def days(field: str) -> Array:
+        return np.asarray(records[field].to_numpy(), "datetime64[D]")
+
+    dead = np.stack([days(f"{role}_death_date") <= np.datetime64(book.as_of) for role in roles])
+    if not dead.any():
+        return np.zeros(len(book), bool)
+    living = np.zeros_like(dead)
+    living[:, book.rows] = [each.alive for each in book.annuitants]
+    born = np.stack([days(f"{role}_birth_date") for role in roles])
+    male = np.stack([pc.equal(records[f"{r}_sex"], "M").fill_null(False).to_numpy() for r in roles])
+    life = np.where(np.isnat(born), 0, 2 * (born.astype(np.int64) + _DAY_OFFSET) + male)
+    coded = pc.dictionary_encode(records["person_id"].combine_chunks())
+    person = coded.indices.fill_null(-1).to_numpy().astype(np.int64) + 1
+
+    def matched(keys: Array, among_dead: Array, among_living: Array) -> Array:
+        found, asked = np.zeros_like(dead), living & among_living
+        found[asked] = pc.is_in(keys[asked], pc.unique(keys[dead & among_dead]))
+        return found
+
+    has_id, in_couple = person > 0, life[1] > 0
+    # The id is the primary annuitant's. Under it, the other is known by their birth.
+    found = matched(person << _LIFE_BITS | life * [[0], [1]], has_id, has_id)
+    # Twins who share an agreement cannot be told apart.
+    apart = life[0] != life[1]
+    found |= matched(life << _LIFE_BITS | life[::-1], in_couple & apart, in_couple & apart)
+    # Two primary annuitants with different ids are two people.
+    unnamed = np.stack([~has_id, in_couple])
+    pairs = (dead & unnamed).sum() * living.sum() + (dead & ~unnamed).sum() * (
+        living & unnamed
+    ).sum()
+    if pairs / _DISTINCT_LIVES < _MOST_COINCIDENCES:
+        found |= matched(life, unnamed & apart, apart) | matched(life, apart, unnamed & apart)
+    return np.asarray(found.any(axis=0)[book.rows])
