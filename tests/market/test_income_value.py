@@ -88,7 +88,8 @@ def random_contract(pick):
         "income": round(pick.uniform(6000, 12000) / PER_YEAR[frequency], 2),
         "payment_frequency": frequency,
         "cola_pct": pick.choice([None, 0, 2.5, -1]),
-        "air_pct": pick.choice([None, None, None, 3.5]),
+        # A variable annuity's past is not known, so it has none here.
+        "air_pct": pick.choice([None, 3.5]) if start >= AS_OF else None,
         "deferral_death_benefit": pick.choice([None, "guarantee", "return_of_premium", "none"]),
     }
 
@@ -234,7 +235,9 @@ def test_the_working_adds_up_and_keeps_to_the_calendar():
 
 def test_cpi_contracts_need_a_stated_rate_and_follow_their_current_payment():
     contracts = book(
-        {"index_type": "cpi"}, {"cola_pct": 3}, {"index_type": "cpi", "current_income": 1442}
+        {"index_type": "cpi", "current_income": 721},
+        {"cola_pct": 3},
+        {"index_type": "cpi", "current_income": 1442},
     )
     with pytest.raises(AnnuityError, match="--cpi-pct"):
         value_contracts(contracts, as_of=AS_OF, rate_pct=4)

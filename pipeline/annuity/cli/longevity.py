@@ -37,6 +37,10 @@ DriftYears = Annotated[
 ClipCohorts = Annotated[
     int, typer.Option(metavar="N", help="Leave out the first and the last N years of birth.")
 ]
+OpenPopulation = Annotated[
+    bool,
+    typer.Option("--open-population", help="Only warn if the deaths and the exposures disagree."),
+]
 Report = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also write a .pdf, .html or .md report.")
 ]
@@ -52,6 +56,7 @@ def fit(
     years: Years,
     drift_years: DriftYears = None,
     clip_cohorts: ClipCohorts = 0,
+    open_population: OpenPopulation = False,
     table: Annotated[
         Literal["kappas", "summary", "residuals"],
         typer.Option(help="Which table to give. The summary has the drift and covariance."),
@@ -71,6 +76,7 @@ def fit(
         years=years,
         drift_years=drift_years,
         clip_cohorts=clip_cohorts,
+        open_population=open_population,
         report=report,
         options=options,
     )
@@ -112,6 +118,7 @@ def risk(
     ] = "period",
     drift_years: DriftYears = None,
     clip_cohorts: ClipCohorts = 0,
+    open_population: OpenPopulation = False,
     compare_years: Annotated[
         list[str] | None,
         typer.Option(
@@ -157,6 +164,7 @@ def risk(
         valuation=valuation,
         drift_years=drift_years,
         clip_cohorts=clip_cohorts,
+        open_population=open_population,
         compare_years=compare_years if report or table == "windows" else [],
         paths=paths,
         seed=seed,

@@ -15,8 +15,8 @@ from annuity.common.caveats import Caveat, with_caveats
 from annuity.common.checks import choice
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
-from annuity.common.locations import local_path
 from annuity.common.messages import counted, notice, warn
+from annuity.common.transfers import output_path
 from annuity.common.version import VERSION
 from annuity.experience.design import Design, Grouping
 from annuity.experience.exposure import Expected
@@ -124,7 +124,7 @@ def study_experience(
     fields = [name.strip().lower().replace("-", "_") for name in names if name.strip()]
     grouping = Grouping(fields, tuple(age_bands), tuple(duration_bands))
     check_report_path(report)
-    if save_basis is not None and local_path(save_basis, "saved basis").suffix.lower() != ".toml":
+    if save_basis is not None and output_path(save_basis, "saved basis").suffix.lower() != ".toml":
         raise AnnuityError(f"Cannot save a basis as {save_basis}.", "End the name in .toml.")
     with open_snapshot(warehouse) as snapshot:
         chosen = _with_published_factors(
@@ -162,7 +162,7 @@ def study_experience(
             synthetic=synthetic,
         )
         origin = f"Fitted by {weight} to {subjects.kind} from {design.start} to {design.end}"
-        write_basis(fitted, origin, Path(save_basis))
+        write_basis(fitted, origin, output_path(save_basis))
         notice(f"Saved the basis to {save_basis}.")
     if report is not None:
         from annuity.reports.document import write_document

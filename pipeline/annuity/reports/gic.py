@@ -105,7 +105,7 @@ def gic_report(book: Book, found: Reserves, assumed: Assumptions, *, synthetic: 
 def _against_capital(spare: float, value: dict[str, float]) -> str:
     needed = max(value["contingency_surplus_worst_path"], value["contingency_surplus_k_sigma"])
     if spare >= needed:
-        return f"They cover the larger of the two capital needs too, with {_whole(spare - needed)} over."
+        return f"They cover the larger capital need too, with {_whole(spare - needed)} over."
     return f"With the larger of the two capital needs, they are {_whole(needed - spare)} short."
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from annuity.actuarial import Improvement, Mortality
 from annuity.actuarial.arrays import Floats
+from annuity.common import objects
 from annuity.common.errors import AnnuityError
 from annuity.common.files import read_toml, replacing
 from annuity.jobs.assumptions.own_tables import (
@@ -207,6 +208,8 @@ def _spelled(snapshot: Snapshot, name: str, loaded_first: bool) -> str | Path:
     if not (loaded_first and name in loaded_tables(snapshot)):
         if name.lower() in _TABLES or re.fullmatch(r"\d{1,6}", name):
             return name.lower()
+        if objects.is_url(name):
+            return Path(objects.join(name))
         if Path(name).is_file():
             return Path(name).resolve()
     known = (each for each in (name, name.removeprefix(_LOADED)) if each in loaded_tables(snapshot))

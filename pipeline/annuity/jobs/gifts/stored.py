@@ -5,10 +5,12 @@ import re
 from dataclasses import asdict, fields
 
 import numpy as np
+import pyarrow as pa
 
 from annuity.common.errors import AnnuityError
 from annuity.common.version import VERSION
 from annuity.gifts.fund import Fund
+from annuity.gifts.valuation import ON_BALANCES
 from annuity.jobs.assumptions.mortality import mortality_labelled
 from annuity.jobs.gifts.valued import Terms, Valued, value_records, with_constants
 from annuity.jobs.shared.lineage import Request
@@ -17,6 +19,7 @@ from annuity.jobs.shared.refreshing import Maker
 from annuity.jobs.shared.results import Result
 from annuity.jobs.shared.snapshot import Snapshot
 from annuity.jobs.shared.storing import now
+from annuity.warehouse.definitions import stored_tables
 
 # Next year's extract must not rewrite last year's valuation. Only a date can tell it from a
 # correction; a wrong date is refused when the book is opened.
@@ -49,6 +52,10 @@ def as_result(snapshot: Snapshot, valued: Valued) -> Result:
             product_version=VERSION,
         ),
     }
+    for name, table in rows.items():
+        for column in stored_tables()[name].schema:
+            if column.name in ON_BALANCES and column.name not in table.column_names:
+                rows[name] = rows[name].append_column(column, pa.nulls(len(table), column.type))
     return Result("gift_valuations", valued.terms.request, snapshot, rows)
 
 
