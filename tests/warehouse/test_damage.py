@@ -15,7 +15,6 @@ from annuity.jobs.operations.backup import backup
 from annuity.jobs.operations.verify import verify
 from annuity.jobs.shared.storing import open_warehouse
 from annuity.warehouse import checked_reads, checksums
-from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.ledger import read_ledger
 from tests.promises.releases import unpack
 from tests.samples import TREASURY, ask, census_text, fingerprint, quotes_text, write
@@ -203,7 +202,8 @@ def test_of_a_large_table_only_what_a_query_reads_is_checked(store, all_large, m
     with store.transaction() as transaction:
         transaction.append_query(
             "participants",
-            """SELECT one.* REPLACE (DATE '2020-12-31' AS period_end, md5(n::TEXT) AS participant_id)
+            """SELECT one.* REPLACE (DATE '2020-12-31' AS period_end,
+                md5(n::TEXT) AS participant_id)
             FROM (FROM participants LIMIT 1) AS one, range(20000) AS numbers(n)""",
         )
         history = transaction.files("participants")[-1]
@@ -222,19 +222,19 @@ def test_of_a_large_table_only_what_a_query_reads_is_checked(store, all_large, m
         with pytest.raises(SetupError, match=history.name):
             query("SELECT participant_id FROM participants")
     with store.connect() as catalog, pytest.raises(SetupError, match=history.name):
-        list(catalog.cursor().table("participants").to_arrow_reader(1000))
+        list(catalog.cursor().sql("FROM annuity.participants").to_arrow_reader(1000))
     cut_short(history)
     with pytest.raises(SetupError, match="should have"):
         balances()
 
 
-def test_a_view_over_a_table_has_its_name_within_its_own(store):
-    """That is how a connection knows when to start watching what a query reads."""
-    query = "SELECT view_name, sql FROM duckdb_views() WHERE database_name = 'annuity'"
-    for view in store.query(query).to_pylist():
-        read = re.findall(r"(?:FROM|JOIN) \"?(\w+)", view["sql"])
-        for table in stored_tables():
-            assert table in view["view_name"] or table not in read, view["view_name"]
+@pytest.mark.parametrize(
+    ("table", "view"), [("participants", "roll_call"), ("quotes", "counted_quotes")]
+)
+def test_a_large_table_is_checked_through_a_view_too(store, all_large, table, view):
+    flip_a_bit(file := min(f for f in live_files(store) if f.parent.name == table))
+    with pytest.raises(SetupError, match=file.name):
+        store.query(f"FROM {view}")
 
 
 def test_a_flip_of_any_bit_is_seen_by_whoever_checks_its_byte(tmp_path):

@@ -55,13 +55,24 @@ class ReadCheck:
         if not self._watched:
             return connection
         self._connection = connection
+        self._names = self._with_views_over(self._watched)
         return cast(Connection, _Guarded(connection, self))
 
+    def _with_views_over(self, tables: list[str]) -> set[str]:
+        query = "SELECT view_name, sql FROM duckdb_views() WHERE database_name = 'annuity'"
+        views = self._connection.execute(query).fetchall()
+        names, more = set[str](), set(tables)
+        while more:
+            names |= more
+            mention = re.compile(rf"\b({'|'.join(more)})\b")
+            more = {view for view, sql in views if mention.search(sql)} - names
+        return names
+
     def before(self, text: str) -> None:
-        """A view over a table has that table's name within its own, so the text tells."""
-        text = text.lower()
-        named = [table for table in self._watched if table in text]
-        for table in named:
+        """Start the log at the first mention of a watched table, or of a view over one."""
+        words = set(re.findall(r"\w+", text := text.lower()))
+        named = words & self._names
+        for table in named & set(self.damage):
             if self.damage[table] and re.search(rf"(?<![\w']){table}\b", text):
                 refuse(self.damage[table])
         # Once the settings are locked, it would be too late to start.
