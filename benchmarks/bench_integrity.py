@@ -73,7 +73,7 @@ def speed_of_verify(store: Path) -> Finding:
     assert not found.damage
     ours, theirs = best_seconds(lambda: verify(warehouse=store)), best_seconds(plain)
     return Finding(
-        f"`verify` of {found.size_bytes / 1e6:,.0f} MB, beside SHA-256 of the folder, in one process",
+        f"`verify` of {found.size_bytes / 1e6:,.0f} MB, beside SHA-256 of its files, in process",
         f"{ours / theirs:.2f} times its time ({ours:.2f} s and {theirs:.2f} s)",
         "at most 2 times",
         ours <= 2 * theirs,

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -145,6 +146,9 @@ def test_repair_does_not_bless_a_damaged_data_file(store):
 
 def test_verify_finds_a_lost_key_a_damaged_superseded_file_and_a_wrong_total(store):
     with store.transaction() as transaction:
+        transaction.update("participants", "participant_id = '001'", balance=Decimal("124999.98"))
+    assert ["does not add up" in sentence for sentence in verify().damage] == [True]
+    with store.transaction() as transaction:
         transaction.remove("quotes", "quote_id = 'Q00001'")
     assert verify().damage == ["Rows of quotes: 2 are stored, and the ledger has 3."]
     (store.folder.secrets / "names.key").unlink()
@@ -178,7 +182,7 @@ def test_an_old_warehouse_with_a_lost_log_entry_is_not_migrated():
     delete(max(Path("warehouse/delta/quotes/_delta_log").glob("*.json")))
     before = fingerprint()
     for command in (lambda: annuity.upkeep(retention_days=0), lambda: annuity.sql("FROM quotes")):
-        with pytest.raises(SetupError, match="has lost the entry"):
+        with pytest.raises(SetupError, match="has lost an entry"):
             command()
     assert fingerprint() == before
 

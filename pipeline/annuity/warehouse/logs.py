@@ -135,9 +135,13 @@ def forgotten_files(folder: Folder, files: Files | None = None) -> list[str]:
             views = " ".join(sql for (sql,) in connection.execute(query).fetchall())
     files = files or listed_files(folder)
     listed = {path for paths in files.values() for path in paths}
-    published = re.findall(r"/delta/(\w+)/([\w-]+\.parquet)", views)
+    found = re.findall(r"/delta/(\w+)/([\w-]+\.parquet)", views)
+    published = {folder.table(table) / name for table, name in found}
+    present = {path for path in published if path.exists()}
+    # If published files are gone, older tables were copied back, and may list others.
+    differing = (listed ^ published) if present and present == published else present - listed
     return [
-        f"{path} was published, but {path.parent / '_delta_log'} has lost the entry that added it."
-        for path in (folder.table(table) / name for table, name in published)
-        if path not in listed and path.exists()
+        f"{log} has lost an entry, or is not what {folder.catalog} was built from. "
+        "(If you put these tables here yourself, delete that catalog.)"
+        for log in sorted({path.parent / "_delta_log" for path in differing})
     ]

@@ -8,7 +8,7 @@ from annuity.common.sql import Connection, identifier
 from annuity.jobs.shared.erased import erased_people
 from annuity.jobs.shared.storing import Location, open_warehouse
 from annuity.warehouse.catalog import published_hash
-from annuity.warehouse.definitions import record_kinds
+from annuity.warehouse.definitions import Definition, record_kinds
 from annuity.warehouse.folder import read_json
 from annuity.warehouse.inspection import full_damage, superseded_damage
 from annuity.warehouse.ledger import Ledger, read_ledger
@@ -52,7 +52,7 @@ def verify(*, repair: bool = False, warehouse: Location = None) -> Verification:
     if not (damage := store.undisturbed(damaged_files)):
         if published_hash(folder) != read_json(folder.seal).get("sha256"):
             warn(f"{folder.catalog} was absent or altered, and is built again from the tables.")
-        damage = untied_totals(store)
+        damage = untied_totals(store, dollars=True)
     try:
         erased_people(store)
     except SetupError as error:
@@ -63,33 +63,53 @@ def verify(*, repair: bool = False, warehouse: Location = None) -> Verification:
     return Verification(damage=damage, files=len(sizes), size_bytes=sum(sizes))
 
 
-def untied_totals(store: Warehouse) -> list[str]:
+def untied_totals(store: Warehouse, *, dollars: bool = False) -> list[str]:
     with store.connect() as catalog:
-        return [
+        damage = [
             f"{what}: {found:,} are stored, and the ledger has {expected:,}."
-            for what, found, expected in _totals(catalog)
+            for what, found, expected in _row_totals(catalog)
             if found != expected
         ]
+        return damage or (_untied_dollars(catalog) if dollars else [])
 
 
-def _totals(catalog: Connection) -> list[tuple[str, int, int]]:
-    def number(query: str) -> int:
-        return int(catalog.execute(query).fetchall()[0][0] or 0)
+def _all_rows(kind: Definition) -> str:
+    return f"(FROM {identifier(kind.table)} UNION ALL FROM {identifier(kind.replaced_table)})"
 
-    loaded = dict(
-        catalog.execute(
-            "SELECT kind, sum(rows_stored - rows_erased) FROM loads WHERE outcome = 'loaded' "
-            "GROUP BY kind"
-        ).fetchall()
-    )
-    totals = []
-    for kind in record_kinds().values():
-        if kind.stored:
-            rows = (
-                f"(FROM {identifier(kind.table)} UNION ALL FROM {identifier(kind.replaced_table)})"
-            )
-            found = number(f"SELECT count(*) FROM {rows}")
-            totals.append((f"Rows of {kind.name}", found, int(loaded.get(kind.name, 0))))
-    summed = "SELECT sum(amount) FROM survey_sums WHERE measure = 'requests' AND item = 'stored'"
-    quotes = number("SELECT count(*) FROM quotes")
-    return [*totals, ("Requests in the survey's sums", number(summed), quotes)]
+
+def _row_totals(catalog: Connection) -> list[tuple[str, int, int]]:
+    ties = [
+        f"""SELECT 'Rows of {kind.name}', (SELECT count(*) FROM {_all_rows(kind)}),
+            coalesce(sum(kept), 0) FROM loaded WHERE kind = '{kind.name}'"""
+        for kind in record_kinds().values()
+        if kind.stored
+    ]
+    survey = """SELECT 'Requests in the survey', coalesce(sum(amount), 0),
+        (SELECT count(*) FROM quotes) FROM survey_sums
+        WHERE measure = 'requests' AND item = 'stored'"""
+    query = f"""WITH loaded AS MATERIALIZED (
+            SELECT kind, rows_stored - rows_erased AS kept FROM loads WHERE outcome = 'loaded'
+        ) {" UNION ALL ".join([*ties, survey])}"""
+    return [(what, int(a), int(b)) for what, a, b in catalog.execute(query).fetchall()]
+
+
+def _untied_dollars(catalog: Connection) -> list[str]:
+    """The amounts are left out of the message: one person's may be a whole load's."""
+    as_loaded = """(FROM loads WHERE outcome = 'loaded' AND dollars_stored IS NOT NULL
+        AND rows_erased = 0 AND NOT contains(coalesce(correction, ''), 'keep_absent'))"""
+    damage = []
+    for kind, field in catalog.execute(
+        f"SELECT DISTINCT kind, dollars_field FROM {as_loaded}"
+    ).fetchall():
+        untied = catalog.execute(
+            f"""SELECT load_id FROM {as_loaded} JOIN (
+                SELECT load_id, coalesce(sum({identifier(field)}), 0) AS summed
+                FROM {_all_rows(record_kinds()[kind])} GROUP BY load_id
+            ) USING (load_id) WHERE dollars_field = ? AND abs(summed - dollars_stored) > 0.01""",
+            [field],
+        )
+        damage += [
+            f"The {field} of load {load_id} does not add up to its dollars_stored."
+            for (load_id,) in untied.fetchall()
+        ]
+    return damage
