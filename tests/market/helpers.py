@@ -1,18 +1,23 @@
 """Small warehouses and quote panels. Prices come from the slow reference, not from the kernel."""
 
-from functools import cache
+from functools import cache, partial
+from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 import pyarrow as pa
 
+from annuity.actuarial import Improvement, Mortality
 from annuity.jobs.loading.load import load
 from annuity.market.standard import standard_mortality
 from tests.actuarial import reference
 
+CASES = Path(__file__).with_name("cases")
 DAY = "2026-06-01"
 TERMS = [1, 5, 10, 30]
 TREASURY = [3.83, 4.18, 4.47, 4.99]
 EFFECTIVE = 100 * ((1 + np.array(TREASURY) / 200) ** 2 - 1)
+BASIC, PERIOD = (2581, 2582), (2585, 2586)
 SPREADS = np.array([0.4, 0.9, 1.2, 0.7])
 
 
@@ -34,6 +39,31 @@ def slow_value(contract, rates_pct, year=2026):
     """On the standard mortality, and a flat rate or rates at the four terms."""
     rate_pct = reference.spot_rate(TERMS, np.broadcast_to(rates_pct, 4).tolist())
     return reference.value(contract, lambda sex, age: _survival(sex, age, year), rate_pct)
+
+
+@cache
+def _soa_rates(table, scale):
+    rates = Mortality.soa(table).qx(range(120)).tolist()
+    return list(zip(rates, Improvement.soa(scale)._rates[:120, 0].tolist(), strict=True))
+
+
+@cache
+def _iam_survival(tables, multiple, sex, age):
+    """Generational from 2026, by hand from the SOA's rates and Scale G2."""
+
+    def rate_of(table, scale, at):
+        if at >= 120:
+            return 1.0
+        rate, improvement = _soa_rates(table, scale)[at]
+        return multiple * rate * (1 - improvement) ** (2026 - 2012 + at - int(age))
+
+    lives = [(tables[0], 2583)] * (sex != "F") + [(tables[1], 2584)] * (sex != "M")
+    return cache(reference.survival(lambda at: fmean(rate_of(*i, at) for i in lives), age, 120))
+
+
+def slow_market_value(contract, rates_pct, tables=BASIC, multiple=1.0):
+    rate_pct = reference.spot_rate(TERMS, np.broadcast_to(rates_pct, 4).tolist())
+    return reference.value(contract, partial(_iam_survival, tables, multiple), rate_pct)
 
 
 def quote(carrier, monthly_income, **fields):

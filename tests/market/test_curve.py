@@ -182,7 +182,9 @@ def test_history_follows_new_corrected_and_undone_quotes(cli, caplog):
     assert update_market(date="2026-06-30") == []
 
     before = curve_up_to(date(2026, 6, 1)).curve
-    load_quotes([row | {"premium": 95_000} for row in index_quotes()])
+    load_quotes(
+        [row | {"monthly_income": round(1.05 * row["monthly_income"], 2)} for row in index_quotes()]
+    )
     caplog.clear()
     curve_up_to(date(2026, 6, 1))
     assert "are stale (out of date): the loaded carrier-quotes changed" in caplog.text

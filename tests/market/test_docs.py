@@ -10,7 +10,8 @@ from annuity.common.bundled import bundled
 from annuity.jobs.demo import market
 from annuity.jobs.demo.context import Demo
 from annuity.jobs.demo.synthetic_census import synthetic_census
-from annuity.jobs.loading.load import load
+from annuity.jobs.loading.load import REAL_RECORDS, load
+from annuity.jobs.publishing.comment import write_comment
 from annuity.jobs.shared.storing import open_warehouse
 from tests.paths import ROOT
 
@@ -39,6 +40,9 @@ def test_the_market_and_basis_examples(cli, monkeypatch):
     for command in commands("market-benchmarks.md") + commands("illustration-bases.md"):
         cli(*command)
     for table in ("market_curves", "market_indexes", "income_values", "illustrations"):
-        assert open_warehouse().query(f"SELECT DISTINCT synthetic FROM {table}")[0].to_pylist() == [
-            True
-        ]
+        real = open_warehouse().query(f"FROM {table} WHERE NOT synthetic").to_pylist()
+        assert {str(row["curve_date"]) for row in real} <= {"2025-06-03"}
+    assert open_warehouse().query(f"FROM loads WHERE {REAL_RECORDS}").num_rows == 0
+    exhibit = write_comment(output="exhibit.md").read_text().replace("\\", "")
+    assert "The prices of June 3, 2025 are real" in exhibit
+    assert "CANNEX figures as annuity.org printed them" in exhibit

@@ -52,6 +52,22 @@ def implied_rate_pct(contracts: Contracts, mortality: Tables) -> Floats:
     return book.shaped(100 * np.expm1(forces))
 
 
+def flat_rates_pct(shares: Floats) -> Floats:
+    """The flat rate at which each row is worth 1, or NaN. Its columns are months, from 0.
+
+    For payments that are already known, it spares `implied_rate_pct`'s passes of the kernel.
+    """
+    years = np.arange(shares.shape[1]) / 12
+
+    def surplus(force: Floats, rows: Array) -> Floats:
+        values = np.einsum("ij,ij->i", shares[rows], np.exp(np.outer(-force, years)))
+        return np.asarray(np.log(np.maximum(values, 1e-300)))
+
+    low, high = np.log1p([LOWEST_RATE_PCT / 100, HIGHEST_RATE_PCT / 100])
+    forces = _falling_root(surplus, np.full(len(shares), 0.04), 0.01, low, high)
+    return np.asarray(100 * np.expm1(forces))
+
+
 def _premium_per_unit(book: Book, mortality: Tables, curve: Curve) -> Floats:
     """The fair premium for an income of 1. Doubling both doubles the value, so this serves all."""
     unit = book.changed(income=np.array(1.0), premium=np.array(0.0))

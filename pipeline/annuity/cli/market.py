@@ -10,7 +10,7 @@ from annuity.cli.output import emit
 
 app = typer.Typer(
     name="market",
-    help="Market benchmarks from carrier quotes. Each is stored by day.",
+    help="Market benchmarks from carrier quotes, and how well the market bases fit them.",
     epilog="Example: annuity market curve --date 2026-09-01",
     no_args_is_help=True,
 )
@@ -24,6 +24,21 @@ def curve(day: DayOption, output: OutputOption = None, warehouse: WarehouseOptio
     from annuity.jobs.market.benchmarks import market_curve
 
     emit(market_curve(date=day, warehouse=warehouse), output)
+
+
+@app.command(epilog="Example: annuity market fit --date 2025-06-03")
+def fit(
+    day: DayOption,
+    from_date: Annotated[
+        date | None, date_option("--from", "Fit every quoted day from this one to --date.")
+    ] = None,
+    output: OutputOption = None,
+    warehouse: WarehouseOption = None,
+) -> None:
+    """Each quoted cell beside the market bases' price, as monthly income from $100,000."""
+    from annuity.jobs.market.fit import market_fit
+
+    emit(market_fit(date=day, from_date=from_date, warehouse=warehouse), output)
 
 
 @app.command(epilog="Example: annuity market sample --date 2026-09-01 --output sample.xlsx")

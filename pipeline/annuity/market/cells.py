@@ -1,6 +1,7 @@
 """Market cells: a contract form, and the premium that carriers ask for $1,000 a month of it."""
 
 import itertools
+from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -8,15 +9,23 @@ import pyarrow as pa
 from annuity.actuarial import Contracts, Curve, present_value
 from annuity.actuarial.lives import Tables
 from annuity.common.money import with_cents
-from annuity.common.sql import select, sql_beside
+from annuity.market.quoted import Cell, Price
 
-FULL_PANEL = 12
-_CELLS = sql_beside(__file__, "cells.sql")
+_SCHEMA = pa.schema(
+    {"sex": pa.string()}
+    | dict.fromkeys(["age", "deferral_months", "market_premium"], pa.float64())
+    | {"carriers": pa.int32()}
+)
 
 
-def market_cells(quotes: pa.Table) -> pa.Table:
-    """`sex`, `age`, `deferral_months`, `market_premium` and `carriers`, from one day's quotes."""
-    return select(_CELLS, quotes=quotes)
+def market_cells(prices: Mapping[Cell, Price]) -> pa.Table:
+    """The single-life, life-only cells: `sex`, `age`, `deferral_months`, and their prices."""
+    rows = sorted(
+        (cell.primary_sex, cell.primary_age, cell.deferral_months, 1000 * p.premium, p.carriers)
+        for cell, p in prices.items()
+        if cell.is_standard
+    )
+    return pa.Table.from_pylist([dict(zip(_SCHEMA.names, r, strict=True)) for r in rows], _SCHEMA)
 
 
 def standard_grid() -> pa.Table:

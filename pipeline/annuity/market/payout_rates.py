@@ -1,5 +1,6 @@
-"""Unisex income per $1,000 at every age, from the payout yields of the ages that are quoted."""
+"""Unisex income per $1,000 at every age, from the payouts of the ages that are quoted."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import NamedTuple
@@ -8,77 +9,110 @@ import numpy as np
 
 from annuity.actuarial import Contracts, Curve, Mortality, implied_rate_pct, present_value
 from annuity.common.errors import AnnuityError
-from annuity.market.payout_yields import COMPONENTS, INDEX, Form, PayoutYield
+from annuity.market.flows import contracts_of
+from annuity.market.payout_yields import COMPONENTS, INDEX
+from annuity.market.quoted import Cell, Price
+
+Tables = Mapping[str, Mortality]
+# A less direct quote speaks only for an age that is this far from any better one.
+_FAR_YEARS = 5
+_DEFERRED = 3
 
 
 class Anchor(NamedTuple):
-    """A quoted age: the flat rate that reproduces it, and its own income if that is unisex."""
+    """A quoted age, the flat rate that reproduces it, and the cells that it rests on."""
 
     age: float
     rate_pct: float
-    deferral_months: float
-    per_1000: float | None = None
+    cells: tuple[Cell, ...] = ()
 
 
 def rates_by_age(
-    anchors: Sequence[Anchor], ages: Sequence[int], joint: bool, unisex: Mortality
+    anchors: Sequence[Anchor], ages: Sequence[int], joint: bool, unisex: Mortality, loading: float
 ) -> list[float]:
-    """The quote at a quoted age; elsewhere the price at the rate of the nearest one."""
-    # Of two equally near, the younger.
-    nearest = [min(anchors, key=lambda anchor: (abs(anchor.age - age), anchor.age)) for age in ages]
+    """The first payment is at once. Rates are interpolated between anchors, and held beyond."""
     contracts = Contracts(
         annuity_type="joint_life" if joint else "single_life",
         age=ages,
         joint_age=ages if joint else None,
-        # At the table's last age, only a payment made at once is ever made.
-        deferral_years=[
-            a.deferral_months / 12 * (x < unisex.last_age)
-            for a, x in zip(nearest, ages, strict=True)
-        ],
-        air_pct=[anchor.rate_pct for anchor in nearest],
+        air_pct=np.interp(ages, [a.age for a in anchors], [a.rate_pct for a in anchors]),
     )
-    priced = 1000 / present_value(contracts, unisex, Curve.flat(0))
-    return [
-        round(anchor.per_1000 if anchor.per_1000 and anchor.age == age else float(price), 12)
-        for anchor, age, price in zip(nearest, ages, priced, strict=True)
-    ]
+    values = loading * present_value(contracts, unisex, Curve.flat(0))
+    return list(np.round(1000 / values, 12).tolist())
 
 
 def quoted_anchors(
-    yields: Mapping[Form, PayoutYield], joint: bool, mortality: Mapping[str, Mortality]
+    prices: Mapping[Cell, Price], joint: bool, mortality: Tables, loading: float
 ) -> list[Anchor]:
-    """Ages quoted unisex, or for both sexes. Failing any, whatever lives are quoted."""
-    forms = [form for form in yields if (form.joint_age is not None) == joint]
-    if not forms:
-        raise AnnuityError(
-            f"Fewer than three carriers quote any immediate, life-only "
-            f"{'joint' if joint else 'single'} annuity.",
-            "Load such quotes, or a published index, or use --basis treasury-spread.",
+    """By age, from the quotes that are most like the illustrated contract. There may be none."""
+    kind = "joint_life" if joint else "single_life"
+    ranked: dict[int, list[tuple[Cell, float, tuple[Cell, ...]]]] = defaultdict(list)
+    for cell in (cell for cell in prices if cell.annuity_type == kind):
+        unisex = cell._replace(primary_sex="U", joint_sex="U" if joint else None)
+        pair = (cell,) if joint else tuple(cell._replace(primary_sex=sex) for sex in "MF")
+        if unisex in prices:
+            sources: tuple[Cell, ...] = (unisex,)
+        elif joint:
+            is_couple = (cell.primary_sex, cell.joint_sex) == ("M", "F")
+            sources = pair if is_couple and cell.primary_age == cell.joint_age else ()
+        else:
+            sources = pair if all(each in prices for each in pair) else ()
+        if sources and cell != sources[0]:
+            continue
+        is_whole = bool(sources) and cell.joint_age in (None, cell.primary_age)
+        rank = (cell.guarantee_type != "life_only") if is_whole else 2
+        premium = 1 / fmean(1 / prices[each].premium for each in sources or [cell])
+        quoted = (unisex if sources else cell, premium, sources or (cell,))
+        ranked[rank if cell.is_immediate else _DEFERRED].append(quoted)
+
+    anchors: list[Anchor] = []
+    for rank in sorted(ranked):
+        wanted = [
+            each
+            for each in ranked[rank]
+            if all(abs(_age(each[0]) - anchor.age) >= _FAR_YEARS for anchor in anchors)
+        ]
+        if wanted and not (anchors and rank == _DEFERRED):
+            anchors += _solved(wanted, prices, mortality, loading)
+    return sorted(anchors)
+
+
+def _age(cell: Cell) -> float:
+    return (cell.primary_age + (cell.joint_age or cell.primary_age)) / 2
+
+
+def _solved(
+    quoted: Sequence[tuple[Cell, float, tuple[Cell, ...]]],
+    prices: Mapping[Cell, Price],
+    mortality: Tables,
+    loading: float,
+) -> list[Anchor]:
+    cells, premiums, sources = zip(*quoted, strict=True)
+    # The load is taken from the premium, but a refund returns the whole of it.
+    contracts = contracts_of(cells, np.array(premiums))
+    rates_pct = implied_rate_pct(contracts.replace(premium=np.array(premiums) / loading), mortality)
+    if loading != 1 and any("refund" in cell.guarantee_type for cell in cells):
+        for _ in range(4):
+            now, up = (
+                present_value(contracts.replace(air_pct=rates_pct + step), mortality, Curve.flat(0))
+                for step in (0, 0.01)
+            )
+            rates_pct = rates_pct + 0.01 * (np.array(premiums) / loading - now) / (up - now)
+    by_age = defaultdict(list)
+    for at, cell in enumerate(cells):
+        by_age[_age(cell)].append(at)
+    return [
+        Anchor(
+            age,
+            fmean(rates_pct[its], [prices[sources[at][0]].carriers for at in its]),
+            tuple(cell for at in its for cell in sources[at]),
         )
-    anchors = []
-    for age in sorted({form.age for form in forms}):
-        choices = (
-            [[Form("U", age, "U", age)], [Form("M", age, "F", age)]]
-            if joint
-            else [[Form("U", age)], [Form("M", age), Form("F", age)]]
-        )
-        if chosen := next((c for c in choices if all(form in yields for form in c)), None):
-            mean = PayoutYield(*map(fmean, zip(*(yields[form] for form in chosen), strict=True)))  # type: ignore[arg-type]
-            unisex = Form("U", age, "U", age) if joint else Form("U", age)
-            rate_pct = _rate_pct(unisex, mean, mortality)
-            anchors.append(Anchor(age, rate_pct, mean.deferral_months, mean.yield_pct * 10 / 12))
-    if anchors:
-        return anchors
-    rates_pct = [_rate_pct(form, yields[form], mortality) for form in forms]
-    months = fmean(yields[form].deferral_months for form in forms)
-    return [Anchor(fmean(form.age for form in forms), fmean(rates_pct), months)]
+        for age, its in by_age.items()
+    ]
 
 
 def published_anchors(
-    yields_pct: Mapping[str, float],
-    joint: bool,
-    mortality: Mapping[str, Mortality],
-    guarantee_years: float,
+    yields_pct: Mapping[str, float], joint: bool, mortality: Tables, guarantee_years: float
 ) -> list[Anchor]:
     """The flat rate that reproduces a published index's single or joint components.
 
@@ -95,28 +129,19 @@ def published_anchors(
         raise AnnuityError(
             "The published index lacks a component.", "Load all three, or the index itself."
         )
-    contracts = [_contract(COMPONENTS[name], 0, guarantee_years) for name in names]
+    # Like the quotes behind it, an index pays first after a month.
+    cells = tuple(
+        Cell(
+            "joint_life" if form.joint_age else "single_life",
+            *(form.age, form.sex, form.joint_age, form.joint_sex),
+            *("period_certain", guarantee_years, 1),
+        )
+        for form in map(COMPONENTS.__getitem__, names)
+    )
+    contracts = contracts_of(cells)
 
     def gap_pct(rate_pct: float) -> float:
-        prices = [present_value(each, mortality, Curve.flat(rate_pct)) for each in contracts]
-        return float(np.mean(1200 / np.array(prices))) - target_pct
+        premiums = present_value(contracts, mortality, Curve.flat(rate_pct))
+        return float(np.mean(1200 / premiums)) - target_pct
 
-    return [Anchor(COMPONENTS[names[0]].age, brentq(gap_pct, -40, 100, xtol=1e-12), 0)]
-
-
-def _contract(form: Form, deferral_months: float, guarantee_years: float = 0) -> Contracts:
-    return Contracts(
-        annuity_type="single_life" if form.joint_age is None else "joint_life",
-        sex=form.sex,
-        age=form.age,
-        joint_sex=form.joint_sex,
-        joint_age=form.joint_age,
-        deferral_years=deferral_months / 12,
-        guarantee_type="period_certain",
-        guarantee_years=guarantee_years,
-    )
-
-
-def _rate_pct(form: Form, quoted: PayoutYield, mortality: Mapping[str, Mortality]) -> float:
-    contract = _contract(form, quoted.deferral_months).replace(premium=1200 / quoted.yield_pct)
-    return float(implied_rate_pct(contract, mortality))
+    return [Anchor(cells[0].primary_age, brentq(gap_pct, -40, 100, xtol=1e-12), cells)]

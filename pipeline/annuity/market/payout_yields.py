@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from annuity.common.errors import AnnuityError
 from annuity.common.sql import select
+from annuity.market.quoted import INDEX_PANEL
 
-PANEL_SIZE = 10
 FEWEST_CARRIERS = 3
 
 
@@ -26,6 +26,7 @@ class PayoutYield(NamedTuple):
     yield_pct: float
     carriers: int = 0
     deferral_months: float = 0.0
+    is_published: bool = False
 
 
 COMPONENTS = {
@@ -48,14 +49,15 @@ WITH wanted AS (
     FROM quotes
     WHERE annuity_type <> 'certain_only' AND guarantee_type IN ('life_only', 'period_certain')
         AND guarantee_years = $guarantee_years AND deferral_months <= 1
-        AND (len($panel) = 0 OR list_contains($panel, lower(carrier)))
+        AND (len($panel) = 0 OR carrier IS NULL OR list_contains($panel, lower(carrier)))
     QUALIFY deferral_months = min(deferral_months) OVER (PARTITION BY lives, insurer)
 ),
 by_carrier AS (
-    SELECT lives, avg(yield_pct) AS yield_pct, max(deferral_months) AS deferral_months
+    SELECT lives, insurer, avg(yield_pct) AS yield_pct, max(deferral_months) AS deferral_months
     FROM wanted GROUP BY lives, insurer
 )
-SELECT lives, list(yield_pct ORDER BY yield_pct DESC) AS yields, median(deferral_months) AS months
+SELECT lives, list(yield_pct ORDER BY yield_pct DESC) AS yields, median(deferral_months) AS months,
+    count(insurer) = 0 AS is_published
 FROM by_carrier GROUP BY lives ORDER BY lives
 """
 
@@ -66,15 +68,18 @@ def payout_yields(
     """For each immediate annuity that enough carriers quote on one day.
 
     It takes the panel, else the ten best payouts; drops the highest and lowest; and averages.
+    A published average is taken as it is.
     """
     parameters = {"panel": [name.lower() for name in panel], "guarantee_years": guarantee_years}
     query = _YIELDS.replace("$panel", "CAST($panel AS VARCHAR[])")
     found = {}
     for row in select(query, parameters, quotes=quotes).to_pylist():
-        yields = row["yields"] if panel else row["yields"][:PANEL_SIZE]
-        if len(yields) >= FEWEST_CARRIERS:
+        yields = row["yields"] if panel else row["yields"][:INDEX_PANEL]
+        if len(yields) >= FEWEST_CARRIERS or row["is_published"]:
             form = Form(*(value for life in row["lives"] for value in life.values()))
-            found[form] = PayoutYield(fmean(yields[1:-1]), len(yields), row["months"])
+            found[form] = PayoutYield(
+                fmean(yields[1:-1] or yields), len(yields), row["months"], row["is_published"]
+            )
     return found
 
 

@@ -20,6 +20,7 @@ from tests.market.helpers import (
     load_quotes,
     load_treasury,
     panel_of,
+    slow_market_value,
     slow_value,
 )
 
@@ -40,10 +41,10 @@ def per_1000(basis, age, **request):
     return float(row["single_life_per_1000"]), float(row["joint_survivor_per_1000"])
 
 
-def slow_per_1000(age, rates_pct):
+def slow_per_1000(age, rates_pct, value=slow_value):
     single = {"sex": "U", "age": age}
     joint = single | {"annuity_type": "joint_life", "joint_sex": "U", "joint_age": age}
-    return tuple(1000 / slow_value(contract, rates_pct) for contract in (single, joint))
+    return tuple(1000 / value(contract, rates_pct) for contract in (single, joint))
 
 
 def load_curve(day=DAY):
@@ -117,35 +118,37 @@ def test_a_market_basis_with_no_data_or_stale_data_stops(cli):
     )
 
 
-def test_pay_index_takes_quoted_ages_and_prices_the_rest_at_the_nearest_ones_rate():
-    (single_67, joint_67), (single_75, _) = slow_per_1000(67, 5), slow_per_1000(75, 6)
+def test_pay_index_takes_quoted_ages_and_interpolates_their_rates():
+    def slow(age, rate_pct):
+        return slow_per_1000(age, rate_pct, slow_market_value)
+
+    (single_67, joint_67), (single_75, _) = slow(67, 5), slow(75, 5.16)
     load_quotes(
         [
             *panel_of(100 * single_67, primary_age=67, primary_sex="U"),
-            *panel_of(900, primary_age=67, primary_sex="M"),
-            *panel_of(800, primary_age=67, primary_sex="F"),
+            *panel_of(100 * single_67 + 20, primary_age=67, primary_sex="M"),
+            *panel_of(100 * single_67 - 5, primary_age=67, primary_sex="F"),
             *panel_of(100 * single_75 + 30, primary_age=75, primary_sex="M"),
             *panel_of(100 * single_75 - 30, primary_age=75, primary_sex="F"),
-            *panel_of(2000, primary_age=72, primary_sex="M"),
+            *panel_of(100 * single_67 + 90, primary_age=72, primary_sex="M"),
             *panel_of(100 * joint_67, primary_age=67, joint_age=67, joint_sex="F"),
         ]
     )
     assert per_1000("pay-index", 67) == pytest.approx((single_67, joint_67), abs=2e-6)
-    assert per_1000("pay-index", 70) == pytest.approx(slow_per_1000(70, 5), abs=2e-6)
-    expected = slow_per_1000(72, 6)[0], slow_per_1000(72, 5)[1]
-    assert per_1000("pay-index", 72) == pytest.approx(expected, abs=2e-6)
+    for age, rate_pct in [(72, 5.1), (85, 5.16)]:
+        expected = slow(age, rate_pct)[0], slow(age, 5)[1]
+        assert per_1000("pay-index", age) == pytest.approx(expected, abs=3e-6)
 
 
 @pytest.mark.parametrize("source", ["quotes", "components", "index"])
 def test_pay_index_from_the_indexs_three_contracts_alone(source):
     couple = {"annuity_type": "joint_life", "joint_sex": "F", "joint_age": 65}
     forms = [{"sex": "M", "age": 70}, {"sex": "F", "age": 65}, {"sex": "M", "age": 70} | couple]
-    yields = [1200 / slow_value(form, 5.5) for form in forms]
+    yields = [1200 / slow_market_value(form | {"deferral_years": 1 / 12}, 5.5) for form in forms]
     if source == "quotes":
-        rows = panel_of(yields[0] * 1000 / 12) + panel_of(
-            yields[2] * 1000 / 12, joint_sex="F", joint_age=65
-        )
-        load_quotes(rows + panel_of(yields[1] * 1000 / 12, primary_sex="F", primary_age=65))
+        lives = [{}, {"primary_sex": "F", "primary_age": 65}, {"joint_sex": "F", "joint_age": 65}]
+        panels = zip(yields, lives, strict=True)
+        load_quotes([r for y, its in panels for r in panel_of(y / 0.012, deferral_months=1, **its)])
     else:
         given = dict(zip(["male_70", "female_65", "joint_70_65"], yields, strict=True))
         given = given if source == "components" else {"index": sum(yields) / 3}
@@ -155,7 +158,8 @@ def test_pay_index_from_the_indexs_three_contracts_alone(source):
                 [{"date": DAY, "component": c, "yield_pct": y} for c, y in given.items()]
             ),
         )
-    assert per_1000("pay-index", 67) == pytest.approx(slow_per_1000(67, 5.5), abs=3e-6)
+    expected = slow_per_1000(67, 5.5, slow_market_value)
+    assert per_1000("pay-index", 67) == pytest.approx(expected, abs=3e-6)
 
 
 def load_contract(plan_id, effective_date, single, ages=(67, 68)):

@@ -37,6 +37,9 @@ def any_synthetic(rows: pa.Table | Sequence[dict[str, Any]]) -> bool:
 
 
 QUOTED_DAYS = "SELECT DISTINCT quote_date AS day FROM carrier_quotes ORDER BY day"
+# A printed grid has no carriers, and seldom the index's couple: no index is expected of it.
+INDEXED_DAYS = """SELECT DISTINCT quote_date AS day FROM carrier_quotes
+    WHERE carrier IS NOT NULL OR primary_age <> joint_age ORDER BY day"""
 PUBLISHED_INDEXES = """SELECT date AS day, component, yield_pct, synthetic FROM published_indexes
     ORDER BY day, component"""
 
@@ -50,13 +53,6 @@ def carrier_quotes(snapshot: Snapshot, day: date) -> pa.Table:
 @lookup("the published index of {0}")
 def published_index(snapshot: Snapshot, day: date) -> Rows:
     return rows_by_day(snapshot, PUBLISHED_INDEXES)[1].get(day, [])
-
-
-@lookup("the latest day of prices up to {0}")
-def latest_priced_day(snapshot: Snapshot, day: date) -> date | None:
-    """With carrier quotes, or a published index."""
-    found = (latest_rows(snapshot, query, day) for query in (QUOTED_DAYS, PUBLISHED_INDEXES))
-    return max((rows[0]["day"] for rows in found if rows), default=None)
 
 
 @lookup("the setting market_stale_days")

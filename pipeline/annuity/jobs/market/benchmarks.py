@@ -16,6 +16,7 @@ from annuity.common.messages import notice
 from annuity.common.version import VERSION
 from annuity.jobs.assumptions.curves import PUBLISHED_CURVES
 from annuity.jobs.assumptions.prices import (
+    INDEXED_DAYS,
     PUBLISHED_INDEXES,
     QUOTED_DAYS,
     any_synthetic,
@@ -122,7 +123,7 @@ def _with_corporate_rate(snapshot: Snapshot, key: Request) -> Request:
 
 
 CURVES = _maker("market_curves", MarketDay.curve, QUOTED_DAYS, PUBLISHED_CURVES)
-INDEXES = _maker("market_indexes", MarketDay.index, QUOTED_DAYS, PUBLISHED_INDEXES)
+INDEXES = _maker("market_indexes", MarketDay.index, INDEXED_DAYS, PUBLISHED_INDEXES)
 COMPARISONS = replace(
     _maker("market_comparisons", MarketDay.comparison, QUOTED_DAYS), request_of=_with_corporate_rate
 )

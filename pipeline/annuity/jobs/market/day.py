@@ -1,5 +1,6 @@
 """One day's market benchmarks, from that day's quotes or published figures."""
 
+from collections.abc import Sequence
 from datetime import date
 from functools import cached_property
 from statistics import fmean
@@ -9,23 +10,30 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from annuity.actuarial import Mortality
-from annuity.common.caveats import Caveat
+from annuity.actuarial import Curve, Mortality
 from annuity.common.errors import AnnuityError
-from annuity.common.messages import counted
-from annuity.jobs.assumptions.curves import DatedCurve, fresh_treasury, published_curve
-from annuity.jobs.assumptions.prices import any_synthetic, carrier_quotes, published_index
+from annuity.jobs.assumptions.curves import published_curve
+from annuity.jobs.assumptions.market_model import QuotedDay, is_well_quoted
+from annuity.jobs.assumptions.prices import any_synthetic, published_index
 from annuity.jobs.assumptions.statutory import statutory_table
 from annuity.jobs.shared.snapshot import Snapshot, setting
-from annuity.market.cells import FULL_PANEL, as_contracts, market_cells, sample_table
+from annuity.market.cells import as_contracts, market_cells, sample_table
 from annuity.market.fitting import PricedCells
 from annuity.market.methods import compare_methods
-from annuity.market.payout_yields import COMPONENTS, INDEX, PANEL_SIZE, index_of, payout_yields
-from annuity.market.standard import mortality_name, standard_mortality
+from annuity.market.payout_yields import COMPONENTS, INDEX, index_of, payout_yields
+from annuity.market.quoted import INDEX_PANEL
+from annuity.market.standard import TERMS_YEARS, mortality_name, standard_mortality
 
 # Rows for each stored table, without the day and the stamps.
 Results = dict[str, list[dict[str, Any]]]
 _POOR_FIT_PCT = 3.0
+
+
+def _standard_spreads(quoted: QuotedDay, terms_years: Sequence[float] = TERMS_YEARS) -> Curve:
+    cells = as_contracts(market_cells(quoted.prices))
+    priced = PricedCells(cells, standard_mortality(quoted.day.year))
+    spreads = priced.fit_spreads(quoted.treasury.curve, terms_years)
+    return Curve(TERMS_YEARS, spreads.rate_pct(TERMS_YEARS))
 
 
 class MarketDay:
@@ -37,16 +45,19 @@ class MarketDay:
         published = published_curve(self._snapshot, self._day, "rate_pct")
         about: dict[str, Any]
         if published:
-            treasury = published_curve(self._snapshot, self._day, "treasury_pct") or self._treasury
+            treasury = published_curve(self._snapshot, self._day, "treasury_pct")
+            treasury = treasury or self._quoted.treasury
             curve, synthetic, about = published.curve, published.synthetic, {"source": "published"}
-            sample = sample_table(market_cells(self._quotes), mortality, curve)
+            sample = sample_table(market_cells(self._quoted.prices), mortality, curve)
         else:
-            self._require_quotes(", or `annuity load published-curve FILE`")
-            priced, treasury = PricedCells(as_contracts(self._cells), mortality), self._treasury
-            curve, synthetic = treasury.curve.plus(priced.fit_spreads(treasury.curve)), False
-            sample = sample_table(self._cells, mortality, curve)
+            self._quoted.require(", or `annuity load published-curve FILE`")
+            cells, treasury = self._cells, self._quoted.treasury
+            spreads, synthetic = self._spreads()
+            self._quoted.doubt_spread(spreads)
+            curve = treasury.curve.plus(spreads)
+            sample = sample_table(cells, mortality, curve)
             about = {"source": "quotes"} | self._quality_of_fit(sample)
-        marked = {"synthetic": synthetic or treasury.synthetic or any_synthetic(self._quotes)}
+        marked = {"synthetic": synthetic or treasury.synthetic or self._quoted.synthetic}
         about |= {"treasury_date": treasury.day, "mortality_table": mortality_name(self._day.year)}
         terms = curve.terms_years
         rates = [
@@ -64,12 +75,13 @@ class MarketDay:
         if published := published_index(self._snapshot, self._day):
             about = {"source": "published", "synthetic": any_synthetic(published)}
             return {"market_indexes": [row | about for row in self._published_index(published)]}
-        self._require_quotes(", or `annuity load published-index FILE`")
+        self._quoted.require(", or `annuity load published-index FILE`")
         panel = setting(self._snapshot, "index_panel")
         years = setting(self._snapshot, "index_guarantee_years")
-        index = index_of(payout_yields(self._quotes, panel, years))
-        if (fewest := index[INDEX].carriers) < (len(panel) or PANEL_SIZE):
-            self._doubt(
+        index = index_of(payout_yields(self._quoted.clean_table, panel, years))
+        counted = [index[name].carriers for name in COMPONENTS if not index[name].is_published]
+        if counted and (fewest := min(counted)) < (len(panel) or INDEX_PANEL):
+            self._quoted.doubt(
                 "few_carriers",
                 f"only {fewest} carriers quote one of the index's components.",
                 fewest,
@@ -77,7 +89,7 @@ class MarketDay:
         about = {
             "source": "quotes",
             "guarantee_years": years,
-            "synthetic": any_synthetic(self._quotes),
+            "synthetic": self._quoted.synthetic,
         }
         return {
             "market_indexes": [
@@ -86,69 +98,59 @@ class MarketDay:
         }
 
     def comparison(self, corporate_pct: float | None = None) -> Results:
-        self._require_quotes()
-        cells, treasury, year = self._cells, self._treasury, self._day.year
+        self._quoted.require()
+        cells, treasury, year = self._cells, self._quoted.treasury, self._day.year
         # The statutory formula takes the published, semiannual figure as it stands.
         ten_year_pct = 200 * (float(treasury.curve.discount(10)) ** (-1 / 20) - 1)
         statutory: tuple[Mortality, float] | str
         try:
             statutory = statutory_table(self._snapshot, year).mortality(), ten_year_pct
         except AnnuityError as refusal:
-            self._doubt(
+            self._quoted.doubt(
                 "method_left_out", f"the statutory basis is left out of the comparison. {refusal}"
             )
             statutory = refusal.cause
         rows = compare_methods(
             cells, standard_mortality(year), treasury.curve, statutory, corporate_pct
         )
-        marked = {"synthetic": treasury.synthetic or any_synthetic(self._quotes)}
+        marked = {"synthetic": treasury.synthetic or self._quoted.synthetic}
         return {"market_comparisons": [row | marked for row in rows]}
 
     @cached_property
-    def _quotes(self) -> pa.Table:
-        return carrier_quotes(self._snapshot, self._day)
-
-    @cached_property
-    def _treasury(self) -> DatedCurve:
-        return fresh_treasury(self._snapshot, self._day)
+    def _quoted(self) -> QuotedDay:
+        return QuotedDay(self._snapshot, self._day)
 
     @cached_property
     def _cells(self) -> pa.Table:
-        cells = market_cells(self._quotes)
+        cells = market_cells(self._quoted.prices)
         if not cells.num_rows:
             raise AnnuityError(
                 f"No quote of {self._day} is single-life and life-only, from a carrier that is "
                 "rated A or better or unrated.",
                 "Load such quotes: the curve is fitted to them alone.",
             )
-        if thin := cells.filter(pc.field("carriers") < FULL_PANEL).num_rows:
-            self._doubt(
-                "few_carriers",
-                f"fewer than twelve carriers count in {thin} of "
-                f"{counted(cells.num_rows, 'cell')}. Where three or more do, the best two are "
-                "dropped.",
-                thin,
-            )
+        prices = self._quoted.prices
+        self._quoted.doubt_few_carriers([prices[cell] for cell in prices if cell.is_standard])
         return cells
 
-    def _doubt(self, code: str, text: str, count: int = 1) -> None:
-        self._snapshot.doubt(Caveat(code, f"{self._day}: {text}", count))
-
-    def _require_quotes(self, alternative: str = "") -> None:
-        if not self._quotes.num_rows:
-            latest = self._snapshot.query("SELECT max(quote_date) FROM carrier_quotes")[0][
-                0
-            ].as_py()
-            hint = f"; the latest are of {latest}" if latest else ""
-            raise AnnuityError(
-                f"No carrier quotes of {self._day} are loaded{hint}.",
-                f"Run `annuity load carrier-quotes FILE`{alternative}.",
-            )
+    def _spreads(self) -> tuple[Curve, bool]:
+        """The standard's spreads, and whether they lean on a synthetic day."""
+        quoted = self._quoted
+        prices = {cell: price for cell, price in quoted.prices.items() if cell.is_standard}
+        if is_well_quoted(prices):
+            return _standard_spreads(quoted), False
+        found = quoted.leaning(prices, standard_only=True)
+        if not (found and found.leaned_on):
+            return _standard_spreads(quoted, [0]), False
+        # The move is measured on the market's mortality. On the standard's, it would depend on
+        # which ages and sexes happen to be quoted.
+        spreads_pct = _standard_spreads(found.leaned_on).rates_pct + found.fit.shift_pct
+        return Curve(TERMS_YEARS, spreads_pct), found.synthetic
 
     def _quality_of_fit(self, sample: pa.Table) -> dict[str, Any]:
         rms_pct = float(np.sqrt(np.nanmean(np.asarray(sample["error_pct"]) ** 2)))
         if rms_pct > _POOR_FIT_PCT:
-            self._doubt(
+            self._quoted.doubt(
                 "poor_fit",
                 f"the curve misses the quotes by {rms_pct:.1f}%. "
                 "`annuity market sample` shows where.",

@@ -6,16 +6,16 @@ from pathlib import Path
 
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
-from annuity.common.locations import local_path
 from annuity.common.messages import warn
+from annuity.common.transfers import output_path
 from annuity.jobs.market.benchmarks import update_market
-from annuity.jobs.publishing.market_figures import bases_at_hand, feature_costs
+from annuity.jobs.publishing.market_figures import bases_at_hand, feature_costs, market_evidence
 from annuity.jobs.shared.lineage import caveats_of
 from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import Location, open_warehouse
-from annuity.jobs.survey import survey_sums
+from annuity.jobs.survey import least_count, survey_sums
 from annuity.reports.document import check_document_path, write_document
-from annuity.reports.exhibit.whole import exhibit
+from annuity.reports.exhibit.whole import exhibit, exhibit_of_prices
 from annuity.reports.survey.counts import period_in_words
 from annuity.survey.tables import requests
 
@@ -37,21 +37,29 @@ def write_comment(
     rate is compared with the market; by default the latest that has the data. Market results that
     are lacking or stale are stored first. A part that has no data says so, and the rest is written.
     """
-    path, store = local_path(output, "output"), open_warehouse(warehouse)
+    path, store = output_path(output), open_warehouse(warehouse)
     check_document_path(path)
     first, last, period = (
         None if d is None else as_date(d) for d in (from_date, to_date, period_end)
     )
     with open_snapshot(store) as surveyed:
-        sums = survey_sums(surveyed, None, first, last)
-    if not requests(sums, "counted"):
-        raise AnnuityError(
-            "The exhibit rests on quote requests, and none is counted in this range.",
-            "Run `annuity load quotes FILE`, or widen --from and --to.",
-        )
+        sums, min_count = survey_sums(surveyed, None, first, last), least_count(surveyed)
     day = period or date.max
+    if not requests(sums, "counted"):
+        with open_snapshot(store) as snapshot:
+            evidence = None if first or last else market_evidence(snapshot, day, _explain)
+        if not evidence:
+            raise AnnuityError(
+                "The exhibit rests on quote requests, and none is counted in this range.",
+                "Run `annuity load quotes FILE`, or widen --from and --to.",
+            )
+        snapshot.announce()
+        warn("The exhibit shows prices alone. For the rest: `annuity load quotes FILE`.")
+        write_document(exhibit_of_prices(evidence), path, snapshot.caveats)
+        return path
     update_market(date=day, warehouse=warehouse)
     with open_snapshot(store) as snapshot:
+        evidence = market_evidence(snapshot, day, _explain)
         bases = bases_at_hand(snapshot, period, _explain)
         costs = feature_costs(snapshot, day, _explain)
         comparison = snapshot.rows(_LATEST_COMPARISON, {"day": day})
@@ -62,7 +70,8 @@ def write_comment(
         warn("Section 5 is empty. It needs the 10-year yield: `annuity load treasury FILE`.")
     if not comparison:
         warn("Section 6 is empty. It needs prices: `annuity load carrier-quotes FILE`.")
-    document = exhibit(sums, period_in_words(sums, first, last), costs, bases, comparison)
+    surveyed_in = period_in_words(sums, first, last)
+    document = exhibit(sums, surveyed_in, costs, bases, comparison, evidence, min_count)
     write_document(document, path, [*surveyed.caveats, *snapshot.caveats])
     return path
 

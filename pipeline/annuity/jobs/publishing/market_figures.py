@@ -1,19 +1,22 @@
 """The market's side of the dashboard and the exhibit, from whatever the warehouse has."""
 
 from collections.abc import Callable
-from datetime import date
+from datetime import date, timedelta
 
 from annuity.actuarial import Contracts, Curve, income_for_premium
 from annuity.common.bases import BASIS_LABELS
 from annuity.common.errors import AnnuityError
-from annuity.common.sql import sql_beside
+from annuity.common.sql import select, sql_beside
 from annuity.illustration.basis import Basis
 from annuity.jobs.assumptions.curves import DatedCurve, latest_curve
+from annuity.jobs.assumptions.market_model import QuotedDay
 from annuity.jobs.assumptions.prices import latest_rows
 from annuity.jobs.illustration.bases import find_basis
+from annuity.jobs.market.fit import fit_of_day
 from annuity.jobs.shared.snapshot import Snapshot
 from annuity.reports.exhibit.prices import BEST_QUOTES, COST_AGE, FeatureCost, FeatureCosts
 from annuity.reports.formats import long_date
+from annuity.reports.market_fit import MarketEvidence
 
 Explain = Callable[[AnnuityError], object]
 # The annuity type, the guarantee type and its years.
@@ -25,6 +28,7 @@ _ALWAYS_SHOWN = [(t, *f) for t in _TYPES for f in (("cash_refund", 0.0), ("perio
 _PERIODS = """
 WITH priced AS (
     SELECT DISTINCT curve_date AS day FROM market_curves
+    UNION SELECT DISTINCT quote_date FROM carrier_quotes
     UNION SELECT DISTINCT date FROM published_curves
     UNION SELECT DISTINCT index_date FROM market_indexes
 ),
@@ -36,6 +40,13 @@ months AS (
 SELECT last_day(first_quoted) AS period_end FROM months
 ORDER BY EXISTS (FROM priced WHERE day BETWEEN first_quoted - 7 AND first_quoted + 3) DESC, 1 DESC
 """
+# A day that lacks its Treasury yields cannot be fitted, so it comes last.
+_LATEST_QUOTES = """SELECT quote_date FROM (
+        SELECT quote_date, bool_or(synthetic) AS synthetic FROM carrier_quotes
+        WHERE quote_date <= $day GROUP BY quote_date
+    ) ORDER BY EXISTS (FROM treasury_rates WHERE quote_date - date BETWEEN 0 AND 7) DESC,
+        synthetic, quote_date DESC
+    LIMIT 1"""
 
 
 def bases_at_hand(snapshot: Snapshot, period_end: date | None, explain: Explain) -> list[Basis]:
@@ -51,9 +62,41 @@ def bases_at_hand(snapshot: Snapshot, period_end: date | None, explain: Explain)
     return []
 
 
-def _found(snapshot: Snapshot, period_end: date, name: str, explain: Explain) -> Basis | None:
+def market_evidence(
+    snapshot: Snapshot, day: date, explain: Explain, *, with_bases: bool = True
+) -> MarketEvidence | None:
+    """The latest real quotes up to `day`, else the latest synthetic ones, and their fit.
+
+    The bases are those of a period that ends in that month, on that day's prices.
+    """
+    if not (latest := snapshot.rows(_LATEST_QUOTES, {"day": day})):
+        return None
+    own, priced = snapshot.afresh(), latest[0]["quote_date"]
     try:
-        basis = find_basis(snapshot.afresh(), period_end, name)
+        found = fit_of_day(own, priced)
+    except AnnuityError as refusal:
+        explain(refusal)
+        return None
+    snapshot.doubt(*own.caveats)
+    month_end = (priced.replace(day=28) + timedelta(4)).replace(day=1) - timedelta(1)
+    bases = [
+        _found(snapshot, month_end, name, explain, priced if place else None)
+        for place, name in enumerate(BASIS_LABELS if with_bases else ())
+    ]
+    return MarketEvidence(
+        priced, found.fit, found.cells, found.synthetic, found.sources, list(filter(None, bases))
+    )
+
+
+def _found(
+    snapshot: Snapshot,
+    period_end: date,
+    name: str,
+    explain: Explain,
+    prices_of: date | None = None,
+) -> Basis | None:
+    try:
+        basis = find_basis(snapshot.afresh(), period_end, name, prices_of=prices_of)
     except AnnuityError as refusal:
         explain(refusal)
         return None
@@ -64,7 +107,15 @@ def _found(snapshot: Snapshot, period_end: date, name: str, explain: Explain) ->
 def feature_costs(snapshot: Snapshot, day: date, explain: Explain) -> FeatureCosts:
     """From the latest quotes up to `day` that allow it; the model prices what they lack."""
     parameters = {"day": day, "age": COST_AGE, "best": BEST_QUOTES}
-    quoted = snapshot.query(sql_beside(__file__, "feature_costs.sql"), parameters).to_pylist()
+    query = sql_beside(__file__, "feature_costs.sql")
+    if quoted := snapshot.rows(query, parameters):
+        # The best quotes are just where a slip would land.
+        try:
+            clean = QuotedDay(snapshot, quoted[0]["quote_date"]).clean_table
+            quoted = select(query, parameters, carrier_quotes=clean).to_pylist()
+        except AnnuityError as refusal:
+            explain(refusal)
+            quoted = []
     incomes = {
         (row["annuity_type"], row["guarantee"], row["years"]): (
             row["life_only_monthly"],

@@ -8,10 +8,20 @@ import pyarrow as pa
 from annuity.common.version import VERSION
 from annuity.illustration.basis import Basis
 from annuity.reports.document import Block, Bullets, Document, Heading, KeyFigures, Paragraph
-from annuity.reports.exhibit import demand, prices
+from annuity.reports.exhibit import demand, lead, prices
 from annuity.reports.formats import number, percent
-from annuity.reports.survey.counts import HEADLINES, Counts
+from annuity.reports.market_fit import MarketEvidence
+from annuity.reports.survey.counts import HEADLINES
 from annuity.survey import tables
+
+_TITLE = "Lifetime income: the market evidence"
+_SUBTITLE = "An exhibit for comment on 29 CFR 2520.105-3."
+
+
+def exhibit_of_prices(evidence: MarketEvidence) -> Document:
+    """The first part alone, for a warehouse that has prices and no quote requests."""
+    synthetic = evidence.synthetic or any(basis.synthetic for basis in evidence.bases)
+    return Document(_TITLE, list(lead.real_prices(evidence)), _SUBTITLE, synthetic)
 
 
 def exhibit(
@@ -20,9 +30,11 @@ def exhibit(
     costs: prices.FeatureCosts,
     bases: Sequence[Basis],
     comparison: Sequence[Mapping[str, Any]],
+    evidence: MarketEvidence | None = None,
+    min_count: int = 0,
 ) -> Document:
     """`sums` are the survey's, over `period`. The first of any `bases` is the statutory one."""
-    counts = Counts(tables.distribution(sums).to_pylist())
+    counts = demand.survey_counts(sums, min_count)
     findings = [
         prices.refund_finding(costs),
         prices.basis_finding(bases),
@@ -32,7 +44,8 @@ def exhibit(
     left_out = tables.requests(sums, "stored") - counts.requests()
     on_prices: list[Block] = [Paragraph("On what annuities pay:"), Bullets(found)]
     blocks: list[Block] = [
-        Heading("Summary"),
+        *(lead.real_prices(evidence) if evidence else []),
+        Heading("Summary", new_page=bool(evidence)),
         Paragraph(
             "A benefit statement must show an account balance as two life annuities, on "
             "assumptions that the rule fixes. This exhibit sets those assumptions beside "
@@ -60,8 +73,9 @@ def exhibit(
     synthetic = (
         tables.requests(sums, "synthetic") > 0
         or costs.synthetic
+        or bool(evidence and evidence.synthetic)
         or any(basis.synthetic for basis in bases)
         or any(method["synthetic"] for method in comparison)
     )
-    subtitle = f"An exhibit for comment on 29 CFR 2520.105-3. Quotes from {period}."
-    return Document("Lifetime income: the market evidence", blocks, subtitle, synthetic)
+    subtitle = f"{_SUBTITLE} Quotes from {period}."
+    return Document(_TITLE, blocks, subtitle, synthetic)

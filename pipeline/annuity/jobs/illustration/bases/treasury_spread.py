@@ -1,20 +1,28 @@
-"""The market's yield curve; or the statutory formula at the 10-year Treasury plus a spread."""
+"""The market model's prices; or the statutory formula at the 10-year Treasury plus a spread."""
 
 from dataclasses import replace
 from datetime import date
 
 from annuity.common.checks import number_between
-from annuity.illustration.basis import EARLIEST_AGE, Basis, income_per_1000
+from annuity.common.errors import AnnuityError
+from annuity.illustration.basis import AGE_FLOOR, EARLIEST_AGE, Basis, income_per_1000
 from annuity.illustration.statutory import flat_rate_basis
-from annuity.jobs.assumptions.curves import fit_a_curve, latest_curve
-from annuity.jobs.assumptions.prices import require_fresh
-from annuity.jobs.assumptions.statutory import rate_date, statutory_table
+from annuity.jobs.assumptions.curves import published_curve
+from annuity.jobs.assumptions.market_model import QuotedDay
+from annuity.jobs.assumptions.statutory import statutory_table
 from annuity.jobs.illustration.bases import has_no_one_rate
-from annuity.jobs.illustration.bases._priced import market_basis, with_statutory_spreads
+from annuity.jobs.illustration.bases._priced import with_statutory_spreads
+from annuity.jobs.illustration.bases._quoted import day_of_prices, market_basis
 from annuity.jobs.illustration.bases.dol import chosen_rate
 from annuity.jobs.shared.snapshot import Snapshot
+from annuity.market.evidence import EXTRAPOLATED, INTERPOLATED
+from annuity.market.flows import STANDARD, Longevity
+from annuity.market.model import MarketModel
+from annuity.market.quoted import Cell
 
 _NAME = "treasury-spread"
+# A published curve does not say what it was fitted to, but the standard's grid ends here.
+_OLDEST_IN_THE_STANDARD = 70
 
 
 def find(
@@ -23,22 +31,50 @@ def find(
     *,
     rate_pct: float | None = None,
     spread_bp: float | None = None,
+    prices_of: date | None = None,
 ) -> Basis:
     if spread_bp is not None:
+        if prices_of is not None:
+            raise AnnuityError(
+                "With --spread-bp, no market prices are used.", "Leave out it or --prices-of."
+            )
         return _at_spread(snapshot, period_end, rate_pct, spread_bp)
     if rate_pct is not None:
         raise has_no_one_rate(_NAME)
-    day = rate_date(snapshot, period_end)
-    found = latest_curve(snapshot, day)
-    require_fresh(snapshot, "market curve", found.day, day, fit_a_curve(day))
-    unisex = found.mortality["U"]
-    rates = income_per_1000(unisex, found.curve, EARLIEST_AGE)
-    basis = market_basis(_NAME, period_end, found.day, unisex, rates, found.synthetic)
-    curve = {
-        "terms_years": found.curve.terms_years.tolist(),
-        "rates_pct": found.curve.rates_pct.tolist(),
+    day = day_of_prices(snapshot, period_end, prices_of, "curve")
+    quoted = QuotedDay(snapshot, day)
+    try:
+        quoted.require()
+        found = quoted.fitted()
+    except AnnuityError:
+        # Quotes come first, as they tell the market's mortality and a curve does not.
+        if not (published := published_curve(snapshot, day, "rate_pct")):
+            raise
+        model = MarketModel(Longevity(STANDARD, day.year), published.curve)
+        basis = _priced_on(model, period_end, day, [], published.synthetic)
+        within = _OLDEST_IN_THE_STANDARD - AGE_FLOOR + 1
+        evidence = [INTERPOLATED] * within + [EXTRAPOLATED] * (len(basis.evidence) - within)
+        return with_statutory_spreads(snapshot, replace(basis, evidence=evidence))
+    quoted.doubt_few_carriers(found.prices.values())
+    quoted.doubt_gaps(found.prices)
+    basis = _priced_on(found.fit.model, period_end, day, list(found.prices), found.synthetic)
+    return with_statutory_spreads(snapshot, basis)
+
+
+def _priced_on(
+    model: MarketModel, period_end: date, day: date, cells: list[Cell], synthetic: bool
+) -> Basis:
+    single, joint = (
+        [round(income / model.loading, 12) for income in incomes]
+        for incomes in income_per_1000(model.mortality["U"], model.curve, EARLIEST_AGE)
+    )
+    basis = market_basis(_NAME, period_end, day, model.longevity, (single, joint), cells, synthetic)
+    details = {
+        "terms_years": model.curve.terms_years.tolist(),
+        "rates_pct": model.curve.rates_pct.tolist(),
+        "load_pct": model.load_pct,
     }
-    return with_statutory_spreads(snapshot, replace(basis, details=curve))
+    return replace(basis, details=details)
 
 
 def _at_spread(

@@ -1,11 +1,13 @@
-"""The dashboard's Treasury yields, spreads, annuity yield curve and payout index over time."""
+"""The dashboard's Treasury yields, spreads, annuity yield curve, payout index and market fit."""
 
+from datetime import date
 from itertools import groupby
 from typing import Any
 
 import altair as alt
 import numpy as np
 
+from annuity.jobs.publishing.market_figures import market_evidence
 from annuity.jobs.shared.lineage import caveats_of
 from annuity.jobs.shared.snapshot import Snapshot
 from annuity.market.standard import TERMS_YEARS
@@ -13,6 +15,7 @@ from annuity.reports.blocks import Block, Figure, Paragraph, Table
 from annuity.reports.charts import chart, date_axis, series
 from annuity.reports.dashboard import Section
 from annuity.reports.formats import long_date, percent
+from annuity.reports.market_fit import fit_blocks
 
 Rows = list[dict[str, Any]]
 
@@ -77,8 +80,11 @@ def section(snapshot: Snapshot) -> Section:
     if curves or indexes:
         note = "Each week's last day is drawn. A curve or index made from quotes is not CANNEX's."
         blocks.append(Paragraph(note, note=True))
+    if evidence := market_evidence(snapshot, date.max, lambda _: None, with_bases=False):
+        blocks += fit_blocks(evidence)
     to_load = [_TO_LOAD_TREASURY] * (not treasury) + [_TO_LOAD_MARKET] * (not (curves and indexes))
     synthetic = any(row["synthetic"] for row in treasury + curves + indexes)
+    synthetic |= bool(evidence and evidence.synthetic)
     return Section("Rates", 40, blocks, " ".join(to_load), synthetic)
 
 
