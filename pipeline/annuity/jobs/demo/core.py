@@ -12,6 +12,9 @@ from annuity.jobs.demo.synthetic_census import synthetic_census
 from annuity.jobs.demo.synthetic_quotes import PUBLISHED_REQUESTS, synthetic_quotes
 from annuity.jobs.illustration.illustrate import ensure_illustrations, rates
 from annuity.jobs.loading.load import load
+from annuity.jobs.loading.roll_call import roll_call
+from annuity.jobs.operations.withdraw import withdraw
+from annuity.jobs.shared.roll_call import STATES
 from annuity.jobs.shared.storing import open_warehouse
 from annuity.jobs.survey import survey_quotes
 from annuity.reports.table_files import write_table
@@ -45,7 +48,9 @@ def run(demo: Demo) -> list[str]:
     notice("A few of the quotes have deliberate slips, to show how rows are rejected.")
     load("quotes", quotes, warehouse=demo.warehouse)
     load("treasury", treasury, warehouse=demo.warehouse)
-    load("participants", census, period_end=demo.period_end, warehouse=demo.warehouse)
+    loaded = load("participants", census, period_end=demo.period_end, warehouse=demo.warehouse)
+    if loaded.outcome == "loaded":
+        _send_one_in_error(demo)
     ensure_illustrations(open_warehouse(demo.warehouse), demo.period_end)
     at_67 = rates(period_end=demo.period_end, warehouse=demo.warehouse).to_pylist()[0]
     return [
@@ -53,7 +58,27 @@ def run(demo: Demo) -> list[str]:
         f"Statutory income from $100,000 at age 67, on {demo.period_end} at {at_67['rate_pct']}%: "
         f"${100 * at_67['single_life_per_1000']:,.2f} a month single, "
         f"${100 * at_67['joint_survivor_per_1000']:,.2f} joint.",
+        _roll_call_headline(demo),
     ]
+
+
+def _send_one_in_error(demo: Demo) -> None:
+    late = synthetic_census(_PARTICIPANTS + 1, demo.period_end, demo.seed).slice(_PARTICIPANTS)
+    load("participants", late, period_end=demo.period_end, warehouse=demo.warehouse)
+    withdraw(
+        period_end=demo.period_end,
+        plan_id=late["plan_id"][0].as_py(),
+        participant_id=late["participant_id"][0].as_py(),
+        reason="Paid out before the period's end (synthetic)",
+        warehouse=demo.warehouse,
+    )
+
+
+def _roll_call_headline(demo: Demo) -> str:
+    plans = roll_call(period_end=demo.period_end, show="plans", warehouse=demo.warehouse)
+    counts = {name: sum(plans[name].to_pylist()) for name in ("sent", *STATES)}
+    parts = " + ".join(f"{counts[state]:,} {state}" for state in STATES if counts[state])
+    return f"Roll call: {counts['sent']:,} people sent = {parts}."
 
 
 def _survey_headline(buckets: pa.Table) -> str:

@@ -15,7 +15,7 @@ from annuity.common.errors import AnnuityError, SetupError
 from annuity.common.messages import counted, notice
 from annuity.common.version import VERSION
 from annuity.illustration.basis import Basis
-from annuity.illustration.incomes import incomes
+from annuity.illustration.incomes import extrapolation_caveats, incomes
 from annuity.intake.gate.suites import warm_up
 from annuity.jobs.illustration.bases import find_basis
 from annuity.jobs.shared import gating
@@ -98,7 +98,8 @@ def _key(basis: Basis) -> dict[str, Any]:
 
 
 def _result(snapshot: Snapshot, basis: Basis) -> Result:
-    census(snapshot, basis.period_end)
+    participants = census(snapshot, basis.period_end)
+    snapshot.doubt(*extrapolation_caveats(snapshot.catalog, participants, basis))
     write = partial(_write, snapshot, basis.with_caveats(snapshot.caveats))
     return Result(_KIND, _key(basis) | basis.request, snapshot, write=write)
 
