@@ -34,7 +34,8 @@ def stream_roll_call(period_end: DateLike, show: Show, warehouse: Location) -> I
     with open_snapshot(warehouse) as snapshot:
         before = period_before(snapshot.catalog, day)
         queries = {
-            "people": f"FROM {everyone(day)} ORDER BY cause IS NULL, plan_id, participant_id, line",
+            "people": f"""SELECT * REPLACE (CAST(balance AS DECIMAL(18, 2)) AS balance)
+                FROM {everyone(day)} ORDER BY cause IS NULL, plan_id, participant_id, line""",
             "plans": f"FROM {by_plan(day, before)} ORDER BY plan_id",
             "changes": f"FROM {changes(day, before)} ORDER BY plan_id, change, participant_id",
         }
