@@ -116,7 +116,7 @@ def load_into(
     options: ReadOptions | None,
     max_reject_pct: float | None = None,
     scheduler: str | None = None,
-    inbox: Path | None = None,
+    inbox: Path | str | None = None,
     correction: Correction | None = None,
 ) -> LoadResult:
     how = correction or Correction()

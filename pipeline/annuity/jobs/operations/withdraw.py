@@ -53,7 +53,7 @@ def withdraw(
         sorts = ("read", "stored", "rejected", "replaced", "erased", "synthetic")
         counts = {f"rows_{sort}": 0 for sort in sorts} | {"rows_withdrawn": taken}
         write_ledger(transaction, entry | counts | {"outcome": "withdrawal"})
-        load_id: str = entry["load_id"]
+        load_id = str(entry["load_id"])
         gating.record_results(transaction, gating.check_published(transaction, definition), load_id)
     notice(f"Withdrew 1 of the {definition.name}. `annuity undo {load_id}` takes this back.")
     bring_results_along(store, definition)

@@ -109,7 +109,8 @@ def _doubted_loads(snapshot: Snapshot, kind: str) -> list[dict[str, Any]]:
     if not doubted:
         return []
     in_force = snapshot.rows(
-        f"""SELECT load_id, list(DISTINCT {_DATED_BY[kind]}) AS days FROM {record_kind(kind).table}
+        f"""SELECT load_id, list(DISTINCT {_DATED_BY.get(kind, "current_date")}) AS days
+        FROM {record_kind(kind).table}
         WHERE load_id IN ({", ".join(map(literal, doubted))}) GROUP BY load_id ORDER BY load_id"""
     )
     return [load | {"caveats": doubted[load["load_id"]]} for load in in_force]
@@ -181,7 +182,7 @@ def _unmended(snapshot: Snapshot, kind: str) -> Counter[date | None]:
         f"""WITH rejected AS MATERIALIZED (
             FROM (
                 SELECT load_id, load_number, record_key, coalesce(
-                    period_end, TRY_CAST(editable_row ->> '{_DATED_BY[kind]}' AS DATE)
+                    period_end, TRY_CAST(editable_row ->> '{_DATED_BY.get(kind, "")}' AS DATE)
                 ) AS day, CAST(to_json(
                     CAST(CAST(record_key AS JSON) AS VARCHAR[])[:{len(kind_scope(definition))}]
                 ) AS VARCHAR) AS scope

@@ -30,7 +30,7 @@ _DEFERRED_TERMS = (
     "deferred_adjustment",
 )
 _PERSON = "period_end, plan_id, participant_id"
-_IS_HELD = "bad.load_number > good.load_number"
+_IS_HELD = "bad.load_number > sent.load_number"
 _LACKING = ", ".join(f"if({term} IS NULL, '{term}', NULL)" for term in _DEFERRED_TERMS)
 _EVERYONE = f"""
 SELECT good.period_end, good.plan_id, good.participant_id,
@@ -46,8 +46,9 @@ SELECT good.period_end, good.plan_id, good.participant_id,
 FROM (
     SELECT *, if(deferred_annuity_value > 0 OR deferred_income > 0, concat_ws(', ', {_LACKING}), '')
         AS lacking
-    FROM stored
+    FROM participants WHERE {{period}}
 ) AS good
+JOIN (SELECT load_id, load_number FROM ledger) AS sent ON sent.load_id = good.load_id
 LEFT JOIN last_bad AS bad USING ({_PERSON})
 LEFT JOIN (
     SELECT DISTINCT {_PERSON}, load_id, true AS is_illustrated FROM illustrations

@@ -1,4 +1,4 @@
--- The parts of the roll call. Every join has period_end, so a filter on it reaches each table.
+-- The parts of the roll call. Joins have period_end, so that a filter on it reaches the census.
 WITH ledger AS NOT MATERIALIZED (
     SELECT load_id, load_number, period_end, rows_stored, parse_filename(source_file) AS file FROM loads
     WHERE kind = 'participants' AND outcome IN ('loaded', 'withdrawal') AND {period}
@@ -83,7 +83,11 @@ absent AS NOT MATERIALIZED (
             FROM last_bad UNION ALL BY NAME
             SELECT period_end, plan_id, participant_id, load_id, load_number, line, balance
             FROM (FROM replaced_participants WHERE {period}) JOIN ledger USING (period_end, load_id)
-        ) ANTI JOIN (FROM participants WHERE {period}) USING (period_end, plan_id, participant_id)
+        ) LEFT JOIN (
+            SELECT period_end, plan_id, participant_id, true AS in_force FROM participants
+            WHERE {period}
+        ) USING (period_end, plan_id, participant_id)
+        WHERE in_force IS NULL
         QUALIFY row_number() OVER (
             PARTITION BY period_end, plan_id, participant_id ORDER BY load_number DESC, reason
         ) = 1
@@ -98,7 +102,8 @@ unclaimed AS NOT MATERIALIZED (
     FROM keyless AS bad
     ANTI JOIN (FROM claims WHERE is_sure) USING (period_end, load_id, line)
     SEMI JOIN (
-        SELECT period_end, load_id FROM participants WHERE {period}
+        SELECT period_end, load_id FROM participants
+        WHERE {period} AND load_id IN (SELECT load_id FROM keyless)
         UNION SELECT period_end, load_id FROM ledger WHERE rows_stored = 0
     ) USING (period_end, load_id)
     ANTI JOIN taken_out AS whole ON whole.period_end = bad.period_end

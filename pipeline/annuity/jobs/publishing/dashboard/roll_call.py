@@ -6,7 +6,7 @@ from typing import Any
 from annuity.jobs.shared.loaded import doubt_census
 from annuity.jobs.shared.roll_call import STATES, by_plan, period_before
 from annuity.jobs.shared.snapshot import Snapshot
-from annuity.reports.blocks import Paragraph, Table
+from annuity.reports.blocks import Block, Paragraph, Table
 from annuity.reports.dashboard import Section
 from annuity.reports.formats import dollars, long_date, number
 
@@ -38,7 +38,7 @@ def section(snapshot: Snapshot) -> Section:
             row[-1] = "withheld"
     columns = ["Plan", *(name.capitalize() for name in _COUNTS), "Balances sent"]
     since = f"Came and went are since {long_date(before)}. " if before else ""
-    blocks = [
+    blocks: list[Block] = [
         Table(columns, rows, f"Everyone sent for {long_date(period_end)}", 1, [-1]),
         Paragraph(f"{since}The roll-call command names each person, with the reason.", note=True),
     ]
