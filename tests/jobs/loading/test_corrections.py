@@ -9,6 +9,7 @@ import pytest
 
 from annuity import AnnuityError, erase_participant, illustrate, load, undo
 from annuity.jobs.loading.inbox import take_file, waiting_files
+from annuity.jobs.shared.refreshing import refresh
 from annuity.jobs.shared.storing import open_warehouse
 from tests.samples import CENSUS_HEADER, TREASURY, ask, fingerprint, one, read_csv, write
 
@@ -48,6 +49,7 @@ def test_a_rejected_correction_takes_the_old_figure_out_of_every_illustration(cl
     assert one("SELECT balance FROM illustrations WHERE participant_id = '77'") == 900_000
     said = cli("load", "participants", CASES / "reject-2.csv", *PERIOD).err
     assert "held 1 participant" in said
+    assert "40,820.00 read = 40,820.00 stored + 0.00 rejected" in said
     assert ask("FROM illustrations WHERE participant_id IN ('77', '88')") == []
     assert "42 sent = 40 illustrated + 0 ready + 1 rejected + 1 held" in (
         cli("roll-call", *PERIOD, "--output", "roll.csv").err
@@ -188,3 +190,9 @@ def test_a_correction_refused_at_night_is_a_caveat_until_the_next_load(send, cli
     assert illustrate(period_end=END, rate_pct=4)["caveats"][0].as_py() == "file_refused"
     send(CASES / "corr-2-fewer-columns.csv", "--keep-absent")
     assert illustrate(period_end=END, rate_pct=4)["caveats"].null_count == 3
+
+
+def test_a_period_from_which_all_are_withdrawn_is_no_problem_of_the_night(cli):
+    load("participants", CASES / "corr-2-fewer-columns.csv", period_end=END)
+    cli("withdraw", "--plan", "P1", "--participant", "00101", *PERIOD)
+    assert refresh(open_warehouse(), "illustrations", date(2026, 7, 1)).problems == []

@@ -200,13 +200,21 @@ def nightly_bases(snapshot: Snapshot) -> tuple[str, ...]:
 
 def _ended_periods(snapshot: Snapshot, day: date) -> list[Request]:
     periods = snapshot.rows(
-        """SELECT DISTINCT period_end FROM loads
-        WHERE kind = 'participants' AND outcome = 'loaded' AND rows_stored > rows_erased
-            AND period_end <= $day
-        ORDER BY ALL""",
+        """SELECT period_end,
+            sum(rows_stored - rows_erased - rows_replaced - coalesce(rows_withdrawn, 0)) AS people
+        FROM loads
+        WHERE kind = 'participants' AND outcome IN ('loaded', 'withdrawal') AND period_end <= $day
+        GROUP BY period_end ORDER BY period_end""",
         {"day": day},
     )
-    return [period | {"basis": name} for period in periods for name in nightly_bases(snapshot)]
+    # After an undo or an erasure the ledger can count too few, so an empty period is looked at.
+    anyone = "FROM participants WHERE period_end = $end LIMIT 1"
+    ends = [
+        period["period_end"]
+        for period in periods
+        if period["people"] > 0 or snapshot.rows(anyone, {"end": period["period_end"]})
+    ]
+    return [{"period_end": end, "basis": name} for end in ends for name in nightly_bases(snapshot)]
 
 
 def _request_of(snapshot: Snapshot, key: Request) -> Request:

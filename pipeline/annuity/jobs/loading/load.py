@@ -1,9 +1,10 @@
 """Loads one input into the warehouse: read, gate, store, republish."""
 
 import hashlib
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -15,6 +16,7 @@ from annuity.common.errors import AnnuityError, PassingError, SetupError, explai
 from annuity.common.messages import counted, notice, warn
 from annuity.common.settings import settings
 from annuity.common.sql import Connection, literal, select
+from annuity.intake.account import account_text
 from annuity.intake.batch import Batch
 from annuity.intake.containers.sources import Input
 from annuity.intake.gate import suites
@@ -69,6 +71,8 @@ class LoadResult:
     rows_suppressed: int = 0
     # Stored participants whose correction was among the rejected rows.
     rows_held: int = 0
+    # What became of each line and dollar. It is not logged, as a small file's sum is a balance.
+    account: str = field(default="", repr=False)
 
 
 def load(
@@ -278,7 +282,12 @@ def _store(
         checks = checks + gating.check_published(transaction, kind)
         gating.record_results(transaction, checks, load_id)
     result = LoadResult(
-        load_id=load_id, kind=kind.name, source_file=batch.name, outcome="loaded", **counts
+        load_id=load_id,
+        kind=kind.name,
+        source_file=batch.name,
+        outcome="loaded",
+        account=account_text(batch.lines, batch.dollars),
+        **counts,
     )
     _report(result, batch, warnings, arrival.failed)
     if is_mixed:
@@ -337,7 +346,7 @@ def _report(result: LoadResult, batch: Batch, warnings: list[str], failed: int) 
 
 
 def load_each(kind: str, files: Sequence[Path], **arguments: Any) -> list[str]:
-    """Load every file that can be loaded. Returns the reason for each one that was refused."""
+    """Load each file that can be, and print its account. Returns the reason for each refusal."""
     record_kind(kind, stored=True)
     if arguments.get("replace") and len(files) > 1:
         raise AnnuityError(
@@ -347,7 +356,8 @@ def load_each(kind: str, files: Sequence[Path], **arguments: Any) -> list[str]:
     reasons = []
     for file in files:
         try:
-            load(kind, file, **arguments)
+            if account := load(kind, file, **arguments).account:
+                print(account, file=sys.stderr)
         except SetupError:
             raise
         except (AnnuityError, OSError) as refusal:
