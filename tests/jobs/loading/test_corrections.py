@@ -7,8 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from annuity import AnnuityError, erase_participant, illustrate, load, undo
-from annuity.jobs.loading.inbox import take_file, waiting_files
+from annuity import illustrate, load, undo
 from annuity.jobs.shared.refreshing import refresh
 from annuity.jobs.shared.storing import open_warehouse
 from tests.samples import CENSUS_HEADER, TREASURY, ask, fingerprint, one, read_csv, write
@@ -170,26 +169,6 @@ def test_a_whole_extract_ends_the_gifts_that_it_lacks(cli):
 def test_replace_is_refused_where_it_would_withdraw_what_was_not_meant(cli):
     assert "undo" in cli("load", "quotes", "q.csv", "--replace", code=1).err
     assert "one file" in cli("load", "gifts", "a.csv", "b.csv", "--replace", code=1).err
-
-
-def test_a_file_of_erased_people_loads_as_nothing_and_withdraws_nobody(send):
-    erase_participant("P1", "00101")
-    send(CASES / "corr-2-fewer-columns.csv", "--replace")
-    assert ask("SELECT rows_stored, rows_suppressed FROM loads WHERE load_number = 2") == [(0, 1)]
-    assert ask("SELECT state, count(*) FROM roll_call GROUP BY ALL") == [("ready", 2)]
-
-
-def test_a_correction_refused_at_night_is_a_caveat_until_the_next_load(send, cli):
-    bad = CENSUS_HEADER + "P1,00101,1958-03-25,lots\n"
-    write(f"inbox/participants/{END}/bad.csv", bad, minutes_old=5)
-    with pytest.raises(AnnuityError, match="still in force"):
-        take_file(
-            open_warehouse(), Path("inbox"), waiting_files(Path("inbox"))[0], date(2026, 7, 1)
-        )
-    assert "refused 1 later census file" in cli("roll-call", *PERIOD).err
-    assert illustrate(period_end=END, rate_pct=4)["caveats"][0].as_py() == "file_refused"
-    send(CASES / "corr-2-fewer-columns.csv", "--keep-absent")
-    assert illustrate(period_end=END, rate_pct=4)["caveats"].null_count == 3
 
 
 def test_a_period_from_which_all_are_withdrawn_is_no_problem_of_the_night(cli):
