@@ -28,6 +28,7 @@ from .jobs.loading.checking import rejects as rejects
 from .jobs.loading.checking import template as template
 from .jobs.loading.fetch import fetch_treasury as fetch_treasury
 from .jobs.loading.load import load as load
+from .jobs.loading.roll_call import roll_call as roll_call
 from .jobs.longevity import fit_longevity as fit_longevity
 from .jobs.longevity import longevity_risk as longevity_risk
 from .jobs.market.benchmarks import market_compare as market_compare
@@ -42,6 +43,7 @@ from .jobs.operations.query import sql as sql
 from .jobs.operations.status import status as status
 from .jobs.operations.undo import undo as undo
 from .jobs.operations.upkeep import upkeep as upkeep
+from .jobs.operations.withdraw import withdraw as withdraw
 from .jobs.publishing.comment import write_comment as write_comment
 from .jobs.publishing.dashboard import write_dashboard as write_dashboard
 from .jobs.publishing.dictionary import data_dictionary as data_dictionary
