@@ -3,42 +3,59 @@
 The package is imported inside tasks, so that parsing this file stays quick.
 """
 
+import os
+import pkgutil
+import re
+from collections import Counter
 from collections.abc import Callable
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from typing import Any
 
-from airflow.sdk import Asset, Context, Param, TriggerRule, dag, get_current_context, task
+from airflow.sdk import (
+    Asset,
+    CronTriggerTimetable,
+    Param,
+    TriggerRule,
+    dag,
+    get_current_context,
+    task,
+)
 from airflow.sdk.exceptions import AirflowFailException
 
 RECORDS = Asset("annuity_records")
 RATES = Asset("annuity_rates")
 # Airflow's default limit on mapped tasks.
 MOST_FILES_A_RUN = 1024
+RETRY_DELAY = timedelta(seconds=float(os.environ.get("ANNUITY_RETRY_SECONDS") or 120))
 
 
 def call(name: str, *arguments: Any) -> Any:
     """Bad data or a bad set-up fails the task at once. Airflow retries any other fault."""
     from annuity.common.errors import AnnuityError, PassingError
     from annuity.jobs import scheduled
-    from annuity.jobs.shared.setup import check_setup
-    from annuity.jobs.shared.storing import open_warehouse
 
+    running = get_current_context()["ti"]
     try:
-        if name != "send_alert":
-            check_setup(open_warehouse())
-        return getattr(scheduled, name)(*arguments)
+        if name == "report":  # A bad set-up needs its alert too.
+            return scheduled.report(*arguments)
+        return scheduled.run_task(f"{running.dag_id}.{running.task_id}", name, *arguments)
     except PassingError:
         raise
     except AnnuityError as refusal:
         raise AirflowFailException(str(refusal)) from None
 
 
-def alert(context: Context) -> None:
-    failed = context["ti"]
-    cause = context.get("exception") or "See its log."
-    call(
-        "send_alert", f"{failed.dag_id}.{failed.task_id} failed in run {failed.run_id}.\n{cause}\n"
-    )
+def notify(name: str, summary: str) -> None:
+    """A notifier's templates find the text as `{{ summary }}`."""
+    named = pkgutil.resolve_name(name)
+    for notifier in named if isinstance(named, list | tuple) else [named]:
+        notifier({**get_current_context(), "summary": summary})
+
+
+def cron(expression: str) -> CronTriggerTimetable:
+    """A bare string would run for the day before wherever `create_cron_data_intervals` is on."""
+    return CronTriggerTimetable(expression, timezone="UTC")
 
 
 def parameter(name: str) -> Any:
@@ -67,9 +84,8 @@ def annuity_dag(schedule: Any, **params: Param) -> Callable[..., Any]:
         params={"date": optional_date("The day to run for. Default: the run's own."), **params},
         default_args={
             "retries": 3,
-            "retry_delay": timedelta(minutes=2),
+            "retry_delay": RETRY_DELAY,
             "retry_exponential_backoff": 2.0,
-            "on_failure_callback": alert,
         },
     )
 
@@ -82,14 +98,34 @@ def step(name: str, **options: Any) -> Any:
     return run_step()
 
 
-@task(trigger_rule=TriggerRule.ONE_FAILED, retries=0, on_failure_callback=None)
+@task(trigger_rule=TriggerRule.ALL_DONE)
 def report_failure() -> None:
-    """Later tasks carry on past a failed one, so this is what makes the run fail."""
-    raise AirflowFailException("A task of this run failed.")
+    """Sends the run's one alert. It is a task, since Airflow runs no callback for a killed one.
+
+    Later tasks carry on past a failed one, so this is also what makes the run fail.
+    """
+    from annuity.common.settings import alert_setting
+
+    context = get_current_context()
+    own = context["ti"]
+    states = own.get_task_states(dag_id=own.dag_id, run_ids=[own.run_id])[own.run_id]
+    # A mapped task's name ends in its number.
+    tasks = Counter(re.sub(r"_\d+$", "", name) for name in states if states[name] == "failed")
+    failed = [name if count == 1 else f"{name} ({count})" for name, count in sorted(tasks.items())]
+    notifiers = [partial(notify, name)] if (name := alert_setting("alert_notifier")) else []
+    call("report", own.dag_id, run_day(), failed, context["params"].get("inbox"), notifiers)
+    if failed:
+        raise AirflowFailException(f"These tasks failed: {', '.join(failed)}.")
+
+
+def report_if_failed(*tasks: Any) -> None:
+    """For tasks in a row, where the first failure is the last. A good run pays nothing for it."""
+    list(tasks) >> report_failure.override(trigger_rule=TriggerRule.ONE_FAILED)()
 
 
 @annuity_dag(
-    "0 7 * * *", inbox=Param(None, type=["null", "string"], description="Default: the setting.")
+    cron("0 7 * * *"),
+    inbox=Param(None, type=["null", "string"], description="Default: the setting."),
 )
 def annuity_nightly() -> None:
     """Loads the inbox, then computes again what is stale, and draws the dashboard."""
@@ -113,7 +149,7 @@ def annuity_nightly() -> None:
     [files, loads, survey, market, illustrations, valuations, dashboard] >> report_failure()
 
 
-@annuity_dag("30 23 * * 1-5")
+@annuity_dag(cron("30 23 * * 1-5"))
 def annuity_market() -> None:
     """Downloads the Treasury's rates, and fits the yield curve and the payout index."""
 
@@ -121,7 +157,9 @@ def annuity_market() -> None:
     def fetch_treasury() -> Any:
         return call("fetch_rates", run_day())
 
-    fetch_treasury() >> step("market", outlets=[RATES])
+    rates, market = fetch_treasury(), step("market", outlets=[RATES])
+    rates >> market
+    report_if_failed(rates, market)
 
 
 @annuity_dag(RECORDS | RATES, period_end=optional_date("Default: each period that needs it."))
@@ -139,11 +177,10 @@ def annuity_period_end() -> None:
 
     illustrations, periods = step("illustrations"), list_periods()
     illustrations >> periods
-    illustrations >> report_failure()
-    statements.expand(period_end=periods)
+    [illustrations, periods, statements.expand(period_end=periods)] >> report_failure()
 
 
-@annuity_dag("0 9 1 * *")
+@annuity_dag(cron("0 9 1 * *"))
 def annuity_income_value() -> None:
     """Values the contracts in force at the end of the last month."""
 
@@ -151,10 +188,10 @@ def annuity_income_value() -> None:
     def value_contracts() -> Any:
         return call("value_month_end", run_day())
 
-    value_contracts()
+    report_if_failed(value_contracts())
 
 
-@annuity_dag("0 12 * * 0")
+@annuity_dag(cron("0 12 * * 0"))
 def annuity_upkeep() -> None:
     """Merges small files, and deletes those past the retention period."""
 
@@ -162,7 +199,7 @@ def annuity_upkeep() -> None:
     def upkeep() -> None:
         call("tidy")
 
-    upkeep()
+    report_if_failed(upkeep())
 
 
 annuity_nightly()

@@ -1,5 +1,6 @@
 """Commands that inspect and mend a warehouse: status, undo, replay and erase."""
 
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -23,6 +24,7 @@ _TITLES = {
     "periods": "Period ends",
     "results": "Results to update",
     "caveats": "Caveats",
+    "check": "Needs attention",
 }
 
 
@@ -30,16 +32,33 @@ _TITLES = {
 def status(
     period_end: OptionalPeriodEndOption = None,
     show: Annotated[
-        Literal["freshness", "loads", "rejects", "gate", "periods", "results", "caveats"] | None,
+        Literal["freshness", "loads", "rejects", "gate", "periods", "results", "caveats", "check"]
+        | None,
         typer.Option(help="Only this table. --output without it writes freshness."),
     ] = None,
+    check: Annotated[
+        bool,
+        typer.Option(
+            "--check", help="Only what is late, stale, rejected, held or damaged; exit 1 if any."
+        ),
+    ] = False,
     output: OutputOption = None,
     warehouse: WarehouseOption = None,
 ) -> None:
     """Freshness, recent loads, rejects, gate results, what a period lacks, and stale results."""
-    from annuity.jobs.operations.status import status
+    from annuity.jobs.operations import status as job
 
-    tables = status(period_end=period_end, warehouse=warehouse)
+    if check:
+        found = job.check(warehouse)
+        if output:
+            emit(found, output)
+        for row in found.to_pylist():
+            print("{concern}: {what} {detail}".format_map(row))
+        if found.num_rows:
+            raise typer.Exit(1)
+        print("All is well.")
+        return
+    tables = job.status(period_end=period_end, warehouse=warehouse)
     if show or output:
         emit(tables[show or "freshness"], output)
         return
@@ -79,15 +98,39 @@ def replay(
 
 @app.command(epilog="Example: annuity erase --plan PLAN-001 --participant 00123")
 def erase(
-    plan: Annotated[str, typer.Option(metavar="PLAN_ID", help="The participant's plan.")],
-    participant: Annotated[str, typer.Option(metavar="PARTICIPANT_ID", help="Whom to erase.")],
+    plan: Annotated[
+        str | None, typer.Option(metavar="PLAN_ID", help="The participant's plan.")
+    ] = None,
+    participant: Annotated[
+        str | None, typer.Option(metavar="PARTICIPANT_ID", help="Whom to erase.")
+    ] = None,
+    lift: Annotated[
+        bool, typer.Option("--lift", help="Let later files bring this participant again.")
+    ] = False,
+    again: Annotated[
+        bool, typer.Option("--again", help="Repeat every erasure, as after copying files back.")
+    ] = False,
+    record_from: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="With --again: another warehouse, for its erasures."),
+    ] = None,
     inbox: InboxOption = None,
     output: OutputOption = None,
     warehouse: WarehouseOption = None,
 ) -> None:
     """Erase one participant for good, history and archived files included."""
-    from annuity.jobs.operations.erase import erase_participant
+    from annuity.jobs.operations.erase import erase_again, erase_participant, lift_erasure
 
-    result = erase_participant(plan, participant, inbox=inbox, warehouse=warehouse)
+    if again and plan is None and participant is None and not lift:
+        result = erase_again(
+            record_from=record_from, archives=True, inbox=inbox, warehouse=warehouse
+        )
+    elif plan is None or participant is None or again or record_from:
+        raise typer.BadParameter("give --plan and --participant, or else --again.")
+    elif lift:
+        lift_erasure(plan, participant, warehouse=warehouse)
+        return
+    else:
+        result = erase_participant(plan, participant, inbox=inbox, warehouse=warehouse)
     emit(result.erased, output)
     exit_for(result.left, done=result.erased.num_rows)

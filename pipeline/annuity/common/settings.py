@@ -14,6 +14,7 @@ from typing import Any
 from annuity.common.errors import SetupError
 from annuity.common.files import read_toml
 from annuity.common.locations import local_path
+from annuity.common.objects import is_url
 
 _TREASURY_URL = (
     "https://home.treasury.gov/resource-center/data-chart-center/interest-rates/"
@@ -131,6 +132,8 @@ def _convert(name: str, value: Any, kind: object, origin: str, folder: Path) -> 
     if kind in (str, Path, Path | None):
         if not isinstance(value, str):
             raise SetupError(f"{origin} must be text.", "Put it in quotes.")
+        if name == "inbox" and is_url(value):
+            return Path(value)
         return _text(name, value, origin) if kind is str else folder / _path(value, origin)
     return _number(name, value, kind, origin)
 

@@ -1,34 +1,43 @@
 """What each Airflow task calls. Paths, dates and counts go in and out, never rows."""
 
-import shlex
-import subprocess
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from datetime import date, timedelta
-from pathlib import Path
+from typing import Any
 
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import warn
-from annuity.common.settings import alert_command, settings
+from annuity.common.ssn import mask_ssns
 from annuity.illustration.statutory import rate_date
 from annuity.jobs.illustration.illustrate import ensure_illustrations
-from annuity.jobs.loading.inbox import Waiting, take_file, waiting_files
-from annuity.jobs.operations.nightly import STEPS
+from annuity.jobs.loading.inbox import Waiting, take_file
+from annuity.jobs.loading.inbox_contents import prune_archive
+from annuity.jobs.loading.inbox_places import open_inbox
+from annuity.jobs.operations import alerts
+from annuity.jobs.operations.nightly import STEPS, files_to_take
+from annuity.jobs.operations.watch import last_night, running
 from annuity.jobs.publishing.statement_runs import periods_due
+from annuity.jobs.shared.setup import check_setup
 from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import open_warehouse
 
-_ALERT_SECONDS = 60
+
+def run_task(task: str, function: str, *arguments: Any) -> Any:
+    """Call a function of this module, leaving a trace if the process is killed in it."""
+    check_setup(store := open_warehouse())
+    with running(store, task):
+        return globals()[function](*arguments)
 
 
 def list_inbox(inbox: str | None, most_files: int) -> list[dict[str, str | None]]:
-    files = waiting_files(_inbox(inbox))
+    files = files_to_take(open_warehouse(), open_inbox(inbox or None))
     if len(files) > most_files:
         warn(f"{len(files) - most_files:,} files are left for the next run.")
     return [asdict(file) for file in files[:most_files]]
 
 
 def load_inbox_file(inbox: str | None, file: dict[str, str], day: date) -> int:
-    return take_file(open_warehouse(), _inbox(inbox), Waiting(**file), day)
+    return take_file(open_warehouse(), inbox or None, Waiting(**file), day)
 
 
 def run_step(name: str, day: date) -> None:
@@ -74,17 +83,25 @@ def value_month_end(day: date) -> int:
 def tidy() -> None:
     from annuity.jobs.operations.upkeep import upkeep
 
-    if open_warehouse().exists():
+    if (store := open_warehouse()).exists():
+        prune_archive(open_inbox(last_night(store).inbox), date.today())
         upkeep()
 
 
+def report(
+    dag_id: str,
+    day: date,
+    failed: list[str],
+    inbox: str | None = None,
+    notifiers: Sequence[Callable[[str], object]] = (),
+) -> None:
+    """Send one summary, if the run was a bad one. `failed` are the names of tasks."""
+    if dag_id == "annuity_nightly":
+        alerts.report_night(dag_id, day, failed, inbox or None, notifiers=notifiers)
+    else:
+        alerts.report_run(dag_id, day, failed, notifiers)
+
+
 def send_alert(message: str) -> None:
-    """Give the message to `alert_command` on its standard input. No shell sees it."""
-    if command := alert_command():
-        subprocess.run(
-            shlex.split(command), input=message, text=True, timeout=_ALERT_SECONDS, check=True
-        )
-
-
-def _inbox(named: str | None) -> Path:
-    return Path(named) if named else settings().inbox
+    """Give the message to `alert_command` on its standard input, and to `alert_webhook`."""
+    alerts.deliver(mask_ssns(message))

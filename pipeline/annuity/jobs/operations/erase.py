@@ -1,32 +1,36 @@
-"""Erases one participant from the warehouse, its history, and the inbox's old files."""
+"""Erases a participant from the warehouse, its history, and the inbox's old files, for good."""
 
 import os
+import re
+import secrets
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow as pa
 
-from annuity.common.errors import AnnuityError
-from annuity.common.files import printable
-from annuity.common.settings import settings
-from annuity.common.sql import literal
-from annuity.intake.redaction import mentions, rows_without, word_pattern
-from annuity.jobs.loading.inbox import ARCHIVE, READ_OPTIONS, REASON_SUFFIX, REFUSED, read_options
-from annuity.jobs.shared.inputs import open_input
-from annuity.jobs.shared.storing import Location, matching, open_warehouse
-from annuity.reports.table_files import write_table
-from annuity.warehouse.definitions import record_kind, stored_tables
+from annuity.common.errors import AnnuityError, PassingError, SetupError
+from annuity.common.messages import notice
+from annuity.common.ssn import mask_ssns, shown_id
+from annuity.intake.erasure.people import People, Person, exact
+from annuity.intake.erasure.rows import Search
+from annuity.intake.options import ReadOptions
+from annuity.jobs.loading.inbox_places import open_inbox
+from annuity.jobs.operations.erase_inbox import Cleared, clear_inbox
+from annuity.jobs.operations.erase_tables import Removed, identify, remove_people, tables_reached
+from annuity.jobs.shared import erased
+from annuity.jobs.shared.storing import Location, open_warehouse
+from annuity.warehouse.definitions import record_kind
 from annuity.warehouse.delta import Table
 from annuity.warehouse.store import Warehouse
-from annuity.warehouse.transaction import Transaction
 
-_CENSUS = "participants"
+_ERASED = pa.schema({"place": pa.string(), "rows": pa.int64(), "done": pa.string()})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Erasure:
-    """`erased` has `place` and `rows`. `left` names the files that must be dealt with by hand."""
+    """`erased` has `place`, `rows` and `done`. `left` names what must be dealt with by hand."""
 
     erased: pa.Table
     left: list[str]
@@ -41,98 +45,146 @@ def erase_participant(
 ) -> Erasure:
     """Erase a participant for good: every period, result, rejected row and superseded file.
 
-    Archived and refused inbox files are written again without them, and their statements in the
-    warehouse are deleted. If it is cut short, run it again.
+    Their lines go from archived and refused inbox files, and their statements are deleted. Later
+    files and restored backups do not bring them back. If it is cut short, run it again.
     """
-    if not (plan_id.strip() and participant_id.strip()):
+    store = _opened(plan_id, participant_id, warehouse)
+    was_erased = erased.is_erased(store, plan_id, participant_id)
+    was_whole = not erased.may_have_returned(store)
+    with store.transaction() as transaction:
+        rows, others = identify(transaction, plan_id, participant_id)
+        # A throwaway key, so that a mistyped identifier leaves nothing behind.
+        people = People([Person.of(secrets.token_bytes(32), plan_id, participant_id, rows, others)])
+        if was_erased:
+            people = erased.erased_people(store)
+        removed = remove_people(transaction, people, [(plan_id, participant_id)])
+        if is_recorded := any(removed.rows.values()):
+            erased.record_erasure(store, plan_id, participant_id, rows, others)
+    places = list(_clear_warehouse(store, removed))
+    places += _clear_inboxes(store, inbox, people, removed.mention, participant_id.strip())
+    if not places:
+        raise AnnuityError(
+            f"Nothing is held on participant '{shown_id(participant_id)}' of plan '{plan_id}'.",
+            "They are erased already."
+            if was_erased
+            else "Check both identifiers, with any leading zeros.",
+        )
+    if not is_recorded:
+        with store.locked():
+            erased.record_erasure(store, plan_id, participant_id, rows, others)
+    if was_whole or was_erased:
+        erased.note_applied(store)
+    notice(
+        "Later files will not bring them back. Erasure cannot reach older backups, exports, "
+        "files that were loaded from outside the inbox, or a bucket's old versions."
+    )
+    return _result(places)
+
+
+def erase_again(
+    *,
+    record_from: str | os.PathLike[str] | None = None,
+    archives: bool = False,
+    inbox: str | os.PathLike[str] | None = None,
+    warehouse: Location = None,
+) -> Erasure:
+    """Repeat every erasure that stands, as after tables were put back from a backup.
+
+    `record_from` is another warehouse's folder, whose erasures are added first. With `archives`
+    the inbox's old files are searched too.
+    """
+    store = open_warehouse(warehouse)
+    store.require()
+    if record_from is not None:
+        if not erased.read_record(Path(record_from)):
+            raise AnnuityError(
+                f"{record_from} has no record of erasures.",
+                f"Name the folder that holds {erased.RECORD} and secrets/.",
+            )
+        with store.locked():
+            erased.carry_erasures(Path(record_from), store.root)
+    if not (people := erased.erased_people(store)):
+        return _result([])
+    with store.transaction() as transaction:
+        removed = remove_people(transaction, people)
+    places = list(_clear_warehouse(store, removed))
+    erased.note_applied(store)
+    if archives:
+        places += _clear_inboxes(store, inbox, people, removed.mention)
+    return _result(places)
+
+
+def lift_erasure(plan_id: str, participant_id: str, *, warehouse: Location = None) -> None:
+    """Let later files bring a participant again. Nothing that was erased comes back by itself."""
+    store, shown = _opened(plan_id, participant_id, warehouse), shown_id(participant_id)
+    with store.locked():
+        if not erased.record_lifting(store, plan_id, participant_id):
+            raise AnnuityError(
+                f"Participant '{shown}' of plan '{plan_id}' is not erased.",
+                "Check both identifiers, with any leading zeros.",
+            )
+    notice("Later files may bring them again. To load a file a second time, give --again.")
+
+
+def _opened(plan_id: str, participant_id: str, warehouse: Location) -> Warehouse:
+    if not (exact(plan_id) and exact(participant_id)):
         raise AnnuityError("The plan or the participant is empty.", "Give both identifiers.")
     store = open_warehouse(warehouse)
     store.require()
-    personal = [name for name, t in stored_tables().items() if "participant_id" in t.schema.names]
-    with store.transaction() as transaction:
-        erased = _erase_rows(transaction, personal, plan_id, participant_id)
+    return store
+
+
+def _result(places: list[Cleared]) -> Erasure:
+    done = [
+        {"place": mask_ssns(each.place), "rows": each.rows, "done": each.done}
+        for each in places
+        if not each.left
+    ]
+    left = [mask_ssns(each.left) for each in places if each.left]
+    return Erasure(erased=pa.Table.from_pylist(done, _ERASED), left=left)
+
+
+def _clear_warehouse(store: Warehouse, removed: Removed) -> Iterator[Cleared]:
     with store.locked():
-        for name in [*personal, "rejected_rows"]:
+        for name in tables_reached():
             Table(store.folder.table(name)).vacuum(0)
         store.folder.sweep_staging(older_than=time.time())
-
-    left: list[str] = []
-    for folder in _inboxes(store, inbox):
-        erased |= _erase_from_inbox(folder, plan_id, participant_id, left)
-    for folder in sorted(store.root.glob("statements/*/")):
+    for name, rows in removed.rows.items():
+        table, _, by_name = name.partition(",")
+        if rows:
+            yield Cleared(table, rows, "their name blanked" if by_name else "deleted")
+    own = {str(folder) for folder in store.root.glob("statements/*/")}
+    for folder in sorted(own | removed.statement_folders):
         from annuity.reports.statement.erasure import erase_statements
 
-        erased[str(folder)] = erase_statements(folder, plan_id, participant_id)
-    found = {place: rows for place, rows in erased.items() if rows}
-    if not found and not left:
-        raise AnnuityError(
-            f"Nothing is held on participant '{participant_id}' of plan '{plan_id}'.",
-            "Check both identifiers, with any leading zeros.",
-        )
-    table = pa.table({"place": list(found), "rows": list(found.values())})
-    return Erasure(erased=table, left=left)
+        if not Path(folder).is_dir():
+            left = f"Their statement was issued to {folder}, which is not there. Clear any copy."
+            yield Cleared(folder, left=left)
+        elif count := sum(erase_statements(Path(folder), *key) for key in removed.keys):
+            yield Cleared(folder, count, "deleted")
+    page = store.root / "dashboard" / "index.html"
+    if removed.mention and page.exists() and re.search(removed.mention, page.read_text("utf-8")):
+        page.unlink()
+        yield Cleared(str(page), 1, "deleted, until the next night draws it")
 
 
-def _erase_rows(
-    transaction: Transaction, tables: list[str], plan_id: str, participant_id: str
-) -> dict[str, int]:
-    theirs = matching({"plan_id": plan_id, "participant_id": participant_id})
-    for load_id, erased_rows in (
-        transaction.preview()
-        .execute(
-            f"""SELECT load_id, any_value(rows_erased) + count(*)
-        FROM (FROM participants UNION ALL FROM replaced_participants) JOIN loads USING (load_id)
-        WHERE {theirs} GROUP BY load_id"""
-        )
-        .fetchall()
-    ):
-        transaction.update("loads", matching({"load_id": load_id}), rows_erased=erased_rows)
-    erased = {name: transaction.remove(name, theirs) for name in tables}
-
-    # A row too broken to have a key is theirs if it holds their identifier at all.
-    key = "CAST(CAST(record_key AS JSON) AS VARCHAR[])"
-    cells = (
-        "if(rule = 'unreadable_row', original_row, array_to_string(original_row ->> '$.*', ' '))"
-    )
-    erased["rejected_rows"] = transaction.remove(
-        "rejected_rows",
-        f"""kind = '{_CENSUS}' AND CASE WHEN record_key IS NULL
-            THEN regexp_matches({cells}, {literal(word_pattern(participant_id))})
-            ELSE {key}[2:3] = [{literal(plan_id)}, {literal(participant_id)}] END""",
-    )
-    return erased
-
-
-def _inboxes(store: Warehouse, named: str | os.PathLike[str] | None) -> list[Path]:
+def _clear_inboxes(
+    store: Warehouse,
+    named: str | os.PathLike[str] | None,
+    people: People,
+    mention: str,
+    spelled: str = "",
+) -> Iterator[Cleared]:
+    plans = frozenset(erased.known_plans(store))
+    search = Search(people, record_kind("participants"), ReadOptions(), plans, spelled)
     used = store.query("SELECT DISTINCT inbox FROM loads WHERE inbox IS NOT NULL")["inbox"]
-    return sorted({Path(p).resolve() for p in [*used.to_pylist(), named or settings().inbox]})
-
-
-def _erase_from_inbox(
-    inbox: Path, plan_id: str, participant_id: str, left: list[str]
-) -> dict[str, int]:
-    erased, waiting = {}, inbox / _CENSUS
-    folders = (waiting, inbox / ARCHIVE / _CENSUS, inbox / REFUSED / _CENSUS)
-    for path in sorted(path for folder in folders for path in folder.rglob("*")):
-        if not path.is_file() or path.name.endswith((REASON_SUFFIX, READ_OPTIONS)):
-            continue
-        is_waiting, name = path.is_relative_to(waiting), printable(path)
-        # The folder it once waited in holds its read options; the archive adds a day's folder.
-        origin = path if is_waiting else waiting.joinpath(*path.relative_to(inbox).parts[3:])
+    for inbox in sorted({open_inbox(place) for place in [*used.to_pylist(), named]}, key=str):
         try:
-            with open_input(path, read_options(origin, inbox)) as opened:
-                rows, others = rows_without(
-                    opened.source, record_kind(_CENSUS), plan_id, participant_id
-                )
-                if rows and is_waiting:
-                    left.append(f"{name} holds the participant, and is still waiting to be loaded.")
-                elif rows:
-                    copy = path if path.suffix == ".csv" else Path(f"{path}.csv")
-                    write_table(others, copy)
-                    if copy != path:
-                        path.unlink()
-                    erased[name] = rows
-        except AnnuityError:
-            if mentions(path, participant_id):
-                left.append(f"{name} may hold the participant, but cannot be read. Delete it.")
-    return erased
+            if inbox.is_there():
+                with inbox.lock(store):
+                    yield from clear_inbox(inbox, search, mention)
+            elif named is not None and inbox == open_inbox(named):
+                raise SetupError("There is no such folder.", "Check --inbox.")
+        except (SetupError, PassingError, OSError) as fault:
+            left = f"The inbox {inbox} was not cleared. {fault} Then run this again."
+            yield Cleared(str(inbox), left=left)

@@ -17,6 +17,7 @@ from annuity.common.bundled import bundled
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
 from annuity.common.settings import settings
+from annuity.jobs.loading.inbox_places import FolderInbox, open_inbox
 
 _AIRFLOW = [sys.executable, "-P", "-m", "airflow"]
 _STOP_SECONDS = 10
@@ -31,10 +32,12 @@ def run_airflow(home: Path, port: int, inbox: Path | None, warehouse: Path | Non
         )
     if _answers(port):
         raise AnnuityError(f"Port {port} is in use.", "Choose another with --port.")
-    home, inbox = home.resolve(), (inbox or settings().inbox).resolve()
-    for folder in (home, inbox):
+    home, place = home.resolve(), open_inbox(inbox)
+    for folder in (home, *([place.root] if isinstance(place, FolderInbox) else [])):
         folder.mkdir(mode=0o770, parents=True, exist_ok=True)
-    environment = _environment(home, port, inbox, (warehouse or settings().warehouse).resolve())
+    environment = _environment(
+        home, port, str(place), (warehouse or settings().warehouse).resolve()
+    )
     log_file = home / "services.log"
     stopped = AnnuityError("An Airflow service stopped.", f"See {log_file}.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -61,7 +64,7 @@ def run_airflow(home: Path, port: int, inbox: Path | None, warehouse: Path | Non
             notice(
                 f"Airflow is at http://127.0.0.1:{port}. Sign in as admin, with the password in "
                 f"{home / 'simple_auth_manager_passwords.json.generated'}. "
-                f"The inbox is {inbox}. Ctrl-C stops it."
+                f"The inbox is {place}. Ctrl-C stops it."
             )
             while True:
                 _pause_or_raise(services, stopped)
@@ -81,7 +84,7 @@ def _pause_or_raise(services: list[subprocess.Popen[bytes]], stopped: AnnuityErr
     time.sleep(0.3)
 
 
-def _environment(home: Path, port: int, inbox: Path, warehouse: Path) -> dict[str, str]:
+def _environment(home: Path, port: int, inbox: str, warehouse: Path) -> dict[str, str]:
     adjustable = {
         "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
         "AIRFLOW__CORE__PARALLELISM": "2",
@@ -94,7 +97,7 @@ def _environment(home: Path, port: int, inbox: Path, warehouse: Path) -> dict[st
         "AIRFLOW__API__PORT": str(port),
         "AIRFLOW__API__BASE_URL": f"http://127.0.0.1:{port}",
         "AIRFLOW__CORE__EXECUTION_API_SERVER_URL": f"http://127.0.0.1:{port}/execution/",
-        "ANNUITY_INBOX": str(inbox),
+        "ANNUITY_INBOX": inbox,
         "ANNUITY_WAREHOUSE": str(warehouse),
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")]),
     }

@@ -4,22 +4,27 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
 from annuity.common.dates import DateLike, as_date
-from annuity.common.errors import AnnuityError, SetupError, explained
+from annuity.common.errors import AnnuityError, PassingError, SetupError, explained
 from annuity.common.files import printable
-from annuity.common.messages import counted, notice
-from annuity.common.settings import settings
+from annuity.common.messages import counted, notice, warn
 from annuity.jobs.illustration.runs import nightly_bases
-from annuity.jobs.loading.inbox import take_file, waiting_files
+from annuity.jobs.loading.inbox import Waiting, take_file, waiting_files
+from annuity.jobs.loading.inbox_contents import prune_archive
+from annuity.jobs.loading.inbox_places import Inbox, open_inbox
+from annuity.jobs.operations.alerts import report_night
 from annuity.jobs.operations.upkeep import upkeep
+from annuity.jobs.operations.watch import running
 from annuity.jobs.publishing.statement_runs import periods_due
+from annuity.jobs.shared.erased import may_have_returned
 from annuity.jobs.shared.refreshing import refresh
 from annuity.jobs.shared.setup import check_setup
 from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import Location, open_warehouse
 from annuity.warehouse.store import Warehouse
+
+_TITLE = "annuity nightly"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,31 +47,74 @@ def nightly(
     """Load the inbox, then compute again each stored result that is stale, and the dashboard.
 
     One failure never stops the other steps. Periods that end after `run_date` are left for later.
-    With `statements` it also does what the period-end DAG does.
+    With `statements` it also does what the period-end DAG does. A bad night sends one alert.
     """
-    store, folder = open_warehouse(warehouse), settings().inbox if inbox is None else Path(inbox)
     day = date.today() if run_date is None else as_date(run_date, "run date")
-    check_setup(store, scheduler)
+    failed: list[str] = []
+    try:
+        store = open_warehouse(warehouse)
+        check_setup(store, scheduler)
+        with running(store, "annuity nightly"):
+            result = _work(store, open_inbox(inbox), day, scheduler, statements, failed)
+    except Exception as fault:
+        failed.append("set-up" if isinstance(fault, SetupError) else "the whole night")
+        try:
+            report_night(_TITLE, day, failed, inbox, warehouse)
+        except PassingError as undelivered:
+            warn(str(undelivered))
+        raise
+    try:
+        for finding in report_night(_TITLE, day, failed, inbox, warehouse):
+            notice(f"Needs attention: {finding.what}")
+    except PassingError as undelivered:
+        result.problems.append(str(undelivered))
+    return result
+
+
+def _work(
+    store: Warehouse,
+    inbox: Inbox,
+    day: date,
+    scheduler: str | None,
+    statements: bool,
+    failed: list[str],
+) -> NightlyResult:
+    """Adds to `failed` the name of each step that does."""
     with open_snapshot(store) as snapshot:
         nightly_bases(snapshot)
     stored, problems = [], []
-    for file in waiting_files(folder):
+    for file in files_to_take(store, inbox):
         try:
-            stored.append(take_file(store, folder, file, day, scheduler))
+            stored.append(take_file(store, inbox, file, day, scheduler))
         except SetupError:
             raise
         except (AnnuityError, OSError) as refusal:
             problems.append(explained(refusal, printable(file.path)))
     notice(
-        f"Took {counted(len(stored), 'file')} from {folder}; {len(problems)} could not be loaded."
+        f"Took {counted(len(stored), 'file')} from {inbox}; {len(problems)} could not be loaded."
     )
-    if store.exists():
-        for step in (*STEPS.values(), *[_print_statements] * statements, _tidy):
-            try:
-                problems += step(store, day)
-            except (AnnuityError, OSError) as refusal:
-                problems.append(explained(refusal))
+    failed += [f"load_file ({len(problems)})"] * bool(problems)
+    steps = STEPS | ({"statements": _print_statements} if statements else {})
+    steps["upkeep"] = lambda store, day: _tidy(store, inbox, day)
+    for name, step in steps.items() if store.exists() else ():
+        try:
+            met = step(store, day)
+        except (AnnuityError, OSError) as refusal:
+            met = [explained(refusal)]
+        problems += met
+        failed += [name] * bool(met)
     return NightlyResult(files_done=len(stored), rows_stored=sum(stored), problems=problems)
+
+
+def files_to_take(store: Warehouse, inbox: Inbox) -> list[Waiting]:
+    """A night's first step. Nothing is computed for a person who should not be there."""
+    files = waiting_files(inbox)
+    if store.exists() and may_have_returned(store):
+        from annuity.jobs.operations.erase import erase_again
+
+        for sentence in erase_again(warehouse=store.root).left:
+            warn(sentence)
+    return files
 
 
 def report_survey(store: Warehouse, day: date) -> list[str]:
@@ -104,7 +152,8 @@ def update_dashboard(store: Warehouse, day: date) -> list[str]:
     return []
 
 
-def _tidy(store: Warehouse, day: date) -> list[str]:
+def _tidy(store: Warehouse, inbox: Inbox, day: date) -> list[str]:
+    prune_archive(inbox, day)
     upkeep(warehouse=store.root)
     return []
 

@@ -2,19 +2,24 @@
 
 import calendar
 from collections.abc import Callable
+from dataclasses import asdict
 from datetime import date, timedelta
 from typing import Any
 
 import pyarrow as pa
 
+from annuity.common.checks import fraction_slips
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
-from annuity.common.messages import counted
+from annuity.common.messages import counted, warn
+from annuity.common.settings import settings
 from annuity.common.sql import Connection, identifier
 from annuity.jobs.assumptions.statutory import statutory_table, ten_year_rate
+from annuity.jobs.operations.findings import findings
+from annuity.jobs.operations.watch import last_night
 from annuity.jobs.shared.lineage import Entry, key_of, stale_sentence, standing
 from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
-from annuity.jobs.shared.storing import Location
+from annuity.jobs.shared.storing import Location, open_warehouse
 from annuity.warehouse.definitions import record_kinds
 
 _WHEN = "strftime({}, '%Y-%m-%d %H:%M')"
@@ -36,6 +41,7 @@ _QUERIES = {
 _RESULTS = pa.schema(
     dict.fromkeys(("result", "result_key", "state", "cause", "remedy"), pa.string())
 )
+_CHECK = pa.schema(dict.fromkeys(("concern", "what", "detail"), pa.string()))
 _CAVEATS = """SELECT result, code, count(DISTINCT result_key) AS results, max(result_key) AS latest
     FROM caveats GROUP BY ALL ORDER BY result, code"""
 
@@ -43,11 +49,12 @@ _CAVEATS = """SELECT result, code, count(DISTINCT result_key) AS results, max(re
 def status(
     *, period_end: DateLike | None = None, warehouse: Location = None
 ) -> dict[str, pa.Table]:
-    """The tables `freshness`, `loads`, `rejects`, `gate`, `periods`, `results` and `caveats`.
+    """The tables `freshness`, `loads`, `rejects`, `gate`, `periods`, `results`, `caveats`, `check`.
 
     Rejects and gate results cover the last 30 loads. `periods` says what is ready and what is
     lacking for `period_end`, else for the last quarter's end and the next. `results` lists the
     stored results that are stale, each with the cause, and `caveats` sums up the stored doubts.
+    `check` has a row for each thing that needs an operator, and none if all is well.
     """
     today = date.today()
     ends = _quarter_ends(today) if period_end is None else [as_date(period_end, "period end")]
@@ -68,7 +75,19 @@ def status(
             "periods": pa.Table.from_pylist(periods),
             "results": pa.Table.from_pylist([_to_update(*each) for each in doubted], _RESULTS),
             "caveats": snapshot.query(_CAVEATS),
+            "check": check(warehouse),
         }
+
+
+def check(warehouse: Location = None) -> pa.Table:
+    """The table `check` alone, which can be made even of a damaged warehouse."""
+    store = open_warehouse(warehouse)
+    store.require()
+    percents = {name: value for name, value in vars(settings()).items() if name.endswith("_pct")}
+    for slip in fraction_slips(percents):
+        warn(slip.sentence)
+    found = findings(store, last_night(store), date.today())
+    return pa.Table.from_pylist([asdict(each) for each in found], _CHECK)
 
 
 def _to_update(entry: Entry, cause: str) -> dict[str, str]:

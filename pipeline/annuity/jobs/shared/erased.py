@@ -8,7 +8,7 @@ import json
 import shutil
 import uuid
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,9 +20,9 @@ import pyarrow.parquet as pq
 from annuity.common.errors import SetupError
 from annuity.common.files import replacing
 from annuity.common.messages import counted, notice
-from annuity.common.sql import literal, select
 from annuity.intake.batch import Batch
-from annuity.intake.people import People, Person, exact
+from annuity.intake.erasure.people import People, Person
+from annuity.intake.erasure.rows import lines_of
 from annuity.jobs.shared.storing import now
 from annuity.warehouse.definitions import Definition, stored_tables
 from annuity.warehouse.folder import Folder, private_folder, read_json, write_json
@@ -31,6 +31,7 @@ from annuity.warehouse.parquet import write_rows
 from annuity.warehouse.store import Warehouse
 
 RECORD = "erasures.json"
+_APPLIED = "erasures-applied.json"
 _KEYS = "erasure-*.key"
 Entry = dict[str, Any]
 
@@ -93,7 +94,7 @@ def record_erasure(
     store: Warehouse,
     plan_id: str,
     participant_id: str,
-    birth_dates: Iterable[str],
+    rows: Iterable[dict[str, Any]],
     others: Iterable[tuple[str, str]],
 ) -> None:
     """The caller holds the write lock."""
@@ -102,7 +103,7 @@ def record_erasure(
         _write_record(store.root, entries)  # A key with no record would look like a lost record.
     # Each key has a name of its own, so that two warehouses' records can always be merged.
     name = entries[0]["key"] if entries else f"erasure-{uuid.uuid4().hex[:8]}"
-    person = Person.of(store.secret(name), plan_id, participant_id, birth_dates, others)
+    person = Person.of(store.secret(name), plan_id, participant_id, rows, others)
     standing = _standing(store.root, entries, plan_id, participant_id)
     if not any(person.marks <= set(entry["marks"]) for entry in standing):
         hashes = {"key": name, "index": person.index, "marks": sorted(person.marks)}
@@ -137,58 +138,29 @@ def carry_erasures(source: Path, target: Path) -> None:
     _write_record(target, list(merged.values()))
 
 
-def candidate_keys(people: People, table: Definition, rows: str) -> str:
-    """A query for the `plan_id, participant_id, born` in a subquery that may be theirs."""
-    born = "birth_date" if "birth_date" in table.schema.names else "NULL"
-    return f"""SELECT DISTINCT plan_id, participant_id, CAST({born} AS VARCHAR) AS born
-        FROM {rows} WHERE {people.candidates_sql("participant_id")}"""
+def _applied(store: Warehouse) -> dict[str, Any]:
+    total = store.query("SELECT coalesce(sum(rows_erased), 0)::BIGINT FROM loads")[0][0].as_py()
+    standing = [entry for entry in read_record(store.root) if not entry["lifted"]]
+    return {"rows_erased": total, "erasures": sorted(entry["id"] for entry in standing)}
 
 
-def keys_sql(keys: Iterable[tuple[str, str]]) -> str:
-    """An SQL condition that holds for these plans and participants."""
-    tests = (f"(plan_id = {literal(p)} AND participant_id = {literal(i)})" for p, i in sorted(keys))
-    return " OR ".join(tests) or "false"
+def note_applied(store: Warehouse) -> None:
+    write_json(store.root / _APPLIED, _applied(store))
 
 
-def owns_rejected(people: People, row: dict[str, Any], plans: Collection[str]) -> bool:
-    """For a row of `rejected_rows`, whose key may be missing, misspelled or in another column."""
-    try:
-        cells = [str(cell or "") for cell in json.loads(row["original_row"]).values()]
-    except (ValueError, AttributeError, RecursionError):
-        cells = []
-    if row["rule"] == "unreadable_row" or not cells:
-        return people.own_line(row["original_row"], plans)
-    fields = json.loads(row["editable_row"] or "{}")
-    plan, person = (exact(fields.get(name) or "") for name in ("plan_id", "participant_id"))
-    born = fields.get("birth_date") or ""
-    born = born if len(born) == 10 and born[4::3] == "--" else None
-    if person and people.own(plan or None, person, born):
-        return True
-    if plan in plans and any(map(str.isdigit, person)):
+def may_have_returned(store: Warehouse) -> bool:
+    """Whether an erasure was cut short, or the tables were put back to a time before one."""
+    if not erased_people(store):
         return False
-    if born and plan and person and people.own(None, person, born):
-        return people.own_birth(person, born)
-    return people.own_cells(cells, plans)
+    noted, found = read_json(store.root / _APPLIED), _applied(store)
+    is_known = set(found["erasures"]) <= set(noted.get("erasures", ()))
+    return not is_known or found["rows_erased"] < noted["rows_erased"]
 
 
 def known_plans(store: Warehouse) -> set[str]:
     if not store.exists():
         return set()
     return set(store.query("SELECT DISTINCT plan_id FROM participants")["plan_id"].to_pylist())
-
-
-def lines_of(people: People, batch: Batch, plans: Collection[str] = ()) -> set[int]:
-    """The lines of a batch's good and rejected rows that are these people's."""
-    rows = f"({batch.good_sql})"
-    found = select(candidate_keys(people, batch.definition, rows)).to_pylist()
-    keys = {(k["plan_id"], k["participant_id"]) for k in found if people.own(*k.values())}
-    lines = set(select(f"SELECT line FROM {rows} WHERE {keys_sql(keys)}")["line"].to_pylist())
-    if batch.rejects_files:
-        plans = {*plans, *select(f"SELECT DISTINCT plan_id FROM {rows}")["plan_id"].to_pylist()}
-    for file in batch.rejects_files:
-        rejected = pq.read_table(file).to_pylist()
-        lines |= {row["line"] for row in rejected if owns_rejected(people, row, plans)}
-    return lines
 
 
 def drop_erased(store: Warehouse, batch: Batch) -> tuple[Batch, int]:

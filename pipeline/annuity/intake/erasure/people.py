@@ -7,8 +7,9 @@ is theirs only with their birth date, or with none, and never if it was seen to 
 import hashlib
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from annuity.common.sql import literal
 
@@ -48,13 +49,22 @@ def coarse_sql(column: str) -> str:
     return f"ltrim(lower(regexp_replace({bare}, '[^A-Za-z0-9]', '', 'g')), '0')"
 
 
+def _traits(row: Mapping[str, Any]) -> list[str]:
+    """What tells whose a row is when its identifier is lost: a birth date with a name or a sum."""
+    name = row.get("name") or f"{row.get('first_name') or ''} {row.get('last_name') or ''}"
+    words = " ".join(sorted(re.findall(r"\w+", name.casefold())))
+    balance = str(row.get("balance") or "")
+    balance = balance.rstrip("0").rstrip(".") if "." in balance else balance
+    return [f"{row['birth_date']} {text}" for text in (words, balance) if text]
+
+
 def _hashed(key: bytes, *parts: str) -> str:
     return hashlib.sha256((key.hex() + "\x1f".join(parts)).encode(errors="replace")).hexdigest()
 
 
 @dataclass(frozen=True)
 class Person:
-    """Each mark is the keyed hash of one fact, and every fact includes the identifier."""
+    """Each mark is the keyed hash of one fact about them."""
 
     key: bytes
     index: str
@@ -66,19 +76,21 @@ class Person:
         key: bytes,
         plan_id: str,
         participant_id: str,
-        birth_dates: Iterable[str] = (),
+        rows: Iterable[Mapping[str, Any]] = (),
         others: Iterable[tuple[str, str]] = (),
     ) -> "Person":
-        """`others` are the plans and identifiers of people who are spelled nearly alike."""
+        """`rows` are theirs. `others` are the keys of people who are spelled nearly alike."""
         like = loose(participant_id)
-        facts = [
+        facts: list[tuple[str, ...]] = [
             ("is", exact(plan_id), exact(participant_id)),
             ("id", exact(participant_id)),
             ("like", like),
             ("plan", like, loose(plan_id)),
-            *(("born", like, day) for day in birth_dates),
             *(("not", exact(plan), exact(person)) for plan, person in others),
         ]
+        for row in rows:
+            facts.append(("born", like, str(row["birth_date"])))
+            facts += [(trait, plan) for trait in _traits(row) for plan in (loose(plan_id), "")]
         marks = frozenset(_hashed(key, *fact) for fact in facts)
         return cls(key, _hashed(key, _coarse(participant_id)), marks)
 
@@ -135,12 +147,21 @@ class People:
         like = loose(participant_id)
         return any(p.has("born", like, born) for p in self._candidates(participant_id))
 
-    def own_line(self, text: str, plans: Collection[str]) -> bool:
+    def own_nameless(self, row: Mapping[str, Any]) -> bool:
+        """For a row with a birth date and no identifier. A name counts before a balance."""
+        plan = loose(row.get("plan_id") or "")
+        everyone = (p for by in self._by_key.values() for alike in by.values() for p in alike)
+        traits = _traits(row)[:1]
+        return any(person.has(trait, plan) for person in everyone for trait in traits)
+
+    def own_line(self, text: str, plans: Collection[str], by_place: bool = True) -> bool:
         """For a line that could not be split. `plans` are those known to exist."""
         cells, words = _DELIMITER.split(text), _WORD.findall(text)
         if len(cells) < 3 or text.lstrip().startswith(("{", "[", "<")):
-            return self.own_cells(words, plans)
-        return self.own_cells(cells, plans) or self.own_cells([*cells, *words], plans, False)
+            return self.own_cells(words, plans, by_place)
+        return self.own_cells(cells, plans, by_place) or self.own_cells(
+            [*cells, *words], plans, False
+        )
 
     def own_cells(
         self, cells: Sequence[str], plans: Collection[str], by_place: bool = True

@@ -1,0 +1,182 @@
+"""Which rows of a batch, a table or a file are erased people's."""
+
+import json
+import re
+import tempfile
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow.parquet as pq
+
+from annuity.common.errors import AnnuityError, PassingError, SetupError
+from annuity.common.sql import literal, select
+from annuity.intake.batch import Batch, read_batch
+from annuity.intake.containers.sources import open_table
+from annuity.intake.erasure.people import People, exact, is_distinctive
+from annuity.intake.layout.headers import header_score, known_fields
+from annuity.intake.options import ReadOptions
+from annuity.intake.raw import Source
+from annuity.intake.values.parsing import as_text, trimmed
+from annuity.warehouse.definitions import Definition
+
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_NO_RECORD = re.compile(
+    r"\W*(t|h|tr|trl|tlr|hdr|eof)\b|.*\b((sub)?totals?|trailer|header|count|records|page)\b", re.I
+)
+
+
+def candidate_keys(people: People, table: Definition, rows: str) -> str:
+    """A query for the `plan_id, participant_id, born` in a subquery that may be theirs."""
+    born = "birth_date" if "birth_date" in table.schema.names else "NULL"
+    return f"""SELECT DISTINCT plan_id, participant_id, CAST({born} AS VARCHAR) AS born
+        FROM {rows} WHERE {people.candidates_sql("participant_id")}"""
+
+
+def keys_sql(keys: Iterable[tuple[str, str]]) -> str:
+    """An SQL condition that holds for these plans and participants."""
+    listed = ", ".join(f"[{literal(plan)}, {literal(person)}]" for plan, person in sorted(keys))
+    return f"[plan_id, participant_id] IN (SELECT unnest([{listed}]))" if listed else "false"
+
+
+def owns_rejected(people: People, row: dict[str, Any], plans: Collection[str]) -> bool:
+    """For a row of `rejected_rows`, whose key may be missing, misspelled or in another column."""
+    if row["rule"] == "unreadable_row":
+        return people.own_line(row["original_row"], plans)
+    fields = json.loads(row["editable_row"] or "{}")
+    plan, person = (exact(fields.get(name) or "") for name in ("plan_id", "participant_id"))
+    born = fields["birth_date"] if _ISO_DATE.fullmatch(fields.get("birth_date") or "") else None
+    if person and people.own(plan or None, person, born):
+        return True
+    if born and (not person or row["field"] == "participant_id") and people.own_nameless(fields):
+        return True
+    if plan in plans and any(map(str.isdigit, person)):
+        return False
+    if born and plan and person and people.own(None, person, born):
+        return people.own_birth(person, born)
+    try:
+        cells = [str(cell or "") for cell in json.loads(row["original_row"]).values()]
+    except (ValueError, AttributeError):
+        return people.own_line(row["original_row"], plans)
+    # With a birth date in its place nothing has shifted, and a small number is no identifier.
+    return people.own_cells(cells, plans, by_place=not born)
+
+
+def lines_of(people: People, batch: Batch, plans: Collection[str] = ()) -> set[int]:
+    """The lines of a batch's good and rejected rows that are these people's."""
+    rows = f"({batch.good_sql})"
+    found = select(candidate_keys(people, batch.definition, rows)).to_pylist()
+    keys = {(k["plan_id"], k["participant_id"]) for k in found if people.own(*k.values())}
+    lines = set(select(f"SELECT line FROM {rows} WHERE {keys_sql(keys)}")["line"].to_pylist())
+    if batch.rejects_files:
+        plans = {*plans, *select(f"SELECT DISTINCT plan_id FROM {rows}")["plan_id"].to_pylist()}
+    for file in batch.rejects_files:
+        rejected = pq.read_table(file).to_pylist()
+        lines |= {row["line"] for row in rejected if owns_rejected(people, row, plans)}
+    return lines
+
+
+@dataclass
+class Reading:
+    """What the reader made of a file: the lines on which records start, and whose they are."""
+
+    theirs: set[int] = field(default_factory=set)
+    records: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
+    plans: set[str] = field(default_factory=set)
+
+    @classmethod
+    def of(cls, theirs: set[int], lines: Sequence[int], plans: Iterable[str]) -> "Reading":
+        records = np.zeros(int(np.max(lines, initial=0)) + 1, bool)
+        records[np.asarray(lines, int)] = True
+        return cls(theirs, records, set(plans))
+
+    def is_record(self, line: int) -> bool:
+        return line < len(self.records) and bool(self.records[line])
+
+    def __bool__(self) -> bool:
+        return bool(len(self.records))
+
+
+@dataclass(frozen=True)
+class Search:
+    """Whom to look for in a file, and how it was read.
+
+    `spelled` is the identifier itself, which is known only while the erasure runs. A file that
+    came in as another kind `is_astray`, and is searched only if it reads as this one.
+    """
+
+    people: People
+    kind: Definition
+    options: ReadOptions
+    plans: frozenset[str]
+    spelled: str = ""
+    is_astray: bool = False
+
+    def read(self, path: Path, sheet: str | None = None) -> Reading:
+        """By the fullest way that works: a refused file, or one edited before, may not load."""
+        options = replace(self.options, sheet=sheet, combine_rows=False)
+        for attempt in (self._checked, self._checked_for_any_period, self._by_columns):
+            with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
+                try:
+                    return attempt(Source(path, path.name, options, Path(scratch)))
+                except (SetupError, PassingError):
+                    raise
+                except AnnuityError:
+                    continue
+        return Reading(plans=set(self.plans))
+
+    def _checked(self, source: Source, **supplied: date) -> Reading:
+        batch = read_batch(source, self.kind, today=date.today(), supplied=supplied)
+        good = select(f"SELECT line FROM ({batch.good_sql})")["line"].to_numpy()
+        rejected = select(f"SELECT line FROM ({batch.rejects_sql})")["line"].to_numpy()
+        plans = select(f"SELECT DISTINCT plan_id FROM ({batch.good_sql})")["plan_id"].to_pylist()
+        theirs = lines_of(self.people, batch, self.plans)
+        return Reading.of(theirs, [*good, *rejected], {*self.plans, *plans})
+
+    def _checked_for_any_period(self, source: Source) -> Reading:
+        return self._checked(source, period_end=date(date.today().year, 12, 31))
+
+    def _by_columns(self, source: Source) -> Reading:
+        table = open_table(source, header_score(source, self.kind))
+        fields = known_fields(source, self.kind, table.header)
+        if "participant_id" not in fields:
+            raise AnnuityError("No column is the identifier.")
+        theirs, lines, plans = set(), [], set(self.plans)
+        plan_set = self.options.values_set().get("plan_id")
+        for piece in table.pieces:
+            raw = piece.read()
+            plan_ids, people = (
+                trimmed(as_text(raw.column(fields.index(name)))).to_pylist()
+                if name in fields
+                else [plan_set] * len(raw)
+                for name in ("plan_id", "participant_id")
+            )
+            for line, plan, person in zip(raw["line"].to_pylist(), plan_ids, people, strict=True):
+                # A row that may have shifted, or be a trailer, is left to `owns_other_line`.
+                if person and any(map(str.isdigit, person)) and not _NO_RECORD.match(plan or ""):
+                    lines.append(line)
+                    plans.add(plan or "")
+                    if self.people.own(plan, person, None if is_distinctive(person) else ""):
+                        theirs.add(line)
+                elif person and self.people.own(plan, person, ""):
+                    theirs.add(line)
+        return Reading.of(theirs, lines, plans - {""})
+
+    def owns_other_line(self, text: str, reading: Reading) -> bool:
+        """For a line that is no record: a title, a skipped row, any line of an unreadable file."""
+        if self.is_astray and not reading:
+            return False
+        sources, plan = self.options.field_sources(), self.options.values_set().get("plan_id")
+        is_record = not _NO_RECORD.match(text)
+        with suppress(KeyError):
+            if at := sources["participant_id"].positions:
+                if "plan_id" in sources and (plan_at := sources["plan_id"].positions):
+                    plan = text[plan_at[0] - 1 : plan_at[1]]
+                person = text[at[0] - 1 : at[1]]
+                if is_record and exact(person) and self.people.own(plan, person, ""):
+                    return True
+        return self.people.own_line(text, reading.plans, by_place=is_record)
