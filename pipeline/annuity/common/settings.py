@@ -67,7 +67,7 @@ class Settings:
 def settings() -> Settings:
     """The settings in force, all checked. Read afresh, so a long-lived worker sees changes."""
     types = {field.name: field.type for field in fields(Settings)}
-    file = _file()
+    file = settings_file()
     values = {}
     for name, value in _read_file(file).items():
         if name not in types:
@@ -90,7 +90,7 @@ def alert_setting(name: str) -> str:
     if given := os.environ.get(f"ANNUITY_{name.upper()}"):
         return given
     try:
-        return str(_read_file(_file()).get(name, ""))
+        return str(_read_file(settings_file()).get(name, ""))
     except SetupError:
         return _on_its_line(name)
 
@@ -98,13 +98,13 @@ def alert_setting(name: str) -> str:
 def _on_its_line(name: str) -> str:
     """A setting from a file that has a mistake on some other line."""
     with suppress(OSError, ValueError):
-        for line in _file().read_text(encoding="utf-8-sig").splitlines():
+        for line in settings_file().read_text(encoding="utf-8-sig").splitlines():
             if line.partition("=")[0].strip() == name:
                 return str(tomllib.loads(line)[name])
     return ""
 
 
-def _file() -> Path:
+def settings_file() -> Path:
     return Path(os.environ.get("ANNUITY_CONFIG") or "annuity.toml")
 
 

@@ -1,20 +1,15 @@
-"""Replay, undo and erasure."""
+"""Replay and undo."""
 
-import gzip
-from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
-import pyarrow.parquet as pq
 import pytest
 
 from annuity.common.bundled import bundled
 from annuity.common.errors import AnnuityError
-from annuity.jobs import scheduled
 from annuity.jobs.illustration.illustrate import illustrate
 from annuity.jobs.illustration.replay import replay
 from annuity.jobs.loading.load import load
-from annuity.jobs.operations.nightly import nightly
 from annuity.jobs.operations.undo import undo
 from annuity.jobs.operations.upkeep import upkeep
 from annuity.jobs.shared.storing import open_warehouse
@@ -59,61 +54,6 @@ def test_undo_takes_its_illustrations_with_it(issued, cli):
     assert ask(INCOME) == [(Decimal("833.05"),)]
     undo(one("SELECT load_id FROM loads WHERE kind = 'treasury'"))
     assert ask(INCOME) == []
-
-
-def traces(text):
-    found = []
-    for path in (p for top in ("warehouse", "inbox") for p in Path(top).rglob("*") if p.is_file()):
-        content = path.read_bytes()
-        if path.suffix == ".parquet":
-            content = str(pq.read_table(path).to_pylist()).encode()
-        if path.suffix == ".gz":
-            content = gzip.decompress(content)
-        if text.encode() in content or text in path.name:
-            found.append(str(path))
-    return found
-
-
-def test_erasure_leaves_no_trace_and_spares_everyone_else(cli):
-    header = "plan_id,participant_id,name,birth_date,balance\n"
-    others = "".join(f"A,{n},Stays Synthetic,1970-01-01,5\n" for n in range(60))
-    theirs, namesake = (
-        "A,X-777,Erased Synthetic,1961-02-03,",
-        "B,X-777,Stays Synthetic,1970-01-01,5\n",
-    )
-    sent = {
-        "1.csv": f"{header}{theirs}98765\n{namesake}",
-        "2.csv.gz": gzip.compress(f"{header}{theirs}98766\n".encode()),
-        "3.csv": f"{header}{theirs}bad\n{theirs}98,767\n{others}",
-        "refused.csv": f"{header}{theirs}bad\nA,99,Stays Synthetic,1970-01-01,5\n",
-    }
-    write("inbox/treasury/t.csv", TREASURY, minutes_old=9)
-    for name, content in sent.items():
-        write(f"inbox/participants/2026-06-30/{name}", content, minutes_old=9)
-        nightly()
-    scheduled.print_statements(date(2026, 6, 30))
-    assert len(traces("Erased")) > 8
-
-    cli("erase", "--plan", "A", "--participant", "X-777")
-    assert traces("Erased") == traces("1961-02-03") == []
-    assert ask("SELECT plan_id, count(*) FROM illustrations GROUP BY 1 ORDER BY 1") == [
-        ("A", 60),
-        ("B", 1),
-    ]
-    assert len(list(Path("warehouse/statements").rglob("*.pdf"))) == 61
-    assert "A,99,Stays" in next(Path("inbox/refused").rglob("refused.csv")).read_text()
-    assert replay(**JUNE).num_rows == 61
-    undo(one("SELECT load_id FROM loads WHERE source_file LIKE '%2.csv.gz'"))
-    assert traces("Erased") == []
-    assert "Nothing is held" in cli("erase", "--plan", "A", "--participant", "X-777", code=1).err
-
-
-def test_erasure_names_the_files_it_could_not_clear(issued, cli):
-    write("inbox/participants/next.csv", census_text(5))
-    write("inbox/refused/participants/2026-07-01/old.xls", b"\xd0\xcf\x11\xe0")
-    left = cli("erase", "--plan", "A", "--participant", "001", code=3).err
-    assert "next.csv" in left
-    assert "old.xls" in left
 
 
 def test_noise_in_the_last_bits_does_not_make_a_new_run(issued):

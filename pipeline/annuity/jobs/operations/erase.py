@@ -22,7 +22,6 @@ from annuity.jobs.operations.erase_tables import Removed, identify, remove_peopl
 from annuity.jobs.shared import erased
 from annuity.jobs.shared.storing import Location, open_warehouse
 from annuity.warehouse.definitions import record_kind
-from annuity.warehouse.delta import Table
 from annuity.warehouse.store import Warehouse
 
 _ERASED = pa.schema({"place": pa.string(), "rows": pa.int64(), "done": pa.string()})
@@ -61,6 +60,8 @@ def erase_participant(
         if is_recorded := any(removed.rows.values()):
             erased.record_erasure(store, plan_id, participant_id, rows, others)
     places = list(_clear_warehouse(store, removed))
+    if was_erased:
+        erased.note_applied(store)
     places += _clear_inboxes(store, inbox, people, removed.mention, participant_id.strip())
     if not places:
         raise AnnuityError(
@@ -72,7 +73,7 @@ def erase_participant(
     if not is_recorded:
         with store.locked():
             erased.record_erasure(store, plan_id, participant_id, rows, others)
-    if was_whole or was_erased:
+    if was_whole:
         erased.note_applied(store)
     notice(
         "Later files will not bring them back. Erasure cannot reach older backups, exports, "
@@ -145,9 +146,8 @@ def _result(places: list[Cleared]) -> Erasure:
 
 
 def _clear_warehouse(store: Warehouse, removed: Removed) -> Iterator[Cleared]:
+    store.vacuum(tables_reached(), 0)
     with store.locked():
-        for name in tables_reached():
-            Table(store.folder.table(name)).vacuum(0)
         store.folder.sweep_staging(older_than=time.time())
     for name, rows in removed.rows.items():
         table, _, by_name = name.partition(",")

@@ -49,7 +49,8 @@ def _rows(transaction: Transaction, query: str) -> list[dict[str, Any]]:
 
 
 def _records(transaction: Transaction, kind: Definition) -> str:
-    return f"(FROM {transaction.scan(kind.table)} UNION ALL FROM {transaction.scan(kind.replaced_table)})"
+    current, replaced = map(transaction.scan, (kind.table, kind.replaced_table))
+    return f"(FROM {current} UNION ALL FROM {replaced})"
 
 
 def _records_where(transaction: Transaction, condition: str) -> list[dict[str, Any]]:

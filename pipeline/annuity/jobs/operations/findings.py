@@ -122,6 +122,10 @@ def _first_few(names: Sequence[str], most: int = 3) -> str:
 def _warehouse(store: Warehouse, night: Night, day: date) -> Iterator[Finding]:
     if not store.exists():
         return
+    if damage := store.damage():
+        what = f"Damaged in the warehouse: {counted(len(damage), 'file')}."
+        yield Finding("damaged", what, f"{damage[0]} `annuity verify` has the remedy.")
+        return
     if may_have_returned(store):
         what = "Erased people may be back in the tables."
         yield Finding("damaged", what, "Run `annuity erase --again`.")
@@ -216,7 +220,7 @@ def _rejected_and_held(snapshot: Snapshot) -> Iterator[Finding]:
             what = f"Rejected, and not yet mended: {counted(count, 'row')} of {kind}."
             yield Finding("rejected", what, "`annuity rejects LOAD --output FILE` exports them.")
     census = [row for row in loads if row["kind"] == "participants" and row["period_end"]]
-    # Only a rejected row or a deferred annuity can hold a person, so most periods need no roll call.
+    # Only a rejected row or a deferred annuity can hold a person: most periods need no roll call.
     periods = {row["period_end"] for row in census if row["has_rejects"]}
     query = """SELECT DISTINCT period_end FROM participants
         WHERE deferred_annuity_value > 0 OR deferred_income > 0"""
