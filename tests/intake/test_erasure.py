@@ -74,7 +74,7 @@ def test_however_a_row_is_spelled_or_broken_it_goes_and_no_one_elses_does():
         "A,0077,Synthetic, Gone,1961-02-03,900",
         "0077,Gone Synthetic,1961-02-03,900",
         "A;0077;Gone Synthetic;1961-02-03;900",
-        "A,Gone Synthetic,0077,1961-02-03,900",
+        "A,Gone Synthetic,0077,1961-02-03,bad",
         ",0077,Gone Synthetic,1961-02-03,900",
         "AA,0077,Gone Synthetic,1961-02-03,bad",
         "A,,Gone Synthetic,1961-02-03,900",

@@ -24,6 +24,8 @@ _TITLES = {
     "periods": "Period ends",
     "results": "Results to update",
     "caveats": "Caveats",
+    "issued": "Issued statements that have since changed",
+    "unsent": "People with no illustration issued in twelve months",
     "check": "Needs attention",
 }
 
@@ -32,7 +34,18 @@ _TITLES = {
 def status(
     period_end: OptionalPeriodEndOption = None,
     show: Annotated[
-        Literal["freshness", "loads", "rejects", "gate", "periods", "results", "caveats", "check"]
+        Literal[
+            "freshness",
+            "loads",
+            "rejects",
+            "gate",
+            "periods",
+            "results",
+            "caveats",
+            "issued",
+            "unsent",
+            "check",
+        ]
         | None,
         typer.Option(help="Only this table. --output without it writes freshness."),
     ] = None,
@@ -63,6 +76,9 @@ def status(
         emit(tables[show or "freshness"], output)
         return
     for name, table in tables.items():
+        if name in ("issued", "unsent") and table.num_rows:
+            print(f"{_TITLES[name]}: {table.num_rows:,}. `--show {name}` lists them.\n")
+            continue
         print(f"{_TITLES[name]}\n" if table.num_rows else f"{_TITLES[name]}: none")
         if table.num_rows:
             emit(table, None)

@@ -63,7 +63,8 @@ def owns_rejected(people: People, row: dict[str, Any], plans: Collection[str]) -
     except (ValueError, AttributeError):
         return people.own_line(row["original_row"], plans)
     # With a birth date in its place nothing has shifted, and a small number is no identifier.
-    return people.own_cells(cells, plans, by_place=not born)
+    is_a_word = bool(person) and not any(map(str.isdigit, person))
+    return people.own_cells(cells, plans, by_place=not born or is_a_word)
 
 
 def lines_of(people: People, batch: Batch, plans: Collection[str] = ()) -> set[int]:

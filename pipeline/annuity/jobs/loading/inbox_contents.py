@@ -65,7 +65,10 @@ def read_options(name: str, inbox: Inbox) -> ReadOptions | None:
         return None
     with inbox.fetched(file) as path:
         try:
-            return ReadOptions.from_file(path)
+            options = ReadOptions.from_file(path)
+            if options.header and int in map(type, options.mapping_entries().values()):
+                raise AnnuityError("A header must be in quotes.", "Or set header = false.")
+            return options
         except PassingError:
             raise
         except AnnuityError as error:

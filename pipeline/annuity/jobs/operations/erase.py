@@ -158,9 +158,11 @@ def _clear_warehouse(store: Warehouse, removed: Removed) -> Iterator[Cleared]:
         from annuity.reports.statement.erasure import erase_statements
 
         if not Path(folder).is_dir():
-            left = f"Their statement was issued to {folder}, which is not there. Clear any copy."
+            left = f"Their statement was issued to {folder}, no folder here. Clear it by hand."
             yield Cleared(folder, left=left)
-        elif count := sum(erase_statements(Path(folder), *key) for key in removed.keys):
+            continue
+        secret = store.secret("statements")
+        if count := sum(erase_statements(Path(folder), *k, secret=secret) for k in removed.keys):
             yield Cleared(folder, count, "deleted")
     page = store.root / "dashboard" / "index.html"
     if removed.mention and page.exists() and re.search(removed.mention, page.read_text("utf-8")):

@@ -87,11 +87,8 @@ def remove_people(transaction: Transaction, people: People, named: Iterable[Key]
                 removed.keys.add((row["plan_id"], row["participant_id"]))
     theirs = keys_sql(removed.keys)
     removed.mention = _mention(removed.keys, _records_where(transaction, theirs))
-    if "issued_statements" in personal:
-        query = (
-            f"SELECT DISTINCT folder FROM {transaction.scan('issued_statements')} WHERE {theirs}"
-        )
-        removed.statement_folders = {row["folder"] for row in _rows(transaction, query)}
+    query = f"SELECT DISTINCT folder FROM {transaction.scan('issued_statements')} WHERE {theirs}"
+    removed.statement_folders = {row["folder"] for row in _rows(transaction, query)}
 
     rejected = _their_rejected_rows(transaction, people)
     for kind in personal_kinds():
@@ -103,6 +100,7 @@ def remove_people(transaction: Transaction, people: People, named: Iterable[Key]
         ):
             its_own = matching({"load_id": row["load_id"]})
             transaction.update("loads", its_own, rows_erased=row["rows"])
+    _forget_lone_sums(transaction, theirs, rejected)
     removed.rows = {name: transaction.remove(name, theirs) for name in personal}
     removed.rows["rejected_rows"] = transaction.remove("rejected_rows", rejected)
     if removed.mention:
@@ -110,6 +108,23 @@ def remove_people(transaction: Transaction, people: People, named: Iterable[Key]
             count = _reword(transaction, name, columns, removed.mention)
             removed.rows[f"{name}, by name"] = count
     return removed
+
+
+def _forget_lone_sums(transaction: Transaction, theirs: str, rejected: str) -> None:
+    """Where a load stored or rejected nobody else, that total in the ledger is their balance."""
+    sources = [(_records(transaction, kind), theirs) for kind in personal_kinds()]
+    lone = [
+        literal(row["load_id"])
+        for rows, condition in [*sources, (transaction.scan("rejected_rows"), rejected)]
+        for row in _rows(
+            transaction,
+            f"""SELECT load_id FROM {rows} GROUP BY load_id
+            HAVING bool_and(coalesce({condition}, false))""",
+        )
+    ]
+    if lone:
+        sums = [name for name in stored_tables()["loads"].schema.names if "dollars" in name]
+        transaction.update("loads", f"load_id IN ({', '.join(lone)})", **dict.fromkeys(sums))
 
 
 def _their_rejected_rows(transaction: Transaction, people: People) -> str:

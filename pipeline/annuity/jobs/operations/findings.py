@@ -17,6 +17,7 @@ from annuity.common.ssn import mask_ssns
 from annuity.jobs.loading.inbox_contents import REASON_SUFFIX, contents, stored_kinds
 from annuity.jobs.loading.inbox_places import REFUSED, Inbox, Item, open_inbox
 from annuity.jobs.operations.watch import Night, killed
+from annuity.jobs.publishing.statement_issues import statements_owed
 from annuity.jobs.shared.erased import may_have_returned
 from annuity.jobs.shared.lineage import standing
 from annuity.jobs.shared.loaded import rows_left_out
@@ -137,6 +138,20 @@ def _warehouse(store: Warehouse, night: Night, day: date) -> Iterator[Finding]:
         for kind, count in stale.items():
             what = f"Out of date in {kind}: {counted(count, 'result')}."
             yield Finding("stale", what, "`annuity status --show results` has each remedy.")
+        yield from _statements_owed(snapshot)
+
+
+def _statements_owed(snapshot: Snapshot) -> Iterator[Finding]:
+    if not snapshot.rows("SELECT 1 FROM issued_statements LIMIT 1"):
+        return
+    stale, unsent = statements_owed(snapshot, date.today())
+    for row in stale.filter(stale["is_owed"])["period_end"].value_counts().to_pylist():
+        period_end, count = row["values"], counted(row["counts"], "statement")
+        remedy = f"Run `annuity statements --period-end {period_end} --issue`."
+        yield Finding("stale", f"Issued, and since changed: {count} of {period_end}.", remedy)
+    if count_late := len(unsent.filter(unsent["is_late"])):
+        what = f"No illustration issued in twelve months: {counted(count_late, 'participant')}."
+        yield Finding("late", what, "`annuity status --show unsent` lists them.")
 
 
 def _late_feeds(snapshot: Snapshot, day: date) -> Iterator[Finding]:

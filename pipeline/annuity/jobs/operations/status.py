@@ -17,6 +17,7 @@ from annuity.common.sql import Connection, identifier
 from annuity.jobs.assumptions.statutory import statutory_table, ten_year_rate
 from annuity.jobs.operations.findings import findings
 from annuity.jobs.operations.watch import last_night
+from annuity.jobs.publishing.statement_issues import statements_owed
 from annuity.jobs.shared.lineage import Entry, key_of, stale_sentence, standing
 from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
 from annuity.jobs.shared.storing import Location, open_warehouse
@@ -49,12 +50,13 @@ _CAVEATS = """SELECT result, code, count(DISTINCT result_key) AS results, max(re
 def status(
     *, period_end: DateLike | None = None, warehouse: Location = None
 ) -> dict[str, pa.Table]:
-    """The tables `freshness`, `loads`, `rejects`, `gate`, `periods`, `results`, `caveats`, `check`.
+    """The tables `freshness`, `loads`, `rejects`, `gate`, `periods`, `results`, `caveats` and more.
 
     Rejects and gate results cover the last 30 loads. `periods` says what is ready and what is
     lacking for `period_end`, else for the last quarter's end and the next. `results` lists the
     stored results that are stale, each with the cause, and `caveats` sums up the stored doubts.
-    `check` has a row for each thing that needs an operator, and none if all is well.
+    `issued` has the statements that changed after they were issued, and `unsent` the people with
+    none in twelve months. `check` has a row for each thing that needs an operator.
     """
     today = date.today()
     ends = _quarter_ends(today) if period_end is None else [as_date(period_end, "period end")]
@@ -69,12 +71,15 @@ def status(
             for entry, cause in doubted
             if cause and entry.kind == "illustrations"
         ]
+        changed, unsent = statements_owed(snapshot, today)
         return {
             "freshness": _freshness(snapshot.catalog),
             **found,
             "periods": pa.Table.from_pylist(periods),
             "results": pa.Table.from_pylist([_to_update(*each) for each in doubted], _RESULTS),
             "caveats": snapshot.query(_CAVEATS),
+            "issued": changed,
+            "unsent": unsent,
             "check": check(warehouse),
         }
 
