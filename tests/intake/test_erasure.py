@@ -117,7 +117,11 @@ def test_fixed_width():
     sent = "A0000771961020300900\r\n" + kept
     options = {"header": False, "mapping": mapping, "encoding": "cp037"}
     assert after(sent.encode("cp037"), "000077", **options) == kept.encode("cp037")
-    assert "cannot be told apart" in edit(sent, "000077").doubt
+    # Shifted, and with no options at all: then only a birth date can vouch for the identifier.
+    shifted = "A 0000771961020300900\r\n" + "A0000011970010100005\r\n" * 19
+    assert b"1961" not in after(shifted.encode("cp037"), "000077", **options)
+    assert b"1961" not in after(shifted, "000077")
+    assert "cannot be told apart" in edit(kept, "000077").doubt
 
 
 def test_json_lines():

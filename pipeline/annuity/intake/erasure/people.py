@@ -16,6 +16,8 @@ from annuity.common.sql import literal
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a\"'="
 _DATE_OR_AMOUNT = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\b.*|\$.*|-?\d+\.\d\d")
 _DELIMITER = re.compile(r"[,;\t|]")
+# A shorter identifier could be part of any number.
+_RUN_ON_LENGTHS = range(5, 25)
 _WORD = re.compile(r"[\w./-]+")
 
 
@@ -89,7 +91,7 @@ class Person:
             *(("not", exact(plan), exact(person)) for plan, person in others),
         ]
         for row in rows:
-            facts.append(("born", like, str(row["birth_date"])))
+            facts += [("born", like, str(row["birth_date"])), ("day", str(row["birth_date"]))]
             facts += [(trait, plan) for trait in _traits(row) for plan in (loose(plan_id), "")]
         marks = frozenset(_hashed(key, *fact) for fact in facts)
         return cls(key, _hashed(key, _coarse(participant_id)), marks)
@@ -119,7 +121,9 @@ class Person:
 class People:
     def __init__(self, people: Iterable[Person]) -> None:
         self._by_key: dict[bytes, dict[str, list[Person]]] = defaultdict(dict)
+        self._marks: set[str] = set()
         for person in people:
+            self._marks |= person.marks
             self._by_key[person.key].setdefault(person.index, []).append(person)
 
     def __bool__(self) -> bool:
@@ -150,13 +154,36 @@ class People:
     def own_nameless(self, row: Mapping[str, Any]) -> bool:
         """For a row with a birth date and no identifier. A name counts before a balance."""
         plan = loose(row.get("plan_id") or "")
-        everyone = (p for by in self._by_key.values() for alike in by.values() for p in alike)
-        traits = _traits(row)[:1]
-        return any(person.has(trait, plan) for person in everyone for trait in traits)
+        return any(self._anyone_has(trait, plan) for trait in _traits(row)[:1])
+
+    def _anyone_has(self, *fact: str) -> bool:
+        return any(_hashed(key, *fact) in self._marks for key in self._by_key)
+
+    def _own_run_on(self, text: str) -> bool:
+        """In fixed width nothing shows where an identifier ends, so a birth date must vouch."""
+        days = {
+            f"{year}-{month}-{day}"
+            for digits in re.findall(r"(?=(\d{8}))", re.sub(r"[-/.]", "", text))
+            for year, month, day in (
+                (digits[:4], digits[4:6], digits[6:]),
+                (digits[4:], digits[:2], digits[2:4]),
+            )
+            if "1900" < year < "2100" and "01" <= month <= "12"
+        }
+        theirs = [day for day in days if self._anyone_has("day", day)]
+        spans = ((at, size) for at in range(len(text) * bool(theirs)) for size in _RUN_ON_LENGTHS)
+        return any(
+            self._anyone_has("id", exact(word)) and self.own_birth(word, day)
+            for word in {text[at : at + size].strip() for at, size in spans}
+            for day in theirs
+            if len(word) in _RUN_ON_LENGTHS
+        )
 
     def own_line(self, text: str, plans: Collection[str], by_place: bool = True) -> bool:
         """For a line that could not be split. `plans` are those known to exist."""
         cells, words = _DELIMITER.split(text), _WORD.findall(text)
+        if len(cells) == 1 and self._own_run_on(text):
+            return True
         if len(cells) < 3 or text.lstrip().startswith(("{", "[", "<")):
             return self.own_cells(words, plans, by_place)
         return self.own_cells(cells, plans, by_place) or self.own_cells(

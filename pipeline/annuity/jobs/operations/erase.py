@@ -12,7 +12,9 @@ import pyarrow as pa
 
 from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.common.messages import notice
+from annuity.common.objects import is_url
 from annuity.common.ssn import mask_ssns, shown_id
+from annuity.common.transfers import mirrored
 from annuity.intake.erasure.people import People, Person, exact
 from annuity.intake.erasure.rows import Search
 from annuity.intake.options import ReadOptions
@@ -157,12 +159,18 @@ def _clear_warehouse(store: Warehouse, removed: Removed) -> Iterator[Cleared]:
     for folder in sorted(own | removed.statement_folders):
         from annuity.reports.statement.erasure import erase_statements
 
-        if not Path(folder).is_dir():
-            left = f"Their statement was issued to {folder}, no folder here. Clear it by hand."
+        if not (is_url(folder) or Path(folder).is_dir()):
+            left = f"Their statement was issued to {folder}, which has gone. Clear any copy."
             yield Cleared(folder, left=left)
             continue
         secret = store.secret("statements")
-        if count := sum(erase_statements(Path(folder), *k, secret=secret) for k in removed.keys):
+        count = 0
+        try:
+            with mirrored(folder) as copy:
+                count = sum(erase_statements(copy, *key, secret=secret) for key in removed.keys)
+        except (SetupError, PassingError, OSError) as fault:
+            yield Cleared(folder, left=f"Clear their statements from {folder} by hand. {fault}")
+        if count:
             yield Cleared(folder, count, "deleted")
     page = store.root / "dashboard" / "index.html"
     if removed.mention and page.exists() and re.search(removed.mention, page.read_text("utf-8")):
