@@ -65,8 +65,9 @@ def _edit(path: Path, scratch: Path, search: Search, wrappings: int) -> Edit:
         done = "replaced by an .xlsx of the other cells' values, since .xls cannot be edited"
         edit = Edit(rows=sheets.without_rows_xls(path, copy, search), suffix=".xlsx", done=done)
     else:
-        edit = Edit(rows=text.without_lines(path, copy, search), done="their lines taken out")
-    return replace(edit, copy=copy) if edit.rows else Edit()
+        rows, doubt = text.without_lines(path, copy, search)
+        edit = Edit(rows=rows, done="their lines taken out", doubt=doubt)
+    return replace(edit, copy=copy) if edit.rows else Edit(doubt=edit.doubt)
 
 
 def _unpack(packed: IO[bytes] | gzip.GzipFile, plain: Path, most_bytes: int) -> None:

@@ -24,12 +24,13 @@ _CLOSES_QUOTE = re.compile(r'([^"]|"")*"([,;\t|\r\n]|\Z)')
 _MOST_LINES_IN_A_CELL = 50
 # A longer line that the reader could not account for probably holds other people too.
 _LONGEST_RECORD = 4000
+_TANGLED = "holds the identifier, but its records cannot be told apart"
 
 
-def without_lines(path: Path, target: Path, search: Search) -> int:
-    """Write `target` if any record is theirs, and return how many are."""
+def without_lines(path: Path, target: Path, search: Search) -> tuple[int, str]:
+    """Write `target` if any record is theirs. Returns how many are, and any doubt."""
     reading, encoding = search.read(path), _encoding(path, search.options.encoding)
-    dropped, records, last = set[int](), 0, 0
+    dropped, records, last, doubt = set[int](), 0, 0, ""
     is_nested = not reading and _is_nested(path, encoding)
     for number, lines in _records(_lines(path, encoding), reading):
         text, last = "".join(lines), number + len(lines) - 1
@@ -37,9 +38,11 @@ def without_lines(path: Path, target: Path, search: Search) -> int:
             is_theirs = number in reading.theirs
         else:
             is_theirs = search.owns_other_line(text.strip("\ufeff\r\n\x85"), reading)
-            is_tangled = is_nested or len(text) > _LONGEST_RECORD
-            if is_tangled if is_theirs else not reading and _runs_on(text, search):
-                raise AnnuityError("holds the identifier, but its records cannot be told apart")
+            is_whole_file = number == 1 and text[-1] not in "\r\n\x85"
+            if is_theirs and (is_nested or is_whole_file or len(text) > _LONGEST_RECORD):
+                raise AnnuityError(_TANGLED)
+            if not (is_theirs or reading) and _runs_on(text, search):
+                doubt = _TANGLED
         if is_theirs:
             dropped.update(range(number, last + 1))
             records += 1
@@ -52,7 +55,7 @@ def without_lines(path: Path, target: Path, search: Search) -> int:
                     file.write(line)
                 elif number == 1 and line.startswith("\ufeff"):
                     file.write("\ufeff")
-    return records
+    return records, doubt
 
 
 def _runs_on(text: str, search: Search) -> bool:

@@ -13,7 +13,7 @@ from filelock import FileLock
 from annuity.common import objects
 from annuity.common.errors import SetupError
 from annuity.common.messages import warn
-from annuity.common.settings import _file as settings_file
+from annuity.common.settings import settings_file
 from annuity.jobs.operations.verify import untied_totals
 from annuity.jobs.shared.erased import RECORD, erased_people
 from annuity.jobs.shared.storing import Location, now, open_warehouse

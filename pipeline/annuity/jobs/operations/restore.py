@@ -8,7 +8,7 @@ from pathlib import Path
 from annuity.common.errors import SetupError
 from annuity.common.files import read_toml
 from annuity.common.messages import notice, warn
-from annuity.common.settings import _file as settings_file
+from annuity.common.settings import settings_file
 from annuity.jobs.operations.backup import SETTINGS, Backup
 from annuity.jobs.shared.erased import RECORD, carry_erasures, erased_people
 from annuity.jobs.shared.storing import Location, open_warehouse
