@@ -73,7 +73,7 @@ class ReadCheck:
         words = set(re.findall(r"\w+", text := text.lower()))
         named = words & self._names
         for table in named & set(self.damage):
-            if self.damage[table] and re.search(rf"(?<![\w']){table}\b", text):
+            if self.damage[table] and re.search(rf"(?<![\w']){table}\b", text):  # Not a literal.
                 refuse(self.damage[table])
         # Once the settings are locked, it would be too late to start.
         if not self._is_logging and (named or "lock_configuration" in text):

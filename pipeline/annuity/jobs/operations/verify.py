@@ -1,10 +1,11 @@
 """Checks every stored byte and total."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 
 from annuity.common.errors import SetupError
 from annuity.common.messages import warn
-from annuity.common.sql import Connection, identifier
+from annuity.common.sql import Connection, identifier, literal
 from annuity.jobs.shared.erased import erased_people
 from annuity.jobs.shared.storing import Location, open_warehouse
 from annuity.warehouse.catalog import published_hash
@@ -94,22 +95,23 @@ def _row_totals(catalog: Connection) -> list[tuple[str, int, int]]:
 
 
 def _untied_dollars(catalog: Connection) -> list[str]:
-    """The amounts are left out of the message: one person's may be a whole load's."""
-    as_loaded = """(FROM loads WHERE outcome = 'loaded' AND dollars_stored IS NOT NULL
-        AND rows_erased = 0 AND NOT contains(coalesce(correction, ''), 'keep_absent'))"""
+    """The amounts are left out of the message: one person's may be the whole sum."""
+    kinds = catalog.execute(
+        """SELECT kind, max(dollars_field), sum(dollars_stored) FILTER (is_as_sent),
+            list(load_id) FILTER (NOT is_as_sent)
+        FROM (
+            SELECT *, dollars_stored IS NOT NULL AND rows_erased = 0
+                AND NOT contains(coalesce(correction, ''), 'keep_absent') AS is_as_sent
+            FROM loads WHERE outcome = 'loaded'
+        ) GROUP BY kind HAVING bool_or(is_as_sent)"""
+    ).fetchall()
     damage = []
-    for kind, field in catalog.execute(
-        f"SELECT DISTINCT kind, dollars_field FROM {as_loaded}"
-    ).fetchall():
-        untied = catalog.execute(
-            f"""SELECT load_id FROM {as_loaded} JOIN (
-                SELECT load_id, coalesce(sum({identifier(field)}), 0) AS summed
-                FROM {_all_rows(record_kinds()[kind])} GROUP BY load_id
-            ) USING (load_id) WHERE dollars_field = ? AND abs(summed - dollars_stored) > 0.01""",
-            [field],
-        )
-        damage += [
-            f"The {field} of load {load_id} does not add up to its dollars_stored."
-            for (load_id,) in untied.fetchall()
-        ]
+    for kind, field, expected, left_out in kinds:
+        # Naming no load spares the reading of a second column.
+        chosen = f"load_id NOT IN ({', '.join(map(literal, left_out))})" if left_out else "true"
+        [(found,)] = catalog.execute(
+            f"SELECT sum({identifier(field)}) FROM {_all_rows(record_kinds()[kind])} WHERE {chosen}"
+        ).fetchall()
+        if round(Decimal(found or 0) - expected, 2):
+            damage.append(f"The {field} of {kind} does not add up to the loads' dollars_stored.")
     return damage
