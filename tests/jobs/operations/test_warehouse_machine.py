@@ -24,6 +24,8 @@ import annuity
 from annuity.jobs.operations.backup import backup
 from annuity.jobs.operations.restore import restore
 from annuity.jobs.operations.verify import verify
+from annuity.jobs.shared.erased import may_have_returned
+from annuity.jobs.shared.storing import open_warehouse
 from tests.samples import CENSUS_HEADER, write
 from tests.warehouse.damage import killed
 
@@ -68,6 +70,7 @@ class Machine(RuleBasedStateMachine):
         assert sorted(rows) == sorted(self.expected().items())
         assert self.standing() == [load_id for load_id, _, _ in self.loads]
         assert verify(**self.where).damage == []
+        assert not may_have_returned(open_warehouse(self.root))
         assert DeltaTable(self.root / "delta/participants").count() == len(rows)
         assert not self.erased & set(
             self.column("SELECT participant_id FROM replaced_participants")

@@ -94,10 +94,11 @@ def _swap(staged: Folder, folder: Folder, replaced: Path) -> None:
     keys = {key.name for key in staged.secrets.glob("*.key")}
     for name in keys:
         (staged.secrets / name).replace(private_folder(folder.secrets) / name)
-    if (staged.root / RECORD).exists():
-        (staged.root / RECORD).replace(folder.root / RECORD)
-    else:
+    if not (staged.root / RECORD).exists():
         (folder.root / RECORD).unlink(missing_ok=True)
+    # The record, and the note that these tables have been cleared by it.
+    for file in sorted(staged.root.glob("erasures*.json")):
+        file.replace(folder.root / file.name)
     for key in folder.secrets.glob("*.key"):
         if key.name not in keys:
             key.unlink()
