@@ -33,6 +33,8 @@ def write_inputs(folder):
     quotes_file(100, folder / "few-quotes.csv")
     quotes_file(QUOTES, folder / "quotes.csv")
     book = synthetic_contracts(min(CONTRACTS, 20_000), PERIOD_END, seed=1)
+    # The release guessed a variable annuity's past, so the two sides rightly differ on those.
+    book = book.filter(book["air_pct"].is_null())
     repeated(book, "contract_id", CONTRACTS, folder / "contracts.csv")
     inbox = folder / "inbox"
     ready_in_inbox(quotes_file(2_500, folder / "night.csv"), inbox / "quotes")

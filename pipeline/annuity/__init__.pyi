@@ -37,12 +37,15 @@ from .jobs.market.benchmarks import market_index as market_index
 from .jobs.market.benchmarks import market_sample as market_sample
 from .jobs.market.income_value import explain_value as explain_value
 from .jobs.market.income_value import value_contracts as value_contracts
+from .jobs.operations.backup import backup as backup
 from .jobs.operations.erase import erase_participant as erase_participant
 from .jobs.operations.nightly import nightly as nightly
 from .jobs.operations.query import sql as sql
+from .jobs.operations.restore import restore as restore
 from .jobs.operations.status import status as status
 from .jobs.operations.undo import undo as undo
 from .jobs.operations.upkeep import upkeep as upkeep
+from .jobs.operations.verify import verify as verify
 from .jobs.operations.withdraw import withdraw as withdraw
 from .jobs.publishing.comment import write_comment as write_comment
 from .jobs.publishing.dashboard import write_dashboard as write_dashboard

@@ -168,14 +168,17 @@ def _xlsx(parts: Iterator[pa.Table], schema: pa.Schema, path: Path) -> None:
     options = {"constant_memory": True, "nan_inf_to_errors": True, "remove_timezone": True}
     with xlsxwriter.Workbook(path, options) as workbook:
         sheet = workbook.add_worksheet()
-        heading = workbook.add_format({"bold": True, "bottom": 1})
+        kinds = plain(schema.empty_table()).schema.types
         formats = [
-            workbook.add_format({"num_format": _cell_format(kind)})
-            for kind in plain(schema.empty_table()).schema.types
+            workbook.add_format({"num_format": _cell_format(kind), "align": "right"})
+            for kind in kinds
         ]
         sheet.freeze_panes(1, 0)
         for column, name in enumerate(schema.names):
             sheet.set_column(column, column, max(13, len(name) + 2))
+            # A heading stands over its values, or a figure is read as its neighbour's.
+            align = "left" if pa.types.is_string(kinds[column]) else "right"
+            heading = workbook.add_format({"bold": True, "bottom": 1, "align": align})
             sheet.write_string(0, column, name, heading)
         for number, row in enumerate(_rows(parts), start=1):
             too_long = any(isinstance(v, str) and len(v) > _XLSX_MOST_CHARACTERS for v in row)
