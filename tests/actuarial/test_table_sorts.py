@@ -71,6 +71,14 @@ def outcome_as_mortality(number, part, caplog):
     return outcome
 
 
+def test_select_rates_give_a_value_near_the_ultimate_one():
+    life = Contracts(age=60, payment_frequency="annual")
+    for number in (812, 996, 2360, 3209):
+        table = Mortality.soa(number)
+        select, ultimate = (present_value(life, each, FIVE) for each in (table, table.ultimate()))
+        assert ultimate < select < 1.1 * ultimate
+
+
 def outcome_as_scale(number):
     try:
         scale = Improvement.soa(number)

@@ -216,8 +216,8 @@ def test_our_rates_against_acgas_at_every_age(caplog):
     gaps = {
         r["age"]: round(r["rounded_rate_pct"] - published[r["age"]], 1) for r in rates.to_pylist()
     }
-    print({age: gap for age, gap in gaps.items() if gap})
-    assert all(abs(gap) <= 0.1 for age, gap in gaps.items() if age <= 80)
+    higher = dict.fromkeys((11, 24, 37, 52, 57, 63, 71, 74), 0.1)
+    assert {age: gap for age, gap in gaps.items() if gap and age <= 80} == higher
     assert all(gap > 0 for age, gap in gaps.items() if age > 80)
     [said] = warnings(caplog)
     assert "ACGA" in said
@@ -260,7 +260,8 @@ def test_canadian_tax_is_on_the_table_of_the_issue_year(row):
         ).to_pylist()[0]
 
     then, now = quoted(2016), quoted(2017)
-    print(then["annual_tax_free"], then["life_expectancy_years"], (donation - receipt) / tax_free)
+    # Only the first example states its amount to the cent.
+    assert float(then["annual_tax_free"]) == pytest.approx(tax_free, abs=11 * tax_free.is_integer())
     assert float(then["tax_receipt"]) == receipt
     assert then["life_expectancy_years"] == pytest.approx((donation - receipt) / tax_free, abs=0.03)
     assert now["life_expectancy_years"] > then["life_expectancy_years"] + 1

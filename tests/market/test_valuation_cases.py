@@ -104,10 +104,10 @@ def test_the_bootstrapped_curve_agrees_with_quantlib(outside, cli):
             for how in ("bootstrapped", "treasury_only")
         )
         theirs = [float(row["quantlib"]) for row in (now, deferred)]
-        print(now["date"], 100 * (ours / theirs - 1), 100 * (standard / ours - 1))
         assert ours == pytest.approx(theirs, rel=0.0005)
         # The sizes that the manual gives for the standard's own method.
-        assert (abs(standard / ours - 1) < [0.025, 0.1]).all()
+        excess_pct = (100 * (standard / ours - 1)).round(1)
+        assert ((excess_pct >= [0.5, 1.2]) & (excess_pct <= [2.4, 7.5])).all()
 
     annuity.load("contracts", CASES / "employee-table.csv")
     cli("value", "--as-of", "2026-06-30", "--bootstrapped")

@@ -239,7 +239,7 @@ def project(
     ] = "standard",
     borrowing_spread_pct: Annotated[float, _pct("Points above the market rate to borrow.")] = 0,
     likely_pct: Annotated[float, _pct("The percentile of random paths that is still likely.")] = 90,
-    confidence_pct: Annotated[float, _pct("The confidence of the contingency surplus.")] = 99.9,
+    confidence_pct: Annotated[float, _pct("The confidence of the further capital.")] = 99.9,
     paths: Paths = 10_000,
     volatility_pct: Volatility = 1,
     seed: Seed = 0,
@@ -250,7 +250,7 @@ def project(
     output: OutputOption = None,
     options: Any = None,
 ) -> None:
-    """Project along rate paths, for the reserve and the contingency surplus."""
+    """Project along rate paths, for the reserve and the further capital that is needed."""
     from annuity.jobs.gic import gic_project
 
     found = gic_project(

@@ -89,4 +89,4 @@ def _dead_elsewhere(book: Book) -> Array:
     ).sum()
     if pairs / _DISTINCT_LIVES < _MOST_COINCIDENCES:
         found |= matched(life, unnamed & apart, apart) | matched(life, apart, unnamed & apart)
-    return np.asarray(found.any(axis=0)[book.rows])
+    return np.asarray(found[:, book.rows].any(axis=0))

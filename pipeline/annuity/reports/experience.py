@@ -90,10 +90,7 @@ def _overview(full: FullStudy, facts: StudyFacts, lead: str) -> Iterator[Block]:
         ]
     )
     yield Heading("Overall result")
-    yield Paragraph(
-        "Under 100%, annuitants lived longer than the table expects, so annuities valued on it "
-        f"cost more than it shows. {_weight_of_evidence(total)}"
-    )
+    yield Paragraph(_in_words(total))
     rows = [
         [
             weight.capitalize(),
@@ -124,10 +121,14 @@ def _overview(full: FullStudy, facts: StudyFacts, lead: str) -> Iterator[Block]:
     )
 
 
-def _weight_of_evidence(total: Row) -> str:
-    if total["ratio_low"] is not None and not total["ratio_low"] <= 1 <= total["ratio_high"]:
-        return "The difference here is more than chance would explain."
-    return "The difference here may be chance alone."
+def _in_words(total: Row) -> str:
+    if total["ratio_low"] is None or total["ratio_low"] <= 1 <= total["ratio_high"]:
+        return "The deaths differ from the table's by no more than chance would explain."
+    fewer, too = ("Fewer", "low") if total["ratio"] < 1 else ("More", "high")
+    return (
+        f"{fewer} died than the table expects, beyond what chance would explain. If that goes on, "
+        f"annuities valued on the table are valued too {too}."
+    )
 
 
 def _data(full: FullStudy, facts: StudyFacts) -> Iterator[Block]:

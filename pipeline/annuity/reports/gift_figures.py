@@ -32,7 +32,7 @@ def key_figures(summary: Summary) -> KeyFigures:
     what = "liability: payments and gifts" if has_balances else "liability for the payments alone"
     figures = [
         (dollars(summary["liability"], 0), what + partial),
-        (number(summary["in_force"]), "agreements valued"),
+        (number(summary["in_force"]), f"agreement{'s' * (summary['in_force'] != 1)} valued"),
     ]
     if has_balances:
         loss = "cost of outliving balances, within the liability"
@@ -81,6 +81,8 @@ def position_table(summary: Summary) -> Table:
         for name, labels in lines.items()
         if (amount := summary[name]) is not None
     ]
+    if summary["rows_rejected"]:
+        rows[2][0] += ", before the liability of the rejected rows"
     caption = captioned("The fund's position", summary)
     return Table(["Measure", "Amount"], rows, caption, strong_rows=[2])
 

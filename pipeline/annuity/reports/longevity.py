@@ -72,7 +72,7 @@ def risk_report(
                 (number(last["base_value"], decimals), f"liability on {base_year} mortality"),
                 (
                     percent(last["var_pct"]),
-                    f"rise in it by {last['year']} that is {confidence} sure not to be passed",
+                    f"value at risk: {confidence} sure to rise by less up to {last['year']}",
                 ),
                 (
                     _chance(last["corridor_probability"]),
@@ -121,7 +121,7 @@ def _chance(probability: float) -> str:
 
 
 def _verdict(years: Sequence[Row], design: Design) -> str:
-    chance = f"the chance of a deficit above {exact_percent(design.corridor_pct)} of the liability"
+    chance = f"the chance that the liability rises by over {exact_percent(design.corridor_pct)}"
     limit = exact_percent(design.material_pct)
     if first := next((row["year"] for row in years if row["material"]), None):
         return f"Longevity risk is first material in {first}, when {chance} exceeds {limit}."

@@ -33,9 +33,10 @@ def section(snapshot: Snapshot) -> Section:
         f"{total['mortality_table']}."
     )
     snapshot.doubt(*caveats_of(snapshot, "experience_studies", total))
-    actual = "yearly income ended by death" if total["weight"] == "income" else "deaths"
+    ended = {"income": "yearly income ended by death", "contracts": "contracts ended by death"}
+    actual = ended.get(total["weight"], "deaths")
     figures = [
-        (as_percent(total["ratio"]), "actual to expected"),
+        (as_percent(total["ratio"]), "actual deaths as a share of the table's"),
         (
             as_percent(total["simulated_standard_error"] or total["standard_error"]),
             "standard error",
