@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from annuity.actuarial import Contracts, Curve, Mortality, cash_flows, present_value
+from annuity.common.bundled import bundled
 from annuity.common.errors import AnnuityError
 from tests.paths import FIGURES
 
@@ -48,3 +49,17 @@ def test_a_bootstrapped_curve_prices_each_bond_at_par(seed):
 def test_par_yields_that_no_curve_can_meet_are_refused():
     with pytest.raises(AnnuityError, match="30-year"):
         Curve.from_par_yields([20, 30], [1, 45])
+
+
+def test_the_bundled_417e_tables_equal_published_copies(outside):
+    def rates(path):
+        with path.open() as file:
+            return {(row["year"], row["age"]): float(row["qx"]) for row in csv.DictReader(file)}
+
+    ours = rates(bundled("schemas", "reference", "417e_computed_2024_2027.csv"))
+    theirs = {
+        key: qx for path in (outside / "irs").glob("*.csv") for key, qx in rates(path).items()
+    }
+    shared = ours.keys() & theirs.keys()
+    assert len(shared) == 106 + 51
+    assert {key: ours[key] for key in shared} == {key: theirs[key] for key in shared}

@@ -18,8 +18,7 @@ _DAYS_IN_YEAR = 365
 _DAY_BITS, _DAY_OFFSET = 22, 720_000
 # Past this, so many survivors share a birth date that the income cap binds too often.
 _CROWDED_BIRTHDAYS = 200
-# With this many of a sex born in a year, a stranger shares one's birthday one time in twenty.
-_RARE_BIRTH_YEAR = 18
+_TIMES_CHANCE = 5
 
 
 def people_with_birthdays(distinct_birth_dates: ArrayLike) -> Floats:
@@ -56,29 +55,37 @@ def _named_elsewhere(
     """The lives with no id of their own that are someone's who has one, and that person's.
 
     A widow is one. Sex, birth and death must agree. For the living, so must the partner's birth,
-    unless so few share her year of birth that a coincidence is unlikely.
+    unless the block has far more such matches than chance would give it.
     """
     life = (lives.birth_day.astype(np.int64) + _DAY_OFFSET) << 1 | lives.is_male
-    primary, joint = (
-        day_numbers(records[f"{role}_birth_date"])[lives.record] for role in ("primary", "joint")
-    )
-    partner, is_dead = np.where(lives.is_second, primary, joint), death > 0
-    cohort = 2 * year_and_month_day(lives.birth_day)[0] + lives.is_male
-    is_rare = np.bincount(cohort, is_named)[cohort] <= _RARE_BIRTH_YEAR
-    seekers, found = [], []
-    for evidence, holds in (
-        (partner.astype(np.int64) + _DAY_OFFSET, ~is_dead & ~is_rare & (partner != NEVER)),
-        (death.astype(np.int64), is_dead | is_rare),
-    ):
-        asking, named = np.flatnonzero(holds & ~is_named), np.flatnonzero(holds & is_named)
-        clue = evidence << _DAY_BITS + 1 | life
-        place = pc.index_in(clue[asking], pa.array(clue[named])).fill_null(-1).to_numpy()
-        seeker, match = asking[place >= 0], named[place[place >= 0]]
+
+    def matches(among: Bools, evidence: Ints) -> NDArray[np.intp]:
+        asking, named = np.flatnonzero(among & ~is_named), np.flatnonzero(among & is_named)
+        asked, known = (
+            (evidence[rows].astype(np.int64) + _DAY_OFFSET) << _DAY_BITS + 1 | life[rows]
+            for rows in (asking, named)
+        )
+        place = pc.index_in(asked, pa.array(known)).fill_null(-1).to_numpy()
+        pairs = np.stack([asking[place >= 0], named[place[place >= 0]]])
         # Twins who share a contract are two people.
-        apart = lives.record[seeker] != lives.record[match]
-        seekers.append(seeker[apart])
-        found.append(match[apart])
-    return np.concatenate(seekers), np.concatenate(found)
+        return pairs[:, lives.record[pairs[0]] != lives.record[pairs[1]]]
+
+    is_dead = death > 0
+    found = [matches(is_dead, lives.death_day)]
+    if (asking := ~is_dead & ~is_named).any():
+        cohort = 2 * year_and_month_day(lives.birth_day)[0] + lives.is_male
+        by_chance = np.bincount(cohort, is_named & ~is_dead)[cohort[asking]].sum() / _DAYS_IN_YEAR
+        living = matches(~is_dead, death)
+        if living.shape[1] < _TIMES_CHANCE * by_chance:
+            primary, joint = (
+                day_numbers(records[f"{role}_birth_date"])[lives.record]
+                for role in ("primary", "joint")
+            )
+            partner = np.where(lives.is_second, primary, joint)
+            living = matches(~is_dead & (partner != NEVER), partner)
+        found.append(living)
+    seekers, named = np.hstack(found)
+    return seekers, named
 
 
 def _numbered(values: pa.ChunkedArray) -> Ints:
@@ -165,13 +172,14 @@ def _steps(
 
 
 def _deaths_by_id(lives: Lives, records: pa.Table) -> list[str]:
-    """`_unrecorded_deaths`, identifying only those who share an id with the dead."""
-    ids = records["person_id"]
-    of_dead = pc.unique(ids.take(lives.record[lives.death_day != NEVER])).drop_null()
-    if not len(of_dead):
+    """`_unrecorded_deaths` of primary annuitants, without the cost of identifying everyone."""
+    if records["person_id"].null_count == len(records):
         return []
-    related = lives.take(pc.is_in(ids, of_dead).to_numpy()[lives.record])
-    return _unrecorded_deaths(related, identify(related, records))
+    given = _numbered(records["person_id"])[lives.record]
+    is_named = (given >= 0) & ~lives.is_second
+    # Everyone else is given a number of their own.
+    person = np.where(is_named, given, len(records) + np.arange(len(lives), dtype=np.int32))
+    return _unrecorded_deaths(lives, People(person, ~is_named))
 
 
 def _unrecorded_deaths(lives: Lives, people: People) -> list[str]:

@@ -97,7 +97,7 @@ def open_book(records: pa.Table, as_of: date, source: str, *, with_balances: boo
     today = np.datetime64(as_of)
 
     def dates(field: str) -> Array:
-        return np.asarray(records[field].to_numpy(), "datetime64[D]")
+        return days_of(records[field])
 
     alive = {
         role: ~np.isnat(dates(f"{role}_birth_date")) & ~(dates(f"{role}_death_date") <= today)
@@ -172,6 +172,12 @@ def open_book(records: pa.Table, as_of: date, source: str, *, with_balances: boo
         balance=amounts("account_balance") if with_balances else np.zeros(len(rows)),
         annuitants=(annuitants("primary"), annuitants("joint")),
     )
+
+
+def days_of(dates: pa.ChunkedArray) -> Array:
+    """Arrow's own conversion is slow where some dates are empty."""
+    numbers = dates.cast(pa.int32()).cast(pa.int64()).fill_null(np.iinfo(np.int64).min)
+    return np.asarray(numbers.to_numpy().view("datetime64[D]"))
 
 
 def _age_last_birthday(born: Array, on: Array) -> Integers:

@@ -11,12 +11,11 @@ from annuity.actuarial.coverage import gaps_met
 from annuity.common.caveats import Caveat
 from annuity.common.messages import counted
 from annuity.gifts.basis import Basis
-from annuity.gifts.book import Book
+from annuity.gifts.book import Book, days_of
 
 # Annuitants are spread over some 25 years of birth, and two sexes.
 _DISTINCT_LIVES = 25 * 365 * 2
-# Past this many matches by chance, a shared sex and birth date says nothing.
-_MOST_COINCIDENCES = 0.1
+_TIMES_CHANCE = 10
 _LIFE_BITS, _DAY_OFFSET = 23, 720_000
 
 
@@ -53,19 +52,18 @@ def _table_gaps(book: Book, basis: Basis) -> Iterator[Caveat]:
 def _dead_elsewhere(book: Book) -> Array:
     """For each agreement in force. One person has one `person_id`, or one partner.
 
-    Failing both, a sex and birth date will do, in a book too small for coincidences.
+    Failing both, a sex and birth date will do, if they match far more often than by chance.
     """
     records, roles = book.records, ("primary", "joint")
 
-    def days(field: str) -> Array:
-        return np.asarray(records[field].to_numpy(), "datetime64[D]")
-
-    dead = np.stack([days(f"{role}_death_date") <= np.datetime64(book.as_of) for role in roles])
+    dead = np.stack(
+        [days_of(records[f"{role}_death_date"]) <= np.datetime64(book.as_of) for role in roles]
+    )
     if not dead.any():
         return np.zeros(len(book), bool)
     living = np.zeros_like(dead)
     living[:, book.rows] = [each.alive for each in book.annuitants]
-    born = np.stack([days(f"{role}_birth_date") for role in roles])
+    born = np.stack([days_of(records[f"{role}_birth_date"]) for role in roles])
     male = np.stack([pc.equal(records[f"{r}_sex"], "M").fill_null(False).to_numpy() for r in roles])
     life = np.where(np.isnat(born), 0, 2 * (born.astype(np.int64) + _DAY_OFFSET) + male)
     coded = pc.dictionary_encode(records["person_id"].combine_chunks())
@@ -78,7 +76,10 @@ def _dead_elsewhere(book: Book) -> Array:
 
     has_id, in_couple = person > 0, life[1] > 0
     # The id is the primary annuitant's. Under it, the other is known by their birth.
-    found = matched(person << _LIFE_BITS | life * [[0], [1]], has_id, has_id)
+    bereft = np.zeros(person.max() + 1, bool)
+    bereft[person[dead[0]]] = True
+    found = matched(person << _LIFE_BITS | life, has_id & [[False], [True]], has_id & in_couple)
+    found[0] = living[0] & has_id & bereft[person]
     # Twins who share an agreement cannot be told apart.
     apart = life[0] != life[1]
     found |= matched(life << _LIFE_BITS | life[::-1], in_couple & apart, in_couple & apart)
@@ -87,6 +88,7 @@ def _dead_elsewhere(book: Book) -> Array:
     pairs = (dead & unnamed).sum() * living.sum() + (dead & ~unnamed).sum() * (
         living & unnamed
     ).sum()
-    if pairs / _DISTINCT_LIVES < _MOST_COINCIDENCES:
-        found |= matched(life, unnamed & apart, apart) | matched(life, apart, unnamed & apart)
+    if (fewest := _TIMES_CHANCE * pairs / _DISTINCT_LIVES) < living.sum():
+        alike = matched(life, unnamed & apart, apart) | matched(life, apart, unnamed & apart)
+        found |= alike & (alike.sum() > fewest)
     return np.asarray(found[:, book.rows].any(axis=0))
