@@ -48,22 +48,22 @@ def _soa_rates(table, scale):
 
 
 @cache
-def _iam_survival(tables, multiple, sex, age):
-    """Generational from 2026, by hand from the SOA's rates and Scale G2."""
+def _iam_survival(tables, multiple, year, sex, age):
+    """Generational from `year`, by hand from the SOA's rates and Scale G2."""
 
     def rate_of(table, scale, at):
         if at >= 120:
             return 1.0
         rate, improvement = _soa_rates(table, scale)[at]
-        return multiple * rate * (1 - improvement) ** (2026 - 2012 + at - int(age))
+        return multiple * rate * (1 - improvement) ** (year - 2012 + at - int(age))
 
     lives = [(tables[0], 2583)] * (sex != "F") + [(tables[1], 2584)] * (sex != "M")
     return cache(reference.survival(lambda at: fmean(rate_of(*i, at) for i in lives), age, 120))
 
 
-def slow_market_value(contract, rates_pct, tables=BASIC, multiple=1.0):
+def slow_market_value(contract, rates_pct, tables=BASIC, multiple=1.0, year=2026):
     rate_pct = reference.spot_rate(TERMS, np.broadcast_to(rates_pct, 4).tolist())
-    return reference.value(contract, partial(_iam_survival, tables, multiple), rate_pct)
+    return reference.value(contract, partial(_iam_survival, tables, multiple, year), rate_pct)
 
 
 def quote(carrier, monthly_income, **fields):

@@ -1,6 +1,7 @@
 """Both market bases, on real prices, on markets that the slow reference prices, and on slips."""
 
 import csv
+import re
 import shutil
 from datetime import date
 
@@ -15,6 +16,7 @@ from annuity.jobs.loading.load import load
 from annuity.jobs.market.benchmarks import market_curve
 from annuity.jobs.market.fit import market_fit
 from annuity.jobs.market.income_value import value_contracts
+from annuity.jobs.publishing.comment import write_comment
 from tests.market.helpers import (
     BASIC,
     CASES,
@@ -192,6 +194,32 @@ def test_doubtful_days_are_never_fitted_in_silence(warehouse, caplog):
         DEAR: "odd_spread+poor_fit",
     }
     assert f"Left out {YEARLY}" in caplog.text
+
+
+def test_the_exhibit_leads_with_the_quotes_the_fit_and_the_matching_spread(warehouse):
+    path = write_comment(output="exhibit.md", period_end=REAL, warehouse=warehouse)
+    text = path.read_text().replace("\\", "")
+    assert "The prices of June 3, 2025 are real." in text
+    assert "ynthetic" not in text
+    assert "| Single, 80 | $1,012 |" in text
+    fit = market_fit(date=REAL, warehouse=warehouse)
+    for name, words in [("error_pct", "error is"), ("held_out_error_pct", "shown, is")]:
+        assert f"{words} {np.sqrt(np.mean(np.square(column(fit, name)))):.2f}%" in text
+    spread_bp = float(re.search(r"a spread of (-?\d+) basis points", text)[1])
+    asked = {"period_end": "2025-06-30", "basis": BASES[0], "warehouse": warehouse}
+    by_formula = incomes(rates(spread_bp=spread_bp, **asked).to_pylist()[0])[0]
+    assert by_formula == pytest.approx(
+        incomes(rates_of(warehouse, BASES[0], REAL)[67])[0], rel=5e-4
+    )
+
+
+def test_the_held_out_error_is_that_of_a_fit_without_the_age(warehouse):
+    whole = market_fit(date=REAL, warehouse=warehouse).to_pylist()
+    spread_pct = market_fit(date=YOUNGER, warehouse=warehouse)["spread_pct"][0].as_py()
+    rates_pct = 100 * ((1 + np.array(REAL_YIELDS) / 200) ** 2 - 1) + spread_pct
+    man = {"sex": "M", "age": 80, "deferral_years": 1 / 12}
+    predicted = 100_000 / slow_market_value(man, rates_pct, year=2025)
+    assert whole[12]["held_out_error_pct"] == pytest.approx(100 * (predicted / 1055 - 1), abs=0.005)
 
 
 def test_another_days_prices_must_be_asked_for_and_old_ones_are_a_caveat(warehouse):

@@ -6,6 +6,7 @@ import numpy as np
 
 from annuity.actuarial.arrays import Array, Floats
 from annuity.actuarial.contracts import Book, ContractError, Contracts, require
+from annuity.actuarial.coverage import warn_of_gaps
 from annuity.actuarial.curves import HIGHEST_RATE_PCT, LOWEST_RATE_PCT, Curve
 from annuity.actuarial.engine import run_kernel
 from annuity.actuarial.lives import Tables
@@ -17,6 +18,7 @@ _MOST_STEPS = 200
 def premium_for_income(contracts: Contracts, mortality: Tables, curve: Curve) -> Floats:
     """The premium that equals the contract's value, any refund being of that same premium."""
     book = contracts._book
+    warn_of_gaps(book, mortality)
     premiums = _premium_per_unit(book, mortality, curve) * book.columns["income"]
     return book.shaped(premiums)
 
@@ -24,6 +26,7 @@ def premium_for_income(contracts: Contracts, mortality: Tables, curve: Curve) ->
 def income_for_premium(contracts: Contracts, mortality: Tables, curve: Curve) -> Floats:
     """The first payment that `premium` buys. The contracts' `income` is not read."""
     book = contracts._book
+    warn_of_gaps(book, mortality)
     require(~np.isnan(book.columns["premium"]), "has no premium", "Give premium.")
     prices = _premium_per_unit(book, mortality, curve)
     require(prices > 0, "can never pay an income", "Check its ages and periods.")
@@ -33,6 +36,7 @@ def income_for_premium(contracts: Contracts, mortality: Tables, curve: Curve) ->
 def implied_rate_pct(contracts: Contracts, mortality: Tables) -> Floats:
     """The flat annual effective rate at which each contract is worth its `premium`."""
     book = contracts._book
+    warn_of_gaps(book, mortality)
     require(book.columns["premium"] > 0, "has no premium", "Give a premium above zero.")
     premiums = np.broadcast_to(book.columns["premium"], book.size)
 

@@ -70,15 +70,15 @@ def expected_payments(cells: Sequence[Cell], premiums: Floats, longevity: Longev
     """A row for each cell and a column for each month from 0. Any curve then prices them all."""
     # A deferred life-only annuity is the tail of an immediate one, so few need the kernel.
     plain = [c.guarantee_type == "life_only" and not c.deferral_months % 1 for c in cells]
-    tails, others = np.flatnonzero(plain), np.flatnonzero(np.logical_not(plain))
+    tails, others = ([at for at, it in enumerate(plain) if it == side] for side in (True, False))
     parts = []
-    if tails.size:
+    if tails:
         at_once = [cells[at]._replace(deferral_months=0.0) for at in tails]
         place = {cell: at for at, cell in enumerate(dict.fromkeys(at_once))}
         rows = _immediate(tuple(place), longevity)[[place[cell] for cell in at_once]]
         starts = np.array([cells[at].deferral_months for at in tails])
         parts.append((tails, rows * (np.arange(rows.shape[1]) >= starts[:, None])))
-    if others.size:
+    if others:
         contracts = contracts_of([cells[at] for at in others], premiums[others])
         parts.append((others, _by_month(contracts, longevity)))
     payments = np.zeros((len(cells), max(rows.shape[1] for _, rows in parts)))

@@ -197,7 +197,7 @@ class _Market:
 
     def _shares_on(self, longevity: Longevity) -> Floats:
         payments = expected_payments(self._cells, self._premiums, longevity)
-        return self._loading * payments / self._premiums[:, None]
+        return np.asarray(payments * (self._loading / self._premiums)[:, None])
 
     @cached_property
     def _lighter_shares(self) -> Floats:

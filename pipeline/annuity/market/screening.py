@@ -87,7 +87,7 @@ def _against_carriers(cells: dict[Cell, list[Quote]]) -> tuple[list[Quote], list
         # Carriers differ more on a longer deferral.
         scatter[quote.cell.deferral_months].append(unexplained[quote.row])
     limits = {key: _DEVIATIONS * _SD_PER_MEDIAN_GAP * median(its) for key, its in scatter.items()}
-    slips, witnesses = [], []
+    slips, witnesses = list[Quote](), list[_Witness]()
     for cell, quotes in cells.items():
         if len(quotes) < _FEWEST_TO_COMPARE:
             witnesses += [
@@ -115,7 +115,7 @@ def _covariance(cells: Sequence[Cell], durations: Floats) -> Floats:
     def alike(keys: Sequence[object]) -> Floats:
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
         coded = np.array([numbers[key] for key in keys])
-        return (coded[:, None] == coded).astype(float)
+        return np.asarray(coded[:, None] == coded, float)
 
     deferred_years = np.array([cell.deferral_months / 12 for cell in cells])
     ages = np.array([cell.primary_age for cell in cells])

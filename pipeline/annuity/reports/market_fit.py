@@ -74,7 +74,7 @@ def fit_blocks(evidence: MarketEvidence) -> list[Block]:
         .mark_point(size=50)
         .encode(
             x=alt.X("age:Q", title="Age at purchase").scale(zero=False, nice=False, padding=15),
-            y=alt.Y("error:Q", title="Model income over the quote, percent"),
+            y=alt.Y("error:Q", title="Model over quote, percent").scale(padding=10),
             **series("lives", labels),
             tooltip=["lives:N", "age:Q", "quoted:Q", "model:Q", "error:Q"],
         )

@@ -51,7 +51,7 @@ def label_fields(label: str) -> Fields:
     for words in (*_GUARANTEES.values(), *_LIVES.values(), _FILLER, r"100 ?%"):
         text = re.sub(rf"\b(?:{words})(?!\w)", " ", text)
     ages = re.findall(_AGE, text)
-    if re.search(r"[\w%]", re.sub(_AGE, "", text)) or max(map(len, (lives, guarantees, ages))) > 1:
+    if re.search(r"[\w%]", re.sub(_AGE, "", text)) or lives[1:] or guarantees[1:] or ages[1:]:
         return {}
     fields = dict(guarantees[0]) if guarantees else {}
     return fields | {name: its[0] for name, its in (("lives", lives), ("primary_age", ages)) if its}

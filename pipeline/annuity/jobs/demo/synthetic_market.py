@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from annuity.actuarial import Contracts, Curve, income_for_premium
 from annuity.actuarial.dates import add_months
@@ -110,7 +111,7 @@ def synthetic_contracts(count: int, as_of: date, seed: int) -> pa.Table:
     payout = (0.056 + 0.002 * (age_at_start - 60)) * np.where(joint, 0.87, 1)
     payout = np.where(certain, 0.022 + 1 / years_certain, payout) * 1.04 ** (deferral_months / 12)
     primary_death, joint_death = bought + days(0, 60), bought + days(0, 80)
-    return pa.table(
+    rows = pa.table(
         {
             "contract_id": np.char.add(
                 "SYN", np.char.zfill(np.arange(1, count + 1).astype(str), 7)
@@ -147,3 +148,5 @@ def synthetic_contracts(count: int, as_of: date, seed: int) -> pa.Table:
             "synthetic": np.full(count, True),
         }
     )
+    in_force = pc.if_else(rows["air_pct"].is_valid(), rows["income"], None)
+    return rows.append_column("current_income", in_force)

@@ -58,8 +58,23 @@ def bases_at_hand(snapshot: Snapshot, period_end: date | None, explain: Explain)
     statutory, *others = BASIS_LABELS
     for day in [period_end] if period_end else snapshot.query(_PERIODS)["period_end"].to_pylist():
         if first := _found(snapshot, day, statutory, explain):
-            return [first, *filter(None, (_found(snapshot, day, name, explain) for name in others))]
+            market = (_on_nearest_prices(snapshot, first, name, explain) for name in others)
+            return [first, *filter(None, market)]
     return []
+
+
+def _on_nearest_prices(
+    snapshot: Snapshot, statutory: Basis, name: str, explain: Explain
+) -> Basis | None:
+    """A report may look a few days past the rate date, as a statement may not."""
+    query = (
+        "SELECT min(quote_date) AS day FROM carrier_quotes WHERE quote_date - $day BETWEEN 1 AND 7"
+    )
+    [later] = snapshot.rows(query, {"day": statutory.rate_date})
+    if later["day"] is None:
+        return _found(snapshot, statutory.period_end, name, explain)
+    usual = _found(snapshot, statutory.period_end, name, lambda _: None)
+    return usual or _found(snapshot, statutory.period_end, name, explain, later["day"])
 
 
 def market_evidence(

@@ -20,12 +20,18 @@ _YOUNGEST, _OLDEST = 60, 85
 _TABLE_AGES = (AGE_FLOOR, 70, 75, 80)
 
 
-def real_prices(evidence: MarketEvidence) -> Iterator[Block]:
+def real_prices(evidence: MarketEvidence, among_synthetic: bool) -> Iterator[Block]:
+    """`among_synthetic` is whether the exhibit as a whole is marked synthetic."""
     yield Heading("What $100,000 buys, and what the rule shows")
     bases, quoted = evidence.bases, _quoted_incomes(evidence)
     statutory = next((basis for basis in bases if basis.name == STATUTORY), None)
     finding = basis_finding(bases) if statutory else ""
-    yield Paragraph(f"{origin_sentence(evidence)} {finding} {_spread_finding(evidence)}".strip())
+    origin = origin_sentence(evidence)
+    if among_synthetic and not (evidence.synthetic or any(basis.synthetic for basis in bases)):
+        origin += " The notice of synthetic data concerns the later parts, not this one."
+    yield Paragraph(origin)
+    if finding:
+        yield Paragraph(f"{finding} {_spread_finding(evidence)}")
     if bases:
         yield _figure(bases, quoted)
     if bases[1:]:
@@ -40,7 +46,8 @@ def real_prices(evidence: MarketEvidence) -> Iterator[Block]:
         notes.append(
             f"The statutory figure is at {exact_percent(statutory.rate_pct, 2)}, the 10-year "
             f"Treasury yield of {long_date(statutory.rate_date)}, on the "
-            f"{statutory.mortality_table} table ({statutory.mortality_status})."
+            f"{statutory.mortality_table} table ({statutory.mortality_status}). The rule takes "
+            f"anyone younger to be {AGE_FLOOR}; below that, the line is its formula."
         )
     yield Paragraph(" ".join(notes), note=True)
 
@@ -108,7 +115,7 @@ def _figure(bases: list[Basis], quoted: dict[tuple[str, float], float]) -> Figur
         data=chart(rows).data,
     )
     header = alt.Header(title=None, labelFontSize=12, labelColor=INK)
-    drawing = layers.properties(width=255, height=210).facet(
+    drawing = layers.properties(width=255, height=170).facet(
         column=alt.Column("form:N", sort=list(FORMS), header=header)
     )
     caption = "Monthly income from $100,000, by age"

@@ -21,7 +21,7 @@ _SUBTITLE = "An exhibit for comment on 29 CFR 2520.105-3."
 def exhibit_of_prices(evidence: MarketEvidence) -> Document:
     """The first part alone, for a warehouse that has prices and no quote requests."""
     synthetic = evidence.synthetic or any(basis.synthetic for basis in evidence.bases)
-    return Document(_TITLE, list(lead.real_prices(evidence)), _SUBTITLE, synthetic)
+    return Document(_TITLE, list(lead.real_prices(evidence, synthetic)), _SUBTITLE, synthetic)
 
 
 def exhibit(
@@ -42,10 +42,17 @@ def exhibit(
     ]
     found = [finding for finding in findings if finding]
     left_out = tables.requests(sums, "stored") - counts.requests()
+    synthetic = (
+        tables.requests(sums, "synthetic") > 0
+        or costs.synthetic
+        or bool(evidence and evidence.synthetic)
+        or any(basis.synthetic for basis in bases)
+        or any(method["synthetic"] for method in comparison)
+    )
     on_prices: list[Block] = [Paragraph("On what annuities pay:"), Bullets(found)]
     blocks: list[Block] = [
-        *(lead.real_prices(evidence) if evidence else []),
-        Heading("Summary", new_page=bool(evidence)),
+        *(lead.real_prices(evidence, synthetic) if evidence else []),
+        Heading("Summary"),
         Paragraph(
             "A benefit statement must show an account balance as two life annuities, on "
             "assumptions that the rule fixes. This exhibit sets those assumptions beside "
@@ -70,12 +77,5 @@ def exhibit(
         ),
         *demand.appendix(counts, sums),
     ]
-    synthetic = (
-        tables.requests(sums, "synthetic") > 0
-        or costs.synthetic
-        or bool(evidence and evidence.synthetic)
-        or any(basis.synthetic for basis in bases)
-        or any(method["synthetic"] for method in comparison)
-    )
     subtitle = f"{_SUBTITLE} Quotes from {period}."
     return Document(_TITLE, blocks, subtitle, synthetic)
