@@ -35,6 +35,7 @@ from .jobs.market.benchmarks import market_compare as market_compare
 from .jobs.market.benchmarks import market_curve as market_curve
 from .jobs.market.benchmarks import market_index as market_index
 from .jobs.market.benchmarks import market_sample as market_sample
+from .jobs.market.fit import market_fit as market_fit
 from .jobs.market.income_value import explain_value as explain_value
 from .jobs.market.income_value import value_contracts as value_contracts
 from .jobs.operations.backup import backup as backup

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -178,6 +179,9 @@ def _unmended(snapshot: Snapshot, kind: str) -> Counter[date | None]:
         return Counter()
     definition = record_kind(kind)
     last_key = identifier(definition.key[-1])
+    # Release 0.1.0 kept a rejected carrier quote's key without its premium.
+    released = tuple(name for name in definition.key if name != "premium")
+    keys = ", ".join(key_text(replace(definition, key=key)) for key in {definition.key, released})
     rows = snapshot.rows(
         f"""WITH rejected AS MATERIALIZED (
             FROM (
@@ -192,7 +196,7 @@ def _unmended(snapshot: Snapshot, kind: str) -> Counter[date | None]:
         ),
         sent_again AS (
             SELECT record_key, load_number FROM (
-                SELECT {key_text(definition)} AS record_key, load_id FROM {definition.table}
+                SELECT unnest([{keys}]) AS record_key, load_id FROM {definition.table}
                 WHERE load_id IN ({later}) AND coalesce(CAST({last_key} AS VARCHAR), '')
                     IN (SELECT coalesce(record_key ->> '$[#-1]', '') FROM rejected)
             ) JOIN loads USING (load_id)
