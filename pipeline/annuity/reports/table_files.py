@@ -20,6 +20,7 @@ from annuity.common.money import CENTS
 from annuity.common.parallel import map_pieces
 from annuity.warehouse.parquet import plain
 
+_XLSX_WIDTHS = {"caveats": 40, "mortality_table": 34}
 _XLSX_MOST_ROWS = 1_048_575
 _XLSX_MOST_CHARACTERS = 32_767
 _BATCH_ROWS = 16_384
@@ -175,7 +176,7 @@ def _xlsx(parts: Iterator[pa.Table], schema: pa.Schema, path: Path) -> None:
         ]
         sheet.freeze_panes(1, 0)
         for column, name in enumerate(schema.names):
-            sheet.set_column(column, column, max(13, len(name) + 2))
+            sheet.set_column(column, column, max(_XLSX_WIDTHS.get(name, 13), len(name) + 2))
             # A heading stands over its values, or a figure is read as its neighbour's.
             align = "left" if pa.types.is_string(kinds[column]) else "right"
             heading = workbook.add_format({"bold": True, "bottom": 1, "align": align})
@@ -202,4 +203,5 @@ def _cell_format(kind: pa.DataType) -> str:
         return "yyyy-mm-dd hh:mm:ss"
     if pa.types.is_decimal(kind) and kind.scale:
         return "#,##0." + "0" * int(kind.scale)
-    return "General"
+    # Under "General", LibreOffice shows false as 0.
+    return '"TRUE";"TRUE";"FALSE"' if pa.types.is_boolean(kind) else "General"

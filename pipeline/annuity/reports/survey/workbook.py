@@ -106,7 +106,8 @@ def _data_sheet(book: _Book, shown: pa.Table) -> None:
         layout = _COUNT if pa.types.is_integer(field.type) else "#,##0.00"
         widest = max(map(len, filter(None, values)), default=0) if is_text else 0
         sheet.set_column(column, column, max(widest, len(field.name) + 3, 10) + 1)
-        book.put(sheet, 0, column, field.name, **_HEADER)
+        align = {} if is_text else {"align": "right", "indent": 2}
+        book.put(sheet, 0, column, field.name, **_HEADER | align)
         for row, value in enumerate(values, start=1):
             plain = isinstance(value, str | bool)
             book.put(sheet, row, column, value, num_format="General" if plain else layout)
