@@ -31,13 +31,13 @@ _LINES_NAMED = 5
 
 @dataclass(frozen=True)
 class Annuitants:
-    """The first or the second annuitant of every agreement. Ages are NaN unless `alive`."""
+    """The first or the second annuitant of every agreement. The age is NaN unless `alive`."""
 
     role: str
     alive: Array
     is_male: Array
     exact_age: Floats
-    age_on_anniversary: Floats
+    born: Array
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,10 @@ class Book:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def age_on_anniversary(self, annuitants: Annuitants) -> Floats:
+        anniversary = add_months(self.issue_date, self.months_since_issue // 12 * 12)
+        return np.where(annuitants.alive, _age_last_birthday(annuitants.born, anniversary), np.nan)
 
     def take(self, chosen: Array) -> "Book":
         """Some of the agreements in force."""
@@ -137,7 +141,6 @@ def open_book(records: pa.Table, as_of: date, source: str, *, with_balances: boo
     to_payment = years_between(today, add_months(anchor, next_paid))
     first_payment_step = next_paid - since_anchor - 1
     first_step_years = np.maximum(np.round(to_payment - first_payment_step / 12, 12), 0)
-    anniversary = add_months(issued, months // 12 * 12)
     to_anniversary = first_step_years + (11 - months % 12) / 12
     if is_dated.any():
         own = years_between(today, add_months(issued, months // 12 * 12 + 12))
@@ -147,9 +150,8 @@ def open_book(records: pa.Table, as_of: date, source: str, *, with_balances: boo
         living = alive[role][rows]
         born = np.where(living, dates(f"{role}_birth_date")[rows], today)
         is_male = pc.equal(records[f"{role}_sex"], "M").fill_null(False).to_numpy()[rows]
-        ages = years_between(born, today), _age_last_birthday(born, anniversary)
-        exact, on_anniversary = (np.where(living, age, np.nan) for age in ages)
-        return Annuitants(role, living, is_male, exact, on_anniversary)
+        age = np.where(living, years_between(born, today), np.nan)
+        return Annuitants(role, living, is_male, age, born)
 
     def amounts(field: str) -> Floats:
         return np.asarray(records[field].take(rows).cast(pa.float64()).to_numpy())

@@ -58,7 +58,9 @@ def survival_of(book: Book, basis: Basis) -> Survival:
 def _ages(book: Book, annuitants: Annuitants, basis: Basis) -> Floats:
     ages = annuitants.exact_age
     if basis.by_contract_year:
-        ages = annuitants.age_on_anniversary + np.clip(1 - book.years_to_anniversary, 0, 1 - 1e-9)
+        ages = book.age_on_anniversary(annuitants) + np.clip(
+            1 - book.years_to_anniversary, 0, 1 - 1e-9
+        )
     for male, sex in enumerate("FM"):
         table = basis.mortality[sex]
         book.refuse(
