@@ -2,11 +2,13 @@
 
 import json
 import os
+import signal
 import socket
 import sqlite3
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import date
 from pathlib import Path
@@ -15,6 +17,7 @@ import psutil
 import pytest
 
 from annuity.jobs.loading.load import load
+from tests.alert_site import alert_site  # noqa: F401
 from tests.promises.main_job import check_the_main_job, fill_the_inbox
 from tests.promises.releases import RELEASES, unpack
 from tests.samples import ANNUITY, TREASURY, ask, one, write
@@ -26,6 +29,19 @@ DAGS = [
     "annuity_period_end",
     "annuity_upkeep",
 ]
+NOTIFIER = """
+from pathlib import Path
+from airflow.sdk import BaseNotifier
+
+class ToFile(BaseNotifier):
+    template_fields = ("text",)
+    text = "{{ summary }}"
+
+    def notify(self, context):
+        Path(__file__).with_name("notified.txt").write_text(self.text)
+
+to_file = ToFile()
+"""
 
 
 class Airflow:
@@ -51,6 +67,18 @@ class Airflow:
             time.sleep(0.5)
         return found
 
+    def kill_when_running(self, task):
+        deadline = time.monotonic() + 400
+        while not (marks := list(Path("warehouse/running").glob(f"{task}.*.lock"))):
+            assert self.process.poll() is None
+            assert time.monotonic() < deadline, self.rows(
+                "SELECT task_id, state FROM task_instance"
+            )
+            time.sleep(0.05)
+        worker = psutil.Process(int(marks[0].name.split(".")[-3]))
+        assert self.process.pid in [parent.pid for parent in worker.parents()]
+        worker.send_signal(signal.SIGKILL)
+
     def finished(self, dag_id, run_type):
         return self.wait_for(
             "SELECT state, logical_date FROM dag_run WHERE state IN ('success', 'failed') "
@@ -68,7 +96,7 @@ class Airflow:
 
 
 @pytest.fixture
-def airflow(monkeypatch, treasury_site, outside):
+def airflow(monkeypatch, treasury_site, alert_site, outside):  # noqa: F811
     treasury_site.replies = [(200, TREASURY)]
     unpack(RELEASES[0], Path())
     fill_the_inbox(outside, monkeypatch)
@@ -79,6 +107,10 @@ def airflow(monkeypatch, treasury_site, outside):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     monkeypatch.setenv("ANNUITY_ALERT_COMMAND", f"tee -a {Path('alerts.txt').resolve()}")
+    monkeypatch.setenv("PYTHONPATH", str(write("ours/notifiers.py", NOTIFIER).parent.resolve()))
+    monkeypatch.setenv("ANNUITY_ALERT_NOTIFIER", "notifiers:to_file")
+    monkeypatch.setenv("ANNUITY_RETRY_SECONDS", "1")
+    monkeypatch.setenv("AIRFLOW__SCHEDULER__CREATE_CRON_DATA_INTERVALS", "true")
     with subprocess.Popen([ANNUITY, "airflow", "--port", str(port)]) as process:
         try:
             yield Airflow(process)
@@ -86,7 +118,8 @@ def airflow(monkeypatch, treasury_site, outside):
             process.terminate()
 
 
-def test_a_scheduler_runs_every_dag_on_a_released_warehouse(airflow, treasury_site):
+def test_a_scheduler_runs_every_dag_on_a_released_warehouse(airflow, treasury_site, alert_site):  # noqa: F811
+    killer = ThreadPoolExecutor().submit(airflow.kill_when_running, "annuity_nightly.dashboard")
     # Each timed DAG starts with its latest missed slot.
     assert airflow.finished("annuity_market", "scheduled")[0] == "success"
     assert treasury_site.paths
@@ -96,6 +129,11 @@ def test_a_scheduler_runs_every_dag_on_a_released_warehouse(airflow, treasury_si
     dates = ("--from-date", "2026-07-01", "--to-date", "2026-07-02")
     airflow.command("backfill", "create", "--dag-id", "annuity_income_value", *dates)
     assert [dag for (dag,) in airflow.rows("SELECT dag_id FROM dag ORDER BY 1")] == DAGS
+    # Whatever Airflow's setting, a run's date is the day on which it is due.
+    assert not airflow.rows(
+        "SELECT 1 FROM dag_run WHERE run_type = 'scheduled' AND logical_date <> run_after"
+    )
+    killer.result()
 
     # The bad file fails at its first try, holds nothing back, and still fails the run.
     assert airflow.finished("annuity_nightly", "scheduled")[0] == "failed"
@@ -103,8 +141,13 @@ def test_a_scheduler_runs_every_dag_on_a_released_warehouse(airflow, treasury_si
         "SELECT state, try_number FROM task_instance "
         "WHERE task_id = 'load_file' AND run_id LIKE 'scheduled%' ORDER BY map_index"
     ) == [("failed", 1), *[("success", 1)] * 3]
-    assert Path("alerts.txt").read_text().count("failed in run") == 1
-    assert "bad.csv" in Path("alerts.txt").read_text()
+    # One summary tells of it and of the killed task, by every way, and names no file.
+    summary = alert_site.alerts[0]
+    for said in ("load_file failed", "1 file of quotes", "annuity_nightly.dashboard was killed"):
+        assert said in summary
+    assert "bad.csv" not in summary
+    assert Path("alerts.txt").read_text().startswith(summary)
+    assert Path("ours/notified.txt").read_text().startswith("annuity_nightly of ")
 
     assert airflow.finished("annuity_nightly", "manual") == ("success", None)
     assert airflow.wait_for(
@@ -116,6 +159,7 @@ def test_a_scheduler_runs_every_dag_on_a_released_warehouse(airflow, treasury_si
         "AND start_date > (SELECT max(start_date) FROM task_instance WHERE task_id = 'dashboard')"
     )
     check_the_main_job()
+    assert sum("load_file failed" in alert for alert in alert_site.alerts) == 1
 
     assert airflow.finished("annuity_upkeep", "scheduled")[0] == "success"
     assert airflow.finished("annuity_income_value", "backfill")[0] == "success"
