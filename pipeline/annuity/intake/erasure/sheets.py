@@ -1,5 +1,6 @@
 """Takes rows out of workbooks, from every sheet."""
 
+import io
 import re
 import warnings
 import zipfile
@@ -106,8 +107,6 @@ def _only_strings(xml: bytes, used: set[int]) -> bytes:
 
 def without_rows_xls(path: Path, target: Path, search: Search) -> int:
     """No maintained library writes .xls, so `target` is an .xlsx of the other cells."""
-    import io
-
     import xlrd
     import xlsxwriter
 

@@ -100,7 +100,7 @@ def remove_people(transaction: Transaction, people: People, named: Iterable[Key]
         ):
             its_own = matching({"load_id": row["load_id"]})
             transaction.update("loads", its_own, rows_erased=row["rows"])
-    _forget_lone_sums(transaction, theirs, rejected)
+    _forget_totals(transaction, theirs, rejected)
     removed.rows = {name: transaction.remove(name, theirs) for name in personal}
     removed.rows["rejected_rows"] = transaction.remove("rejected_rows", rejected)
     if removed.mention:
@@ -110,21 +110,16 @@ def remove_people(transaction: Transaction, people: People, named: Iterable[Key]
     return removed
 
 
-def _forget_lone_sums(transaction: Transaction, theirs: str, rejected: str) -> None:
-    """Where a load stored or rejected nobody else, that total in the ledger is their balance."""
-    sources = [(_records(transaction, kind), theirs) for kind in personal_kinds()]
-    lone = [
-        literal(row["load_id"])
-        for rows, condition in [*sources, (transaction.scan("rejected_rows"), rejected)]
-        for row in _rows(
-            transaction,
-            f"""SELECT load_id FROM {rows} GROUP BY load_id
-            HAVING bool_and(coalesce({condition}, false))""",
+def _forget_totals(transaction: Transaction, theirs: str, rejected: str) -> None:
+    """A load's total, less the rows that remain, would be their balance."""
+    sources = [f"{_records(transaction, kind)} WHERE {theirs}" for kind in personal_kinds()]
+    sources.append(f"{transaction.scan('rejected_rows')} WHERE {rejected}")
+    loads = " UNION ".join(f"SELECT load_id FROM {source}" for source in sources)
+    if listed := ", ".join(literal(row["load_id"]) for row in _rows(transaction, loads)):
+        totals = dict.fromkeys(
+            f"dollars_{end}" for end in ("read", "stored", "rejected", "skipped")
         )
-    ]
-    if lone:
-        sums = [name for name in stored_tables()["loads"].schema.names if "dollars" in name]
-        transaction.update("loads", f"load_id IN ({', '.join(lone)})", **dict.fromkeys(sums))
+        transaction.update("loads", f"load_id IN ({listed})", **totals)
 
 
 def _their_rejected_rows(transaction: Transaction, people: People) -> str:

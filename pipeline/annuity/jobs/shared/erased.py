@@ -9,7 +9,9 @@ import shutil
 import uuid
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,7 @@ import pyarrow.parquet as pq
 from annuity.common.errors import SetupError
 from annuity.common.files import replacing
 from annuity.common.messages import counted, notice
+from annuity.intake.account import Dollars
 from annuity.intake.batch import Batch
 from annuity.intake.erasure.people import People, Person
 from annuity.intake.erasure.rows import lines_of
@@ -182,7 +185,19 @@ def drop_erased(store: Warehouse, batch: Batch) -> tuple[Batch, int]:
         rows_good=batch.rows_good - len(good),
         rows_synthetic=batch.rows_synthetic - sum(bool(row["synthetic"]) for row in good),
         mix=dict(Counter(batch.mix) - mix),
+        dollars=batch.dollars and _less(batch.dollars, good, rejected),
     ), dropped
+
+
+def _less(dollars: Dollars, good: list[Entry], rejected: list[Entry]) -> Dollars:
+    """Their money leaves the account altogether: as a sum of its own it would be their balance."""
+    stored = sum(row[dollars.field] or 0 for row in good)
+    lost = Decimal(0)
+    for row in rejected:
+        with suppress(ArithmeticError, TypeError):
+            amount = Decimal(json.loads(row["editable_row"]).get(dollars.field))
+            lost += amount if amount.is_finite() else 0
+    return replace(dollars, stored=dollars.stored - stored, rejected=dollars.rejected - lost)
 
 
 def _without(
