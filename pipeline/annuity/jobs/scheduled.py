@@ -97,7 +97,7 @@ def report(
 ) -> None:
     """Send one summary, if the run was a bad one. `failed` are the names of tasks."""
     if dag_id == "annuity_nightly":
-        alerts.report_night(dag_id, day, failed, inbox or None, notifiers=notifiers)
+        alerts.report_night(dag_id, day, failed, inbox or None, None, notifiers, ["statements"])
     else:
         alerts.report_run(dag_id, day, failed, notifiers)
 

@@ -160,6 +160,7 @@ def test_a_scheduler_runs_every_dag_on_a_released_warehouse(airflow, treasury_si
     )
     check_the_main_job()
     assert sum("load_file failed" in alert for alert in alert_site.alerts) == 1
+    assert "in statements" not in "".join(alert_site.alerts)
 
     assert airflow.finished("annuity_upkeep", "scheduled")[0] == "success"
     assert airflow.finished("annuity_income_value", "backfill")[0] == "success"

@@ -98,6 +98,8 @@ def test_erasure_leaves_no_trace_spares_everyone_else_and_lasts(cli, monkeypatch
     send("4.csv", f"{HEADER}{OTHERS}{THEIRS}98765\r\nalpha,x777,Gone, Person,1961-02-03,1\r\n")
     assert "dropped 3 rows" in cli("nightly").err
     assert filed("4.csv") == f"{HEADER}{rest}".encode()
+    assert one("SELECT coalesce(max(dollars_read), 0) FROM loads WHERE kind <> 'quotes'") <= 15
+    cli("verify")
     assert traces() == []
 
     # The tables alone are put back by hand, from before the erasures.

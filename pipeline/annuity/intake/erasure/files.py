@@ -99,6 +99,9 @@ def _zip(path: Path, copy: Path, search: Search, wrappings: int) -> Edit:
         members = old.infolist()
         if sum(member.file_size for member in members) > most_bytes:
             raise AnnuityError("may hold the participant, but is too large to unpack")
+        # No other method can be unpacked a block at a time.
+        if {m.compress_type for m in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+            raise AnnuityError(_UNREADABLE)
         if "[Content_Types].xml" in old.namelist():
             return _xlsx(path, copy, search)
         edits = []

@@ -36,15 +36,20 @@ def report_night(
     inbox: Place,
     warehouse: Location = None,
     notifiers: Sequence[Notifier] = (),
+    made_next: Sequence[str] = (),
 ) -> list[Finding]:
-    """Note that a night has ended, and send a summary if anything needs an operator."""
+    """Note that a night has ended, and send a summary if anything needs an operator.
+
+    `made_next` are kinds of result that may be stale, as another run is about to make them.
+    """
     found = [Finding("failed", f"{name} failed.") for name in failed]
     marks = {}
     try:
         store = open_warehouse(warehouse)
         marks = killed(store)
         night = _night_ended(store, inbox)
-        found += findings(store, night, max(day, date.today()))
+        seen = findings(store, night, max(day, date.today()))
+        found += [finding for finding in seen if finding.result not in made_next]
         if store.exists():
             # A refused file has a finding of its own, which ends when it is mended.
             lasting = [name for name in failed if "load_file" not in name]

@@ -41,6 +41,8 @@ class Finding:
     concern: str
     what: str
     detail: str = ""
+    # The kind of stored result, if one is stale.
+    result: str = ""
 
 
 def findings(store: Warehouse, night: Night, day: date) -> list[Finding]:
@@ -137,7 +139,7 @@ def _warehouse(store: Warehouse, night: Night, day: date) -> Iterator[Finding]:
         stale = Counter(entry.kind for entry, cause in standing(snapshot) if cause)
         for kind, count in stale.items():
             what = f"Out of date in {kind}: {counted(count, 'result')}."
-            yield Finding("stale", what, "`annuity status --show results` has each remedy.")
+            yield Finding("stale", what, "`annuity status --show results` has each remedy.", kind)
         yield from _statements_owed(snapshot)
 
 
