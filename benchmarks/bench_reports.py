@@ -1,6 +1,7 @@
-"""20,000 statements, as separate files and as print files; and the dashboard at two volumes."""
+"""Statements beside the release, and at ten times the volume; and the dashboard at two volumes."""
 
 import csv
+import shutil
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
@@ -8,15 +9,26 @@ from pathlib import Path
 from pypdf import PdfReader
 
 from annuity.common.bundled import bundled
+from annuity.common.sql import select
 from annuity.jobs.demo.synthetic_census import synthetic_census
 from annuity.jobs.demo.synthetic_quotes import PUBLISHED_REQUESTS, synthetic_quotes
 from annuity.jobs.illustration.illustrate import illustrate
 from annuity.jobs.loading.load import load
-from benchmarks.harness import ANNUITY, Finding, time_command
+from annuity.reports.table_files import write_table
+from benchmarks.harness import ANNUITY, Finding, Timing, scaled, time_command
+from benchmarks.released import ROOT, check_out, python_of
 
-FEW, MANY = 2_000, 20_000
+RELEASE = "f0667b1"
+FEW, MANY = scaled(6_000), scaled(60_000)
 PERIOD_ENDS = {FEW: date(2026, 6, 30), MANY: date(2026, 9, 30)}
-TARGET_PER_SECOND, FLAT = 150, 1.25
+TIMES_AS_FAST, AIM_PER_SECOND, FLAT = 3.5, 2_000, 1.25
+RATES = bundled("schemas", "reference", "treasury_quarter_rates.csv")
+# One in ten reads Spanish, and one in four has a second line.
+MAILED = """SELECT *, n || ' Example St' AS address_1,
+    if(n % 4 = 0, 'Apt ' || n, NULL) AS address_2,
+    'Exampleton' AS city, 'OH' AS state, '00000' AS postal_code,
+    if(n % 10 = 0, 'es', 'en') AS language
+FROM (SELECT *, CAST(participant_id AS INTEGER) AS n FROM census)"""
 
 
 def check_a_sample(folder: Path, count: int, warehouse: Path) -> None:
@@ -35,30 +47,65 @@ def check_a_sample(folder: Path, count: int, warehouse: Path) -> None:
             assert f"${expected[row['participant_id']][column]:,}" in text
 
 
+def beside_the_release(scratch: Path) -> Iterator[Finding]:
+    """Each side loads and illustrates the same census first, in a warehouse of its own."""
+    census, day = scratch / "census.csv", ("--period-end", PERIOD_ENDS[FEW])
+    write_table(synthetic_census(FEW, PERIOD_ENDS[FEW], 1), census)
+    seconds = {}
+    for side, tree in {"today": ROOT, "release": check_out(RELEASE, scratch / "code")}.items():
+        annuity, work = [*python_of(tree), "-m", "annuity"], scratch / side
+        work.mkdir()
+        for step in (("load", "treasury", RATES), ("load", "participants", census, *day)):
+            time_command(*annuity, *step, cwd=work)
+        time_command(*annuity, "illustrate", *day, cwd=work)
+        seconds[side] = time_command(
+            *annuity, "statements", *day, "--output", "out", cwd=work
+        ).seconds
+        assert len(list(work.glob("out/*/*.pdf"))) == FEW
+    check_a_sample(scratch / "today" / "out", FEW, scratch / "today" / "warehouse")
+    for side in seconds:
+        shutil.rmtree(scratch / side)
+    ratio = seconds["release"] / seconds["today"]
+    yield Finding(
+        f"{FEW:,} statements, a PDF each, whole command, beside release {RELEASE}",
+        f"{ratio:.1f} times as fast ({seconds['today']:.1f} s and {seconds['release']:.1f} s)",
+        f"at least {TIMES_AS_FAST} times",
+        ratio >= TIMES_AS_FAST,
+    )
+
+
 def statements(scratch: Path) -> Iterator[Finding]:
-    warehouse = scratch / "census"
-    rates = bundled("schemas", "reference", "treasury_quarter_rates.csv")
-    load("treasury", rates, warehouse=warehouse)
+    warehouse = scratch / "mailed"
+    load("treasury", RATES, warehouse=warehouse)
     for count, day in PERIOD_ENDS.items():
-        load("participants", synthetic_census(count, day, 1), period_end=day, warehouse=warehouse)
+        people = select(MAILED, census=synthetic_census(count, day, 1)).drop_columns("n")
+        load("participants", people, period_end=day, warehouse=warehouse)
         illustrate(period_end=day, warehouse=warehouse)
-    for name, flags in (("a PDF each", []), ("a print file for each plan", ["--per-plan"])):
-        timings = {}
-        for count, day in PERIOD_ENDS.items():
-            folder = scratch / f"{count} {name}"
-            where = ["--output", folder, "--warehouse", warehouse]
-            timings[count] = time_command(
-                ANNUITY, "statements", "--period-end", day, *where, *flags
-            )
-            check_a_sample(folder, count, warehouse)
-        rate, growth = MANY / timings[MANY].seconds, timings[MANY].peak_mb / timings[FEW].peak_mb
-        yield Finding(
-            f"{MANY:,} statements, {name}, whole command",
-            f"{rate:.0f} a second; {timings[MANY].peak_mb:.0f} MB, "
-            f"{growth:.2f} times that of {FEW:,}",
-            f"{TARGET_PER_SECOND} a second, in flat memory (at most {FLAT} times)",
-            rate >= TARGET_PER_SECOND and growth <= FLAT,
-        )
+
+    def timed(count: int, *flags: str) -> Timing:
+        folder = scratch / "out"
+        where = ["--period-end", PERIOD_ENDS[count], "--output", folder, "--warehouse", warehouse]
+        timing = time_command(ANNUITY, "statements", *where, *flags)
+        check_a_sample(folder, count, warehouse)
+        shutil.rmtree(folder)
+        return timing
+
+    timings = {count: timed(count) for count in PERIOD_ENDS}
+    growth = timings[MANY].peak_mb / timings[FEW].peak_mb
+    yield Finding(
+        f"{MANY:,} addressed statements, a PDF each, whole command",
+        f"{MANY / timings[MANY].seconds:.0f} a second; {timings[MANY].peak_mb:.0f} MB, "
+        f"{growth:.2f} times that of {FEW:,}",
+        f"flat memory (at most {FLAT} times); the aim is {AIM_PER_SECOND:,} a second",
+        growth <= FLAT,
+    )
+    printed = timed(FEW, "--per-plan", "--duplex")
+    yield Finding(
+        f"{FEW:,} addressed statements, a duplex print file for each plan, whole command",
+        f"{FEW / printed.seconds:.0f} a second; {printed.peak_mb:.0f} MB",
+        "150 a second",
+        FEW / printed.seconds >= 150,
+    )
 
 
 def dashboard(scratch: Path) -> Iterator[Finding]:
@@ -79,5 +126,6 @@ def dashboard(scratch: Path) -> Iterator[Finding]:
 
 
 def run(scratch: Path) -> Iterator[Finding]:
+    yield from beside_the_release(scratch)
     yield from statements(scratch)
     yield from dashboard(scratch)

@@ -1,5 +1,6 @@
 """Resuming, print files, missing fonts and Dask."""
 
+import hashlib
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from pypdf import PdfReader
 
 from annuity.jobs.loading.load import load
 from annuity.jobs.publishing.statements import write_statements
+from annuity.jobs.shared.storing import open_warehouse
 from annuity.reports.statement.erasure import erase_statements
 from tests.reports.conftest import DEFERRED
 from tests.reports.helpers import (
@@ -42,24 +44,31 @@ def large(rates_only, tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("flags", "sign"), [([], "A/*.pdf"), (["--per-plan"], ".unfinished/[!.]*[!t]")]
+    ("flags", "sign"), [([], "A/*.pdf"), (["--per-plan"], ".unfinished/" + "[0-9a-f]" * 32)]
 )
-def test_a_killed_run_resumes(large, flags, sign):
-    command = [sys.executable, "-m", "annuity", *COMMAND, *flags, "--warehouse", large]
+def test_a_killed_run_gives_each_person_one_statement_and_one_record(large, flags, sign):
+    copy_of(large)
+    command = [sys.executable, "-m", "annuity", *COMMAND, *flags, "--issue"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None and len(list(Path("out").glob(sign))) < 2:
-            time.sleep(0.005)
+            time.sleep(0.002)
         process.kill()
     assert not Path("out/index.csv").exists()
-    run = write_statements(
-        period_end=PERIOD_END, output="out", per_plan=bool(flags), warehouse=large
-    )
+    asked = {"period_end": PERIOD_END, "output": "out", "per_plan": bool(flags), "issue": True}
+    run = write_statements(**asked)
     assert run.kept > 0
-    assert run.made + run.kept == PEOPLE
+    assert run.made + run.kept == run.issued == PEOPLE
+    # As after a kill between the record and the index.
+    Path("out/index.csv").unlink()
+    assert write_statements(**asked).issued == 0
     files = {
         path.relative_to("out").as_posix() for path in Path("out").rglob("*") if path.is_file()
     }
     assert files == {"index.csv", *(row["file"] for row in index_of("out").values())}
+    records = open_warehouse().query("FROM issued_statements").to_pylist()
+    assert sorted(row["participant_id"] for row in records) == [f"{n:04}" for n in range(PEOPLE)]
+    for file, checksum in {(row["file"], row["sha256"]) for row in records}:
+        assert hashlib.sha256(Path("out", file).read_bytes()).hexdigest() == checksum
 
 
 def test_a_rerun_replaces_only_what_is_corrected_or_damaged(with_census):

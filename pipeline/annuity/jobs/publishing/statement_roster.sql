@@ -79,7 +79,10 @@ FROM findings
 WHERE people.plan_id = findings.plan_id AND people.participant_id = findings.participant_id
 
 -- name: to_clear
-SELECT plan_id, participant_id, is_ssn, version, issued_files FROM people
+-- Someone whose issued statement is right again loses only the correction that was drafted.
+SELECT plan_id, participant_id, is_ssn, version, issued_files,
+    if(status = 'issued', version, 1) AS first_version
+FROM people
 WHERE status NOT IN ('due', 'not_made') AND plan_id IS NOT NULL AND participant_id IS NOT NULL
 
 -- name: print_files_to_clear
@@ -148,6 +151,7 @@ SELECT plan_id, participant_id, name,
         WHEN is_carried THEN before.problem
         WHEN status = 'not_made' AND before.file IS NOT NULL
             THEN 'Its earlier file is out of date. Do not send it.'
+        WHEN status = 'not_made' THEN 'This run was for another plan or delivery.'
         ELSE problem END AS problem,
     CASE WHEN was_issued THEN issue.period_start
         WHEN is_carried THEN TRY_CAST(before.period_start AS DATE) ELSE {period_start} END

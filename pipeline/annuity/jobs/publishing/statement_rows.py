@@ -26,7 +26,7 @@ _NOBODY = dict.fromkeys((*ADDRESS_FIELDS, "is_ssn", "asks_paper", "misfit", "cor
 
 
 class StatementRows:
-    """Making one checks the request and changes nothing; `stored` brings the figures up to date."""
+    """Making one checks the request and changes nothing."""
 
     def __init__(
         self,
@@ -101,13 +101,16 @@ class StatementRows:
             row["contract"] = self._basis.for_plan(row["plan_id"]).details
             yield row
 
-    @contextmanager
-    def stored(self) -> Iterator[Snapshot]:
-        """A snapshot in which the figures are those asked for."""
+    def store(self) -> None:
+        """Bring the stored figures up to date."""
         if self._has_figures:
             self._runs["run"] = store_run(self._snapshot, self._basis)
         if self._has_figures and self._market:
             self._runs["market_run"] = store_run(self._market_snapshot, self._market)
+
+    @contextmanager
+    def stored(self) -> Iterator[Snapshot]:
+        """A snapshot in which the figures are still those of `store`."""
         with open_snapshot(self._snapshot.store) as snapshot:
             current = snapshot.rows(
                 "SELECT run_id FROM illustration_runs WHERE replaced_at IS NULL"

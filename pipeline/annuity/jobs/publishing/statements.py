@@ -113,6 +113,7 @@ def write_statements(
         )
         layout.check(rows.sample)
         notice(f"Statement period: {first} to {last}{'' if period_start else ' (three months)'}.")
+        rows.store()
         with working_in(layout) as earlier_index, rows.stored() as printed_from:
             roster = Roster(printed_from, layout, basis, plan_id, earlier_index)
             draft = Path(at_end.enter_context(TemporaryDirectory())) / "issued.parquet"

@@ -14,6 +14,7 @@ from annuity.reports.statement.content import Content, Row
 from annuity.reports.statement.names import UNFINISHED
 from annuity.reports.statement.print_file import PrintFile
 from annuity.reports.statement.rendering import Printer
+from annuity.reports.statement.stencil import Stencils
 
 _NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
 
@@ -42,7 +43,11 @@ _Drawing = TypeVar("_Drawing")
 
 
 def write_separate_files(pieces: Iterable[Piece], folder: Path, scheduler: str | None) -> Done:
-    """One file for each statement. A file that already shows exactly this is kept."""
+    """One file for each statement. A file that already shows exactly this is kept.
+
+    Most PDFs are stamped from a stencil here. The rest go to threads or workers to be set.
+    """
+    stencils = Stencils()
     known: deque[list[Outcome | None]] = deque()
 
     def save(file: str, content: bytes | None) -> Outcome:
@@ -53,7 +58,10 @@ def write_separate_files(pieces: Iterable[Piece], folder: Path, scheduler: str |
         return Outcome("made", file, 1)
 
     def at_once(printer: Printer, content: Content, file: str) -> Outcome | None:
-        return Outcome("kept", file, 1) if _shows(f"{folder}/{file}", printer, content) else None
+        if _shows(f"{folder}/{file}", printer, content):
+            return Outcome("kept", file, 1)
+        stamped = stencils.stamp(printer, content) if printer.suffix == ".pdf" else None
+        return save(file, stamped) if stamped else None
 
     def lacking(piece: Piece) -> list[int]:
         pairs = zip(piece.contents, piece.files, strict=True)

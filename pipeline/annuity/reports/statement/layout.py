@@ -101,7 +101,7 @@ class Layout:
                 names.own_file(f"{plan}/{stem}", self.period_end, version, suffix)
                 for plan in names.every_name(plan_id)
                 for stem in stems
-                for version in range(1, row["version"] + 1)
+                for version in range(row.get("first_version", 1), row["version"] + 1)
                 for suffix in names.SUFFIXES
             }
             deleted += self.delete(files.difference(row["issued_files"] or ()))
