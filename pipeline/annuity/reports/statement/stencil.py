@@ -177,7 +177,8 @@ def cut(printer: Printer, content: Content, alphabet: str) -> Stencil | None:
         spellings = {s.font.objgen: dict(zip(s.glyphs, specimen, strict=True)) for s in specimens}
         pages: _Pages = {}
         for number, steps in drawn.items():
-            stretches, waiting = pages.setdefault(number, []), []
+            stretches = pages[number] = []
+            waiting: list[Any] = []
             for step in steps:
                 spelling = spellings.get(step.font.objgen) if 0 < len(step.glyphs) < 12 else None
                 text = "".join(spelling.get(g, "?") for g in step.glyphs) if spelling else ""
@@ -192,7 +193,7 @@ def cut(printer: Printer, content: Content, alphabet: str) -> Stencil | None:
         slots = {s.number for page in pages.values() for s in page if isinstance(s, _Slot)}
         if slots != set(range(next(numbers))):
             return None
-        offsets = {n: at.offset for (n, _), at in pdf.get_xref_table().items()}
+        offsets = {n: at.offset or 0 for (n, _), at in pdf.get_xref_table().items()}
         return Stencil(objects_of(pattern, offsets), pages, pdf.trailer)
 
 
