@@ -247,6 +247,8 @@ def values_on(day, warehouse):
 def test_one_typo_among_carriers_leaves_the_clean_days_spreads(cases, caplog):
     clean = column(market_curve(date="2026-01-09", warehouse=cases), "spread_pct")
     assert not caplog.text
+    # As release 0.1.0 fitted them.
+    assert clean == pytest.approx([0.758886, 0.844057, 1.104525, 0.999145], abs=1e-6)
     for day, income in [("2026-01-14", "330.74"), ("2026-01-15", "66.26")]:
         dirty = market_curve(date=day, warehouse=cases)
         assert column(dirty, "spread_pct") == pytest.approx(clean, abs=0.02)
@@ -262,6 +264,16 @@ def test_pay_index_rises_smoothly(cases):
         rises = np.diff(np.log(column(table, name)))
         assert (rises > 0).all()
         assert np.abs(np.diff(rises[:20])).max() < 0.01
+
+
+def test_doubts_reach_the_statement_run_and_the_exhibit(cases, cli):
+    shutil.copytree(cases, "warehouse")
+    people = {"plan_id": ["A"], "participant_id": ["1"], "birth_date": [date(1940, 1, 1)]}
+    load("participants", pa.table(people | {"balance": [100_000]}), period_end="2026-05-31")
+    flags = ["--period-end", "2026-05-31", "--output", "out", "--market-basis", "pay-index"]
+    said = cli("statements", *flags).err, write_comment(output="exhibit.md").read_text()
+    for doubt in ("only 6 cells", "only 3 carriers", "quoted only at 65 to 70"):
+        assert all(doubt in text for text in said)
 
 
 def test_few_cells_say_that_they_have_nothing_to_lean_on(outside, caplog):
