@@ -17,6 +17,9 @@ from annuity.actuarial import (
     cash_flows,
     cash_flows_by_month,
     duration,
+    implied_rate_pct,
+    income_for_premium,
+    premium_for_income,
     present_value,
     xtbml,
 )
@@ -113,6 +116,15 @@ def test_a_table_that_ends_early_warns_once_for_a_book(function, caplog):
     function(Contracts(age=[40, 65, 70]), Mortality.soa(EMPLOYEE), *curve)
     [said] = caplog.messages
     assert "last real rate is at age 80" in said
+
+
+def test_solving_for_a_price_or_a_rate_warns_once_too(caplog):
+    table = Mortality.soa(EMPLOYEE)
+    refunded = Contracts(age=65, guarantee_type="cash_refund", premium=100_000, income=700)
+    premium_for_income(refunded, table, FIVE)
+    income_for_premium(refunded, table, FIVE)
+    implied_rate_pct(refunded, table)
+    assert len(caplog.messages) == 3
 
 
 def test_the_end_follows_a_table_through_every_adjustment(caplog):

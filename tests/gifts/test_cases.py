@@ -11,7 +11,9 @@ import annuity
 from annuity.actuarial import Contracts, Curve, Mortality, present_value
 from annuity.common.errors import AnnuityError
 from annuity.gifts import acga
+from annuity.jobs.publishing.dashboard.gifts import section
 from annuity.jobs.shared.refreshing import refresh
+from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import open_warehouse
 from tests.gifts.helpers import BASIC, BY_HAND, chance_of_living, results
 
@@ -207,6 +209,25 @@ def test_a_yearly_extract_ends_the_gifts_it_lacks_and_leaves_last_year_alone(cli
     assert round(annuity.value_gifts(**AT_FOUR).summary["liability"][0].as_py()) == 46_682
     refresh(open_warehouse(None), "valuations", date(2026, 1, 1))
     assert stored() == before
+
+
+def test_a_stored_payments_valuation_keeps_its_terms_through_a_correction():
+    def stored():
+        [row] = annuity.sql("SELECT measure, liability FROM gift_funds").to_pylist()
+        return row["measure"], float(row["liability"])
+
+    Path("old.csv").write_text("age,qx\n" + "".join(f"{x},0.5\n" for x in range(60, 86)))
+    annuity.load("gifts", book({"discount_rate_pct": 6}))
+    annuity.value_gifts(
+        as_of="2025-12-31", measure="payments", own_rates=True, mortality="old.csv+884@70"
+    )
+    assert stored() == ("payments", in_arrears(884, 6))
+    Path("old.csv").unlink()
+    annuity.load("gifts", book({"discount_rate_pct": 3}))
+    refresh(open_warehouse(None), "valuations", date(2026, 1, 1))
+    assert stored() == ("payments", in_arrears(884, 3))
+    with open_snapshot() as snapshot:
+        assert section(snapshot).blocks[0].figures[0][1] == "liability for the payments alone"
 
 
 def test_our_rates_against_acgas_at_every_age(caplog):

@@ -8,6 +8,7 @@ import pyarrow.csv
 import pytest
 
 import annuity
+from annuity.common.errors import AnnuityError
 
 TESTS = Path(__file__).parents[1]
 CASES = TESTS / "cases" / "valuation"
@@ -34,6 +35,16 @@ def test_an_employee_table_carries_a_caveat_until_it_is_joined(caplog):
         rows = by_id(CASES / "employee-table.csv", mortality=table).values()
         found = [(round(row["income_value"]), row["caveats"]) for row in rows]
         assert found == [(141_831, None), (11_482, None)]
+
+
+def test_the_working_warns_once_or_says_what_it_lacks(caplog):
+    working = annuity.explain_value(
+        "M65", CASES / "employee-table.csv", **AT_FIVE, mortality="3532"
+    )
+    assert working.measures["caveats"].to_pylist() == ["table_ends_early"]
+    assert caplog.text.count("ends early") == 1
+    with pytest.raises(AnnuityError, match="current_income"):
+        annuity.explain_value("CPI_no_current", indexed("CPI_no_current"), **AT_FIVE, cpi_pct=2)
 
 
 def test_the_past_does_not_depend_on_future_inflation():
