@@ -104,7 +104,16 @@ def test_its_results_are_checked_by_the_first_night_and_then_follow_corrections(
     Path("inbox").mkdir()
     cli("nightly", "--date", "2026-07-02")
     assert annuity.status()["results"].num_rows == 0
+    # The market bases are made again on the market's mortality. Their old runs are kept.
+    runs = tables["illustration_runs"]
+    runs = [dict(zip(runs["columns"], row, strict=True)) for row in runs["rows"]]
+    remade = ("treasury-spread", "pay-index")
+    for name in ("illustrations", "illustration_runs"):
+        at = tables[name]["columns"].index("basis")
+        tables[name]["rows"] = [row for row in tables[name]["rows"] if row[at] not in remade]
     assert lost_rows(tables, ["illustrations", "illustration_runs"]) == {}
+    for run in (run for run in runs if run["basis"] in remade):
+        assert annuity.replay(**{name: run[name] for name in ("period_end", "basis", "run_id")})
     for name, figure in (("income_values", "income_value"), ("gift_valuations", "liability")):
         at = tables[name]["columns"].index(figure)
         then = sorted(row[at] for row in tables[name]["rows"] if row[at] is not None)
