@@ -40,10 +40,15 @@ def open_layout(source: Source, definition: Definition) -> RawTable:
         is_header = len(set(map(str, prices.values()))) > 1 and all(age % 1 == 0 for age in ages)
         return 2 * known(cells) + 4 * is_header
 
-    table = open_table(source, score)
-    given = {*known_fields(source, definition, table.header), *source.options.field_sources()}
-    if "monthly_income" in given or not _price_columns(table.header):
-        return table
+    def has_incomes(table: RawTable) -> bool:
+        given = (*known_fields(source, definition, table.header), *source.options.field_sources())
+        return "monthly_income" in given
+
+    # A file of one quote to a row is read like that of any other kind.
+    if has_incomes(ordinary := open_table(source, known)):
+        return ordinary
+    if not _price_columns((table := open_table(source, score)).header):
+        return ordinary
     return _Grid(source, definition, table, _titles(source, table)).as_rows()
 
 
