@@ -16,6 +16,7 @@ from annuity.jobs.loading.load import load
 from annuity.jobs.operations.erase import erase_participant
 from annuity.jobs.operations.nightly import nightly
 from annuity.jobs.operations.undo import undo
+from annuity.warehouse.store import Warehouse
 from tests.samples import TREASURY, ask, census_text, one, write
 
 JUNE = {"period_end": "2026-06-30"}
@@ -135,6 +136,18 @@ def test_namesakes_stay_and_what_is_left_is_named(loaded, cli):
     ]
     only_them = load("participants", write("c.csv", census_text(5)), **JUNE)
     assert (only_them.outcome, only_them.rows_stored) == ("loaded", 0)
+
+
+def test_an_erasure_that_was_cut_short_is_noticed_and_can_be_finished(loaded, cli, monkeypatch):
+    shutil.copytree(loaded, "warehouse")
+    with monkeypatch.context() as patch:
+        patch.setattr(Warehouse, "vacuum", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            erase_participant("A", "123-45-6789")
+    assert traces(["123-45-6789"])
+    cli("status", "--check", code=1)
+    cli("erase", "--plan", "A", "--participant", "123-45-6789")
+    assert traces(["123-45-6789"]) == []
 
 
 def test_a_lost_record_or_an_old_table_is_noticed(loaded, cli):

@@ -62,10 +62,8 @@ def erase_participant(
         if is_recorded := any(removed.rows.values()):
             erased.record_erasure(store, plan_id, participant_id, rows, others)
     places = list(_clear_warehouse(store, removed))
-    if was_erased:
-        erased.note_applied(store)
     places += _clear_inboxes(store, inbox, people, removed.mention, participant_id.strip())
-    if not places:
+    if not places and (was_whole or not was_erased):
         raise AnnuityError(
             f"Nothing is held on participant '{shown_id(participant_id)}' of plan '{plan_id}'.",
             "They are erased already."
@@ -75,7 +73,7 @@ def erase_participant(
     if not is_recorded:
         with store.locked():
             erased.record_erasure(store, plan_id, participant_id, rows, others)
-    if was_whole:
+    if was_whole or was_erased:
         erased.note_applied(store)
     notice(
         "Later files will not bring them back. Erasure cannot reach older backups, exports, "
@@ -111,9 +109,9 @@ def erase_again(
     with store.transaction() as transaction:
         removed = remove_people(transaction, people)
     places = list(_clear_warehouse(store, removed))
-    erased.note_applied(store)
     if archives:
         places += _clear_inboxes(store, inbox, people, removed.mention)
+    erased.note_applied(store)
     return _result(places)
 
 

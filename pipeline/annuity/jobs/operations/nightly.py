@@ -112,7 +112,7 @@ def files_to_take(store: Warehouse, inbox: Inbox) -> list[Waiting]:
     if store.exists() and may_have_returned(store):
         from annuity.jobs.operations.erase import erase_again
 
-        for sentence in erase_again(warehouse=store.root).left:
+        for sentence in erase_again(archives=True, inbox=str(inbox), warehouse=store.root).left:
             warn(sentence)
     return files
 
