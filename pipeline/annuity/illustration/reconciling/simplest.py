@@ -176,7 +176,7 @@ class _Trial:
         reading = np.zeros(len(fitted), np.intp)
         for cause, rows in self.people.open_to(system.causes).items():
             place = 1 if cause & (LOAN | DEFAULTED) else 2
-            right, wrong = (fits[[at, at + 3 - place]].any(axis=0)[rows] for at in (0, place))
+            right, wrong = (fits[at, rows] | fits[at + 3 - place, rows] for at in (0, place))
             if (wrong & ~right).sum() > max((right & ~wrong).sum(), (~right & ~wrong).sum() - 1):
                 system = system.toggled(cause)
                 reading[rows] += place
