@@ -58,7 +58,7 @@
 }
 
 // A short contact line stands beside the address, where it takes no room from the rest.
-#let is-beside(one) = one.window != () and one.contact.len() <= 110
+#let is-beside(one) = one.window != () and one.contact.len() <= if one.corrected != () and one.banner != "" { 60 } else { 110 }
 
 // The top third of a letter, folded in three. mailing.py has the window's measurements.
 #let top-panel(one, labels) = block(width: 100%, height: 11in / 3 - 0.6in, below: 0pt, {

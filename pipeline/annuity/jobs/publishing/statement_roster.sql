@@ -74,7 +74,7 @@ WHERE status = 'due' AND (
 
 -- name: apply_findings
 UPDATE people SET status = if(holds, 'held', status), problem = findings.problem,
-    misfit = findings.misfit
+    misfit = findings.misfit, asks_paper = asks_paper OR findings.problem IS NOT NULL
 FROM findings
 WHERE people.plan_id = findings.plan_id AND people.participant_id = findings.participant_id
 
