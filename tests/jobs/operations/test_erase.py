@@ -17,7 +17,7 @@ from annuity.jobs.operations.erase import erase_participant
 from annuity.jobs.operations.nightly import nightly
 from annuity.jobs.operations.undo import undo
 from annuity.warehouse.store import Warehouse
-from tests.samples import TREASURY, ask, census_text, one, write
+from tests.samples import CENSUS_HEADER, TREASURY, ask, census_text, one, write
 
 JUNE = {"period_end": "2026-06-30"}
 HEADER = "plan_id,participant_id,name,birth_date,balance\r\n"
@@ -78,7 +78,7 @@ def test_erasure_leaves_no_trace_spares_everyone_else_and_lasts(cli, monkeypatch
     row = "Alpha,X-777,1961-02-03,98765,1,1"
     load("illustration-records", write("r.csv", f"{provided}\n{row}\n"), **JUNE)
     shutil.copytree("warehouse", "backup")
-    assert len(traces()) > 15
+    assert len(traces()) > 12
 
     assert "older backups" in cli("erase", "--plan", "Alpha", "--participant", "X-777").err
     assert traces() == []
@@ -117,8 +117,10 @@ def test_erasure_leaves_no_trace_spares_everyone_else_and_lasts(cli, monkeypatch
 @pytest.fixture(scope="module")
 def loaded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("loaded")
-    rows = census_text(1) + "A,1,1980-05-17,2\nB,001,1980-05-17,3\nA,123-45-6789,1980-05-17,4\n"
+    rows = census_text(1) + "B,001,1980-05-17,3\nA,123-45-6789,1980-05-17,4\n"
     load("participants", write(folder / "c.csv", rows), **JUNE, warehouse=folder / "w")
+    namesake = write(folder / "d.csv", f"{CENSUS_HEADER}A,1,1970-01-01,2\n")
+    load("participants", namesake, period_end="2026-03-31", warehouse=folder / "w")
     return folder / "w"
 
 

@@ -159,7 +159,7 @@ class People:
     def _anyone_has(self, *fact: str) -> bool:
         return any(_hashed(key, *fact) in self._marks for key in self._by_key)
 
-    def _own_run_on(self, text: str) -> bool:
+    def own_run_on(self, text: str) -> bool:
         """In fixed width nothing shows where an identifier ends, so a birth date must vouch."""
         days = {
             f"{year}-{month}-{day}"
@@ -182,7 +182,7 @@ class People:
     def own_line(self, text: str, plans: Collection[str], by_place: bool = True) -> bool:
         """For a line that could not be split. `plans` are those known to exist."""
         cells, words = _DELIMITER.split(text), _WORD.findall(text)
-        if len(cells) == 1 and self._own_run_on(text):
+        if len(cells) == 1 and self.own_run_on(text):
             return True
         if len(cells) < 3 or text.lstrip().startswith(("{", "[", "<")):
             return self.own_cells(words, plans, by_place)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from annuity.common.errors import AnnuityError, PassingError, SetupError
@@ -24,6 +25,7 @@ from annuity.intake.raw import Source
 from annuity.intake.values.parsing import as_text, trimmed
 from annuity.warehouse.definitions import Definition
 
+_TELLING = ("plan_id", "participant_id", "birth_date", "name", "balance")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _NO_RECORD = re.compile(
     r"\W*(t|h|tr|trl|tlr|hdr|eof)\b|.*\b((sub)?totals?|trailer|header|count|records|page)\b", re.I
@@ -54,17 +56,25 @@ def owns_rejected(people: People, row: dict[str, Any], plans: Collection[str]) -
         return True
     if born and (not person or row["field"] == "participant_id") and people.own_nameless(fields):
         return True
+    # A shifted fixed-width line has a key of sorts, and is kept whole in one cell.
+    if not born and people.own_run_on(max(_cells(row), key=len, default="")):
+        return True
     if plan in plans and any(map(str.isdigit, person)):
         return False
     if born and plan and person and people.own(None, person, born):
         return people.own_birth(person, born)
-    try:
-        cells = [str(cell or "") for cell in json.loads(row["original_row"]).values()]
-    except (ValueError, AttributeError):
+    if not (cells := _cells(row)):
         return people.own_line(row["original_row"], plans)
     # With a birth date in its place nothing has shifted, and a small number is no identifier.
     is_a_word = bool(person) and not any(map(str.isdigit, person))
     return people.own_cells(cells, plans, by_place=not born or is_a_word)
+
+
+def _cells(row: dict[str, Any]) -> list[str]:
+    try:
+        return [str(cell or "") for cell in json.loads(row["original_row"]).values()]
+    except (ValueError, AttributeError):
+        return []
 
 
 def lines_of(people: People, batch: Batch, plans: Collection[str] = ()) -> set[int]:
@@ -124,9 +134,9 @@ class Search:
             with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
                 try:
                     return attempt(Source(path, path.name, options, Path(scratch)))
-                except (SetupError, PassingError):
+                except (SetupError, PassingError, OSError, MemoryError):
                     raise
-                except AnnuityError:
+                except Exception:  # Whatever stopped the load must not stop the erasure.
                     continue
         return Reading(plans=set(self.plans))
 
@@ -150,21 +160,27 @@ class Search:
         plan_set = self.options.values_set().get("plan_id")
         for piece in table.pieces:
             raw = piece.read()
-            plan_ids, people = (
-                trimmed(as_text(raw.column(fields.index(name)))).to_pylist()
-                if name in fields
-                else [plan_set] * len(raw)
-                for name in ("plan_id", "participant_id")
-            )
-            for line, plan, person in zip(raw["line"].to_pylist(), plan_ids, people, strict=True):
+            columns = {name: fields.index(name) for name in _TELLING if name in fields}
+            cells = pa.table({n: trimmed(as_text(raw.column(at))) for n, at in columns.items()})
+            for line, row in zip(raw["line"].to_pylist(), cells.to_pylist(), strict=True):
+                plan, person = row.setdefault("plan_id", plan_set), row["participant_id"] or ""
+                born = row.get("birth_date") or ""
+                is_dated = bool(_ISO_DATE.fullmatch(born))
+                # A date in another form cannot be compared, and so vouches for nothing.
+                is_unknown = is_distinctive(person) or born.isalpha()
+                vouching = None if is_unknown and not is_dated else born
+                if (
+                    self.people.own(plan, person, vouching)
+                    or (plan not in self.plans and self.people.own_birth(person, born))
+                    if person
+                    else is_dated and self.people.own_nameless(row)
+                ):
+                    theirs.add(line)
                 # A row that may have shifted, or be a trailer, is left to `owns_other_line`.
-                if person and any(map(str.isdigit, person)) and not _NO_RECORD.match(plan or ""):
+                is_in_place = any(map(str.isdigit, person)) or (is_dated and not person)
+                if is_in_place and not _NO_RECORD.match(plan or ""):
                     lines.append(line)
                     plans.add(plan or "")
-                    if self.people.own(plan, person, None if is_distinctive(person) else ""):
-                        theirs.add(line)
-                elif person and self.people.own(plan, person, ""):
-                    theirs.add(line)
         return Reading.of(theirs, lines, plans - {""})
 
     def owns_other_line(self, text: str, reading: Reading) -> bool:
