@@ -118,7 +118,13 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
         options = _read_options(**{name: arguments.pop(name) for name in flags})
-        command(**arguments, options=options)
+        from annuity.intake.account import is_on_screen
+
+        earlier = is_on_screen.set(True)
+        try:
+            command(**arguments, options=options)
+        finally:
+            is_on_screen.reset(earlier)
 
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *flags.values())]
     with_flags.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -1,8 +1,12 @@
 """What became of every line and every dollar of a file."""
 
 from collections.abc import Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass
 from decimal import Decimal
+
+# True while a command that someone typed is reading the file that they named.
+is_on_screen = ContextVar("is_on_screen", default=False)
 
 
 @dataclass(frozen=True)
@@ -20,8 +24,10 @@ class Dollars:
 
 
 def account_text(lines: Mapping[str, int], dollars: Dollars | None, kept: str = "stored") -> str:
-    """Two lines for the screen. They hold sums of money, so they do not belong in a log."""
-    sorts = " + ".join(f"{count:,} {sort.replace('_', ' ')}" for sort, count in lines.items())
+    """With `dollars` it is for the screen: a sum of one row is a balance, which no log holds."""
+    sorts = " + ".join(
+        f"{count:,} {sort.replace('_', ' ')}" for sort, count in lines.items() if count
+    )
     text = f"Lines: {sum(lines.values()):,} = {sorts}"
     if dollars is None:
         return text

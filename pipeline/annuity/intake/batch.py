@@ -3,28 +3,25 @@
 import importlib
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
 from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
-from annuity.common.messages import progress
-from annuity.common.parallel import map_pieces
 from annuity.common.sql import select
 from annuity.intake.account import Dollars
 from annuity.intake.containers.sources import open_table
-from annuity.intake.layout.headers import header_score, likely_misspellings, match_columns
+from annuity.intake.layout.headers import Columns, header_score, likely_misspellings
+from annuity.intake.lines.accounting import other_lines
 from annuity.intake.raw import RawTable, Source
-from annuity.intake.rules.checking import Checked, Task, check_piece
-from annuity.intake.rules.duplicates import find_duplicates
-from annuity.intake.rules.plan import Plan
+from annuity.intake.reading import read_pieces
+from annuity.intake.rules import oddities
+from annuity.intake.rules.combining import combine
+from annuity.intake.rules.duplicates import check_spellings, find_duplicates
 from annuity.intake.values import conventions
 from annuity.warehouse.definitions import Definition, stored_tables
 from annuity.warehouse.parquet import scan
@@ -108,92 +105,95 @@ def read_batch(
     scheduler: str | None = "",
 ) -> Batch:
     """`supplied` gives fields one value for the whole file. `today` bounds two-digit years."""
-    supplied = dict(supplied or {})
     table = _open(source, definition)
-    columns = match_columns(source, table, definition, supplied)
-    guess = conventions.first_guess(source, table, min(today, supplied.get("period_end", today)))
-    plan = Plan(
-        source.name,
-        table.header,
-        table.delimiter is not None,
-        columns,
-        supplied,
-        guess,
-        load_id,
-        source.scratch,
-        source.options.values_set(),
-    )
-    tasks = [
-        Task(plan, piece, n, n == len(table.pieces) - 1) for n, piece in enumerate(table.pieces)
-    ]
-    pieces = _check(tasks, scheduler)
-
-    evidence: conventions.Evidence = {}
-    for piece in pieces:
-        conventions.merge(evidence, piece.evidence)
-    decided = conventions.decide(source, table, guess, evidence)
-    if conventions.reads_differently(guess, decided, evidence):
-        tasks = [replace(task, plan=replace(plan, conventions=decided)) for task in tasks]
-        pieces = _check(tasks, scheduler)
+    reading = read_pieces(source, table, definition, supplied or {}, today, load_id, scheduler)
+    other = other_lines(reading.plan, reading.pieces)
+    if other.not_totals:
+        reading.replan(not_totals=other.not_totals)
+        other = other_lines(reading.plan, reading.pieces)
+    plan, pieces, evidence = reading.plan, reading.pieces, reading.evidence
     if not sum(piece.rows_read for piece in pieces):
+        if other.counts.get("skipped"):
+            raise AnnuityError(
+                f"{source.name}: the read options skip every row.", "Check [keep] and [skip]."
+            )
         raise AnnuityError(
             f"{source.name} has a header but no rows.", "Export it again, with its rows."
         )
 
-    if (duplicates := find_duplicates(columns.definition, pieces)) is not None:
-        again = _with_duplicates(tasks, pieces, duplicates)
-        for task, piece in zip(again, _check(again, scheduler), strict=True):
-            pieces[task.number] = piece
+    warnings = [
+        *table.warnings,
+        *likely_misspellings(plan.columns, plan.supplied),
+        *conventions.assumptions(source, plan.conventions, evidence),
+        *check_spellings(plan, pieces),
+    ]
+    odd = other.oddities + oddities.of_values(plan, evidence)
+    if plan.combine_rows:
+        combined = combine(plan, pieces)
+        reading.reject(combined.verdicts)
+        kept, odd = [combined.records], odd + combined.oddities
+    else:
+        reading.reject(find_duplicates(reading.tasks, pieces))
+        kept = pieces
+    if cut_line := pieces[-1].cut_line:
+        odd.append(oddities.cut_short(cut_line))
+    if period_end := plan.supplied.get("period_end"):
+        odd += oddities.of_titles(plan, other.headings, period_end)
 
-    notices = list(table.notices)
-    if columns.ignored:
-        shown = ", ".join(repr(header[:40]) for header in columns.ignored[:20])
-        notices.append(
-            f"Ignored the extra columns: {shown}{', ...' if len(columns.ignored) > 20 else ''}."
-        )
-    if totals_line := pieces[-1].totals_line:
-        notices.append(f"Line {totals_line} is a totals row, and was not read as a record.")
+    rows_good = sum(piece.rows_good for piece in kept)
+    rows_rejected = sum(piece.rows_read - piece.rows_good for piece in pieces)
+    lines = {"header": 0, "record": rows_good, "rejected": rows_rejected} | other.counts
+    if rows_added := sum(piece.rows_good for piece in pieces) - rows_good:
+        lines["combined"] = rows_added
+    dollars = Dollars(
+        definition.money_field,
+        sum((piece.dollars_good for piece in kept), Decimal(0)),
+        sum((piece.dollars_rejected for piece in pieces), Decimal(0)),
+        other.dollars_skipped,
+    )
     read_as = {
         "format": table.format,
         "encoding": table.encoding,
         "delimiter": table.delimiter,
         "sheet": table.sheet,
-        "header_line": table.header_line,
-        "date_order": decided.date_order,
-        "decimal": decided.decimal,
-        "totals_line": totals_line,
+        "header_line": table.header_line or None,
+        "date_order": plan.conventions.date_order,
+        "decimal": plan.conventions.decimal,
+        "totals_line": other.totals_line,
     }
+    header, places = plan.table.header, plan.columns.places
     batch = Batch(
         name=source.name,
-        definition=columns.definition,
-        good_files=[piece.good_file for piece in pieces if piece.good_file],
+        definition=plan.columns.definition,
+        good_files=[piece.good_file for piece in kept if piece.good_file],
         rejects_files=[piece.rejects_file for piece in pieces if piece.rejects_file],
-        rows_read=sum(piece.rows_read for piece in pieces),
-        rows_good=sum(piece.rows_good for piece in pieces),
-        rows_synthetic=sum(piece.rows_synthetic for piece in pieces),
-        mix=dict(sum((piece.mix for piece in pieces), Counter[str]())),
+        rows_read=rows_good + rows_rejected,
+        rows_good=rows_good,
+        rows_synthetic=sum(piece.rows_synthetic for piece in kept),
+        mix=dict(sum((piece.mix for piece in kept), Counter[str]())),
         read_as={name: value for name, value in read_as.items() if value is not None},
-        headers={name: table.header[position] for name, position in columns.positions.items()},
-        notices=notices,
-        warnings=likely_misspellings(columns) + conventions.assumptions(decided, evidence),
-        lines={
-            "header": 1,
-            "record": sum(piece.rows_good for piece in pieces),
-            "rejected": sum(piece.rows_read - piece.rows_good for piece in pieces),
-        },
-        dollars=Dollars(
-            definition.money_field,
-            sum((piece.dollars_good for piece in pieces), Decimal(0)),
-            sum((piece.dollars_rejected for piece in pieces), Decimal(0)),
-            Decimal(0),
-        )
-        if definition.money_field
-        else None,
-        caveats=[],
-        fields_given=frozenset({*columns.positions, *supplied, *source.options.values_set()}),
+        headers={name: " + ".join(header[at] for at in places[name]) for name in places},
+        notices=[*table.notices, *_column_notices(plan.columns), *other.notices],
+        warnings=warnings + [warning for warning, _ in odd],
+        lines=lines,
+        dollars=dollars if dollars.field else None,
+        caveats=[caveat for _, caveat in odd if caveat],
+        fields_given=frozenset({*places, *plan.supplied, *source.options.values_set()}),
     )
     _apply_file_rules(batch)
     return batch
+
+
+def _column_notices(columns: Columns) -> list[str]:
+    return columns.notices + [
+        f"{what}: {', '.join(repr(header[:40]) for header in headers[:20])}"
+        f"{', ...' if len(headers) > 20 else ''}."
+        for what, headers in (
+            ("Ignored the extra columns", list(columns.unused.values())),
+            ("Ignored, as the read options ask", columns.dismissed),
+        )
+        if headers
+    ]
 
 
 def _open(source: Source, definition: Definition) -> RawTable:
@@ -202,25 +202,6 @@ def _open(source: Source, definition: Definition) -> RawTable:
     layout = importlib.import_module(f"annuity.intake.layout.{definition.layout}")
     table: RawTable = layout.open_layout(source, definition)
     return table
-
-
-def _check(tasks: list[Task], scheduler: str | None) -> list[Checked]:
-    if not tasks:
-        return []
-    pieces = []
-    with progress(f"Checking {tasks[0].plan.source_name}", len(tasks)) as advance:
-        for piece in map_pieces(check_piece, tasks, scheduler):
-            pieces.append(piece)
-            advance(1)
-    return pieces
-
-
-def _with_duplicates(tasks: list[Task], pieces: list[Checked], duplicates: pa.Table) -> list[Task]:
-    hashes, again = duplicates["key_hash"].to_numpy(), []
-    for task, piece in zip(tasks, pieces, strict=True):
-        if (mine := np.isin(hashes, piece.good_hashes)).any():
-            again.append(replace(task, duplicates=duplicates.filter(mine)))
-    return again
 
 
 def _apply_file_rules(batch: Batch) -> None:

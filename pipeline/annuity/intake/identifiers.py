@@ -1,6 +1,43 @@
 """One identifier, however it is spelled."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
 
 def neutral_identifier(expression: str) -> str:
     """SQL for the form that `00101` and `101`, or `900-00-0001` and `900000001`, share."""
     return f"ltrim(replace(replace({expression}, '-', ''), ' ', ''), '0')"
+
+
+@dataclass(frozen=True)
+class Spellings:
+    """What a column of identifiers is like. Most are too uniform to hold one spelled two ways."""
+
+    lengths: frozenset[int]
+    separator_counts: frozenset[int]
+    has_leading_zero: bool
+
+    @classmethod
+    def of(cls, identifiers: pa.ChunkedArray) -> "Spellings":
+        text = identifiers.combine_chunks().drop_null()
+        if not len(text):
+            return cls(frozenset(), frozenset(), False)
+        offsets = np.frombuffer(text.buffers()[1], np.int32, len(text) + 1, 4 * text.offset)
+        content = np.frombuffer(text.buffers()[2], np.uint8, offsets[-1])
+        lengths, counts = np.diff(offsets), np.zeros(1)
+        if (is_separator := (content == ord("-")) | (content == ord(" "))).any():
+            counts = np.add.reduceat(is_separator.view(np.uint8), offsets[:-1])
+        return cls(
+            frozenset((int(lengths.min()), int(lengths.max()))),
+            frozenset((int(counts.min()), int(counts.max()))),
+            bool((content[offsets[:-1]] == ord("0")).any()),
+        )
+
+
+def may_be_respelled(pieces: Sequence[Spellings]) -> bool:
+    lengths = {length for piece in pieces for length in piece.lengths}
+    counts = {count for piece in pieces for count in piece.separator_counts}
+    return len(lengths) > 1 and (len(counts) > 1 or any(p.has_leading_zero for p in pieces))

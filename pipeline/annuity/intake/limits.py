@@ -7,6 +7,7 @@ LINE_BYTES = 2**20
 COLUMNS = 1_000
 HEADER_SEARCH_ROWS = 50
 XML_BYTES = 64 * 2**20
+XLS_BYTES = 256 * 2**20
 XLSX_UNPACKED_BYTES = 2 * 2**30
 PARQUET_GROUP_BYTES = 2 * 2**30
 # Real extracts pack 5 to 30 times; a file built to blow up packs about 1,000 times.

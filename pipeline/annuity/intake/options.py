@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from annuity.common.errors import AnnuityError
 from annuity.common.files import printable, read_toml
@@ -36,6 +36,8 @@ class ReadOptions:
     ignore: Sequence[str] = ()
     keep: Mapping[str, Sequence[str]] = field(default_factory=dict)
     skip: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    # Options for several files at once may name a column that only one of them has.
+    serves_several_files: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, "mdy", "dmy"):

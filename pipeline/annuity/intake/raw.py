@@ -1,6 +1,6 @@
 """What every format is turned into: a header, and pieces of rows that are still text."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -11,11 +11,32 @@ import pyarrow as pa
 from annuity.common.errors import AnnuityError
 from annuity.intake import limits
 from annuity.intake.options import ReadOptions
+from annuity.warehouse.definitions import squash
 
 EXCEL_EPOCH = date(1899, 12, 30)
+FIXED_WIDTH = "fixed width"
+# A workbook's cell ends in one of these if it is a number and not text, or a copy of the merged
+# cell above it. No cell of its own can hold them, and they are trimmed off like spaces.
+NUMBER_MARK, MERGED_MARK = "\x1f", "\x1e"
+UNCALCULATED = "#UNCALCULATED"
 
 # How many of a row's cells are headers that the reader is looking for.
 HeaderScore = Callable[[Sequence[str]], int]
+
+
+@dataclass(frozen=True)
+class FieldScore:
+    """The `HeaderScore` of a record kind. `fields` gives the field of each squashed header."""
+
+    fields: Mapping[str, str]
+    # A sheet of addresses is no sheet of records.
+    uncounted: Collection[str] = ()
+
+    def knows(self, header: str) -> bool:
+        return squash(header) in self.fields
+
+    def __call__(self, cells: Sequence[str]) -> int:
+        return len({self.fields.get(squash(cell)) for cell in cells} - {None, *self.uncounted})
 
 
 @dataclass(frozen=True)
@@ -50,6 +71,18 @@ class RawTable:
     sheet: str | None = None
     serial_epoch: date | None = None
     notices: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    header_rows: int = 1
+    # A header of two rows, as it was written.
+    header_cells: list[list[str]] = field(default_factory=list)
+    # The line and text of each row above the header that is not blank.
+    titles: list[tuple[int, str]] = field(default_factory=list)
+    ends_mid_line: bool = False
+
+
+def numbered_columns(width: int) -> list[str]:
+    """The header of a file that has none."""
+    return [str(number) for number in range(1, width + 1)]
 
 
 def raw_rows(

@@ -31,6 +31,20 @@ NUMERIC_TYPES = ("integer", "number", "percent", "money")
 
 
 @dataclass(frozen=True)
+class Suspect:
+    """What makes a column one that could change a field. docs/architecture.md explains it."""
+
+    header: str
+    when: str
+    why: str
+    condition: str
+    settle: str
+    unless: str = ""
+    cleared_by: str = "false"
+    taken: bool = False
+
+
+@dataclass(frozen=True)
 class Field:
     """One column. docs/architecture.md explains each attribute."""
 
@@ -45,11 +59,18 @@ class Field:
     above: float | None = None
     max: float | None = None
     fractions_up_to: float | None = None
+    fraction_below: float = 0
     currency: bool = False
     past: bool = False
     example: Any = None
     # The warehouse format that added the column. Files written before then lack it.
     since: int = 1
+    suspects: tuple[Suspect, ...] = ()
+    offer: tuple[str, ...] = ()
+    incidental: bool = False
+    split_by: str = ""
+    usual_ages: tuple[int, ...] = ()
+    age_on: tuple[str, ...] = ()
 
     @property
     def arrow_type(self) -> pa.DataType:
@@ -106,6 +127,12 @@ class Definition:
     mix: tuple[str, ...] = ()
     keep_replaced: bool = False
     main_money: str = ""
+
+    @property
+    def identifiers(self) -> tuple[str, ...]:
+        """The parts of the key that a spreadsheet may respell."""
+        texts = {field.name for field in self.fields if field.type == "text"}
+        return tuple(name for name in self.key if name in texts and name.endswith("_id"))
 
     @property
     def money_field(self) -> str:
@@ -226,4 +253,7 @@ def _field(name: str, entry: dict[str, Any]) -> Field:
         kind, other = entry.pop("like").split(".")
         original = _declared(bundled("schemas", "records", f"{kind}.toml"))["fields"][other]
         return _field(name, original | entry)
-    return Field(name=name, aliases=tuple(entry.pop("aliases", ())), **entry)
+    for listed in entry.keys() & {"aliases", "offer", "usual_ages", "age_on"}:
+        entry[listed] = tuple(entry[listed])
+    suspects = tuple(Suspect(**each) for each in entry.pop("suspects", ()))
+    return Field(name=name, suspects=suspects, **entry)

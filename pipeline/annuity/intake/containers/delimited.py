@@ -4,9 +4,9 @@ import csv
 import io
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -14,22 +14,24 @@ import pyarrow.csv
 
 from annuity.common.errors import AnnuityError
 from annuity.intake import limits
+from annuity.intake.containers.blocks import Block, cut_blocks
+from annuity.intake.containers.heading import read_heading
 from annuity.intake.containers.text import Utf8File
 from annuity.intake.raw import (
     HeaderScore,
-    Piece,
     RawTable,
     Source,
     find_header,
+    numbered_columns,
     raw_rows,
     rows_of_cells,
-    rows_per_piece,
 )
 
 _DELIMITERS = ",;\t|"
 _SAMPLE_ROWS = 200
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\r*\n?', re.IGNORECASE)
 _SPLIT_NUMBER = re.compile(r"(^|\0)\W{0,2}\d{1,3}\0\d{3}(\.\d+)?\)?(\0|$)")
+_FIGURE = re.compile(r"\W*\d[\d\W]*")
 
 csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
 
@@ -49,6 +51,16 @@ class _Shape:
         if "".join(cells[self.width :]).strip():
             return False
         return len(cells) == self.usual_width or not _looks_split(cells, self.delimiter)
+
+    def swallows_rows(self, cells: Sequence[str], lines: Sequence[str]) -> bool:
+        """Whether a row of several lines is really several rows, between two stray quotes."""
+        if sum(line.count(self.delimiter) + 1 >= max(2, self.named_width) for line in lines) < 2:
+            return False
+        inside = [cell.split(self.delimiter) for cell in cells if "\n" in cell or "\r" in cell]
+        return not self.fits(cells) or any(
+            len(parts) >= self.named_width and any(map(_FIGURE.fullmatch, parts))
+            for parts in inside
+        )
 
 
 def _looks_split(cells: Sequence[str], delimiter: str) -> bool:
@@ -75,24 +87,74 @@ def open_delimited(source: Source, file: Utf8File, score: HeaderScore) -> RawTab
     ]
     candidates.sort(key=lambda row: (row[1], -len(row[3])))
     found = find_header([row[3] for row in candidates], score, source.name)
-    delimiter, header_line, last_header_line, header = candidates[found]
+    if source.options.header:
+        delimiter = candidates[found][0]
+        rows = _sample(lines, delimiter, bool(stated))
+        at = [first for first, *_ in rows].index(candidates[found][1])
+        heading = read_heading([cells for *_, cells in rows], at, score)
+        header, above = heading.names, rows[: heading.first]
+        header_line, last_header_line = rows[heading.first][0], rows[heading.last][1]
+        header_cells = [cells for *_, cells in rows[heading.first : heading.last + 1]]
+    else:
+        delimiter, width = _shape_without_header(source, lines[bool(stated) :], delimiters)
+        header, above, header_cells = numbered_columns(width), [], []
+        header_line, last_header_line = 0, int(bool(stated))
     limits.check_columns(source.name, len(header))
 
     sample = [cells for *_, cells in _sample(lines, delimiter, last_header_line) if any(cells)]
     named_width = max(i for i, name in enumerate(header, start=1) if name.strip())
-    shape = _Shape(
-        delimiter, len(header), named_width, _usual_width(sample, header, named_width, delimiter)
+    usual_width = (
+        _usual_width(sample, header, named_width, delimiter) if header_cells else len(header)
     )
+    shape = _Shape(delimiter, len(header), named_width, usual_width)
     start = file.start + sum(len(line.encode()) for line in lines[:last_header_line])
+    blocks = cut_blocks(
+        source.name, file.path, start, last_header_line + 1, max(len(header), usual_width)
+    )
+    titles = [(line, " ".join(cells).strip()) for line, _, cells in above]
     return RawTable(
         header=header,
-        pieces=list(_cut(source.name, file.path, start, last_header_line + 1, shape)),
+        pieces=[TextPiece(source.name, block, shape) for block in blocks],
         header_line=header_line,
         format="delimited",
         encoding=file.original_encoding,
         delimiter=delimiter,
         notices=file.notices(source),
+        header_rows=len(header_cells),
+        header_cells=header_cells,
+        titles=[(line, text) for line, text in titles if text],
+        ends_mid_line=file.ends_mid_line(),
     )
+
+
+def _shape_without_header(source: Source, lines: list[str], delimiters: str) -> tuple[str, int]:
+    """The delimiter and width that most of the wanted rows share."""
+    keep = {
+        int(column) - 1: {value.strip().casefold() for value in values}
+        for column, values in source.options.keep.items()
+        if column.isdecimal() and int(column)
+    }
+
+    def is_kept(cells: list[str]) -> bool:
+        return all("".join(cells[at : at + 1]).strip().casefold() in keep[at] for at in keep)
+
+    votes = Counter(
+        (is_kept(cells), delimiter, len(cells))
+        for delimiter in delimiters
+        for *_, cells in _sample(lines, delimiter, 0)
+        if len(cells) > 1
+    )
+    if not votes:
+        return delimiters[0], 1
+    return max(votes, key=lambda vote: (vote[0], votes[vote] * (vote[2] - 1)))[1:]
+
+
+def split_row(text: str, delimiter: str) -> list[str]:
+    """The cells of a row that did not fit its header."""
+    try:
+        return next(csv.reader([text], delimiter=delimiter, skipinitialspace=delimiter != " "), [])
+    except csv.Error:
+        return text.split(delimiter)
 
 
 def _sample(lines: list[str], delimiter: str, skip: int) -> list[tuple[int, int, list[str]]]:
@@ -119,76 +181,14 @@ def _usual_width(
     return len(header) if all_shifted else usual
 
 
-def _cut(name: str, path: Path, start: int, line: int, shape: _Shape) -> Iterator[Piece]:
-    size, most_lines = path.stat().st_size, rows_per_piece(max(shape.width, shape.usual_width))
-    wanted = limits.PIECE_BYTES
-    with path.open("rb") as file:
-        while start < size:
-            file.seek(start)
-            block = file.read(wanted + 2 * limits.LINE_BYTES)
-            end = _row_boundary(block, wanted) if len(block) > wanted else len(block)
-            line_count = _count_lines(block, end)
-            if line_count > most_lines and wanted > 1:
-                wanted = max(1, int(0.9 * min(wanted, end) * most_lines / line_count))
-                continue
-            _check_line_lengths(name, block, end, line)
-            yield TextPiece(name, path, start, end, line, line_count, shape)
-            start, line = start + end, line + line_count
-
-
-def _count(block: bytes, end: int, byte: bytes) -> int:
-    if block.find(byte, 0, end) < 0:
-        return 0
-    codes = np.frombuffer(block, np.uint8, end)
-    step = 2**18  # Small enough to stay in the processor's cache.
-    return sum(
-        int(np.count_nonzero(codes[at : at + step] == byte[0])) for at in range(0, end, step)
-    )
-
-
-def _count_lines(block: bytes, end: int) -> int:
-    lines, returns = _count(block, end, b"\n"), _count(block, end, b"\r")
-    if returns:
-        lines += returns - block.count(b"\r\n", 0, end)
-    return lines + (end > 0 and block[end - 1] not in b"\r\n")
-
-
-def _row_boundary(block: bytes, wanted: int) -> int:
-    """The first line end from `wanted` on that is outside quotes."""
-    quotes, at, first = _count(block, wanted, b'"'), wanted, None
-    for ending in re.compile(rb"\r\n|\n|\r(?=.)", re.DOTALL).finditer(block, wanted):
-        quotes += block.count(b'"', at, ending.end())
-        at, first = ending.end(), first or ending.end()
-        if quotes % 2 == 0:
-            return at
-    # The odd quote was a stray one inside a cell. Were it not, the piece would refuse to be read.
-    return first or len(block)
-
-
-def _check_line_lengths(name: str, block: bytes, end: int, first_line: int) -> None:
-    at = 0
-    while end - at > limits.LINE_BYTES:
-        window = (at, at + limits.LINE_BYTES + 1)
-        last = block.rfind(b"\n", *window)
-        if last < 0 and (last := block.rfind(b"\r", *window)) < 0:
-            raise limits.long_line(name, first_line + _count_lines(block, at))
-        at = last + 1
-
-
 @dataclass(frozen=True)
 class TextPiece:
     name: str
-    path: Path
-    start: int
-    size: int
-    first_line: int
-    line_count: int
+    block: Block
     shape: _Shape
 
     def read(self) -> pa.Table:
-        with self.path.open("rb") as file:
-            file.seek(self.start)
-            block = file.read(self.size)
+        block = self.block.read()
         regular = self._read_regular(block)
         return rows_of_cells(self.shape.width, self._split(block)) if regular is None else regular
 
@@ -219,13 +219,13 @@ class TextPiece:
         spare_cells_are_empty = all(c.null_count == len(c) for c in table.columns[shape.width :])
         last_line = block[block.rfind(b"\n", 0, -1) + 1 :]
         if (
-            table.num_rows != self.line_count
+            table.num_rows != self.block.line_count
             or not spare_cells_are_empty
             or last_line.count(b'"') % 2
         ):
             return None
         absent = [pa.nulls(table.num_rows, pa.string())] * (shape.width - shape.usual_width)
-        lines = pa.array(np.arange(self.first_line, self.first_line + table.num_rows))
+        lines = pa.array(np.arange(self.block.first_line, self.block.first_line + table.num_rows))
         return raw_rows([*table.columns[: shape.width], *absent], lines)
 
     def _split(self, block: bytes) -> Iterator[tuple[int, list[str] | str]]:
@@ -246,14 +246,16 @@ class TextPiece:
                     next(
                         csv.reader(text, delimiter=delimiter, skipinitialspace=padded, strict=True)
                     )
+                    if self.shape.swallows_rows(cells, text):
+                        raise csv.Error
             except csv.Error:
                 raise AnnuityError(
-                    f"{self.name}, line {self.first_line + done}: a quote opens here and does not "
+                    f"{self.name}, line {self.block.first_line + done}: a quote opens here and does not "
                     "close properly, so the rows after it cannot be told apart.",
                     'Close the quote, and write a quote inside a cell as "".',
                 ) from None
             yield (
-                self.first_line + done,
+                self.block.first_line + done,
                 cells if self.shape.fits(cells) else "".join(text).rstrip("\r\n"),
             )
             done = reader.line_num

@@ -1,9 +1,7 @@
 """Opens a file or a frame, whatever its format. The content decides, not the name."""
 
-import gzip
 import hashlib
 import os
-import zlib
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
@@ -13,6 +11,7 @@ import pyarrow as pa
 from annuity.common.errors import AnnuityError
 from annuity.common.files import printable
 from annuity.intake import limits
+from annuity.intake.containers import archives
 from annuity.intake.options import ReadOptions
 from annuity.intake.raw import HeaderScore, RawTable, Source, empty_file
 
@@ -22,7 +21,7 @@ if TYPE_CHECKING:
 Input: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | pa.Table"
 
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook",
+    b"\x1f\x8b": "packed twice",
     b"%PDF": "a PDF",
     b"BZh9": "packed with bzip2",
     b"\xfd7zXZ": "packed with xz",
@@ -74,31 +73,18 @@ def is_markup(source: Source) -> bool:
 
 
 def unpacked(source: Source) -> Source:
-    """The source itself, or a scratch copy with its gzip taken off."""
-    if not isinstance(source.content, Path) or first_bytes(source, 2) != b"\x1f\x8b":
-        return source
-    most_bytes = limits.unpacked_bytes(source.content.stat().st_size, limits.FILE_BYTES)
-    plain = source.scratch / f"unpacked-{source.content.stem[:20]}-"
-    try:
-        with gzip.open(source.content) as packed, plain.open("wb") as file:
-            while block := packed.read(2**22):
-                if file.tell() + len(block) > most_bytes:
-                    raise limits.too_large(
-                        f"{source.name}, unpacked,",
-                        most_bytes,
-                        "If it is genuine, unpack it first.",
-                    )
-                file.write(block)
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise AnnuityError(
-            f"{source.name} is a damaged or unfinished gzip file.", "Copy it again."
-        ) from None
-    return replace(source, content=plain)
+    """The source itself, or a scratch copy with its gzip or zip taken off."""
+    path, start = source.content, first_bytes(source, 4)
+    if isinstance(path, Path) and start.startswith(b"\x1f\x8b"):
+        return replace(source, content=archives.without_gzip(source, path))
+    if isinstance(path, Path) and start in (b"PK\x03\x04", b"PK\x05\x06"):
+        return replace(source, content=archives.without_zip(source, path))
+    return source
 
 
 def open_table(source: Source, score: HeaderScore) -> RawTable:
     """The source's header and pieces. `score` tells its header from the titles above it."""
-    from annuity.intake.containers import columnar, delimited, json_lines, text, workbook
+    from annuity.intake.containers import columnar, delimited, fixed_width, json_lines, text, xlsx
 
     source = unpacked(source)
     path, start = source.content, first_bytes(source)
@@ -109,7 +95,11 @@ def open_table(source: Source, score: HeaderScore) -> RawTable:
     if start.startswith(b"PAR1"):
         return columnar.open_parquet(source, path)
     if start.startswith(b"PK\x03\x04"):
-        return workbook.open_workbook(source, path, score)
+        return xlsx.open_xlsx(source, path, score)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        from annuity.intake.containers.xls import open_xls
+
+        return open_xls(source, path, score)
     other = next((what for mark, what in _OTHER_FORMATS.items() if start.startswith(mark)), None)
     if other or is_markup(source):
         raise AnnuityError(
@@ -117,6 +107,8 @@ def open_table(source: Source, score: HeaderScore) -> RawTable:
             "Save it as CSV or .xlsx.",
         )
     decoded = text.as_utf8(source, path)
+    if any(each.positions for each in source.options.field_sources().values()):
+        return fixed_width.open_fixed_width(source, decoded)
     if decoded.head().lstrip().startswith(("{", "[{", "[\n", "[\r")):
         return json_lines.open_json(source, decoded)
     return delimited.open_delimited(source, decoded, score)

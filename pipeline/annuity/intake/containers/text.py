@@ -36,6 +36,11 @@ class Utf8File:
             file.seek(self.start)
             return file.read(2 * limits.LINE_BYTES).decode(errors="ignore")
 
+    def ends_mid_line(self) -> bool:
+        with self.path.open("rb") as file:
+            file.seek(max(0, self.path.stat().st_size - 1))
+            return file.read(1) not in b"\r\n\x1a"
+
     def notices(self, source: Source) -> list[str]:
         if self.original_encoding != "cp1252" or source.options.encoding:
             return []

@@ -2,111 +2,148 @@
 
 import itertools
 import re
-import warnings
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from annuity.common.errors import AnnuityError
+from annuity.common.messages import counted
 from annuity.intake import limits
+from annuity.intake.containers.heading import Heading, bare, read_heading
+from annuity.intake.doubts import Doubt, unsettled
 from annuity.intake.raw import (
+    MERGED_MARK,
+    NUMBER_MARK,
+    UNCALCULATED,
     HeaderScore,
     Piece,
     RawTable,
     Source,
     empty_file,
     find_header,
+    numbered_columns,
+    raw_rows,
     rows_of_cells,
     rows_per_piece,
     spool,
 )
 
 _MOST_ROWS_IN_HAND = 50_000
-_SHEET_ROWS = 1_048_576
-_UNCALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
+Rows = Iterator[tuple[int, list[str]]]
 
 
-def open_workbook(source: Source, path: Path, score: HeaderScore) -> RawTable:
-    import openpyxl
+@dataclass
+class Features:
+    """What a sheet holds besides values. Rows count from 1, and columns from 0."""
 
-    try:
-        _check_archive(source.name, path)
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They concern styles and features that hold no data.
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            return _read_sheet(source, book, score)
-    except (AnnuityError, MemoryError):
-        raise
-    except Exception as error:  # A damaged archive or sheet can fail in any way at all.
-        if getattr(error, "errno", None) not in (None, 22):
-            raise
-        raise AnnuityError(
-            f"{source.name} is not a readable .xlsx workbook.",
-            "Open it and save it again, as .xlsx or CSV.",
-        ) from None
+    hidden_rows: set[int] = field(default_factory=set)
+    # Top, bottom, left and right, all included.
+    merged: list[tuple[int, int, int, int]] = field(default_factory=list)
+    uncalculated: dict[int, list[int]] = field(default_factory=dict)
 
 
-def _check_archive(name: str, path: Path) -> None:
-    most_bytes = limits.unpacked_bytes(path.stat().st_size, limits.XLSX_UNPACKED_BYTES)
-    with zipfile.ZipFile(path) as archive:
-        # zipfile stops at the declared size, so a member cannot lie its way past this.
-        if sum(member.file_size for member in archive.infolist()) > most_bytes:
-            raise limits.too_large(f"{name}, unpacked,", most_bytes, "Save it as CSV.")
+@dataclass(frozen=True)
+class Sheet:
+    title: str
+    is_visible: bool
+    rows: Callable[[], Rows]
+    features: Callable[[], Features]
 
 
-def _has_uncalculated_formula(sheet: Any) -> bool:
-    with sheet._get_source() as xml:
-        tail = b""
-        while block := xml.read(2**22):
-            text = tail + block
-            for found in _UNCALCULATED.finditer(text):
-                # A formula whose saved result is empty text is marked as a string.
-                if b't="str"' not in text[text.rfind(b"<c ", 0, found.start()) : found.start()]:
-                    return True
-            tail = text[text.rfind(b"</c>") + 4 :][-limits.LINE_BYTES :]
-    return False
-
-
-def _read_sheet(source: Source, book: Any, score: HeaderScore) -> RawTable:
-    sheet = _choose_sheet(source, book, score)
-    if _has_uncalculated_formula(sheet):
-        raise AnnuityError(
-            f"{source.name} has formulas with no saved result, which would read as empty.",
-            "Open it in a spreadsheet and save it again.",
-        )
-    rows = _rows(source.name, sheet)
+def read_workbook(
+    source: Source, sheets: Sequence[Sheet], score: HeaderScore, form: str, epoch: date
+) -> RawTable:
+    sheet = _choose_sheet(source, sheets, score)
+    features = sheet.features()
+    rows = _completed(source.name, sheet.rows(), features)
     top = list(itertools.islice(rows, limits.HEADER_SEARCH_ROWS))
     found = find_header([cells for _, cells in top], score, source.name)
-    header_line, header = top[found]
-    body = itertools.chain(top[found + 1 :], rows)
-    pieces: list[Piece] = []
-    while batch := list(
-        itertools.islice(body, min(_MOST_ROWS_IN_HAND, rows_per_piece(len(header))))
-    ):
-        pieces.append(
-            spool(rows_of_cells(len(header), batch), source.scratch / f"rows-{len(pieces)}.arrow")
-        )
-    notices = (
-        [f"Read the sheet '{sheet.title}'. --sheet names another."]
-        if len(book.worksheets) > 1
-        else []
-    )
+    heading = _heading(top, found, features, score) if source.options.header else Heading([], 0, -1)
+    body = itertools.chain(top[heading.last + 1 :], rows)
+    width, hidden, spooled = len(heading.names), [], list[Piece]()
+    while batch := list(itertools.islice(body, min(_MOST_ROWS_IN_HAND, rows_per_piece(width)))):
+        hidden += [line for line, _ in batch if line in features.hidden_rows]
+        width = max(width, *(len(cells) for _, cells in batch))
+        path = source.scratch / f"rows-{len(spooled)}.arrow"
+        spooled.append(spool(rows_of_cells(width, batch), path))
+    header = [*heading.names, *[""] * (width - len(heading.names))]
+    chose = len(sheets) > 1 and not source.options.sheet
     return RawTable(
-        header,
-        pieces,
-        header_line,
-        "xlsx",
+        header if source.options.header else numbered_columns(width),
+        [_Widened(piece, width) for piece in spooled],
+        top[heading.first][0],
+        form,
         sheet=sheet.title,
-        serial_epoch=book.epoch.date(),
-        notices=[] if source.options.sheet else notices,
+        serial_epoch=epoch,
+        notices=[f"Read the sheet '{sheet.title}'. --sheet names another."] if chose else [],
+        header_rows=heading.last + 1 - heading.first,
+        header_cells=[cells for _, cells in top[heading.first : heading.last + 1]],
+        titles=[(line, " ".join(map(bare, cells))) for line, cells in top[: heading.first]],
+        warnings=[
+            f"Read {counted(len(hidden), 'hidden row')} like any other, from line {hidden[0]} on. "
+            "Delete any that do not belong."
+        ]
+        if hidden
+        else [],
     )
 
 
-def _choose_sheet(source: Source, book: Any, score: HeaderScore) -> Any:
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
+def _heading(
+    top: list[tuple[int, list[str]]], found: int, features: Features, score: HeaderScore
+) -> Heading:
+    """A merged cell in the upper of two header rows speaks for every column under it."""
+    rows = [list(cells) for _, cells in top]
+    width = max(map(len, rows))
+    if found and top[found - 1][0] == top[found][0] - 1:
+        above = rows[found - 1] + [""] * (width - len(rows[found - 1]))
+        for first, _, left, right in features.merged:
+            # One that starts the row and stands alone is a title.
+            if first == top[found - 1][0] and left < width and any(top[found - 1][1][1:]):
+                above[left : right + 1] = [above[left]] * len(above[left : right + 1])
+        rows[found - 1] = above
+    elif found:
+        rows[found - 1] = []
+    return read_heading(rows, found, score)
+
+
+def _completed(name: str, rows: Rows, features: Features) -> Rows:
+    """Gives each row the cells that are merged down into it, and marks uncalculated formulas."""
+    waiting = sorted((span for span in features.merged if span[1] > span[0]), reverse=True)
+    reaching: dict[int, tuple[int, str]] = {}
+    for line, cells in rows:
+        extra = dict.fromkeys(features.uncalculated.get(line, ()), UNCALCULATED)
+        extra |= {at: text for at, (bottom, text) in reaching.items() if line <= bottom}
+        if extra:
+            limits.check_columns(name, max(extra) + 1)
+            cells += [""] * (max(extra) + 1 - len(cells))
+            for at, text in extra.items():
+                cells[at] = text
+        while waiting and waiting[-1][0] <= line:
+            top, bottom, left, _ = waiting.pop()
+            if top == line and left < len(cells) and cells[left]:
+                reaching[left] = (bottom, cells[left] + MERGED_MARK)
+        yield line, cells
+
+
+@dataclass(frozen=True)
+class _Widened:
+    """A later row may be wider than any that this piece holds."""
+
+    piece: Piece
+    width: int
+
+    def read(self) -> pa.Table:
+        rows = self.piece.read()
+        absent = [pa.nulls(len(rows), pa.string())] * (self.width + 2 - rows.num_columns)
+        return raw_rows([*rows.columns[:-2], *absent], rows["line"], rows["unsplit"])
+
+
+def _choose_sheet(source: Source, every: Sequence[Sheet], score: HeaderScore) -> Sheet:
+    sheets = {sheet.title: sheet for sheet in every}
     wanted = source.options.sheet
     if wanted is not None:
         chosen = [
@@ -119,34 +156,23 @@ def _choose_sheet(source: Source, book: Any, score: HeaderScore) -> Any:
         return sheets[chosen[0]]
     scores = {}
     for title, sheet in sheets.items():
-        top = list(itertools.islice(_rows(source.name, sheet), limits.HEADER_SEARCH_ROWS))
-        if top and sheet.sheet_state == "visible":
+        top = list(itertools.islice(sheet.rows(), limits.HEADER_SEARCH_ROWS))
+        if top and sheet.is_visible:
             scores[title] = max(score(cells) for _, cells in top)
     if not scores:
         raise empty_file(source.name)
     best = max(scores, key=lambda title: scores[title])
     rivals = [title for title, points in scores.items() if points >= max(2, min(4, scores[best]))]
+    if not source.options.header:
+        rivals = list(scores)
     if len(rivals) > 1:
-        raise AnnuityError(
-            f"{source.name} has records on more than one sheet: {', '.join(rivals)}.",
-            "Name one with --sheet.",
-        )
+        cause = f"there are records on more than one sheet: {', '.join(rivals)}."
+        choices = {f"To read '{title}'": {"sheet": title} for title in rivals}
+        raise unsettled(source.name, [Doubt(cause, choices)], "Name one with --sheet, or:")
     return sheets[best]
 
 
-def _rows(name: str, sheet: Any) -> Iterator[tuple[int, list[str]]]:
-    sheet.reset_dimensions()  # The declared size is often wrong, and would cut rows off.
-    for line, row in enumerate(sheet.iter_rows(), start=1):
-        if line > _SHEET_ROWS:
-            raise AnnuityError(f"{name} has more rows than a sheet can hold.", "Save it as CSV.")
-        width = max((i for i, cell in enumerate(row, 1) if cell.value is not None), default=0)
-        limits.check_columns(name, width)
-        if width:
-            yield line, [_text(cell) for cell in row[:width]]
-
-
-def _text(cell: Any) -> str:
-    value = cell.value
+def cell_text(value: Any, number_format: str | None) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime | date):
@@ -154,13 +180,13 @@ def _text(cell: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
     digits = Decimal(f"{value:.15g}")  # Excel keeps 15; the rest is binary noise.
-    pattern = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+    pattern = re.sub(r'"[^"]*"|\\.', "", number_format or "")
     if "%" in pattern:
-        return f"{digits.scaleb(2):f}%"
+        return f"{digits.scaleb(2):f}%{NUMBER_MARK}"
     if digits != digits.to_integral_value():
-        return f"{digits:f}"
-    return (
-        f"{digits:f}".zfill(len(pattern) if set(pattern) == {"0"} else 0)
-        if abs(digits) < 10**15
-        else f"{digits:E}"
-    )
+        return f"{digits:f}{NUMBER_MARK}"
+    if abs(digits) >= 10**15:
+        return f"{digits:E}{NUMBER_MARK}"
+    if len(pattern) > 1 and set(pattern) == {"0"}:
+        return f"{digits:f}".zfill(len(pattern)) + NUMBER_MARK
+    return f"{digits:f}"

@@ -1,12 +1,17 @@
 """Matches a file's headers to a definition's fields."""
 
 import difflib
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from annuity.common.errors import AnnuityError
-from annuity.intake.raw import HeaderScore, RawTable, Source
-from annuity.warehouse.definitions import Definition, Field, squash
+from annuity.intake.containers.fixed_width import filter_span, span_name
+from annuity.intake.doubts import Doubt, unsettled
+from annuity.intake.mapping import FieldSource, nearest
+from annuity.intake.raw import FIXED_WIDTH, FieldScore, RawTable, Source
+from annuity.warehouse.definitions import NUMERIC_TYPES, Definition, Field, squash
 
 # Columns that our own exports add. They are no news to the user who loads one again.
 EXPORT_COLUMNS = (
@@ -22,12 +27,64 @@ _UNITS = ("usd", "dollars")
 
 @dataclass(frozen=True)
 class Columns:
+    """Each column is a field's, a filter's, `dismissed` by the user, or `unused`."""
+
     definition: Definition
-    positions: dict[str, int]
-    ignored: list[str]
+    # Several columns are joined or added.
+    places: dict[str, tuple[int, ...]]
+    unused: dict[int, str]
+    sources: dict[str, FieldSource] = field(default_factory=dict)
+    dismissed: list[str] = field(default_factory=list)
+    keep: dict[int, Sequence[str]] = field(default_factory=dict)
+    skip: dict[int, Sequence[str]] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+
+    @property
+    def positions(self) -> dict[str, int]:
+        return {name: places[0] for name, places in self.places.items()}
+
+    @property
+    def given(self) -> list[Field]:
+        """The fields that have a column."""
+        return [each for each in self.definition.fields if each.name in self.places]
 
 
-def _spellings(source: Source, definition: Definition) -> dict[str, tuple[int, str]]:
+def header_words(header: str) -> str:
+    """`LoanBal#2` as `loan bal no 2`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\D)(?=\d)", " ", header[:200])
+    spaced = spaced.replace("#", " no ").replace("%", " pct ")
+    return re.sub(r"[\W_]+", " ", spaced).strip().lower()
+
+
+def _sources(source: Source, definition: Definition) -> dict[str, FieldSource]:
+    sources = source.options.field_sources()
+    fields = {each.name: each for each in definition.fields}
+    for name, each in sources.items():
+        if name not in fields:
+            raise AnnuityError(
+                f"The mapping names '{name}', which is no field of {definition.name}.",
+                f"The nearest is '{nearest(name, fields)}'. The fields are {', '.join(fields)}.",
+            )
+        forms = {
+            "implied_decimals": (each.implied_decimals is not None, NUMERIC_TYPES),
+            "format": (each.format is not None, ("date",)),
+            "true_when": (each.true_when is not None, ("boolean",)),
+            "several columns": (len(each.columns) > 1, ("text", "money")),
+        }
+        for form, (is_given, types) in forms.items():
+            if is_given and fields[name].type not in types:
+                raise AnnuityError(
+                    f"mapping.{name} cannot have {form}: its type is {fields[name].type}.",
+                    f"That is for fields of type {', '.join(types)}.",
+                )
+    return sources
+
+
+def _headers_named(each: FieldSource) -> tuple[str, ...]:
+    return (span_name(each.positions),) if each.positions else each.columns
+
+
+def _spellings(definition: Definition) -> dict[str, tuple[int, str]]:
     """Each accepted header -> (rank, field). The lowest rank wins a field."""
     spellings = {squash(a): (2, f.name) for f in definition.fields for a in f.aliases}
     spellings |= {squash(f.name): (1, f.name) for f in definition.fields}
@@ -36,74 +93,130 @@ def _spellings(source: Source, definition: Definition) -> dict[str, tuple[int, s
             spellings |= {
                 squash(a) + unit: (2, f.name) for a in (f.name, *f.aliases) for unit in _UNITS
             }
-    names = [f.name for f in definition.fields]
-    for name, header in source.options.headers_by_field().items():
-        if name not in names:
-            raise AnnuityError(
-                f"The mapping names '{name}', which is no field of {definition.name}.",
-                f'Write field = "Header", with these fields: {", ".join(names)}.',
-            )
-        spellings[squash(header)] = (0, name)
     return spellings
 
 
-def header_score(source: Source, definition: Definition) -> HeaderScore:
-    spellings = _spellings(source, definition)
-    return lambda cells: len({spellings[key][1] for key in map(squash, cells) if key in spellings})
+def header_score(source: Source, definition: Definition) -> FieldScore:
+    fields = {spelling: name for spelling, (_, name) in _spellings(definition).items()}
+    sources = _sources(source, definition)
+    fields |= {squash(h): name for name, each in sources.items() for h in _headers_named(each)}
+    fields.pop("", None)
+    return FieldScore(fields, {f.name for f in definition.fields if f.incidental} - sources.keys())
 
 
 def known_fields(source: Source, definition: Definition, header: Sequence[str]) -> list[str]:
     """The field that each header could be; empty where it is none."""
-    spellings = _spellings(source, definition)
-    return [spellings.get(squash(text), (0, ""))[1] for text in header]
+    fields = header_score(source, definition).fields
+    return [fields.get(squash(text), "") for text in header]
 
 
 def match_columns(
     source: Source, table: RawTable, definition: Definition, supplied: Collection[str]
 ) -> Columns:
     """`supplied` names the fields that need no column, since an option gives their value."""
-    spellings, where = _spellings(source, definition), f"{source.name}, line {table.header_line}"
-    claims: dict[str, list[tuple[int, int]]] = {}
-    for position, header in enumerate(table.header):
-        if claim := spellings.get(squash(header)):
-            claims.setdefault(claim[1], []).append((claim[0], position))
-    positions = {}
-    for name, ranked in claims.items():
-        ranked.sort()
-        if len(ranked) > 1 and ranked[0][0] == ranked[1][0]:
-            first, second = (table.header[position] for _, position in ranked[:2])
+    options, sources = source.options, _sources(source, definition)
+    where = f"{source.name}, line {table.header_line}" if table.header_line else source.name
+    is_recognised = not table.header_rows or bool(header_score(source, definition)(table.header))
+
+    def find(key: str, name: str, *, needed: bool = True) -> list[int]:
+        found = _columns_named(table.header, name)
+        if needed and not found:
+            # With no header recognised, the first row may be a person, and must not be quoted.
+            like = nearest(name, filter(None, table.header)) if is_recognised else ""
             raise AnnuityError(
-                f"{where}: both '{first}' and '{second}' could be {name}.",
-                "Rename or remove one, or choose with --mapping.",
+                f"{where}: the read option {key} names the column '{name}', which is not there.",
+                f"The nearest is '{like[:60]}'." if like else "With no header, say header = false.",
             )
-        positions[name] = ranked[0][1]
+        return found
 
-    spare = {
-        position: header.strip()
-        for position, header in enumerate(table.header)
-        if position not in positions.values() and header.strip() and squash(header) not in _OUR_OWN
+    places: dict[str, tuple[int, ...]] = {}
+    for name, each in sources.items():
+        if each.positions and table.format != FIXED_WIDTH:
+            raise AnnuityError(
+                f"{source.name} is no text file, so mapping.{name} cannot have positions.",
+                "Name its column.",
+            )
+        for header in _headers_named(each):
+            at, *others = find(f"mapping.{name}", header)
+            if others or at in places.get(name, ()):
+                raise AnnuityError(
+                    f"{where}: '{header}' stands twice, so mapping.{name} is unclear.",
+                    "Rename or remove one.",
+                )
+            places[name] = (*places.get(name, ()), at)
+    is_own = not (options.serves_several_files or definition.layout)
+    dismissed = {at for name in options.ignore for at in find("ignore", name, needed=is_own)}
+    taken = dismissed.union(*places.values())
+    free = {at: text for at, text in enumerate(table.header) if at not in taken}
+    by_header, notices = _match_by_header(where, free, definition, places.keys())
+    places |= by_header
+
+    filters: dict[str, dict[int, Sequence[str]]] = {"keep": {}, "skip": {}}
+    for key, wanted in (("keep", options.keep), ("skip", options.skip)):
+        for name, values in wanted.items():
+            span = filter_span(name, list(values)) if table.format == FIXED_WIDTH else None
+            header = span_name(span) if span else name
+            found = _columns_named(table.header, header) or list(places.get(name, ()))
+            for at in (found or find(key, name, needed=not options.serves_several_files))[:1]:
+                filters[key][at] = values
+    taken = dismissed.union(*places.values(), *filters.values())
+    unused = {
+        at: header.strip()
+        for at, header in enumerate(table.header)
+        if at not in taken and header.strip() and squash(header) not in _OUR_OWN
     }
-    mapped = source.options.headers_by_field()
-    supplied = {*supplied, *source.options.values_set()}
-    missing = [
-        field
-        for field in definition.fields
-        if (field.name in mapped and claims.get(field.name, [(1, 0)])[0][0] != 0)
-        or not (field.optional or field.name in positions or field.name in supplied)
-    ]
-    if missing:
-        # With no header recognised, the first row may be a person, and must not be quoted.
-        raise _missing_columns(
-            where, missing, list(spare.values()) if positions else [], definition
-        )
-    if not definition.other_columns:
-        return Columns(definition, positions, list(spare.values()))
+    settled = {*places, *supplied, *options.values_set()}
+    needed = [f for f in definition.fields if not f.optional or f.name in sources]
+    if missing := [f for f in needed if f.name not in settled]:
+        spare = list(unused.values()) if places and table.header_rows else []
+        raise _missing_columns(where, missing, spare, definition, table if not places else None)
+    if definition.other_columns:
+        if len({*map(str.casefold, unused.values())}) < len(unused):
+            raise AnnuityError(f"{where}: two columns have the same header.", "Rename one.")
+        others_ = tuple(Field(name, definition.other_columns, "") for name in unused.values())
+        places |= {name: (at,) for at, name in unused.items()}
+        definition, unused = replace(definition, fields=definition.fields + others_), {}
+    ignored = [table.header[at] for at in sorted(dismissed)]
+    places = dict(sorted(places.items(), key=lambda item: item[1]))
+    return Columns(
+        definition, places, unused, sources, ignored, filters["keep"], filters["skip"], notices
+    )
 
-    if len({*map(str.casefold, spare.values())}) < len(spare):
-        raise AnnuityError(f"{where}: two columns have the same header.", "Rename one.")
-    others = tuple(Field(name, definition.other_columns, "") for name in spare.values())
-    positions |= {name: position for position, name in spare.items()}
-    return Columns(replace(definition, fields=definition.fields + others), positions, [])
+
+def _columns_named(header: Sequence[str], name: str) -> list[int]:
+    """To the letter if there is one, since `Loan #` and `Loan` squash alike."""
+    exact = [at for at, text in enumerate(header) if text.strip() == name.strip()]
+    return exact or [at for at, text in enumerate(header) if squash(text) == squash(name) != ""]
+
+
+def _match_by_header(
+    where: str, free: Mapping[int, str], definition: Definition, mapped: Collection[str]
+) -> tuple[dict[str, tuple[int, ...]], list[str]]:
+    spellings, fields = _spellings(definition), {f.name: f for f in definition.fields}
+    claims: dict[str, list[tuple[int, int]]] = {}
+    for at, header in free.items():
+        rank, name = spellings.get(squash(header), (0, ""))
+        # `# Loans` is a count and `Loan #` an identifier.
+        if name and name not in mapped and not (fields[name].type == "money" and "#" in header):
+            claims.setdefault(name, []).append((rank, at))
+    places: dict[str, tuple[int, ...]] = {}
+    notices = []
+    for name, ranked in claims.items():
+        rivals = [at for rank, at in ranked if rank == min(ranked)[0]]
+        if len(rivals) == 1:
+            places[name] = (rivals[0],)
+            continue
+        first, second = (free[at] for at in rivals[:2])
+        cause = f"both '{first}' and '{second}' could be {name}."
+        if fields[name].incidental:
+            notices.append(f"Read neither, since {cause} --mapping chooses one.")
+            continue
+        if first.strip() == second.strip():
+            raise AnnuityError(f"{where}: {cause}", "Rename or remove one.")
+        choices = {f"If it is '{each}'": {"mapping": {name: each}} for each in (first, second)}
+        advice = "Rename or remove one, or choose with --mapping, or:"
+        raise unsettled(where, [Doubt(cause, choices)], advice)
+    return places, notices
 
 
 def _nearest(field: Field, headers: Sequence[str]) -> tuple[float, str]:
@@ -117,32 +230,68 @@ def _nearest(field: Field, headers: Sequence[str]) -> tuple[float, str]:
     )
 
 
-def likely_misspellings(columns: Columns) -> list[str]:
-    """An ignored column that was meant as an optional field would change results silently."""
-    absent = [field for field in columns.definition.fields if field.name not in columns.positions]
+def likely_misspellings(columns: Columns, supplied: Collection[str]) -> list[str]:
+    """An unused column that was meant as an optional field would change results silently."""
+    settled = {*columns.places, *supplied}
+    absent = [f for f in columns.definition.fields if f.name not in settled and not f.incidental]
+    headers = [header for header in columns.unused.values() if "#" not in header]
     return [
         f"The ignored column '{header}' looks like {field.name}. If it is, rename it or use "
         "--mapping."
         for field in absent
-        for likeness, header in [_nearest(field, columns.ignored)]
+        for likeness, header in [_nearest(field, headers)]
         if likeness >= 0.8
     ]
 
 
+def _offered(field: Field, headers: Sequence[str]) -> tuple[float, str]:
+    """The header that the field's own words point to, or else the one most like its name."""
+    for pattern in field.offer:
+        if found := [header for header in headers if re.search(pattern, header_words(header))]:
+            return 1.0, _nearest(field, found)[1]
+    return _nearest(field, headers)
+
+
 def _missing_columns(
-    where: str, missing: list[Field], spare: list[str], definition: Definition
+    where: str,
+    missing: list[Field],
+    spare: list[str],
+    definition: Definition,
+    unrecognised: RawTable | None,
 ) -> AnnuityError:
     # One header can be only one field, so it is suggested for the one that it is most like.
-    matches = sorted((*_nearest(field, spare), field.name) for field in missing)
-    meant_as = {header: name for likeness, header, name in matches if likeness >= 0.4}
-    hints = {name: f" (the nearest header is '{header[:60]}')" for header, name in meant_as.items()}
-    described = [field.name + hints.get(field.name, "") for field in missing]
-    remedy = (
-        "Add or rename it, or name its header in a --mapping file; "
-        f"`annuity template {definition.name}` shows the layout."
-    )
-    if any(field.name == "period_end" for field in missing):
-        remedy = "Give the period with --period-end." + (
-            f" For the rest: {remedy}" if len(missing) > 1 else ""
-        )
-    return AnnuityError(f"{where}: there is no column for {', '.join(described)}.", remedy)
+    matches = sorted((*_offered(field, spare), field.name) for field in missing)
+    meant_as = {header: name for likeness, header, name in matches if likeness >= 0.65}
+    hints = {name: header for header, name in meant_as.items()}
+    described = [
+        f.name + (f" (the nearest header is '{hints[f.name][:60]}')" if f.name in hints else "")
+        for f in missing
+    ]
+    cause = f"there is no column for {', '.join(described)}."
+    others = [f for f in missing if f.name != "period_end"]
+    advice = "Give the period with --period-end. " if len(others) < len(missing) else ""
+    if not others:
+        return AnnuityError(f"{where}: {cause}", advice.strip())
+    shared = [
+        f.name
+        for f in others
+        if not (f.name in hints or f.past or f.name in definition.identifiers[-1:])
+        and (f.type != "money" or definition.layout)
+    ]
+    if shared:
+        flags = " ".join(f"--set {name}=VALUE" for name in shared[:3])
+        advice += f"If all rows have one value, give it: {flags}. "
+    lines: dict[str, Any] = {
+        f.name: {"value": "VALUE"} if f.name in shared else hints.get(f.name, "HEADER")
+        for f in others
+    }
+    choices: dict[str, dict[str, Any]] = {"Where each field is": {"mapping": lines}}
+    if unrecognised and unrecognised.delimiter and len(unrecognised.header) == 1:
+        spans = {f.name: {"positions": [10 * n + 1, 10 * n + 10]} for n, f in enumerate(others)}
+        choices = {"If it is fixed width, with each field's own positions": {"mapping": spans}}
+    elif unrecognised:
+        numbers = {f.name: str(n) for n, f in enumerate(others, start=1)}
+        condition = "If it has no header, with each field's own column number"
+        choices[condition] = {"header": False, "mapping": numbers}
+    advice += f"`annuity template {definition.name}` shows the usual layout."
+    return unsettled(where, [Doubt(cause, choices)], advice)

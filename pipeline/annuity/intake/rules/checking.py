@@ -1,7 +1,6 @@
 """Checks one piece of a file, and writes its good and its rejected rows as Parquet."""
 
 import os
-import re
 import threading
 from collections import Counter
 from dataclasses import dataclass, field
@@ -14,20 +13,29 @@ import pyarrow.compute as pc
 
 from annuity.common.files import replacing
 from annuity.common.sql import Connection, connect
-from annuity.intake.layout.headers import Columns
+from annuity.intake.identifiers import Spellings
+from annuity.intake.lines import sifting
+from annuity.intake.lines.sorts import Mark
+from annuity.intake.mapping import FieldSource
 from annuity.intake.raw import Piece
-from annuity.intake.rules import row_rules
+from annuity.intake.rules import oddities, row_rules, suspects
 from annuity.intake.rules.plan import Plan
 from annuity.intake.rules.rejects import describe_rejects
 from annuity.intake.values.conventions import Evidence, Sighting, merge
-from annuity.intake.values.parsing import Parsed, as_text, parse, trimmed
-from annuity.warehouse.definitions import NUMERIC_TYPES, Definition, Field, Rule, stored_tables
+from annuity.intake.values.fields import FieldReader
+from annuity.intake.values.parsing import Parsed
+from annuity.warehouse.definitions import Definition, Field, Rule, stored_tables
 from annuity.warehouse.parquet import write_rows
 
-_TOTAL_LABEL = re.compile(
-    r"\W*((grand|report|plan|file)\W*)?(totals?|sum|summe|gesamt)\b[\W\d]*", re.IGNORECASE
-)
 _thread = threading.local()
+
+
+@dataclass(frozen=True)
+class LateVerdicts:
+    """Rows that only the whole file shows to be wrong: `line`, `key_hash`, and index of `rule`."""
+
+    rows: pa.Table
+    rules: list[Rule]
 
 
 @dataclass(frozen=True)
@@ -36,8 +44,9 @@ class Task:
     piece: Piece
     number: int
     is_last: bool
-    # Rows that only the whole file shows to be wrong: `line`, `key_hash`, `is_repeat`.
-    duplicates: pa.Table | None = None
+    verdicts: LateVerdicts | None = None
+    # By position, the cells of the record that the piece before this one ended in.
+    record_above: dict[int, str | None] = field(default_factory=dict)
 
 
 @dataclass
@@ -47,47 +56,77 @@ class Checked:
     rows_read: int = 0
     rows_good: int = 0
     rows_synthetic: int = 0
-    totals_line: int | None = None
+    rows_blank: int = 0
     dollars_good: Decimal = Decimal(0)
     dollars_rejected: Decimal = Decimal(0)
+    marks: list[Mark] = field(default_factory=list)
+    tally: dict[str, int] = field(default_factory=dict)
     good_hashes: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))
     rejected_hashes: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))
     evidence: Evidence = field(default_factory=dict)
+    findings: dict[suspects.Case, suspects.Finding] = field(default_factory=dict)
+    spellings: dict[str, Spellings] = field(default_factory=dict)
     mix: Counter[str] = field(default_factory=Counter)
+    cut_line: int | None = None
+    has_continued_rows: bool = False
+    last_record: dict[int, str | None] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Judged:
+    """`broken` is the index of the first rule that each row breaks, or -1."""
+
+    parsed: dict[str, Parsed]
+    typed: pa.Table
+    rules: list[Rule]
+    broken: np.ndarray
+    hashes: np.ndarray
 
 
 def check_piece(task: Task) -> Checked:
     plan, result = task.plan, Checked()
     definition = plan.columns.definition
-    raw = _without_empty_rows(task.piece.read())
-    if task.is_last and raw.num_rows and _is_totals_row(raw.slice(raw.num_rows - 1), plan.columns):
-        result.totals_line = raw["line"][-1].as_py()
-        raw = raw.slice(0, raw.num_rows - 1)
-    result.rows_read = raw.num_rows
-    if not raw.num_rows:
+    read = task.piece.read()
+    raw = sifting.with_leading_cells(sifting.without_blank_rows(read), plan)
+    result.rows_blank = len(read) - len(raw)
+    if plan.combine_rows:
+        continued = sifting.continued_rows(raw, plan)
+        result.has_continued_rows = bool(continued.any())
+        raw, result.last_record = sifting.filled_down(raw, plan, continued, task.record_above)
+    if not len(raw):
         return result
 
-    lines = raw["line"].combine_chunks()
-    parsed = {each.name: _parse_field(raw, each, plan) for each in definition.fields}
-    for name, column in parsed.items():
+    judged = _judge(raw, plan)
+    sifted = sifting.sift(raw, judged.parsed, judged.broken >= 0, plan, task.is_last)
+    result.marks, result.tally = sifted.marks, sifted.tally
+    if not sifted.is_record.all():
+        # Read again, so that no heading or total is evidence of how the records are written.
+        raw = raw.filter(sifted.is_record)
+        if not len(raw):
+            return result
+        judged = _judge(raw, plan)
+    ends_file = task.is_last and plan.table.ends_mid_line and raw["line"][-1] == read["line"][-1]
+    if ends_file and oddities.looks_cut_short(raw, plan):
+        result.cut_line = raw["line"][-1].as_py()
+    result.rows_read = len(raw)
+    for name, column in judged.parsed.items():
         seen = {
-            proof: Sighting(lines[row].as_py(), name, n)
-            for proof, (row, n) in column.proofs.items()
+            proof: Sighting(raw["line"][row].as_py(), name, cells, spellings)
+            for proof, (row, cells, spellings) in column.proofs.items()
         }
         merge(result.evidence, seen)
-    typed = pa.table({name: column.values for name, column in parsed.items()})
-    typed = typed.append_column("load_id", _constant(plan.load_id, len(lines))).append_column(
-        "line", lines
-    )
 
-    rules, broken, hashes = _apply_rules(typed, parsed, raw, task)
+    typed, rules, broken, hashes = judged.typed, judged.rules, judged.broken, judged.hashes
+    if task.verdicts:
+        mine = pa.table({"line": raw["line"], "key_hash": hashes, "row": np.arange(len(hashes))})
+        found = mine.join(
+            task.verdicts.rows, ["line", "key_hash"], join_type="inner", use_threads=False
+        )
+        broken[found["row"].to_numpy()] = len(rules) + found["rule"].to_numpy()
+        rules = rules + task.verdicts.rules
     good = broken < 0
-    result.rows_good = int(good.sum())
     result.good_hashes, result.rejected_hashes = np.sort(hashes[good]), np.sort(hashes[~good])
-    if money := definition.money_field:
-        result.dollars_good = pc.sum(typed[money].filter(good), min_count=0).as_py()
-        result.dollars_rejected = pc.sum(typed[money].filter(~good), min_count=0).as_py()
-    if result.rows_good < raw.num_rows:
+    if not good.all():
         at = np.flatnonzero(~good)
         rejects = describe_rejects(
             plan, raw.take(at), typed.take(at), pa.array(broken[at]), rules, _connection()
@@ -95,14 +134,31 @@ def check_piece(task: Task) -> Checked:
         result.rejects_file = _write(
             plan, f"rejected-{task.number}", rejects, stored_tables()["rejected_rows"]
         )
-        typed = typed.filter(good)
-    if result.rows_good:
-        result.good_file = _write(plan, f"good-{task.number}", typed, definition)
-        result.rows_synthetic = pc.sum(typed["synthetic"]).as_py()
-        for name in definition.mix:
-            for entry in typed[name].value_counts().to_pylist():
-                result.mix[f"{name}={entry['values']}"] += entry["counts"]
+        result.dollars_rejected = _dollars(typed.take(at), definition)
+        typed, raw = typed.filter(good), raw.filter(good)
+    if len(typed):
+        keep_good_rows(result, typed, plan, f"good-{task.number}")
+        merge(result.evidence, oddities.odd_values(typed, plan))
+        result.findings = suspects.examine(raw, typed, plan, _connection())
+        result.spellings = {name: Spellings.of(typed[name]) for name in definition.identifiers}
     return result
+
+
+def keep_good_rows(result: Checked, rows: pa.Table, plan: Plan, name: str) -> None:
+    if not len(rows):
+        return
+    definition = plan.columns.definition
+    result.rows_good, result.dollars_good = len(rows), _dollars(rows, definition)
+    result.good_file = _write(plan, name, rows, definition)
+    result.rows_synthetic = pc.sum(rows["synthetic"], min_count=0).as_py()
+    for each in definition.mix:
+        for entry in rows[each].value_counts().to_pylist():
+            result.mix[f"{each}={entry['values']}"] += entry["counts"]
+
+
+def _dollars(rows: pa.Table, definition: Definition) -> Decimal:
+    money = definition.money_field
+    return Decimal(pc.sum(rows[money], min_count=0).as_py() if money else 0)
 
 
 def _connection() -> Connection:
@@ -124,78 +180,43 @@ def _constant(text: str, rows: int) -> pa.Array:
     return pa.DictionaryArray.from_arrays(np.zeros(rows, np.int32), [text], safe=False)
 
 
-def _without_empty_rows(raw: pa.Table) -> pa.Table:
-    empty = raw["unsplit"].is_null()
-    for cells in raw.columns[:-2]:
-        empty = pc.and_(empty, trimmed(as_text(cells)).is_null())
-        if not pc.any(empty).as_py():
-            return raw
-    return raw.filter(pc.invert(empty))
-
-
-def _is_totals_row(row: pa.Table, columns: Columns) -> bool:
-    """Labelled as a total or holding only amounts, and without the dates that a record has."""
-    if unsplit := row["unsplit"][0].as_py():
-        return bool(_TOTAL_LABEL.fullmatch(re.sub(r"(?i)rows|records|count", "", unsplit)))
-    cells = [trimmed(as_text(column))[0].as_py() for column in row.columns[:-2]]
-    labels = {i for i, cell in enumerate(cells) if cell and _TOTAL_LABEL.fullmatch(cell)}
-    given = [f for f in columns.definition.fields if f.name in columns.positions]
-    filled = [f for f in given if cells[at := columns.positions[f.name]] and at not in labels]
-    if any(f.type in ("date", "code") and f.name != "period_end" for f in filled):
-        return False
-    if labels:
-        return not any(cells[: min(labels)]) or any(
-            f.type == "date" and not f.optional for f in given
-        )
-    needs_words = any(not f.optional and f.type in ("text", "date") for f in given)
-    return needs_words and bool(filled) and all(f.type in NUMERIC_TYPES for f in filled)
-
-
 def _parse_field(raw: pa.Table, column: Field, plan: Plan) -> Parsed:
-    position = plan.columns.positions.get(column.name)
-    given = pa.scalar(plan.supplied.get(column.name, column.default))
+    places = plan.columns.places.get(column.name)
+    # A part of a record may leave a cell empty that another part fills.
+    default = None if plan.combine_rows and places else column.default
+    given = pa.scalar(plan.supplied.get(column.name, default))
     fallback = given.cast(pa.string()).cast(column.arrow_type)
-    if column.name in plan.values_set:
-        cells = pa.repeat(plan.values_set[column.name], raw.num_rows)
-        return parse(cells, column, plan.conventions, _connection())
-    if position is None:
+    if places is None:
         return Parsed(pa.repeat(fallback, raw.num_rows))
-    parsed = parse(raw.column(position), column, plan.conventions, _connection())
-    values, unreadable = parsed.values, parsed.unreadable
-    if column.type == "text":
-        values, unreadable = _undo_spreadsheet(
-            values, plan.is_delimited, column.name in plan.columns.definition.key
-        )
-    if fallback.is_valid and values.null_count:
-        values = values.cast(column.arrow_type).fill_null(fallback)
-    return Parsed(values, unreadable, parsed.proofs)
+    reader = FieldReader(
+        column,
+        plan.conventions,
+        _connection(),
+        plan.columns.sources.get(column.name, FieldSource()),
+        is_key=column.name in plan.columns.definition.key,
+        is_delimited=plan.table.delimiter is not None,
+    )
+    parsed = reader.read([raw.column(at) for at in places])
+    if not (fallback.is_valid and parsed.values.null_count):
+        return parsed
+    values = parsed.values.cast(column.arrow_type).fill_null(fallback)
+    return Parsed(values, parsed.unreadable, parsed.proofs, parsed.errors)
 
 
-def _undo_spreadsheet(
-    text: pa.Array, is_delimited: bool, is_key: bool
-) -> tuple[pa.Array, pa.Array | None]:
-    """Take off the guards that keep text from being a formula; flag identifiers like 1.2E+11."""
-    data = text.buffers()[2]
-    content = b"" if data is None else data.to_pybytes()
-    if is_delimited and b"'" in content:
-        text = pc.replace_substring_regex(text, r"^'('*\s*[=+\-@])", r"\1")
-    if is_delimited and b'="' in content:
-        text = pc.replace_substring_regex(text, r'^="(\d+)"$', r"\1")
-    if is_key and b"+" in content:
-        return text, pc.match_substring_regex(text, r"^\d([.,]\d+)?[eE]\+\d+$")
-    return text, None
-
-
-def _apply_rules(
-    typed: pa.Table, parsed: dict[str, Parsed], raw: pa.Table, task: Task
-) -> tuple[list[Rule], np.ndarray, np.ndarray]:
-    """The rules, the index of the first that each row breaks (or -1), and each row's key hash."""
-    definition = task.plan.columns.definition
-    flagged = [each for each in definition.fields if parsed[each.name].unreadable is not None]
-    rows = typed
-    for each in flagged:
-        rows = rows.append_column(row_rules.unreadable_flag(each), parsed[each.name].unreadable)
-    rules = row_rules.row_rules(definition, [each.name for each in flagged], task.plan.supplied)
+def _judge(raw: pa.Table, plan: Plan) -> _Judged:
+    definition = plan.columns.definition
+    parsed = {each.name: _parse_field(raw, each, plan) for each in definition.fields}
+    typed = pa.table({name: column.values for name, column in parsed.items()})
+    typed = typed.append_column("load_id", _constant(plan.load_id, len(raw)))
+    rows = typed = typed.append_column("line", raw["line"].combine_chunks())
+    unreadable = [name for name, column in parsed.items() if column.unreadable is not None]
+    errors = [name for name, column in parsed.items() if column.errors is not None]
+    for name in unreadable:
+        rows = rows.append_column(row_rules.unreadable_flag(name), parsed[name].unreadable)
+    for name in errors:
+        rows = rows.append_column(row_rules.error_flag(name), parsed[name].errors)
+    given = {name: v for name, v in plan.supplied.items() if name in plan.columns.places}
+    rules = row_rules.row_rules(definition, unreadable, errors, given, of_parts=plan.combine_rows)
     connection = _connection()
     connection.register("rows", rows)
     verdicts = connection.sql(
@@ -203,13 +224,8 @@ def _apply_rules(
     ).to_arrow_table()
     connection.unregister("rows")
     broken, hashes = (column.to_numpy().copy() for column in verdicts.columns)
-
-    rules += [row_rules.UNSPLIT, *row_rules.duplicate_rules(definition)]
-    broken[np.asarray(raw["unsplit"].is_valid())] = len(rules) - 3
-    if task.duplicates is not None:
-        mine = pa.table({"line": raw["line"], "key_hash": hashes, "row": np.arange(len(hashes))})
-        found = mine.join(
-            task.duplicates, ["line", "key_hash"], join_type="inner", use_threads=False
-        )
-        broken[found["row"].to_numpy()] = len(rules) - 2 + found["is_repeat"].to_numpy()
-    return rules, broken, hashes
+    broken[np.asarray(raw["unsplit"].is_valid())] = len(rules)
+    unsplit = (
+        row_rules.UNSPLIT if plan.table.header_line or plan.table.delimiter else row_rules.SHIFTED
+    )
+    return _Judged(parsed, typed, [*rules, unsplit], broken, hashes)

@@ -1,23 +1,38 @@
 """Finds the rows of one file that share a key."""
 
+import itertools
+import re
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from annuity.common.errors import AnnuityError
 from annuity.common.parallel import map_pieces
 from annuity.common.sql import identifier, select
-from annuity.intake.rules.checking import Checked
-from annuity.intake.rules.row_rules import key_hash, key_text
-from annuity.warehouse.definitions import Definition, stored_tables
+from annuity.intake.doubts import Doubt, unsettled
+from annuity.intake.identifiers import may_be_respelled, neutral_identifier
+from annuity.intake.layout.headers import header_words
+from annuity.intake.lines.sifting import source_columns, text_at
+from annuity.intake.rules.checking import Checked, LateVerdicts, Task
+from annuity.intake.rules.plan import Plan
+from annuity.intake.rules.row_rules import duplicate_rules, key_hash, key_text
+from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.parquet import scan
 
 _RANGES = 16
+# Two copies of one row may differ in these.
+_NO_PART = re.compile(
+    r"\b(row|line|index|unnamed|date|time|timestamp|updated|e ?mail|phone|address|notes?|comments?"
+    r"|division|department|dept|location)\b"
+)
 
 
-def find_duplicates(definition: Definition, pieces: Sequence[Checked]) -> pa.Table | None:
-    """`line`, `key_hash` and `is_repeat` of each good row that must be rejected after all."""
+def find_duplicates(tasks: Sequence[Task], pieces: Sequence[Checked]) -> LateVerdicts | None:
+    """The good rows that must be rejected after all."""
+    definition = tasks[0].plan.columns.definition
     if not definition.key:
         return None
     runs = [run for piece in pieces for run in (piece.good_hashes, piece.rejected_hashes)]
@@ -29,13 +44,23 @@ def find_duplicates(definition: Definition, pieces: Sequence[Checked]) -> pa.Tab
     # Equal hashes are only a hint: the keys themselves decide.
     good = [p.good_file for p in pieces if p.good_file and np.isin(p.good_hashes, suspects).any()]
     rejected = [piece.rejects_file for piece in pieces if piece.rejects_file]
-    content = ", ".join(identifier(field.name) for field in definition.fields)
+    content = ", ".join(
+        identifier(field.name) for field in definition.fields if not field.incidental
+    )
+    is_suspect = f"{key_hash(definition)} IN (FROM suspects)"
+    hashes = pa.table({"key_hash": suspects})
+    rows = select(
+        f"SELECT line, {key_text(definition)} AS record_key FROM ({scan(definition, good)}) "
+        f"WHERE {is_suspect}",
+        suspects=hashes,
+    )
+    others = _unused_cells(tasks, [np.isin(p.good_hashes, suspects).any() for p in pieces], rows)
     found = select(
         f"""WITH suspect AS (
             SELECT line, {key_hash(definition)} AS key_hash, {key_text(definition)} AS record_key,
-                row({content}) AS content
-            FROM ({scan(definition, good)})
-            WHERE {key_hash(definition)} IN (FROM suspects)
+                row({content}, "other: cells") AS content
+            FROM ({scan(definition, good)}) LEFT JOIN others USING (line)
+            WHERE {is_suspect}
         ),
         keys AS (
             SELECT record_key, min(line) AS first_line,
@@ -46,12 +71,92 @@ def find_duplicates(definition: Definition, pieces: Sequence[Checked]) -> pa.Tab
             FROM suspect
             GROUP BY record_key
         )
-        SELECT line, key_hash, is_repeat
+        SELECT line, key_hash, CAST(is_repeat AS SMALLINT) AS rule
         FROM suspect JOIN keys USING (record_key)
         WHERE line > first_line OR NOT is_repeat""",
-        suspects=pa.table({"key_hash": suspects}),
+        suspects=hashes,
+        others=others,
     )
-    return found if found.num_rows else None
+    return LateVerdicts(found, duplicate_rules(definition)) if found.num_rows else None
+
+
+def _unused_cells(tasks: Sequence[Task], is_involved: Sequence[bool], rows: pa.Table) -> pa.Table:
+    """Where money may be split over rows, two equal amounts are no repeat if another cell differs.
+
+    If that cell is a money source by its header, the file is refused.
+    """
+    plan = tasks[0].plan
+    sources = source_columns(plan)
+    places = [
+        at
+        for at, header in plan.columns.unused.items()
+        if at in sources or not _NO_PART.search(header_words(header))
+    ]
+    if not places or not any(field.split_by for field in plan.columns.definition.fields):
+        return pa.table(
+            {"line": pa.array([], pa.int64()), "other: cells": pa.array([], pa.string())}
+        )
+    parts = []
+    for task in itertools.compress(tasks, is_involved):
+        raw = task.piece.read()
+        raw = raw.filter(pc.is_in(raw["line"], rows["line"].combine_chunks()))
+        cells = {str(at): text_at(raw, at).fill_null("") for at in places}
+        parts.append(pa.table({"line": raw["line"], **cells}))
+    table = pa.concat_tables(parts)
+    for at in sources:
+        split = select(
+            f"""SELECT min(line), max(line) FROM cells JOIN keys USING (line)
+            GROUP BY record_key HAVING count(DISTINCT "{at}") > 1 ORDER BY 1 LIMIT 1""",
+            cells=table,
+            keys=rows,
+        )
+        if len(split):
+            cause = (
+                f"lines {split[0][0]} and {split[1][0]} are of one {plan.identifier or 'record'}, "
+                f"and the unused column {plan.columns.unused[at][:60]!r} tells them apart."
+            )
+            choice = {"To add each record's rows together": {"combine_rows": True}}
+            raise unsettled(plan.source_name, [Doubt(cause, choice)])
+    joined = pc.binary_join_element_wise(*table.columns[1:], "\0")
+    return pa.table({"line": table["line"], "other: cells": joined})
+
+
+def check_spellings(plan: Plan, pieces: Sequence[Checked]) -> list[str]:
+    """Refuses one identifier that is spelled two ways; warns if the birth dates show two people."""
+    definition = plan.columns.definition
+    varied = [
+        name
+        for name in definition.identifiers
+        if may_be_respelled([piece.spellings[name] for piece in pieces if piece.spellings])
+    ]
+    if not varied:
+        return []
+    key = [neutral_identifier(n) if n in varied else identifier(n) for n in definition.key]
+    born = [f.name for f in definition.fields if f.past and not f.optional][:1] or ["1"]
+    lengths = [f"min(length({name})) <> max(length({name}))" for name in varied]
+    which = " ".join(f"WHEN {test} THEN '{n}'" for test, n in zip(lengths, varied, strict=True))
+    found = select(
+        f"""SELECT CASE {which} END AS field, min(line) AS first, max(line) AS last,
+            count(DISTINCT {born[0]}) < count(DISTINCT row({", ".join(varied)})) AS is_one
+        FROM ({scan(definition, [piece.good_file for piece in pieces if piece.good_file])})
+        WHERE hash({", ".join(key)}) IN (
+            SELECT hash({", ".join(key)}) AS neutral
+            FROM ({scan(definition, [piece.good_file for piece in pieces if piece.good_file])})
+            GROUP BY neutral HAVING count(*) > 1
+        )
+        GROUP BY {", ".join(key)} HAVING {" OR ".join(lengths)}
+        ORDER BY is_one DESC, first LIMIT 1"""
+    ).to_pylist()
+    if not found:
+        return []
+    name, first, last, is_one = found[0].values()
+    cause = f"{name} on lines {first} and {last} differs only in leading zeros, dashes or spaces"
+    if not is_one:
+        return [f"The {cause}. Their birth dates differ, so they were read as two."]
+    raise AnnuityError(
+        f"{plan.source_name}: the {cause}, so one record would become two.",
+        "Spell it one way. A spreadsheet keeps zeros only in a column that is formatted as text.",
+    )
 
 
 def _repeated_hashes(runs: list[np.ndarray], part: int) -> np.ndarray:

@@ -5,19 +5,39 @@ from pathlib import Path
 from typing import Any
 
 from annuity.intake.layout.headers import Columns
+from annuity.intake.raw import FieldScore, RawTable
 from annuity.intake.values.conventions import Conventions
 
 
 @dataclass(frozen=True)
 class Plan:
-    """All that the pieces of one file have in common."""
+    """All that the pieces of one file have in common. `table` is without its pieces."""
 
     source_name: str
-    header: list[str]
-    is_delimited: bool
+    table: RawTable
     columns: Columns
+    score: FieldScore
     supplied: dict[str, Any]
     conventions: Conventions
     load_id: str
     scratch: Path
-    values_set: dict[str, str]
+    combine_rows: bool = False
+    # Lines that might have been totals, until they were found to add up to nothing.
+    not_totals: frozenset[int] = frozenset()
+
+    @property
+    def amounts(self) -> list[str]:
+        """The money fields whose columns a total may sum."""
+        return [f.name for f in self.columns.given if f.type == "money" and f.default is None]
+
+    @property
+    def landmarks(self) -> list[str]:
+        """The dates and codes that every record has, and a total or a heading has not."""
+        needed = [f for f in self.columns.given if not f.optional and f.name != "period_end"]
+        return [f.name for f in needed if f.type in ("date", "code")]
+
+    @property
+    def identifier(self) -> str:
+        """The field that tells one record from the next, if a column holds it."""
+        last = self.columns.definition.identifiers[-1:]
+        return last[0] if last and last[0] in self.columns.places else ""

@@ -1,8 +1,10 @@
 """Builds the rows of `rejected_rows`."""
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from annuity.common.sql import Connection, identifier, literal
+from annuity.intake.raw import MERGED_MARK, NUMBER_MARK
 from annuity.intake.rules.plan import Plan
 from annuity.intake.rules.row_rules import key_text
 from annuity.intake.values.parsing import as_text
@@ -19,10 +21,14 @@ def describe_rejects(
 ) -> pa.Table:
     """`broken` holds, for each row, the index of its rule."""
     definition, positions = plan.columns.definition, plan.columns.positions
-    cell = [identifier(f"cell: {position}") for position in range(len(plan.header))]
+    cell = [identifier(f"cell: {position}") for position in range(len(plan.table.header))]
     rows = typed.append_column("rule: index", broken).append_column("rule: unsplit", raw["unsplit"])
-    for position in range(len(plan.header)):
-        rows = rows.append_column(f"cell: {position}", as_text(raw.column(position)))
+    for position in range(len(plan.table.header)):
+        rows = rows.append_column(f"cell: {position}", _as_written(raw.column(position)))
+
+    def cell_of(name: str) -> str:
+        cells = [cell[position] for position in plan.columns.places[name]]
+        return cells[0] if len(cells) == 1 else f"nullif(concat_ws(' | ', {', '.join(cells)}), '')"
 
     def by_rule(expressions: list[str]) -> str:
         branches = " ".join(
@@ -30,23 +36,31 @@ def describe_rejects(
         )
         return f'CAST(CASE "rule: index" {branches} END AS VARCHAR)'
 
-    original = _json_object(dict(zip(_distinct(plan.header), cell, strict=True)))
+    original = _json_object(dict(zip(_distinct(plan.table.header), cell, strict=True)))
     # Standard forms, since the few rows of an export no longer prove the file's conventions.
     editable = {}
     for field in definition.fields:
         standard = f"CAST({identifier(field.name)} AS VARCHAR)"
         if field.name in positions:
-            written = cell[positions[field.name]]
+            written = cell_of(field.name)
             # A default must not hide a cell that could not be read.
-            as_written = field.default is not None
+            source = plan.columns.sources.get(field.name)
+            as_written = field.default is not None and not (source and source.true_when)
             editable[field.name] = written if as_written else f"coalesce({standard}, {written})"
+            if len(plan.columns.places[field.name]) > 1 and field.type == "money":
+                # Nor must the sum of the other columns.
+                own = [str(n) for n, rule in enumerate(rules) if rule.field == field.name]
+                is_at_fault = f'"rule: index" IN ({", ".join(own) or -1})'
+                editable[field.name] = f"if({is_at_fault}, {written}, {standard})"
         elif field.name in plan.supplied:
             editable[field.name] = standard
     # The text goes whole into one cell, so that it cannot load again until it is put right.
-    unsplit = {name: editable[name] if name in plan.supplied else "NULL" for name in editable}
-    unsplit[min(positions, key=lambda name: positions[name])] = '"rule: unsplit"'
+    known = {*plan.supplied, *definition.identifiers}
+    unsplit = {name: editable[name] if name in known else "NULL" for name in editable}
+    holder = min(positions, key=lambda name: (name in known, positions[name]), default="")
+    unsplit[holder] = '"rule: unsplit"'
 
-    at_fault = [cell[positions[r.field]] if r.field in positions else "NULL" for r in rules]
+    at_fault = [cell_of(r.field) if r.field in positions else "NULL" for r in rules]
     connection.register("rejected", rows)
     described = connection.sql(
         f"""SELECT load_id, {literal(definition.name)} AS kind,
@@ -63,6 +77,10 @@ def describe_rejects(
     ).to_arrow_table()
     connection.unregister("rejected")
     return described
+
+
+def _as_written(cells: pa.ChunkedArray) -> pa.Array:
+    return pc.ascii_rtrim(as_text(cells), NUMBER_MARK + MERGED_MARK)
 
 
 def _json_object(expressions: dict[str, str]) -> str:

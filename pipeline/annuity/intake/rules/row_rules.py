@@ -7,7 +7,7 @@ from annuity.warehouse.definitions import Definition, Field, Rule, codes
 
 _HOW_TO_WRITE = {
     "date": "Write a real date from 1800 to 2200, such as 1960-03-25; "
-    "for Excel's day numbers, use --serial-dates.",
+    "for Excel's day numbers, use --serial-dates; for 03251960, --date-order mdy.",
     "money": "Write an amount such as 1234.50, with the decimal mark of the rest of the file.",
     "number": "Write a number such as 12.5, with the decimal mark of the rest of the file.",
     "percent": "Write a percent such as 4.5, with the decimal mark of the rest of the file.",
@@ -23,44 +23,73 @@ UNSPLIT = Rule(
 )
 
 
-def duplicate_rules(definition: Definition) -> tuple[Rule, Rule]:
+SHIFTED = Rule(
+    "unreadable_row",
+    "",
+    "",
+    "Give the line the length of the others, with each field in its place.",
+)
+_ERROR_CELL = (
+    "The cell holds a spreadsheet's error, or a formula that was never calculated. Correct it, "
+    "or open the workbook in a spreadsheet and save it again."
+)
+
+
+def duplicate_rules(definition: Definition) -> list[Rule]:
     """For different rows with one key, and for the second of two identical rows."""
     last, key = (definition.key or ("",))[-1], " + ".join(definition.key)
-    return (
+    remedy = "keep one."
+    if any(field.split_by for field in definition.fields):
+        remedy = (
+            "if they are parts of one record, add them with the read option `combine_rows = true`; "
+            "if not, correct them."
+        )
+    return [
         Rule(
-            "duplicate_key", last, "", f"Another row has the same {key} but other values: keep one."
+            "duplicate_key", last, "", f"Another row has the same {key} but other values: {remedy}"
         ),
         Rule("repeated_row", last, "", "Nothing to do: the identical row above it was kept."),
-    )
+    ]
 
 
-def unreadable_flag(field: Field) -> str:
-    return f"unreadable: {field.name}"
+def unreadable_flag(name: str) -> str:
+    return f"unreadable: {name}"
+
+
+def error_flag(name: str) -> str:
+    return f"error: {name}"
 
 
 def row_rules(
-    definition: Definition, flagged: Collection[str], supplied: Mapping[str, object]
+    definition: Definition,
+    unreadable: Collection[str],
+    errors: Collection[str],
+    supplied: Mapping[str, object],
+    *,
+    of_parts: bool = False,
 ) -> list[Rule]:
-    """In the order they are tried. `flagged` names the fields that have unreadable cells."""
+    """In the order they are tried. `unreadable` and `errors` name the fields with such cells.
+
+    Rows that are only parts of a record are held to no rule about the whole.
+    """
     rules = []
     for field in definition.fields:
         name, column = field.name, identifier(field.name)
-        if name in flagged:
+        if name in errors:
+            rules.append(Rule("error_cell", name, identifier(error_flag(name)), _ERROR_CELL))
+        if name in unreadable:
             rule = "unknown_code" if field.type == "code" else f"unreadable_{field.type}"
-            rules.append(Rule(rule, name, identifier(unreadable_flag(field)), _how_to_write(field)))
-        if not field.optional:
+            rules.append(Rule(rule, name, identifier(unreadable_flag(name)), how_to_write(field)))
+        if not field.optional and (name in definition.key or not of_parts):
             rules.append(Rule("required", name, f"{column} IS NULL", "Fill it in."))
         if name in supplied:
-            flag = "--" + name.replace("_", "-")
+            remedy = f"The row and --set {name} disagree: correct one, or `ignore` the column."
+            if name == "period_end":
+                remedy = "The row and --period-end disagree: correct one."
             differs = f"{column} <> {literal(supplied[name])}"
-            rules.append(
-                Rule(
-                    "differs_from_option",
-                    name,
-                    differs,
-                    f"The row and {flag} disagree: correct one.",
-                )
-            )
+            rules.append(Rule("differs_from_option", name, differs, remedy))
+        if of_parts:
+            continue
         bounds = (
             (field.min, "<", "at least"),
             (field.above, "<=", "above"),
@@ -76,10 +105,10 @@ def row_rules(
             for bound, outside, words in bounds
             if bound is not None
         ]
-    return [*rules, *definition.rules]
+    return rules if of_parts else [*rules, *definition.rules]
 
 
-def _how_to_write(field: Field) -> str:
+def how_to_write(field: Field) -> str:
     if field.type != "code":
         return _HOW_TO_WRITE[field.type]
     known = list(codes(field.codes).labels)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
-from annuity.common.errors import AnnuityError
+from annuity.intake.doubts import Doubt, unsettled
 from annuity.intake.options import DateOrder, DecimalMark
 from annuity.intake.raw import EXCEL_EPOCH, RawTable, Source
 
@@ -25,6 +25,7 @@ class Sighting:
     line: int
     field: str
     cells: int
+    spellings: int = 1
 
     def __str__(self) -> str:
         return f"line {self.line} ({self.field})"
@@ -37,7 +38,10 @@ def merge(into: Evidence, more: Mapping[str, Sighting]) -> None:
     for proof, seen in more.items():
         known = into.get(proof)
         first = seen if known is None or seen.line < known.line else known
-        into[proof] = replace(first, cells=seen.cells + (known.cells if known else 0))
+        cells, spellings = (known.cells, known.spellings) if known else (0, 0)
+        into[proof] = replace(
+            first, cells=seen.cells + cells, spellings=max(seen.spellings, spellings)
+        )
 
 
 def first_guess(source: Source, table: RawTable, today: date) -> Conventions:
@@ -64,52 +68,86 @@ def reads_differently(guess: Conventions, decided: Conventions, evidence: Eviden
     return decided.date_order == "dmy" or bool({"open_dots", "mdy_dots"} & evidence.keys())
 
 
-def assumptions(decided: Conventions, evidence: Evidence) -> list[str]:
-    if decided.date_order is None and (seen := evidence.get("open_slashes")):
+def assumptions(source: Source, decided: Conventions, evidence: Evidence) -> list[str]:
+    if source.options.date_order:
+        return []
+    if decided.date_order is None:
         return [
-            f"No date proves the order of day and month, so those from {seen} on were read "
-            "month first. --date-order dmy reads them day first."
+            f"No date proves the order of day and month, so those from {evidence[proof]} on were "
+            f"read {usual} first. --date-order {flag} reads them {other} first."
+            for proof, usual, other, flag in (
+                ("open_slashes", "month", "day", "dmy"),
+                ("open_dots", "day", "month", "mdy"),
+            )
+            if proof in evidence
+        ]
+    proof, turned = _turned(decided.date_order, evidence)
+    if proof and turned and (proof.cells == 1 or turned.cells > 3 * proof.cells):
+        return [
+            f"Little but the date on {proof} shows that the order is {decided.date_order}. If it "
+            "is a slip, other dates were misread: --date-order settles it."
         ]
     return []
 
 
+def _turned(order: DateOrder, evidence: Evidence) -> tuple[Sighting | None, Sighting | None]:
+    """The proof of an order, and the dates that it reads against their usual one."""
+    if order == "dmy":
+        return evidence.get("dmy"), evidence.get("open_slashes")
+    return evidence.get("mdy") or evidence.get("mdy_dots"), evidence.get("open_dots")
+
+
 def _date_order(name: str, evidence: Evidence) -> DateOrder | None:
     month_first = evidence.get("mdy") or evidence.get("mdy_dots")
+    order: DateOrder | None = "mdy" if month_first else "dmy" if "dmy" in evidence else None
+    proof, turned = _turned(order, evidence) if order else (None, None)
     if month_first and "dmy" in evidence:
-        raise AnnuityError(
-            f"{name}: the date on {month_first} is month first, but that on {evidence['dmy']} "
-            "is day first.",
-            "Correct one, or say which is right with --date-order mdy or dmy; rows of the "
-            "other order are then rejected.",
+        cause = (
+            f"the date on {month_first} is month first, but that on {evidence['dmy']} is day first."
         )
-    return "mdy" if month_first else "dmy" if "dmy" in evidence else None
+    # Three real dates in five prove their order. One date many times over proves nothing.
+    elif proof and turned and turned.spellings >= 5 and turned.cells >= 10 * proof.cells:
+        cause = (
+            f"the date on {proof} is {'day' if order == 'dmy' else 'month'} first, but may be a "
+            f"slip: it would turn {turned.cells:,} other dates round."
+        )
+    else:
+        return order
+    choices = {"If 3/4 is 4 March": {"date_order": "mdy"}, "If 3 April": {"date_order": "dmy"}}
+    raise unsettled(
+        name,
+        [Doubt(cause, choices)],
+        "Correct it, or say which is right with --date-order mdy or dmy (rows of the other order "
+        "are then rejected), or:",
+    )
 
 
 def _decimal(name: str, table: RawTable, evidence: Evidence) -> DecimalMark | None:
-    points, commas = (
-        evidence[mark].cells if mark in evidence else 0 for mark in ("point", "comma")
+    points, commas, money_points, money_commas = (
+        evidence[proof].cells if proof in evidence else 0
+        for proof in ("point", "comma", "open_money", "open_money_comma")
     )
-    open_cells = [
-        evidence[key] for key in ("open_point", "open_comma", "open_money") if key in evidence
-    ]
+    open_kinds = ("open_point", "open_comma", "open_money", "open_money_comma")
+    open_cells = [evidence[key] for key in open_kinds if key in evidence]
     if not open_cells:
         return None if points == commas == 0 else "comma" if commas > points else "point"
 
+    # 125.000 is an odd way to write dollars, so it takes as many cells again to prove it. A
+    # JSON number can have no other mark.
+    odd_dollars = money_points > points and table.format != "json"
     # A few strays against a clear majority are slips, and are rejected row by row.
-    if points > 20 * commas:
+    if points > 20 * commas and not odd_dollars:
         return "point"
-    european = table.delimiter == ";"
-    if commas > 20 * points and (
+    if commas > max(20 * points, money_commas) and (
         table.delimiter != "," or commas >= sum(seen.cells for seen in open_cells)
     ):
         return "comma"
-    # 125.000 is an odd way to write dollars, except in a file that has to use a point.
-    doubtful = european or ("open_money" in evidence and table.delimiter in ("\t", "|"))
-    if not (points or commas or doubtful):
+    if not (points or commas or odd_dollars or table.delimiter == ";"):
         return "point"
-    raise AnnuityError(
-        f"{name}: the number on {min(open_cells, key=lambda seen: seen.line)} has three digits "
-        "after "
-        "its mark, and the file does not show whether that mark is for decimals or thousands.",
-        "Say which mark is decimal: --decimal point (1,234.50) or --decimal comma (1.234,50).",
+    cause = (
+        f"the number on {min(open_cells, key=lambda seen: seen.line)} has three digits after its "
+        "mark, and the file does not show whether that mark is for decimals or thousands."
     )
+    choices = {"For 1,234.50": {"decimal": "point"}, "For 1.234,50": {"decimal": "comma"}}
+    advice = "Say which mark is decimal, with --decimal point or --decimal comma, or:"
+    raise unsettled(name, [Doubt(cause, choices)], advice)

@@ -10,6 +10,9 @@ WITH trimmed AS (
 split AS (
     SELECT position, text, regexp_extract(
         CASE
+            -- No month is 18 to 22, so a year at the end cannot be one at the start.
+            WHEN $date_order IS NOT NULL AND regexp_full_match(text, '\d{4}(18|19|2[012])\d\d(\.0)?')
+                THEN text[1:2] || '/' || text[3:4] || '/' || text[5:8]
             WHEN regexp_full_match(text, '\d{8}(\.0)?') THEN text[1:4] || '-' || text[5:6] || '-' || text[7:8]
             WHEN regexp_full_match(text, '\d\d?[A-Z]{3}\d{2,4}') THEN regexp_replace(text, '[A-Z]+', '-\0-')
             ELSE regexp_replace(regexp_replace(text, '^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? ', ''), '(\d)(ST|ND|RD|TH)\b', '\1')

@@ -2,7 +2,11 @@
 -- proves, or the mark it holds where it could be either, as in 1,234.
 WITH bare AS (
     SELECT position, regexp_extract(
-        regexp_replace(translate(cell, '−’' || chr(160) || chr(8239), '-''  '), $unit, ''),
+        -- Excel's accounting format shows zero as a dash.
+        regexp_replace(
+            regexp_replace(translate(cell, '−’' || chr(160) || chr(8239), '-''  '), $unit, ''),
+            '^ *[-–—] *$', if($dash_is_zero, '0', '')
+        ),
         '^ *(\(?) *([-+]?) *([\d.,](?:[\d.,'' ]*[\d.,])?)([eE][-+]?\d{1,3})? *(-?) *(\)?) *$',
         ['opens', 'sign', 'digits', 'exponent', 'minus', 'closes']
     ) AS part

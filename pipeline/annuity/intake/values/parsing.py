@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.common.sql import Connection, sql_beside
+from annuity.intake.raw import MERGED_MARK, NUMBER_MARK
 from annuity.intake.values.conventions import Conventions
 from annuity.warehouse.definitions import Field, codes, squash
 
@@ -24,15 +25,15 @@ _MONTHS = (
     *("SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
 )
 # The position modulo 12 is the month.
-_MONTH_NAMES = [*_MONTHS, *(m[:3] for m in _MONTHS), *(m[:4] for m in _MONTHS)]
-_EMPTY_WORDS = ("", "NA", "N/A", "NULL", "NAN", "\\N")
+MONTH_NAMES = [*_MONTHS, *(m[:3] for m in _MONTHS), *(m[:4] for m in _MONTHS)]
+EMPTY_WORDS = ("", "NA", "N/A", "NULL", "NAN", "\\N")
 _BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "x"), True) | dict.fromkeys(
     ("false", "f", "no", "n", "0", "0.0"), False
 )
 _UNITS = {"money": r"US\$|USD|CAD|C\$|\$", "percent": "%"}
-_PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
+_PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a\f" + NUMBER_MARK + MERGED_MARK
 EARLIEST_DATE, LATEST_DATE = date(1800, 1, 1), date(2200, 12, 31)
-_SHORT_YEAR_REACH = timedelta(days=round(40 * 365.25))
+SHORT_YEAR_REACH = timedelta(days=round(40 * 365.25))
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,10 @@ class Parsed:
     values: pa.Array
     # True where a cell holds something that is no such value; None if no cell does.
     unreadable: pa.Array | None = None
-    # Each proof of a convention -> (first row, number of rows).
-    proofs: dict[str, tuple[int, int]] = field(default_factory=dict)
+    # Each proof of a convention -> (first row, number of rows, number of spellings).
+    proofs: dict[str, tuple[int, int, int]] = field(default_factory=dict)
+    # True where a cell holds a spreadsheet's error, or a formula that was never calculated.
+    errors: pa.Array | None = None
 
 
 def as_text(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
@@ -88,7 +91,27 @@ def parse(
         # A typed number has no spelling, so it neither follows nor proves the file's convention.
         typed = _parse_numbers(text, column, "point", connection)
         return Parsed(typed.values, typed.unreadable)
+    if holds(text, NUMBER_MARK):
+        is_number = pc.match_substring(text, NUMBER_MARK).fill_null(False)
+        numbers = trimmed(pc.if_else(is_number, text, None))
+        typed = _parse_numbers(numbers, column, "point", connection)
+        written = parse(pc.if_else(is_number, None, text), column, conventions, connection)
+        values = pc.coalesce(typed.values, written.values)
+        return Parsed(values, either(typed.unreadable, written.unreadable), written.proofs)
     return _parse_numbers(text, column, conventions.decimal, connection)
+
+
+def holds(text: pa.Array, *marks: str) -> bool:
+    """Whether any cell may hold one of the marks. Far quicker than asking of each."""
+    data = text.buffers()[2]
+    content = b"" if data is None else data.to_pybytes()
+    return any(mark.encode() in content for mark in marks)
+
+
+def either(first: pa.Array | None, second: pa.Array | None) -> pa.Array | None:
+    if first is None or second is None:
+        return second if first is None else first
+    return pc.or_kleene(first, second)
 
 
 def _parse_words(text: pa.Array, column: Field) -> Parsed:
@@ -105,7 +128,7 @@ def _parse_words(text: pa.Array, column: Field) -> Parsed:
         values = pa.DictionaryArray.from_arrays(
             meanings.take(encoded.indices), pa.array(list(order)), safe=False
         )
-    bad = pa.array([w.upper() not in _EMPTY_WORDS for w in words], pa.bool_())
+    bad = pa.array([w.upper() not in EMPTY_WORDS for w in words], pa.bool_())
     bad = pc.and_(bad, meanings.is_null())
     return Parsed(values, bad.take(encoded.indices) if bad.true_count else None)
 
@@ -127,11 +150,10 @@ def _parse_dates(
     except pa.ArrowInvalid:
         pass
     parameters = {
-        "month_names": _MONTH_NAMES,
+        "month_names": MONTH_NAMES,
         "date_order": conventions.date_order,
         "serial_epoch": conventions.serial_epoch,
-        "latest_short_year": conventions.today
-        + (timedelta() if column.past else _SHORT_YEAR_REACH),
+        "latest_short_year": conventions.today + (timedelta() if column.past else SHORT_YEAR_REACH),
     }
     in_range = (
         f"CASE WHEN value BETWEEN DATE '{EARLIEST_DATE}' AND DATE '{LATEST_DATE}' THEN value END"
@@ -154,10 +176,11 @@ def _parse_numbers(text: pa.Array, column: Field, decimal: str, connection: Conn
             f"CASE WHEN isfinite({number}){whole} THEN TRY_CAST({number} AS {column.sql_type}) END"
         )
     unit = _UNITS.get("money" if column.currency else column.type, "^$")
-    parameters = {"decimal": decimal, "unit": unit}
+    parameters = {"decimal": decimal, "unit": unit, "dash_is_zero": column.type == "money"}
     parsed = _parse_spellings(text, _NUMBERS_SQL, value, parameters, connection)
-    if column.type == "money" and "open_point" in parsed.proofs:
-        parsed.proofs["open_money"] = parsed.proofs.pop("open_point")
+    for proof, of_money in (("open_point", "open_money"), ("open_comma", "open_money_comma")):
+        if column.type == "money" and proof in parsed.proofs:
+            parsed.proofs[of_money] = parsed.proofs.pop(proof)
     return parsed
 
 
@@ -177,14 +200,14 @@ def _parse_plain_numbers(text: pa.Array, column: Field) -> Parsed | None:
     open_rows = np.flatnonzero((point > 0) & (point <= 4) & (length == point + 4))
     if open_rows.size:
         open_rows = open_rows[
-            _mask(pc.match_substring_regex(text.take(open_rows), r"^[-+]?[1-9]\d{0,2}\.\d{3}$"))
+            as_mask(pc.match_substring_regex(text.take(open_rows), r"^[-+]?[1-9]\d{0,2}\.\d{3}$"))
         ]
     proving = point >= 0
     proving[open_rows] = False
     open_name = "open_money" if column.type == "money" else "open_point"
     rows = {"point": np.flatnonzero(proving), open_name: open_rows}
     return Parsed(
-        values, None, {proof: (int(at[0]), at.size) for proof, at in rows.items() if at.size}
+        values, None, {proof: (int(at[0]), at.size, 1) for proof, at in rows.items() if at.size}
     )
 
 
@@ -200,16 +223,17 @@ def _parse_spellings(
         f"SELECT {value} AS value, proof FROM ({query})", params=parameters
     ).to_arrow_table()
     values, proofs = (column.combine_chunks() for column in read.columns)
-    empty = pc.is_in(pc.ascii_upper(spellings), pa.array(_EMPTY_WORDS))
+    empty = pc.is_in(pc.ascii_upper(spellings), pa.array(EMPTY_WORDS))
     bad = pc.and_not(values.is_null(), empty)
     found = {}
     for proof in proofs.drop_null().unique():
-        rows = _mask(pc.equal(proofs, proof).take(encoded.indices))
-        found[proof.as_py()] = (int(rows.argmax()), int(rows.sum()))
+        proving = pc.equal(proofs, proof)
+        rows = as_mask(proving.take(encoded.indices))
+        found[proof.as_py()] = (int(rows.argmax()), int(rows.sum()), proving.true_count)
     return Parsed(
         values.take(encoded.indices), bad.take(encoded.indices) if bad.true_count else None, found
     )
 
 
-def _mask(flags: pa.Array) -> np.ndarray:
+def as_mask(flags: pa.Array) -> np.ndarray:
     return np.asarray(flags.fill_null(False))

@@ -1,5 +1,6 @@
 """The one way to open an input, for a load, a dry run or a one-off job."""
 
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.parallel import scheduler_address
 from annuity.common.sql import select
+from annuity.intake.account import account_text, is_on_screen
 from annuity.intake.batch import Batch, read_batch
 from annuity.intake.containers.sources import Input, as_source, open_table
 from annuity.intake.layout.headers import header_score, known_fields
@@ -37,6 +39,7 @@ class Records:
     kind: str = ""
     # Empty for a one-off input.
     load_ids: str = ""
+    caveats: tuple[Caveat, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,14 @@ class OpenInput:
         for text in batch.warnings:
             warn(f"{batch.name}: {text}")
         return batch
+
+
+def show_account(batch: Batch, kept: str = "stored") -> None:
+    """Say what became of the lines and, to someone who gave the command, of the dollars."""
+    if is_on_screen.get():
+        print(account_text(batch.lines, batch.dollars, kept), file=sys.stderr)
+    else:
+        notice(f"{batch.name}: {account_text(batch.lines, None)}")
 
 
 @contextmanager
@@ -118,6 +129,11 @@ def open_records(
             )
         if snapshot and batch.rows_lost:
             snapshot.doubt(rejected_caveat(batch.rows_lost, kind), said=True)
+        if snapshot:
+            snapshot.doubt(*batch.caveats, said=True)
+        # A tidy table of assumptions has nothing to account for.
+        if not strict or batch.lines.keys() - {"header", "record", "rejected", "blank", "title"}:
+            show_account(batch, "used")
         if batch.rows_synthetic:
             notice(f"{batch.name} holds synthetic records.")
         yield batch
@@ -151,6 +167,7 @@ def read_records(
             batch.reject_reasons,
             batch.rows_synthetic > 0,
             kind,
+            caveats=tuple(batch.caveats),
         )
 
 
@@ -158,7 +175,7 @@ def best_fitting_kind(
     source: Input, kinds: Sequence[str], options: ReadOptions | None = None
 ) -> str:
     """The kind that knows the most of the input's headers; the earlier one if they tie."""
-    mapped = set((options or ReadOptions()).headers_by_field())
+    mapped = set((options or ReadOptions()).field_sources())
     fitting = [k for k in kinds if mapped <= {field.name for field in record_kind(k).fields}]
     if len(fitting) < 2:
         return [*fitting, *kinds][0]
@@ -173,7 +190,7 @@ def best_fitting_kind(
 def fields_in_header(source: Input, kind: Definition, options: ReadOptions | None) -> list[str]:
     with open_input(source, options) as opened:
         header = open_table(opened.source, header_score(opened.source, kind)).header
-        return known_fields(opened.source, kind, header)
+        return [*known_fields(opened.source, kind, header), *opened.source.options.values_set()]
 
 
 def rejected_caveat(count: int, kind: str) -> Caveat:

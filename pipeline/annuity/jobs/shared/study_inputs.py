@@ -16,12 +16,16 @@ from annuity.jobs.shared.snapshot import Snapshot
 from annuity.warehouse.definitions import record_kind
 
 
+class _SharedOptions(ReadOptions):
+    serves_several_files = True
+
+
 class StudyInputs:
     """One set of reading options serves all `kinds`; each takes its own fields of a mapping."""
 
     def __init__(self, options: ReadOptions | None, *kinds: str) -> None:
-        self._options = options or ReadOptions()
-        self._mapping = self._options.headers_by_field()
+        self._options = _SharedOptions(**vars(options or ReadOptions()))
+        self._mapping = self._options.mapping_entries()
         if unknown := sorted(self._mapping.keys() - _field_names(kinds)):
             raise AnnuityError(
                 f"The mapping names '{unknown[0]}', which is no field of {' or '.join(kinds)}.",
@@ -36,6 +40,7 @@ class StudyInputs:
     def read(self, kind: str, source: Input) -> pa.Table:
         records = read_records(kind, source, options=self.options_for((kind,)), strict=True)
         self.synthetic |= records.synthetic
+        self.caveats += records.caveats
         return records.table
 
     def inherit(self, snapshot: Snapshot, *, synthetic: bool) -> None:

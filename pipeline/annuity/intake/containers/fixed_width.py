@@ -1,0 +1,103 @@
+"""Text whose fields stand at the positions that the read options give."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from annuity.common.errors import AnnuityError
+from annuity.intake import limits
+from annuity.intake.containers.blocks import Block, cut_blocks
+from annuity.intake.containers.text import Utf8File
+from annuity.intake.raw import FIXED_WIDTH, RawTable, Source, raw_rows
+
+Span = tuple[int, int]
+_SPAN = re.compile(r"([1-9]\d{0,5})(?: ?- ?([1-9]\d{0,5}))?")
+
+
+def span_name(span: Span) -> str:
+    return f"{span[0]}-{span[1]}"
+
+
+def filter_span(key: str, values: tuple[str, ...] | list[str]) -> Span | None:
+    """The positions that a key of `keep` or `skip` means: `1-3`, or `1` and as long as a value."""
+    if not (found := _SPAN.fullmatch(key.strip())):
+        return None
+    first = int(found[1])
+    return first, max(first, int(found[2] or first - 1 + max(map(len, values), default=1)))
+
+
+def open_fixed_width(source: Source, file: Utf8File) -> RawTable:
+    """A column for each span, and then the whole line. Headings are told apart line by line."""
+    options = source.options
+    placed = {n: each for n, each in options.field_sources().items() if each.positions}
+    spans = {each.positions for each in placed.values() if each.positions}
+    last_position = max(last for _, last in spans)
+    sample = [line for line in file.head().splitlines()[:1000] if line.strip()]
+    lengths = Counter(map(len, sample))
+    for name, each in placed.items():
+        required = each.implied_decimals is not None or each.format
+        if required and each.positions and lengths and each.positions[0] > max(lengths):
+            raise AnnuityError(
+                f"{source.name}: mapping.{name} starts at position {each.positions[0]}, but the "
+                f"lines end at {max(lengths)}.",
+                "Correct its positions: they count from 1.",
+            )
+    usual, times = lengths.most_common(1)[0] if lengths else (0, 0)
+    is_even = times >= 0.9 * len(sample) and usual >= last_position
+    filters = (*options.keep.items(), *options.skip.items())
+    spans |= {span for key, values in filters if (span := filter_span(key, list(values)))}
+    shape = _Shape(
+        tuple(sorted(spans)),
+        tuple(e.positions for e in placed.values() if e.positions and e.implied_decimals),
+        usual if is_even else limits.LINE_BYTES,
+    )
+    blocks = cut_blocks(source.name, file.path, file.start, 1, len(spans) + 1, quotes=False)
+    return RawTable(
+        [*map(span_name, shape.spans), ""],
+        [_FixedPiece(block, shape) for block in blocks],
+        header_line=0,
+        header_rows=0,
+        format=FIXED_WIDTH,
+        encoding=file.original_encoding,
+        notices=file.notices(source),
+        ends_mid_line=file.ends_mid_line(),
+    )
+
+
+@dataclass(frozen=True)
+class _Shape:
+    spans: tuple[Span, ...]
+    # An amount with no decimal mark is another amount if its end is missing.
+    whole_spans: tuple[Span, ...]
+    longest: int
+
+
+@dataclass(frozen=True)
+class _FixedPiece:
+    block: Block
+    shape: _Shape
+
+    def read(self) -> pa.Table:
+        content = self.block.read()
+        if b"\r" in content:
+            content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        content = content.replace(b"\f", b"").removesuffix(b"\n")
+        lines = pc.split_pattern(pa.array([content], pa.binary()), b"\n").flatten()
+        text = lines.view(pa.string())
+        if content.isascii():
+            cells = [
+                pc.binary_slice(lines, a - 1, b).view(pa.string()) for a, b in self.shape.spans
+            ]
+        else:
+            cells = [pc.utf8_slice_codeunits(text, a - 1, b) for a, b in self.shape.spans]
+        length = pc.utf8_length(pc.ascii_rtrim(text, " \x1a")).to_numpy()
+        shifted = length > self.shape.longest
+        for first, last in self.shape.whole_spans:
+            shifted |= (first <= length) & (pc.utf8_length(text).to_numpy() < last)
+        numbers = pa.array(np.arange(len(text)) + self.block.first_line)
+        unsplit = pc.if_else(shifted, text, None) if shifted.any() else None
+        return raw_rows([*cells, text], numbers, unsplit)

@@ -1,0 +1,116 @@
+"""Accounts for the lines of a whole file, and refuses one that disagrees with itself."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache
+
+from annuity.common.caveats import Caveat
+from annuity.common.sql import identifier, select
+from annuity.intake.lines import totals
+from annuity.intake.lines.sifting import UNITS_PER_DOLLAR
+from annuity.intake.lines.sorts import Mark, stated_count
+from annuity.intake.rules.checking import Checked
+from annuity.intake.rules.oddities import Oddity
+from annuity.intake.rules.plan import Plan
+from annuity.warehouse.parquet import scan
+
+_LINES_NAMED = 5
+
+
+@dataclass(frozen=True)
+class OtherLines:
+    """All but the records and the rejected rows."""
+
+    counts: dict[str, int]
+    dollars_skipped: Decimal
+    totals_line: int | None
+    not_totals: frozenset[int]
+    headings: list[tuple[int, str]]
+    notices: list[str]
+    oddities: list[Oddity]
+
+
+def other_lines(plan: Plan, pieces: Sequence[Checked]) -> OtherLines:
+    table, definition = plan.table, plan.columns.definition
+    marks, whole = totals.in_file_order((piece.marks, piece.tally) for piece in pieces)
+    for mark in (mark for mark in marks if mark.sort == "continued"):
+        raise totals.continued_refusal(plan, mark.line)
+    by_sort: dict[str, list[int]] = {}
+    for mark in marks:
+        by_sort.setdefault(_final_sort(mark, whole), []).append(mark.line)
+    counts = Counter({"header": table.header_rows, "title": len(table.titles)})
+    counts.update({sort: len(lines) for sort, lines in by_sort.items()})
+    counts["skipped"] += whole["rows+"] - whole["rows"]
+    blank_above = max(0, table.header_line - 1 - len(table.titles)) if table.delimiter else 0
+    counts["blank"] += blank_above + sum(piece.rows_blank for piece in pieces)
+
+    good = scan(definition, [piece.good_file for piece in pieces if piece.good_file])
+
+    @cache
+    def group_sums(money: str) -> list[int]:
+        """With no `money`, counts; and then also how many records the rows make."""
+        record = f"DISTINCT row({', '.join(map(identifier, definition.key)) or 'line'})"
+        measure = f"sum({identifier(money)})" if money else f"count({record})"
+        groups = [f"({name})" for name in definition.identifiers[:-1]] + ["()"] * (not money)
+        if not groups:
+            return []
+        sums = select(
+            f"SELECT {measure} FROM ({good}) GROUP BY GROUPING SETS ({', '.join(groups)})"
+        )
+        unit = UNITS_PER_DOLLAR if money else 1
+        return [int(each * unit) for each in sums[0].drop_null().to_pylist()]
+
+    # A trailer may count every line, or the records with the file's own header and trailer.
+    every_line = whole["rows"] + counts.total() - counts["blank"]
+    framed = whole["rows+"] + counts["trailer"] + counts["title"]
+    other_counts = {every_line, *([framed] if counts["title"] else [])}
+    has_marks = any(key.startswith("marked:") for piece in pieces for key in piece.evidence)
+    verdicts = totals.Ledger(plan, whole, other_counts, group_sums, has_marks).check(marks)
+
+    notices = [
+        f"Not read as records, being {what}: {_named(lines)}."
+        for what, lines in (
+            ("totals or counts that agree with the rows", verdicts.checked),
+            ("totals that could not be checked", verdicts.unchecked),
+            ("headings or footers", by_sort.get("page_heading", []) + by_sort.get("footer", [])),
+        )
+        if lines
+    ]
+    if counts["skipped"]:
+        notices.append(f"Rows skipped, as the read options ask: {counts['skipped']:,}.")
+    oddities: list[Oddity] = []
+    if verdicts.rounded:
+        off = "is off by no more than the rounding of its rows can explain"
+        oddities.append((f"The total on {_named(verdicts.rounded)} {off}.", None))
+    for line, title in table.titles:
+        stated = stated_count(title)
+        if stated not in (None, whole["rows"], whole["rows+"]) and stated not in group_sums(""):
+            sentence = f"An input's title counts {stated:,} rows, but it has {whole['rows+']:,}."
+            warning = f"{sentence} See line {line}, and check that the file is whole."
+            oddities.append((warning, Caveat("title_count_differs", sentence)))
+    money = definition.money_field
+    headings = [(m.line, " ".join(m.cells)) for m in marks if m.sort == "page_heading"][:20]
+    return OtherLines(
+        counts={sort: count for sort, count in counts.items() if count},
+        dollars_skipped=Decimal(whole.get(money + "+", 0) - whole.get(money, 0)).scaleb(-4),
+        totals_line=by_sort.get("total", [None])[-1],
+        not_totals=frozenset(verdicts.not_totals),
+        headings=table.titles + headings,
+        notices=notices,
+        oddities=oddities,
+    )
+
+
+def _final_sort(mark: Mark, whole: dict[str, int]) -> str:
+    is_at_foot = mark.before["rows+"] == whole["rows+"]
+    if mark.sort == "page_heading":
+        return "footer" if is_at_foot else mark.sort if mark.before["rows+"] else "title"
+    return "subtotal" if mark.sort == "total" and not is_at_foot else mark.sort
+
+
+def _named(lines: Sequence[int]) -> str:
+    shown = ", ".join(map(str, lines[:_LINES_NAMED]))
+    more = f" and {len(lines) - _LINES_NAMED:,} more" if len(lines) > _LINES_NAMED else ""
+    return f"line{'s' * (len(lines) > 1)} {shown}{more}"

@@ -1,0 +1,287 @@
+"""Sets aside the lines of a piece that are no records. Only rows that look odd are examined."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import timedelta
+from functools import reduce
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from annuity.intake.containers.delimited import split_row
+from annuity.intake.layout.headers import header_words
+from annuity.intake.lines import sorts
+from annuity.intake.lines.sorts import Mark, OddRow
+from annuity.intake.raw import FIXED_WIDTH
+from annuity.intake.rules.plan import Plan
+from annuity.intake.values.forms import is_among
+from annuity.intake.values.parsing import Parsed, as_mask, as_text, trimmed
+
+# Running sums of money are whole numbers of this part of a dollar.
+UNITS_PER_DOLLAR = 10_000
+_ROWS_IN_HAND = 20_000
+
+
+@dataclass
+class Sifted:
+    """`tally` counts `rows` and sums each money field; `+` adds the rows left out by the user,
+    and `?` counts the amounts that could not be read."""
+
+    is_record: np.ndarray
+    marks: list[Mark] = field(default_factory=list)
+    tally: dict[str, int] = field(default_factory=dict)
+
+
+def text_at(raw: pa.Table, position: int) -> pa.Array:
+    return trimmed(as_text(raw.column(position)))
+
+
+def without_blank_rows(raw: pa.Table) -> pa.Table:
+    empty = raw["unsplit"].is_null()
+    for position in range(raw.num_columns - 2):
+        empty = pc.and_(empty, text_at(raw, position).is_null())
+        if not pc.any(empty).as_py():
+            return raw
+    return raw.filter(pc.invert(empty))
+
+
+def with_leading_cells(raw: pa.Table, plan: Plan) -> pa.Table:
+    """Of a row that could not be split, the cells that no stray delimiter can have moved.
+
+    They say whose row it is, and whether the user wants it.
+    """
+    columns, delimiter = plan.columns, plan.table.delimiter
+    if raw["unsplit"].null_count == len(raw) or not delimiter or columns.definition.layout:
+        return raw
+    key = {at for name in columns.definition.key for at in columns.places.get(name, ())}
+    dates = {columns.positions[f.name] for f in columns.given if f.type == "date"}
+    steady = {*key, *dates, *columns.keep, *columns.skip}
+    count = next(at for at in range(raw.num_columns) if at not in steady)
+    unsplit = raw["unsplit"].combine_chunks()
+    # The last cell may have been cut short.
+    rows = [split_row(text, delimiter) for text in unsplit.drop_null().to_pylist()]
+    rows = [cells[:-1] or cells for cells in rows]
+    for at in range(count):
+        cells = pa.array([row[at] if at < len(row) else None for row in rows], pa.string())
+        mended = pc.replace_with_mask(as_text(raw.column(at)), unsplit.is_valid(), cells)
+        raw = raw.set_column(at, str(at), mended)
+    return raw
+
+
+def continued_rows(raw: pa.Table, plan: Plan) -> np.ndarray:
+    """Rows with an amount and a word for its source, but no identifier or date of their own."""
+    columns = plan.columns
+    if not plan.identifier:
+        return np.zeros(len(raw), bool)
+
+    def matching(positions: Sequence[int], pattern: str) -> np.ndarray:
+        found = (as_mask(pc.match_substring_regex(text_at(raw, at), pattern)) for at in positions)
+        return reduce(np.logical_or, found, np.zeros(len(raw), bool))
+
+    own = [columns.positions[name] for name in (plan.identifier, *plan.landmarks)]
+    rows = ~matching(own, ".") & np.asarray(raw["unsplit"].is_null())
+    if not rows.any():
+        return rows
+    money = [at for name in plan.amounts for at in columns.places[name]]
+    rows &= matching(money, r"\d|-") & ~matching(money, r"\pL\pL\pL\pL")
+    rows &= ~matching(range(raw.num_columns - 2), sorts.TOTAL_WORD + "|" + sorts.TAG[4:])
+    if plan.table.format == FIXED_WIDTH:
+        return rows
+    sources = matching([*columns.unused, *columns.keep, *columns.skip], r"\pL")
+    dismissed = [at for at, name in enumerate(plan.table.header) if name in columns.dismissed]
+    return rows & (sources | matching(dismissed, r"\pL") | matching(source_columns(plan), "."))
+
+
+def source_columns(plan: Plan) -> list[int]:
+    """The unused columns whose header says that a record's money is split by them."""
+    patterns = [f.split_by for f in plan.columns.definition.fields if f.split_by]
+    return [
+        at
+        for at, header in plan.columns.unused.items()
+        if any(re.search(pattern, header_words(header)) for pattern in patterns)
+    ]
+
+
+def filled_down(
+    raw: pa.Table, plan: Plan, continued: np.ndarray, before: dict[int, str | None]
+) -> tuple[pa.Table, dict[int, str | None]]:
+    """Gives continued rows the key of the record above, and says what the next piece needs."""
+    columns = plan.columns
+    if not plan.identifier or not len(raw):
+        return raw, before
+    identifiers = text_at(raw, columns.positions[plan.identifier])
+    # A page's heading may stand between a record's rows.
+    starts = as_mask(pc.match_substring_regex(identifiers, r"^\S+$"))
+    starts &= ~is_among(identifiers, [plan.table.header[columns.positions[plan.identifier]]])
+    for name in plan.landmarks:
+        dated = pc.match_substring_regex(text_at(raw, columns.positions[name]), r"^[^a-zA-Z]+$")
+        starts |= as_mask(dated)
+    parent = np.maximum.accumulate(np.where(starts, np.arange(1, len(raw) + 1), 0))
+    key = {at for name in columns.definition.key for at in columns.places.get(name, ())}
+    after = {}
+    for at in {*key, *columns.keep, *columns.skip}:
+        own = text_at(raw, at)
+        above = pa.concat_arrays([pa.array([before.get(at)], pa.string()), own]).take(parent)
+        raw = raw.set_column(at, str(at), pc.if_else(continued, pc.coalesce(own, above), own))
+        after[at] = above[-1].as_py()
+    return raw, after
+
+
+def sift(
+    raw: pa.Table, parsed: dict[str, Parsed], is_broken: np.ndarray, plan: Plan, is_last: bool
+) -> Sifted:
+    skipped, unkept = _filtered(raw, plan)
+    left_out = skipped | unkept
+    marked = np.zeros(len(raw), bool)
+    marks: dict[int, Mark] = {}
+    for at, row in _odd_rows(raw, parsed, is_broken, left_out, plan, is_last):
+        mark = sorts.mark_of(row, plan)
+        if mark is None or (left_out[at] and mark.sort in ("page_heading", "continued")):
+            continue
+        # A total that the user skips by name is not checked.
+        marks[at], marked[at] = Mark(mark.line, "skipped") if skipped[at] else mark, True
+    sifted = Sifted(~marked & ~left_out, list(marks.values()))
+
+    series: dict[str, pa.Array] = {}
+    for suffix, rows in (("", sifted.is_record), ("+", ~marked)):
+        if suffix and not left_out.any():
+            break
+        series["rows" + suffix] = pa.array(rows)
+        for name in plan.amounts:
+            values = parsed[name].values
+            series[name + suffix] = values if rows.all() else pc.if_else(rows, values, None)
+            unknown = np.asarray(raw["unsplit"].is_valid())
+            if (unreadable := parsed[name].unreadable) is not None:
+                unknown = unknown | as_mask(unreadable)
+            series[f"{name}?{suffix}"] = pa.array(unknown & rows)
+    for name, values in series.items():
+        unit = 1 if pa.types.is_boolean(values.type) else UNITS_PER_DOLLAR
+        names = [name] if left_out.any() else [name, name + "+"]
+        sifted.tally |= dict.fromkeys(names, int(pc.sum(values, min_count=0).as_py() * unit))
+        if not marks:
+            continue
+        running = np.cumsum(_whole_units(values).astype(object))
+        earlier = Counter(running) + Counter([0]) if name in plan.amounts else Counter()
+        for at, mark in marks.items():
+            mark.before |= dict.fromkeys(names, int(running[at]))
+            if mark.is_one_records and (stated := mark.amounts.get(name)) is not None:
+                # The rows of one record may follow others that have no subtotal.
+                if running[at] - int(stated * UNITS_PER_DOLLAR) in earlier:
+                    del mark.amounts[name]
+    return sifted
+
+
+def _whole_units(values: pa.Array) -> np.ndarray:
+    if pa.types.is_boolean(values.type):
+        return np.asarray(values).astype(np.int64)
+    return np.asarray(values.view(pa.decimal128(18, 0)).cast(pa.int64()).fill_null(0))
+
+
+def _filtered(raw: pa.Table, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that `skip` names, and those that `keep` does not."""
+    skipped, unkept = np.zeros(len(raw), bool), np.zeros(len(raw), bool)
+    for into, wanted in ((skipped, plan.columns.skip), (unkept, plan.columns.keep)):
+        for at, words in wanted.items():
+            cells = text_at(raw, at)
+            is_known = np.asarray(pc.or_(cells.is_valid(), raw["unsplit"].is_null()))
+            into |= is_known & (is_among(cells, words) == (into is skipped))
+    return skipped, unkept
+
+
+def _odd_rows(
+    raw: pa.Table,
+    parsed: dict[str, Parsed],
+    is_broken: np.ndarray,
+    left_out: np.ndarray,
+    plan: Plan,
+    is_last: bool,
+) -> Iterator[tuple[int, OddRow]]:
+    is_fixed, columns = plan.table.format == FIXED_WIDTH, plan.columns
+    leading = raw.num_columns - 3 if is_fixed else 0
+    odd = is_broken.copy()
+    has_landmark = np.zeros(len(raw), bool)
+    if odd.any():
+        for name in plan.landmarks:
+            has_landmark |= np.asarray(parsed[name].values.is_valid())
+        has_landmark &= np.asarray(raw["unsplit"].is_null())
+        if plan.identifier:
+            lacks = np.asarray(parsed[plan.identifier].values.is_null())
+            odd &= ~has_landmark | lacks
+        else:
+            odd &= ~has_landmark
+    # Where a total would break no rule, its label must be looked for.
+    labelled = np.zeros(len(raw), bool)
+    if plan.combine_rows or (plan.identifier and not plan.landmarks):
+        places = [*columns.unused] if plan.combine_rows else []
+        places += [columns.positions[plan.identifier]] if plan.identifier else []
+        pattern = sorts.BARE_TOTAL + r"|^\pL+ totals?$|^total (for|all|of) "
+        for at in places:
+            labelled |= as_mask(pc.match_substring_regex(text_at(raw, at), pattern))
+    # A header or trailer record may hold the file's date where a record has its own.
+    ends = [at for at in {0, len(raw) - 1} if _is_dated_lately(parsed, at, plan)]
+    ends = [
+        at
+        for at in ends
+        if re.match(sorts.TAG, text_at(raw.slice(at, 1), leading)[0].as_py() or "")
+    ]
+    labelled[ends] = True
+    if not (odd | labelled).any():
+        return
+    has_landmark |= labelled & bool(plan.landmarks) & ~is_broken
+
+    first_cells = pc.coalesce(text_at(raw, leading), raw["unsplit"].combine_chunks())
+    starts = first_cells.filter(~is_broken & ~labelled & ~left_out)
+    records_tags = {
+        found["tag"].upper()
+        for found in pc.extract_regex(starts, r"^\W*(?P<tag>[A-Za-z]+)")
+        .drop_null()
+        .unique()
+        .to_pylist()
+    }
+    indexes = np.flatnonzero(odd | labelled)
+    for start in range(0, len(indexes), _ROWS_IN_HAND):
+        some = indexes[start : start + _ROWS_IN_HAND]
+        rows, above = _cells(raw.take(some), plan), _cells(raw.take(np.maximum(some - 1, 0)), plan)
+        lines = raw["line"].take(some).to_pylist()
+        amounts = {name: parsed[name].values.take(some).to_pylist() for name in plan.amounts}
+        for n, at in enumerate(some.tolist()):
+            cells, is_loose = rows[n]
+            tag = re.match(sorts.TAG, next(filter(None, cells), ""))
+            row = OddRow(
+                line=lines[n],
+                cells=cells,
+                is_loose=is_loose,
+                has_landmark=bool(has_landmark[at]),
+                amounts={k: v[n] for k, v in amounts.items() if v[n] is not None and not is_loose},
+                cells_above=above[n][0] if at else [],
+                is_left_out=bool(left_out[at]),
+                is_last=is_last and at == len(raw) - 1,
+                is_tagged=bool(tag and cells[0] and tag[1].upper() not in records_tags),
+            )
+            yield at, row
+
+
+def _is_dated_lately(parsed: dict[str, Parsed], row: int, plan: Plan) -> bool:
+    since = plan.conventions.today - timedelta(days=366)
+    births = [f.name for f in plan.columns.given if f.past and not f.optional]
+    days = [parsed[name].values[row].as_py() for name in births]
+    return bool(days) and all(day and day > since for day in days)
+
+
+def _cells(rows: pa.Table, plan: Plan) -> list[tuple[list[str], bool]]:
+    """Each row's trimmed cells, and whether they are loose."""
+    width = rows.num_columns - 2
+    if plan.table.format == FIXED_WIDTH:
+        lines = text_at(rows, width - 1).fill_null("").to_pylist()
+        return [(re.split(r"\s{2,}", line), True) for line in lines]
+    columns = [text_at(rows, at).fill_null("").to_pylist() for at in range(width)]
+    delimiter = plan.table.delimiter
+    return [
+        (cells, False)
+        if text is None
+        else ([c.strip() for c in (split_row(text, delimiter) if delimiter else [text])], True)
+        for text, *cells in zip(rows["unsplit"].to_pylist(), *columns, strict=True)
+    ]
