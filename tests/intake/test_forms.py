@@ -133,7 +133,7 @@ def test_a_header_is_suggested_only_for_the_field_it_is_most_like():
     file = write("file", "quote_date,prchase_date\n2026-01-05,2026-01-05\n")
     with pytest.raises(AnnuityError, match=r"purchase_date \(the nearest header is 'prch") as error:
         read_records("quotes", file)
-    assert str(error.value).count("prchase_date") == 1
+    assert error.value.cause.count("prchase_date") == 1
 
 
 def test_a_mapping_covers_unknown_headers_and_the_error_suggests_one():

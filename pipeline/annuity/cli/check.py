@@ -36,6 +36,10 @@ def check(
     period_end: OptionalPeriodEndOption = None,
     max_reject_pct: MaxRejectOption = None,
     output: OutputOption = None,
+    write_options: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draft read options, with a comment on each doubt."),
+    ] = None,
     options: Any = None,
 ) -> None:
     """Show how a file would be read and what would be rejected. Nothing is stored.
@@ -44,19 +48,27 @@ def check(
     """
     from annuity.jobs.loading.checking import check
 
-    found = check(kind, file, period_end=period_end, options=options, max_reject_pct=max_reject_pct)
+    found = check(
+        kind,
+        file,
+        period_end=period_end,
+        options=options,
+        max_reject_pct=max_reject_pct,
+        write_options=write_options,
+    )
     print("Read as: " + ", ".join(f"{name} {value!r}" for name, value in found.read_as.items()))
     print("Columns:", *(f"{name} <- {text!r}" for name, text in found.headers.items()), sep="\n  ")
     print(
         f"Rows: {found.rows_read:,} read, {found.rows_good:,} good, {found.rows_rejected:,} "
         "rejected"
     )
+    print(found.account)
     if found.rows_rejected:
         emit(found.reasons, None)
     if output:
         emit(found.rejects, output)
     if not found.would_load:
-        refusal = f"A load would refuse {file}: too many rows are rejected. Correct them first."
+        refusal = f"A load would refuse {file}: too many rows are rejected, or a check failed."
         exit_for([refusal], done=0)
 
 

@@ -120,6 +120,11 @@ class ReadOptions:
     def field_sources(self) -> dict[str, FieldSource]:
         entries = self.mapping_entries()
         _refuse_misplaced("mapping", entries, [each.name for each in fields(self)])
+        for name in (name for name, e in entries.items() if self.header and isinstance(e, int)):
+            raise AnnuityError(
+                f"The read option mapping.{name} is a bare number.",
+                "Put a header in quotes. To number the columns, say header = false.",
+            )
         return field_sources(entries)
 
     def headers_by_field(self) -> dict[str, str]:

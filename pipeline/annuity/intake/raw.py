@@ -31,6 +31,10 @@ class FieldScore:
     fields: Mapping[str, str]
     # A sheet of addresses is no sheet of records.
     uncounted: Collection[str] = ()
+    needed: frozenset[str] = frozenset()
+
+    def needed_in(self, cells: Sequence[str]) -> frozenset[str]:
+        return self.needed & {self.fields.get(squash(cell)) for cell in cells}
 
     def knows(self, header: str) -> bool:
         return squash(header) in self.fields
@@ -77,6 +81,7 @@ class RawTable:
     header_cells: list[list[str]] = field(default_factory=list)
     # The line and text of each row above the header that is not blank.
     titles: list[tuple[int, str]] = field(default_factory=list)
+    title_cells: list[list[str]] = field(default_factory=list)
     ends_mid_line: bool = False
 
 

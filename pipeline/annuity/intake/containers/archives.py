@@ -1,7 +1,6 @@
 """Takes the gzip or zip off a file, within the limits."""
 
 import gzip
-import lzma
 import uuid
 import zipfile
 import zlib
@@ -30,6 +29,12 @@ def without_zip(source: Source, path: Path) -> Path:
     try:
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()
+            # zipfile puts no bound on what the other methods unpack to.
+            usual = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+            if any(member.compress_type not in usual for member in archive.infolist()):
+                raise AnnuityError(
+                    f"{source.name} is not packed in the usual way (deflate).", "Unpack it first."
+                )
             if "[Content_Types].xml" in names or "mimetype" in names:
                 return path
             tables = [name for name in names if _may_be_a_table(name)]
@@ -42,7 +47,7 @@ def without_zip(source: Source, path: Path) -> Path:
                 raise AnnuityError(f"{source.name} has a password.", "Unpack it first.")
             with archive.open(tables[0]) as packed:
                 return _copy(source, path, packed)
-    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError):
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError):
         raise AnnuityError(
             f"{source.name} is not a readable .xlsx workbook or .zip archive.",
             "Copy it again, or unpack it first.",

@@ -15,7 +15,7 @@ import pyarrow.csv
 from annuity.common.errors import AnnuityError
 from annuity.intake import limits
 from annuity.intake.containers.blocks import Block, cut_blocks
-from annuity.intake.containers.heading import read_heading
+from annuity.intake.containers.heading import first_header, read_heading
 from annuity.intake.containers.text import Utf8File
 from annuity.intake.raw import (
     HeaderScore,
@@ -91,7 +91,8 @@ def open_delimited(source: Source, file: Utf8File, score: HeaderScore) -> RawTab
         delimiter = candidates[found][0]
         rows = _sample(lines, delimiter, bool(stated))
         at = [first for first, *_ in rows].index(candidates[found][1])
-        heading = read_heading([cells for *_, cells in rows], at, score)
+        every = [cells for *_, cells in rows]
+        heading = read_heading(every, first_header(every, at, score), score)
         header, above = heading.names, rows[: heading.first]
         header_line, last_header_line = rows[heading.first][0], rows[heading.last][1]
         header_cells = [cells for *_, cells in rows[heading.first : heading.last + 1]]
@@ -122,6 +123,7 @@ def open_delimited(source: Source, file: Utf8File, score: HeaderScore) -> RawTab
         notices=file.notices(source),
         header_rows=len(header_cells),
         header_cells=header_cells,
+        title_cells=[cells for *_, cells in above if "".join(cells).strip()],
         titles=[(line, text) for line, text in titles if text],
         ends_mid_line=file.ends_mid_line(),
     )
@@ -250,8 +252,8 @@ class TextPiece:
                         raise csv.Error
             except csv.Error:
                 raise AnnuityError(
-                    f"{self.name}, line {self.block.first_line + done}: a quote opens here and does not "
-                    "close properly, so the rows after it cannot be told apart.",
+                    f"{self.name}, line {self.block.first_line + done}: a quote opens here and "
+                    "does not close properly, so the rows after it cannot be told apart.",
                     'Close the quote, and write a quote inside a cell as "".',
                 ) from None
             yield (

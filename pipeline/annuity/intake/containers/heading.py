@@ -29,6 +29,13 @@ def bare(cell: str) -> str:
     return cell.rstrip(NUMBER_MARK + MERGED_MARK)
 
 
+def first_header(rows: Sequence[Sequence[str]], best: int, score: HeaderScore) -> int:
+    """A later header may know more columns than the one that the file starts with."""
+    if not isinstance(score, FieldScore) or not (needed := score.needed_in(rows[best])):
+        return best
+    return next((at for at in range(best - 1) if needed <= score.needed_in(rows[at])), best)
+
+
 def read_heading(rows: Sequence[Sequence[str]], found: int, score: HeaderScore) -> Heading:
     """The header at `found`, joined with the row above or below it if that is part of it."""
     names = [bare(cell) for cell in rows[found]]

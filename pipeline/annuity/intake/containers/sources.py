@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import pyarrow as pa
 
+from annuity.common import transfers
 from annuity.common.errors import AnnuityError
 from annuity.common.files import printable
 from annuity.intake import limits
@@ -35,7 +36,7 @@ def as_source(given: Input, options: ReadOptions | None, scratch: Path) -> Sourc
         from annuity.intake.containers.columnar import as_arrow
 
         return Source(as_arrow(given), "the table", options, scratch)
-    path, name = Path(given), printable(given)
+    path, name = transfers.fetched(given, scratch), printable(given)
     if not path.is_file():
         problem = "is not a regular file" if path.exists() else "does not exist"
         raise AnnuityError(f"{name} {problem}.", "Check the path.")

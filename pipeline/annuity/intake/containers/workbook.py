@@ -13,7 +13,7 @@ import pyarrow as pa
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted
 from annuity.intake import limits
-from annuity.intake.containers.heading import Heading, bare, read_heading
+from annuity.intake.containers.heading import Heading, bare, first_header, read_heading
 from annuity.intake.doubts import Doubt, unsettled
 from annuity.intake.raw import (
     MERGED_MARK,
@@ -62,6 +62,7 @@ def read_workbook(
     rows = _completed(source.name, sheet.rows(), features)
     top = list(itertools.islice(rows, limits.HEADER_SEARCH_ROWS))
     found = find_header([cells for _, cells in top], score, source.name)
+    found = first_header([cells for _, cells in top], found, score)
     heading = _heading(top, found, features, score) if source.options.header else Heading([], 0, -1)
     body = itertools.chain(top[heading.last + 1 :], rows)
     width, hidden, spooled = len(heading.names), [], list[Piece]()
@@ -82,6 +83,7 @@ def read_workbook(
         notices=[f"Read the sheet '{sheet.title}'. --sheet names another."] if chose else [],
         header_rows=heading.last + 1 - heading.first,
         header_cells=[cells for _, cells in top[heading.first : heading.last + 1]],
+        title_cells=[cells for _, cells in top[: heading.first]],
         titles=[(line, " ".join(map(bare, cells))) for line, cells in top[: heading.first]],
         warnings=[
             f"Read {counted(len(hidden), 'hidden row')} like any other, from line {hidden[0]} on. "

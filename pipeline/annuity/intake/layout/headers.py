@@ -101,7 +101,9 @@ def header_score(source: Source, definition: Definition) -> FieldScore:
     sources = _sources(source, definition)
     fields |= {squash(h): name for name, each in sources.items() for h in _headers_named(each)}
     fields.pop("", None)
-    return FieldScore(fields, {f.name for f in definition.fields if f.incidental} - sources.keys())
+    incidental = {f.name for f in definition.fields if f.incidental} - sources.keys()
+    needed = frozenset(f.name for f in definition.fields if not f.optional)
+    return FieldScore(fields, incidental, needed)
 
 
 def known_fields(source: Source, definition: Definition, header: Sequence[str]) -> list[str]:
@@ -168,8 +170,9 @@ def match_columns(
     settled = {*places, *supplied, *options.values_set()}
     needed = [f for f in definition.fields if not f.optional or f.name in sources]
     if missing := [f for f in needed if f.name not in settled]:
-        spare = list(unused.values()) if places and table.header_rows else []
-        raise _missing_columns(where, missing, spare, definition, table if not places else None)
+        is_header = bool(places.keys() - {"synthetic"})
+        spare = list(unused.values()) if is_header and table.header_rows else []
+        raise _missing_columns(where, missing, spare, definition, None if is_header else table)
     if definition.other_columns:
         if len({*map(str.casefold, unused.values())}) < len(unused):
             raise AnnuityError(f"{where}: two columns have the same header.", "Rename one.")

@@ -1,5 +1,6 @@
 """Accounts for the lines of a whole file, and refuses one that disagrees with itself."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +8,11 @@ from decimal import Decimal
 from functools import cache
 
 from annuity.common.caveats import Caveat
+from annuity.common.errors import AnnuityError
 from annuity.common.sql import identifier, select
 from annuity.intake.lines import totals
 from annuity.intake.lines.sifting import UNITS_PER_DOLLAR
-from annuity.intake.lines.sorts import Mark, stated_count
+from annuity.intake.lines.sorts import TAG, Mark, stated_count
 from annuity.intake.rules.checking import Checked
 from annuity.intake.rules.oddities import Oddity
 from annuity.intake.rules.plan import Plan
@@ -34,6 +36,7 @@ class OtherLines:
 
 def other_lines(plan: Plan, pieces: Sequence[Checked]) -> OtherLines:
     table, definition = plan.table, plan.columns.definition
+    _refuse_records_above_header(plan)
     marks, whole = totals.in_file_order((piece.marks, piece.tally) for piece in pieces)
     for mark in (mark for mark in marks if mark.sort == "continued"):
         raise totals.continued_refusal(plan, mark.line)
@@ -101,6 +104,22 @@ def other_lines(plan: Plan, pieces: Sequence[Checked]) -> OtherLines:
         notices=notices,
         oddities=oddities,
     )
+
+
+def _refuse_records_above_header(plan: Plan) -> None:
+    needed = [f for f in plan.columns.given if not f.optional]
+    if plan.columns.definition.layout or not (plan.identifier and plan.landmarks):
+        return
+    for (line, _), cells in zip(plan.table.titles, plan.table.title_cells, strict=False):
+        under = {f: "".join(cells[plan.columns.positions[f.name] :][:1]).strip() for f in needed}
+        figures = [cell for f, cell in under.items() if f.type in ("date", "money")]
+        is_record = all(under.values()) and all(re.fullmatch(r"\W*\d[\d\W]*", c) for c in figures)
+        if is_record and len(figures) > 1 and not re.match(TAG, cells[0]):
+            raise AnnuityError(
+                f"{plan.source_name}, line {line}: this looks like a record, but the header is "
+                f"below it, on line {plan.table.header_line}.",
+                "Move the header to the top.",
+            )
 
 
 def _final_sort(mark: Mark, whole: dict[str, int]) -> str:

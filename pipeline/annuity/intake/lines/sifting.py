@@ -167,10 +167,10 @@ def sift(
         earlier = Counter(running) + Counter([0]) if name in plan.amounts else Counter()
         for at, mark in marks.items():
             mark.before |= dict.fromkeys(names, int(running[at]))
-            if mark.is_one_records and (stated := mark.amounts.get(name)) is not None:
-                # The rows of one record may follow others that have no subtotal.
-                if running[at] - int(stated * UNITS_PER_DOLLAR) in earlier:
-                    del mark.amounts[name]
+            # The rows of one record may follow others that have no subtotal.
+            stated = mark.amounts.get(name) if mark.is_one_records else None
+            if stated is not None and running[at] - int(stated * UNITS_PER_DOLLAR) in earlier:
+                del mark.amounts[name]
     return sifted
 
 
@@ -234,13 +234,8 @@ def _odd_rows(
 
     first_cells = pc.coalesce(text_at(raw, leading), raw["unsplit"].combine_chunks())
     starts = first_cells.filter(~is_broken & ~labelled & ~left_out)
-    records_tags = {
-        found["tag"].upper()
-        for found in pc.extract_regex(starts, r"^\W*(?P<tag>[A-Za-z]+)")
-        .drop_null()
-        .unique()
-        .to_pylist()
-    }
+    words = pc.extract_regex(starts, r"^\W*(?P<tag>[A-Za-z]+)").drop_null().field("tag")
+    records_tags = set(pc.ascii_upper(words.unique()).to_pylist())
     indexes = np.flatnonzero(odd | labelled)
     for start in range(0, len(indexes), _ROWS_IN_HAND):
         some = indexes[start : start + _ROWS_IN_HAND]

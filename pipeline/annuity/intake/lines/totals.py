@@ -88,7 +88,7 @@ class Ledger:
         """How far off the line is, in units; None if there is no telling."""
         if not mark.before["rows+"]:
             # A total that stands first speaks of the rows under it.
-            later = [m.before for m in marks if m.before["rows+"]][:1] + [self.whole]
+            later = [*[m.before for m in marks if m.before["rows+"]][:1], self.whole]
             gaps = [self._gap_at(mark, before) for before in later]
             return None if None in gaps else min(gap or 0 for gap in gaps)
         return self._gap_at(mark, mark.before)
@@ -185,7 +185,7 @@ class Ledger:
             f"the count or total on this {mark.sort} line is not that of the rows that it covers, "
             "so rows may be missing, added or changed."
         )
-        advice = "Have the file exported again"
+        advice = "If people were erased from this copy, take the trailer out. Else export it again"
         if not column or mark.is_one_records or re.search(r"\d[.,]\d|\d{5}", label):
             return AnnuityError(f"{where}: {cause}", f"{advice}, or delete the line.")
         choice = {"If it counts or adds up something else": {"skip": {column: [label[:80]]}}}

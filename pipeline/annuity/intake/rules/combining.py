@@ -93,7 +93,8 @@ def combine(plan: Plan, pieces: Sequence[Checked]) -> Combined:
     good, result = records.filter(is_good), Checked()
     keep_good_rows(result, conformed(good, definition), plan, "combined")
     lines = select(
-        'SELECT unnest("part: lines") AS line, "key: hash" AS key_hash, "rule: index" AS rule FROM bad',
+        """SELECT unnest("part: lines") AS line, "key: hash" AS key_hash, "rule: index" AS rule
+        FROM bad""",
         bad=records.filter(pc.invert(is_good)),
     )
     oddities = [odd for name in others for odd in _repeats(good, name)]

@@ -78,7 +78,8 @@ def examine(
                 f"""SELECT min(line) FILTER (fires), bool_or(clears),
                     list(DISTINCT written) FILTER (fires AND {"{values}" in suspect.settle})
                 FROM (
-                    SELECT line, written, ({suspect.when}) AS fires, ({suspect.cleared_by}) AS clears
+                    SELECT line, written, ({suspect.when}) AS fires,
+                        ({suspect.cleared_by}) AS clears
                     FROM (SELECT *, {known} FROM examined)
                 )"""
             ).fetchall()

@@ -1,23 +1,32 @@
 """Help with files before and after a load: a dry run, an example file, the rejected rows."""
 
 import json
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from annuity.common.dates import DateLike
 from annuity.common.errors import AnnuityError
+from annuity.common.files import replacing
+from annuity.common.messages import notice, warn
 from annuity.common.settings import settings
 from annuity.common.sql import Connection, connect, identifier, literal
+from annuity.common.transfers import output_path
+from annuity.intake.account import account_text
 from annuity.intake.containers.sources import Input
 from annuity.intake.layout.headers import EXPORT_COLUMNS
 from annuity.intake.options import ReadOptions
+from annuity.intake.raw import Source
+from annuity.jobs.loading.drafting import draft_options
 from annuity.jobs.loading.load import supplied_fields
+from annuity.jobs.shared import gating
 from annuity.jobs.shared.inputs import open_input
 from annuity.jobs.shared.storing import Location, open_warehouse
-from annuity.warehouse.definitions import Field, record_kind
+from annuity.warehouse.definitions import Definition, Field, record_kind
 
 _EXPORTED = dict(
     zip(EXPORT_COLUMNS, ("source_file", "line", "field", "rule", "remedy"), strict=True)
@@ -29,6 +38,7 @@ class CheckResult:
     """How an input would be read. `headers` gives the file's header for each field found.
 
     `reasons` counts the rejected rows by field and rule; `rejects` holds them, ready to correct.
+    `account` says what became of every line and dollar.
     """
 
     read_as: dict[str, Any]
@@ -39,6 +49,7 @@ class CheckResult:
     would_load: bool
     reasons: pa.Table
     rejects: pa.Table
+    account: str = ""
 
 
 def check(
@@ -48,8 +59,12 @@ def check(
     period_end: DateLike | None = None,
     options: ReadOptions | None = None,
     max_reject_pct: float | None = None,
+    write_options: str | os.PathLike[str] | None = None,
 ) -> CheckResult:
-    """Read an input as `load` would, and store nothing."""
+    """Read an input as `load` would, and store nothing.
+
+    `write_options` names a read-options file to draft. It is written even if the input is refused.
+    """
     definition = record_kind(kind)
     supplied = supplied_fields(definition, period_end)
     # A census can be checked before its period is known.
@@ -59,17 +74,35 @@ def check(
     definition = replace(definition, fields=tuple(lenient))
     limit_pct = settings().max_reject_pct if max_reject_pct is None else max_reject_pct
     with open_input(source, options) as opened, connect() as connection:
+        if write_options is not None:
+            _write_draft(output_path(write_options), opened.source, definition, supplied)
         batch = opened.read(definition, supplied)
+        try:
+            gating.check_own_suite(batch)
+            passes_suite = True
+        except gating.GateError as refusal:
+            warn(str(refusal))
+            passes_suite = False
         return CheckResult(
             read_as=batch.read_as,
             headers=batch.headers,
             rows_read=batch.rows_read,
             rows_good=batch.rows_good,
             rows_rejected=batch.rows_rejected,
-            would_load=batch.rows_good > 0 and batch.rejected_pct <= limit_pct,
+            would_load=passes_suite and batch.rows_good > 0 and batch.rejected_pct <= limit_pct,
             reasons=pa.Table.from_pylist(batch.reject_reasons),
             rejects=_editable(connection, f"({batch.rejects_sql})", batch.definition.fields),
+            account=account_text(batch.lines, batch.dollars, "good"),
         )
+
+
+def _write_draft(path: Path, source: Source, kind: Definition, supplied: dict[str, Any]) -> None:
+    if isinstance(source.content, Path) and path.resolve() == source.content:
+        raise AnnuityError(f"{source.name} is the input itself.", "Name a .toml file to write.")
+    draft = draft_options(source, kind, supplied)
+    with replacing(path) as scratch:
+        scratch.write_text(draft, encoding="utf-8")
+    notice(f"Drafted the read options in {path}.")
 
 
 def template(kind: str) -> pa.Table:

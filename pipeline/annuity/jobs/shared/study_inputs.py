@@ -8,7 +8,7 @@ import pyarrow as pa
 from annuity.common.caveats import Caveat, with_caveats
 from annuity.common.checks import whole_between
 from annuity.common.errors import AnnuityError
-from annuity.common.locations import local_path
+from annuity.common.transfers import output_path
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.jobs.shared.inputs import best_fitting_kind, read_records
@@ -70,7 +70,7 @@ def check_report_path(report: str | os.PathLike[str] | None) -> None:
     if report is not None:
         from annuity.reports.document import check_document_path
 
-        check_document_path(local_path(report, "report"))
+        check_document_path(output_path(report, "report"))
 
 
 def _field_names(kinds: tuple[str, ...]) -> set[str]:
