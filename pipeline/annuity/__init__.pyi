@@ -39,7 +39,9 @@ from .jobs.market.fit import market_fit as market_fit
 from .jobs.market.income_value import explain_value as explain_value
 from .jobs.market.income_value import value_contracts as value_contracts
 from .jobs.operations.backup import backup as backup
+from .jobs.operations.erase import erase_again as erase_again
 from .jobs.operations.erase import erase_participant as erase_participant
+from .jobs.operations.erase import lift_erasure as lift_erasure
 from .jobs.operations.nightly import nightly as nightly
 from .jobs.operations.query import sql as sql
 from .jobs.operations.restore import restore as restore

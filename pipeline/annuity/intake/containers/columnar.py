@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from annuity.common.errors import AnnuityError
@@ -59,7 +60,7 @@ def open_parquet(source: Source, path: Path) -> RawTable:
         if file.metadata.num_rows * len(header) > most_cells:
             raise limits.too_large(f"{source.name}, unpacked,", most_cells)
         for index, group in enumerate(groups):
-            if group.total_byte_size > limits.PARQUET_GROUP_BYTES:
+            if _decoded_bytes(path, file, index) > limits.PARQUET_GROUP_BYTES:
                 raise limits.too_large(
                     f"A row group of {source.name}",
                     limits.PARQUET_GROUP_BYTES,
@@ -74,6 +75,27 @@ def open_parquet(source: Source, path: Path) -> RawTable:
                 pieces.append(spool(_numbered(batch, line), source.scratch / f"rows-{line}.arrow"))
                 line += batch.num_rows
     return RawTable(header, pieces, format="parquet")
+
+
+def _decoded_bytes(path: Path, file: pq.ParquetFile, index: int) -> int:
+    """A dictionary stores a value once, however many rows repeat it."""
+    group, most = file.metadata.row_group(index), limits.PARQUET_GROUP_BYTES
+    names = [
+        chunk.path_in_schema
+        for chunk in map(group.column, range(group.num_columns))
+        if chunk.physical_type == "BYTE_ARRAY"
+        and chunk.has_dictionary_page
+        and chunk.path_in_schema in file.schema_arrow.names
+        and chunk.num_values * chunk.total_uncompressed_size > most // group.num_columns
+    ]
+    total = int(group.total_byte_size)
+    if names and total <= most:
+        with pq.ParquetFile(path, metadata=file.metadata, read_dictionary=names) as coded:
+            for batch in coded.iter_batches(2**20, [index], names):
+                for column in (c for c in batch.columns if pa.types.is_dictionary(c.type)):
+                    lengths = pc.binary_length(column.dictionary).take(column.indices)
+                    total += pc.sum(lengths).as_py() or 0
+    return total
 
 
 @dataclass(frozen=True)
