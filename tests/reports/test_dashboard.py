@@ -57,7 +57,7 @@ def test_every_chart_draws_and_fits_a_phone(site, visit):
     page.click("#survey-toggle")
     charts = settled(page).locator(".chart")
     # 17 tables and the map, 2 trends, 5 of rates and 2 of incomes.
-    assert charts.count() == 27
+    assert charts.count() == 28
     for marks, spill in charts.evaluate_all(
         """charts => charts.map((chart) => [
             chart.querySelectorAll(".role-mark path").length, chart.scrollWidth - chart.clientWidth

@@ -49,7 +49,7 @@ def demo(
         headlines = demo(full_size=full, output=output, warehouse=warehouse)
     finally:
         logger.removeFilter(quiet)
-    print("\nFrom synthetic records, with real Treasury rates:")
+    print("\nFrom synthetic records, with real Treasury rates and one day of real prices:")
     print(*(f"- {line}" for line in headlines), sep="\n")
     program = "annuity" if shutil.which("annuity") else shlex.quote(sys.argv[0])
     where = f" --warehouse {shlex.quote(str(warehouse))}" if warehouse else ""

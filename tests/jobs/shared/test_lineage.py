@@ -350,7 +350,7 @@ def test_a_caveat_is_stored_inherited_and_shown(cli):
     ]
     assert ask("SELECT basis, caveats FROM illustrations ORDER BY 1") == [
         ("dol", "rows_rejected"),
-        ("treasury-spread", "few_carriers+rows_rejected"),
+        ("treasury-spread", "extrapolated+few_carriers+few_cells+rows_rejected"),
     ]
     assert "few_carriers" in cli("rates", "--period-end", JUNE, "--basis", "treasury-spread").out
     page = annuity.write_dashboard(output="site").read_text()
