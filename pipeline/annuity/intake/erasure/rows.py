@@ -181,7 +181,18 @@ class Search:
                 if is_in_place and not _NO_RECORD.match(plan or ""):
                     lines.append(line)
                     plans.add(plan or "")
+            if any(each.positions for each in self.options.field_sources().values()):
+                theirs |= self._shifted(raw, cells["participant_id"].to_pylist())
         return Reading.of(theirs, lines, plans - {""})
+
+    def _shifted(self, raw: pa.Table, people: list[str | None]) -> set[int]:
+        """Fixed-width lines that hold them out of place. The last column is the whole line."""
+        texts = as_text(raw.columns[-3]).to_pylist()
+        return {
+            line
+            for line, text, person in zip(raw["line"].to_pylist(), texts, people, strict=True)
+            if self.people.own_run_on(text or "") and not self.people.own(None, person or "", "")
+        }
 
     def owns_other_line(self, text: str, reading: Reading) -> bool:
         """For a line that is no record: a title, a skipped row, any line of an unreadable file."""
