@@ -75,7 +75,7 @@ def _features(sheet: Any, never_calculated: bool) -> Features:
         if b"hidden" in text:
             found.hidden_rows.update(map(int, _HIDDEN.findall(text)))
         for reference in _MERGED.findall(text):
-            left, top, right, bottom = range_boundaries(reference.decode())
+            left, top, right, bottom = (end or 1 for end in range_boundaries(reference.decode()))
             found.merged.append((top, bottom, left - 1, right - 1))
         for attributes, result in _FORMULA.findall(text) if _HAS_FORMULA.search(text) else ():
             # A formula whose saved result is empty text is marked as a string.

@@ -82,7 +82,7 @@ def continued_rows(raw: pa.Table, plan: Plan) -> np.ndarray:
         return reduce(np.logical_or, found, np.zeros(len(raw), bool))
 
     own = [columns.positions[name] for name in (plan.identifier, *plan.landmarks)]
-    rows = ~matching(own, ".") & np.asarray(raw["unsplit"].is_null())
+    rows: np.ndarray = ~matching(own, ".") & np.asarray(raw["unsplit"].is_null())
     if not rows.any():
         return rows
     money = [at for name in plan.amounts for at in columns.places[name]]
@@ -92,7 +92,8 @@ def continued_rows(raw: pa.Table, plan: Plan) -> np.ndarray:
         return rows
     sources = matching([*columns.unused, *columns.keep, *columns.skip], r"\pL")
     dismissed = [at for at, name in enumerate(plan.table.header) if name in columns.dismissed]
-    return rows & (sources | matching(dismissed, r"\pL") | matching(source_columns(plan), "."))
+    rows &= sources | matching(dismissed, r"\pL") | matching(source_columns(plan), ".")
+    return rows
 
 
 def source_columns(plan: Plan) -> list[int]:

@@ -4,7 +4,7 @@ import bisect
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from annuity.common.errors import AnnuityError
@@ -149,7 +149,8 @@ class Ledger:
         counted = [pair for pair in halves if self._is_count(int(pair[0]), before)]
         summed = [pair for pair in halves if self._as_sum(pair[1], before) == 0 and int(pair[0])]
         both = [pair for pair in counted if pair in summed]
-        return list((both or counted or summed or [(number,)])[0])
+        best = both or counted or summed
+        return list(best[0]) if best else [number]
 
     def _as_sum(self, number: str, before: dict[str, int]) -> int | None:
         gaps = [
@@ -218,7 +219,7 @@ def in_file_order(
     every = []
     for marks, tally in pieces:
         every += [
-            Mark(**vars(mark) | {"before": {k: v + so_far[k] for k, v in mark.before.items()}})
+            replace(mark, before={k: v + so_far[k] for k, v in mark.before.items()})
             for mark in marks
         ]
         so_far.update(tally)

@@ -54,7 +54,9 @@ def find_duplicates(tasks: Sequence[Task], pieces: Sequence[Checked]) -> LateVer
         f"WHERE {is_suspect}",
         suspects=hashes,
     )
-    others = _unused_cells(tasks, [np.isin(p.good_hashes, suspects).any() for p in pieces], rows)
+    others = _unused_cells(
+        tasks, [bool(np.isin(p.good_hashes, suspects).any()) for p in pieces], rows
+    )
     found = select(
         f"""WITH suspect AS (
             SELECT line, {key_hash(definition)} AS key_hash, {key_text(definition)} AS record_key,

@@ -98,7 +98,7 @@ def _readings(
         readings["amount"] = parse(cells, money, plan.conventions, connection).values
     if "cell_date" in tests:
         orders = [plan.conventions.date_order or "mdy", "dmy"]
-        ways = (replace(plan.conventions, date_order=order) for order in orders)  # type: ignore[arg-type]
+        ways = (replace(plan.conventions, date_order=order) for order in orders)
         days = (parse(cells, Field("day", "date", ""), way, connection).values for way in ways)
         readings["cell_date"] = pc.coalesce(*days)
     return readings
