@@ -16,6 +16,8 @@ from annuity.intake import limits
 from annuity.intake.options import ReadOptions
 from annuity.jobs.loading.checking import check, template
 from annuity.jobs.shared.inputs import open_records, read_records
+from annuity.reports.table_files import csv_text
+from annuity.warehouse.definitions import record_kinds
 from tests.samples import CENSUS_HEADER, census_text, write
 
 CASES = Path(__file__).with_name("cases")
@@ -263,3 +265,27 @@ def test_other_kinds_stop_for_a_column_that_could_change_a_value(kind, header, c
     with pytest.raises(AnnuityError, match=f"unused column '{header}'"):
         check(kind, table)
     assert check(kind, table, options=ReadOptions(ignore=[header])).rows_good == 1
+
+
+def test_sources_that_add_up_with_the_loan_are_offered_together():
+    header = "Plan,Employee ID,DOB,Pre-tax,Roth,Loan Balance,Total Balance\n"
+    with pytest.raises(AnnuityError, match=r'balance = \["Pre-tax", "Roth"\]'):
+        read(write("c", header + "P1,1,3/25/1958,60,40,20,120\n"))
+    assert dollars(write("c", header + "P1,1,3/25/1958,60,40,20,100\n")) == "120"
+
+
+def test_a_footnote_that_quotes_an_amount_is_a_footer():
+    note = "Note: a total balance of over $1,000.00 includes the interest accrued to date.\n"
+    assert check("participants", write("c", census_text(1) + note)).rows_rejected == 0
+
+
+@pytest.mark.parametrize("kind", [name for name, kind in record_kinds().items() if kind.stored])
+def test_every_stored_kind_reads_between_a_title_and_a_footer(kind):
+    plain = csv_text(template(kind))
+    found = check(kind, write("c", f"Synthetic report\n\n{plain}\nFor the sponsor only.\n"))
+    assert (found.rows_good, found.rows_rejected) == (plain.count("\n") - 1, 0)
+
+
+def test_a_record_above_the_header_is_not_taken_for_a_title():
+    with pytest.raises(AnnuityError, match="line 1: this looks like a record"):
+        read(write("c", "A,9,1958-03-25,5\n" + census_text(1)))

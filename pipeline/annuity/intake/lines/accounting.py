@@ -111,9 +111,9 @@ def _refuse_records_above_header(plan: Plan) -> None:
     if plan.columns.definition.layout or not (plan.identifier and plan.landmarks):
         return
     for (line, _), cells in zip(plan.table.titles, plan.table.title_cells, strict=False):
-        under = {f: "".join(cells[plan.columns.positions[f.name] :][:1]).strip() for f in needed}
-        figures = [cell for f, cell in under.items() if f.type in ("date", "money")]
-        is_record = all(under.values()) and all(re.fullmatch(r"\W*\d[\d\W]*", c) for c in figures)
+        under = ["".join(cells[plan.columns.positions[f.name] :][:1]).strip() for f in needed]
+        figures = [c for f, c in zip(needed, under, strict=True) if f.type in ("date", "money")]
+        is_record = all(under) and all(re.fullmatch(r"\W*\d[\d\W]*", c) for c in figures)
         if is_record and len(figures) > 1 and not re.match(TAG, cells[0]):
             raise AnnuityError(
                 f"{plan.source_name}, line {line}: this looks like a record, but the header is "

@@ -151,7 +151,8 @@ def _total(row: OddRow, plan: Plan) -> Mark | None:
     words = " ".join(row.cells[at] for at in filled)
     count = stated_count(words)
     labels = [at for at in filled if re.search(TOTAL_WORD, row.cells[at])]
-    if not labels and count is None:
+    is_prose = len(words.split()) > 9 and len(filled) < 3 and not row.amounts
+    if is_prose or (not labels and count is None):
         return None
     label = row.cells[(labels or filled)[0]]
     is_bare = count is not None or bool(re.match(BARE_TOTAL, label))
@@ -239,7 +240,7 @@ def _is_words(row: OddRow, filled: list[str], plan: Plan) -> bool:
         return False
     figures = [n for n in _numbers(text) if len(n) > 2 and not re.fullmatch(r"(19|20)\d\d", n)]
     if _HEADING.search(first) and re.search(r"[^\W\d]{2}", first) and re.search("[ :]", first):
-        return not (has_cents and len(filled) > 1)
+        return len(first.split()) > 3 or not (has_cents and len(filled) > 1)
     if row.has_landmark or any(map(_FIGURE.fullmatch, filled)) or re.search(r"\d{6}", text):
         return False
     if figures and (has_cents or _DATE_OR_TIME.search(text)) and len(text.split()) < 8:

@@ -115,7 +115,11 @@ def doubts(plan: Plan, pieces: Iterable[dict[Case, Finding]]) -> list[Doubt]:
             if lines and not any(finding.is_cleared for finding in seen):
                 fired[at] = min(lines), {word for finding in seen for word in finding.words}
         doubted.update(fired)
-        groups = [list(fired)] if "{columns}" in suspect.settle else [[at] for at in fired]
+        groups = (
+            [list(fired)]
+            if re.search("{(columns|others)}", suspect.settle)
+            else [[at] for at in fired]
+        )
         for group in filter(None, groups):
             line, words = fired[group[0]]
             found.append(_doubt(plan, each, suspect, group, line, words))
@@ -132,10 +136,11 @@ def _doubt(
     fills = {
         "column": toml_value(headers[0]),
         "columns": toml_value([*used, *headers]),
+        "others": toml_value(headers),
         "values": toml_value(codes[:_MOST_WORDS] or ["VALUE"]),
     }
     settle: dict[str, Any] = tomllib.loads(
-        re.sub(r"\{(column|columns|values)\}", lambda found: fills[found[1]], suspect.settle)
+        re.sub(r"\{(column|columns|others|values)\}", lambda found: fills[found[1]], suspect.settle)
     )
     named = " and ".join(repr(header[:60]) for header in headers)
     subject = "the column" if suspect.taken else "the unused column"
