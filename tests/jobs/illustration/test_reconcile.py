@@ -62,6 +62,43 @@ def test_our_own_output_reconciles_as_all_matches(cli, warehouse):
     assert fingerprint() == before
 
 
+def test_the_file_that_illustrate_writes_takes_its_inputs_from_the_census(cli, warehouse):
+    cli("illustrate", *JUNE, "--output", "ours.csv")
+    run = cli("reconcile", "ours.csv", *JUNE, "--output", "out.csv", "--report", "r.md")
+    assert [(r["verdict"], r["cause"]) for r in read_csv("out.csv")] == [("match", "")] * 250
+    assert "the inputs are those of the loaded census" in run.err
+    assert "Warning" not in run.err
+    page = Path("r.md").read_text()
+    assert "come from the census" in page
+    assert "same inputs" not in page
+
+    flags = ("--rate-pct", 4.47, "--warehouse", "none")
+    refusal = cli("reconcile", "ours.csv", *JUNE, *flags, code=1).err
+    assert "annuity load participants" in refusal
+    assert "nearest header" not in refusal
+
+
+def test_figures_alone_are_explained_and_a_stranger_is_listed_but_not_judged(built):
+    def reconciled(table):
+        return reconcile(table, period_end=PERIOD_END, warehouse=built)
+
+    system, stranger = System({"loan_left_out"}), EVERYONE[0] | {"participant_id": "X"}
+    whole = records([stranger, *EVERYONE[1:]], system)
+    alone = whole.select(["plan_id", "participant_id", *INCOMES])
+    found = reconciled(alone.rename_columns(["Plan", "Participant", "SLA Income", "J&S Income"]))
+    assert found.rows["cause"].to_pylist() == [
+        None if figures(p, system) == figures(p, System()) else "loan_left_out"
+        for p in EVERYONE[1:]
+    ]
+    assert [(caveat.code, caveat.count) for caveat in found.caveats] == [("inputs_lacking", 1)]
+    assert found.census["participant_id"].to_pylist() == ["X", "00000"]
+    assert found.census["finding"].to_pylist() == ["not_in_census", "not_in_records"]
+    with pytest.raises(annuity.AnnuityError, match="none of its people"):
+        reconciled(alone.slice(0, 1))
+    with pytest.raises(annuity.AnnuityError, match="no column for balance"):
+        reconciled(whole.drop_columns("balance"))
+
+
 def test_another_rate_is_named_with_its_likeliest_day(built):
     system = System({"other_rate", "semiannual_rate"}, rate_pct=4.41)
     found = reconcile(file_of(system), period_end=PERIOD_END, warehouse=built)

@@ -73,7 +73,7 @@ class Reconciliation:
     """`rows` has each record's verdict, and `accounts` what the other system does.
 
     `census` lists disagreements with the loaded census; it is None if none is loaded.
-    `sentences` are two for each provider.
+    `sentences` are two for each provider. With `inputs_from_census`, the records had only figures.
     """
 
     rows: pa.Table
@@ -81,6 +81,7 @@ class Reconciliation:
     census: pa.Table | None
     sentences: list[str]
     caveats: tuple[Caveat, ...] = ()
+    inputs_from_census: bool = False
 
     @property
     def summary(self) -> pa.Table:

@@ -1,8 +1,8 @@
 """Reconciles another system's illustration records with our own figures."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
@@ -16,13 +16,11 @@ from annuity.common.columns import repeated
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.common.messages import counted, notice, warn
-from annuity.common.sql import Connection, connect
 from annuity.common.ssn import shown_id
 from annuity.common.version import VERSION
 from annuity.illustration.basis import Basis
 from annuity.illustration.reconciling import wording
 from annuity.illustration.reconciling.comparison import (
-    CENSUS_COLUMNS,
     Reconciliation,
     census_findings,
     compare,
@@ -35,13 +33,16 @@ from annuity.intake.options import ReadOptions
 from annuity.jobs.assumptions.statutory import statutory_table
 from annuity.jobs.illustration.bases import find_basis
 from annuity.jobs.illustration.illustrate import announced_basis
-from annuity.jobs.illustration.runs import census
-from annuity.jobs.shared.inputs import open_records
+from annuity.jobs.illustration.their_records import (
+    RECORDS,
+    census_inputs,
+    loaded_records,
+    records_in,
+)
 from annuity.jobs.shared.lineage import Request, is_current
-from annuity.jobs.shared.loaded import loads_of, rows_left_out
 from annuity.jobs.shared.refreshing import Maker
 from annuity.jobs.shared.results import Result, store_results
-from annuity.jobs.shared.snapshot import LackingError, Snapshot, lookup, open_snapshot, remembered
+from annuity.jobs.shared.snapshot import Snapshot, lookup, open_snapshot, remembered
 from annuity.jobs.shared.storing import Location, matching
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.parquet import plain
@@ -49,7 +50,7 @@ from annuity.warehouse.parquet import plain
 if TYPE_CHECKING:
     from annuity.warehouse.transaction import Transaction
 
-_KIND, _RECORDS = "reconciliations", "illustration-records"
+_KIND = "reconciliations"
 # How far from the period another system's table or Treasury yield is looked for.
 _TABLE_YEARS = range(-10, 4)
 _DAYS_BEFORE, _DAYS_AFTER = timedelta(400), timedelta(60)
@@ -115,13 +116,15 @@ def _reconciled(
         _tables(snapshot, day.year),
         lambda pct: pct in yields(snapshot, day),
     )
-    inputs = f"SELECT {', '.join(CENSUS_COLUMNS)} FROM"
-    with _records(snapshot, day, source, options) as (connection, records):
-        found = compare(connection, records, basis, formula, partial(days_yielding, snapshot, day))
-        if _has_census(snapshot, day):
-            ours = snapshot.query(f"{inputs} participants WHERE {matching({'period_end': day})}")
-            theirs = connection.sql(f"{inputs} {records}").to_arrow_table()
-            found = with_census(found, theirs, ours, day)
+    with (
+        nullcontext(loaded_records(snapshot, day))
+        if source is None
+        else records_in(snapshot, day, source, options)
+    ) as theirs:
+        days_of = partial(days_yielding, snapshot, day)
+        found = compare(theirs.connection, theirs.usable, basis, formula, days_of)
+        if (ours := census_inputs(snapshot, day)) is not None:
+            found = with_census(found, theirs.inputs(), ours, day)
     snapshot.doubt(*found.caveats)
     codes = repeated(caveat_codes(snapshot.caveats), found.rows.num_rows)
     schema = stored_tables()["reconciliation_accounts"].schema
@@ -130,47 +133,8 @@ def _reconciled(
         rows=found.rows.append_column("caveats", codes),
         accounts=found.accounts.select(schema.names).cast(schema),
         caveats=tuple(snapshot.caveats),
+        inputs_from_census=theirs.inputs_from_census,
     )
-
-
-@contextmanager
-def _records(
-    snapshot: Snapshot, period_end: date, source: "Input | None", options: ReadOptions | None
-) -> Iterator[tuple[Connection, str]]:
-    period = {"period_end": period_end}
-    if source is not None:
-        with (
-            open_records(
-                _RECORDS, source, options=options, supplied=period, snapshot=snapshot
-            ) as batch,
-            connect() as connection,
-        ):
-            if any(
-                reason["rule"] == "differs_from_option" and reason["field"] == "period_end"
-                for reason in batch.reject_reasons
-            ):
-                raise AnnuityError(
-                    f"{batch.name} holds other periods than {period_end}.",
-                    "Split it into one file a period.",
-                )
-            yield connection, f"({batch.good_sql})"
-        return
-    rows = f"(FROM illustration_records WHERE {matching(period)})"
-    loads_of(snapshot, _RECORDS, period_end)
-    if not snapshot.rows(f"SELECT 1 FROM {rows} LIMIT 1"):
-        raise LackingError(
-            f"No illustration records are loaded for {period_end}.",
-            f"Give a FILE, or run `annuity load {_RECORDS} FILE --period-end {period_end}`.",
-        )
-    rows_left_out(snapshot, _RECORDS, period_end, period_end)
-    # A fixed order, so that the same records are always sampled alike.
-    yield snapshot.catalog, f"(FROM {rows} ORDER BY plan_id, participant_id)"
-
-
-def _has_census(snapshot: Snapshot, period_end: date) -> bool:
-    with suppress(LackingError):
-        return bool(loads_of(snapshot, "participants", period_end) and census(snapshot, period_end))
-    return False
 
 
 def _tables(snapshot: Snapshot, year: int) -> dict[int, StatutoryTable]:
@@ -263,7 +227,7 @@ def _loaded_periods(snapshot: Snapshot, day: date) -> list[Request]:
         WHERE kind = $kind AND outcome = 'loaded' AND rows_stored > rows_erased
             AND period_end <= $day
         ORDER BY ALL"""
-    return list(snapshot.rows(query, {"kind": _RECORDS, "day": day}))
+    return list(snapshot.rows(query, {"kind": RECORDS, "day": day}))
 
 
 RECONCILIATIONS = Maker(compute=_again, wanted=_loaded_periods)

@@ -37,6 +37,15 @@ def subtitle(basis: Basis) -> str:
     )
 
 
+def whose_inputs(found: Reconciliation) -> str:
+    if not found.inputs_from_census:
+        return "Our figures come from each record's own inputs."
+    return (
+        "The records have no inputs, so our figures come from the census. Where the other system "
+        "had another balance or birth date, its figures are unexplained."
+    )
+
+
 def is_synthetic(found: Reconciliation) -> bool:
     return bool(pc.any(found.accounts["synthetic"]).as_py())
 

@@ -40,7 +40,7 @@ def page(found: Reconciliation, basis: Basis) -> Document:
         Heading("Against the census"),
         _census(found),
         Paragraph(
-            "Our figures come from each record's own inputs. A convention is a choice that the "
+            f"{content.whose_inputs(found)} A convention is a choice that the "
             "rule leaves open; an error departs from the rule. Causes are inferred from the "
             "figures alone, so confirm them with the other system's owner.",
             note=True,
@@ -76,7 +76,8 @@ def _summary(summary: list[dict[str, Any]]) -> Table:
             [*labels, number(sums["people"]), *(dollars(sums[name]) for name in amounts)]
             for labels, sums in [*groups.items(), (("All", ""), total)]
         ],
-        "Monthly dollars by which their figures are over and under ours, conventions included",
+        "Monthly dollars by which their figures are over and under ours. An error's line includes "
+        "the conventions of its rows.",
         text_columns=2,
         strong_rows=[-1],
     )
@@ -142,4 +143,5 @@ def _census(found: Reconciliation) -> Block:
         f"{', '.join(map(_who, first))}."
         for words, count, first in census_findings(found.census, _MOST_ROWS)
     ]
-    return Bullets(points) if points else Paragraph("It has the same people, with the same inputs.")
+    alike = "" if found.inputs_from_census else ", with the same inputs"
+    return Bullets(points) if points else Paragraph(f"It has the same people{alike}.")

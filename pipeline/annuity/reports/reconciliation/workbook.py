@@ -33,6 +33,7 @@ def write_workbook(found: Reconciliation, basis: Basis, path: Path) -> None:
         *([SYNTHETIC_BANNER] if content.is_synthetic(found) else []),
         *(caveat.text for caveat in caveat_blocks(found.caveats)),
         *found.sentences,
+        content.whose_inputs(found),
         "The sheet Rows starts with those to look at first: the unexplained, then the errors, each "
         "by size. Amounts are monthly dollars; over and under are theirs against ours.",
         *([f"Rows stops at {_MOST_ROWS:,} a verdict, and Census at as many."] if is_cut else []),
