@@ -77,12 +77,78 @@ def test_a_header_may_name_its_own_guarantee():
     }
 
 
+FORMS = ("primary_sex", "guarantee_years")
+BOTH = {("M", 0): 651, ("F", 0): 627, ("M", 10): 635, ("F", 10): 615}
+LIFE = "Age,Male,Female\n65,651,627\n"
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        ",Life Only,,10 Year Certain,\nAge,Male,Female,Male,Female\n65,651,627,635,615\n",
+        ",Male,,Female,\nAge,Life,Life & 10,Life,Life & 10\n65,651,635,627,615\n",
+        "Age,Male,Female,Male 10 C&L,Female 120 months certain\n65*,$651*,627 (1),635/mo,615†\n",
+        "Option,Male,,Female,\n,65,70,65,70\nLife only,651,,627,\n10 years certain,635,,615,\n",
+    ],
+)
+def test_headers_of_two_rows_short_names_and_footnote_marks(grid):
+    assert incomes(read(grid, **GIVEN), *FORMS) == BOTH
+
+
+def test_lives_down_the_side():
+    rows = read("Sex,65,70\nMale,651,729\nFemale,627,\nJoint,570,\n", **GIVEN)
+    assert incomes(rows, "primary_age", "primary_sex", "joint_sex") == {
+        (65, "M", None): 651,
+        (70, "M", None): 729,
+        (65, "F", None): 627,
+        (65, "M", "F"): 570,
+    }
+
+
+def test_a_workbook_with_a_margin_ratings_and_a_marked_carrier():
+    book = openpyxl.Workbook()
+    for row in (["Men"], ["Insurer", "AM Best", 65, 70], ["One*", "A-", 651.5, 729], ["* Not NY"]):
+        book.active.append([None, *row])
+    book.save("grid.xlsx")
+    found = incomes(read(Path("grid.xlsx"), **GIVEN), "carrier", "carrier_rating", "primary_age")
+    assert found == {("One", "A-", 65): 651.5, ("One", "A-", 70): 729}
+
+
+@pytest.mark.parametrize(
+    ("title", "note", "years"),
+    [
+        ("Guaranteed lifetime income", "Payments are not inflation-adjusted. No refund.", 0),
+        ("Annual payout survey (non-indexed)", "Rates increased by 2% since May", 0),
+        ("Life with 120 months guaranteed", "Cash refund quotes on request", 10),
+        ("Monthly income, single life, 5 years certain", "Source: a publisher", 5),
+        ("COLA: none", "All quotes are life with 20 years certain.", 20),
+    ],
+)
+def test_titles_and_notes_that_leave_no_doubt(title, note, years, caplog):
+    found = incomes(read(f"{title}\n{LIFE}{note}\n", **GIVEN), *FORMS)
+    assert found == {("M", years): 651, ("F", years): 627}
+    assert "WARNING" not in caplog.text
+
+
+def test_a_title_that_set_overrules_and_a_note_on_some_prices_warn(caplog):
+    read("Women\nInsurer,60,65\nOne*,580,627\n* With a 2% COLA\n", **GIVEN, primary_sex="Male")
+    assert "primary_sex as F, but --set primary_sex=Male" in caplog.text
+    assert "read as level and monthly" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("source", "given", "message"),
     [
         (US, {}, "--set quote_date=YYYY-MM-DD --set premium=100000"),
         (US, {"quote_date": "2025-06-03"}, "Add --set premium=100000"),
         (CANADA, GIVEN, "--set primary_sex=M"),
+        (f"With a 3% annual increase\n{LIFE}", GIVEN, "level monthly income"),
+        (f"Income from $250,000, paid monthly\n{LIFE}", GIVEN, r"speaks of \$250,000"),
+        ("Insurer,,Men,,,Women,\n,60,65,70,60,65,70\nA,1,2,3,4,5,6\n", GIVEN, "upper row"),
+        (f"Quarterly income\n{LIFE}", GIVEN, "level monthly income"),
+        (f"Life with refund\n{LIFE}", GIVEN, "--set guarantee_type"),
+        (f"{LIFE}Cash refund quotes on request\n", GIVEN, "--set guarantee_type"),
+        ("Age,Male,Joint*\n65,651,610\n*Joint and 50% survivor\n", GIVEN, "continue at 100%"),
         (PRINTED, GIVEN | {"premium": "250000"}, r"speaks of \$100,000"),
         ("Age,Male,Female\n60,7152,6960\n65,7812,7524\n", GIVEN, "not monthly"),
         ("Age,Male,Female\n60,5.96,5.80\n65,6.51,6.27\n", GIVEN, "--set premium=1000"),

@@ -142,7 +142,7 @@ def test_fitted_to_75_the_real_grid_is_predicted_at_80(warehouse, basis):
         printed = np.array([(man + woman) / 2, joint])
         assert incomes(found[age]) == pytest.approx(printed, rel=0.015)
         # A first payment at once costs one payment more.
-        assert incomes(found[age]) == pytest.approx(1000 / (1000 / printed + 1), rel=0.015)
+        assert incomes(found[age]) == pytest.approx(1000 / (1000 / printed + 1), rel=0.012)
     evidence = [found[age]["evidence"] for age in (67, 75, 76)]
     assert evidence == ["interpolated", "quoted", "extrapolated"]
     assert "extrapolated" in found[67]["caveats"]

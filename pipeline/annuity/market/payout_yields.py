@@ -87,9 +87,11 @@ def index_of(yields: dict[Form, PayoutYield]) -> dict[str, PayoutYield]:
     """The three components, and their mean."""
     if missing := [name for name, form in COMPONENTS.items() if form not in yields]:
         raise AnnuityError(
-            f"Fewer than {FEWEST_CARRIERS} carriers quote the index's {', '.join(missing)}.",
-            "Load quotes deferred a month at most, and check the settings index_panel and "
-            "index_guarantee_years.",
+            f"Fewer than {FEWEST_CARRIERS} carriers quote the index's {', '.join(missing)}, "
+            "and no published average does.",
+            "It needs a man of 70, a woman of 65 and the two jointly, deferred a month at most; "
+            "see also the settings index_panel and index_guarantee_years. The basis pay-index "
+            "does without them.",
         )
     parts = {name: yields[form] for name, form in COMPONENTS.items()}
     mean_pct = fmean(part.yield_pct for part in parts.values())

@@ -8,13 +8,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from annuity.common.errors import AnnuityError
+from annuity.intake.containers.heading import bare
 from annuity.intake.containers.sources import open_table, unpacked
 from annuity.intake.layout import carrier_words as words
+from annuity.intake.layout.carrier_notes import Notes
 from annuity.intake.layout.carrier_words import Fields
 from annuity.intake.layout.headers import header_score, known_fields
 from annuity.intake.raw import HeldPiece, RawTable, Source, rows_of_cells
 from annuity.intake.values.parsing import as_text
-from annuity.warehouse.definitions import Definition
+from annuity.warehouse.definitions import Definition, squash
 
 # A line's number, and its cells; or its text, if it could not be split.
 _Row = tuple[int, list[str] | str]
@@ -25,6 +27,8 @@ _SUMMARY = re.compile(
     r"(market )?(average|avg\.?|mean|median|best|high|low|total)(est)?( (of|quote|rate|income).*)?",
     re.IGNORECASE,
 )
+_AGENCY = re.compile(r"\b(a\.? ?m\.? best|s ?& ?p|moody|fitch|ratings?\b)", re.IGNORECASE)
+_RATING = re.compile(r"([ABC]{1,3}|[ABC]aa?)[-+123]{0,2}|NR|")
 _USUAL = {"guarantee_type": "life_only", "guarantee_years": "0", "deferral_months": "1"}
 _EXAMPLES = {"quote_date": "YYYY-MM-DD", "premium": "100000", "primary_sex": "M"}
 
@@ -33,23 +37,26 @@ def open_layout(source: Source, definition: Definition) -> RawTable:
     source = unpacked(source)
     known = header_score(source, definition)
 
+    def has_incomes(cells: Sequence[str]) -> bool:
+        given = (*known_fields(source, definition, cells), *source.options.field_sources())
+        return "monthly_income" in given
+
     def score(cells: Sequence[str]) -> int:
         # Incomes for a small premium can look like ages, but they have cents.
         prices = _price_columns(cells)
         ages = [float(each["primary_age"]) for each in prices.values() if "primary_age" in each]
         is_header = len(set(map(str, prices.values()))) > 1 and all(age % 1 == 0 for age in ages)
-        return 2 * known(cells) + 4 * is_header
+        return 2 * known(cells) + 4 * (is_header and not has_incomes(cells))
 
-    def has_incomes(table: RawTable) -> bool:
-        given = (*known_fields(source, definition, table.header), *source.options.field_sources())
-        return "monthly_income" in given
-
-    # A file of one quote to a row is read like that of any other kind.
-    if has_incomes(ordinary := open_table(source, known)):
+    # A file of one quote to a row is read like that of any other kind. But a title, too, may
+    # say "Monthly income".
+    ordinary = open_table(source, known)
+    if has_incomes(ordinary.header) and known(ordinary.header) > 1:
         return ordinary
-    if not _price_columns((table := open_table(source, score)).header):
+    table = open_table(source, score)
+    if has_incomes(table.header) or not _price_columns(table.header):
         return ordinary
-    return _Grid(source, definition, table, _titles(source, table)).as_rows()
+    return _Grid(source, definition, table).as_rows()
 
 
 def _price_columns(header: Sequence[str]) -> dict[int, Fields]:
@@ -57,35 +64,106 @@ def _price_columns(header: Sequence[str]) -> dict[int, Fields]:
     return {at: fields for at, fields in said.items() if fields}
 
 
-def _titles(source: Source, table: RawTable) -> list[str]:
-    """The lines above the header, which a reader shows only to whoever scores them."""
-    seen: list[list[str]] = []
+def _lines(table: RawTable) -> Iterator[_Row]:
+    for piece in table.pieces:
+        rows = piece.read()
+        columns = [as_text(rows.column(at)).to_pylist() for at in range(len(table.header))]
+        for line, text, *cells in zip(
+            rows["line"].to_pylist(), rows["unsplit"].to_pylist(), *columns, strict=True
+        ):
+            if text or any(cells := [(cell or "").strip() for cell in cells]):
+                yield line, text or cells
 
-    def score(cells: Sequence[str]) -> int:
-        seen.append(list(cells))
-        return 9 * (seen[-1] == table.header)
 
-    if table.header_line > 1:
-        open_table(replace(source, options=replace(source.options, sheet=table.sheet)), score)
-    above = seen[: seen.index(table.header)] if table.header in seen else []
-    return [",".join(cells) for cells in above]
+def _stacked(upper: Sequence[str], lower: Sequence[str], start: int) -> list[str]:
+    """Two rows of header as one. From `start`, a name above serves until the next."""
+    upper = [*(cell.strip() for cell in upper), *[""] * len(lower)][: len(lower)]
+    spans: list[str] = []
+    for cell in upper[start:]:
+        spans.append(cell or "".join(spans[-1:]))
+    return [
+        *(below.strip() or above for above, below in zip(upper[:start], lower, strict=False)),
+        *(f"{above} {below}".strip() for above, below in zip(spans, lower[start:], strict=True)),
+    ]
 
 
 class _Grid:
-    def __init__(
-        self, source: Source, definition: Definition, table: RawTable, titles: list[str]
-    ) -> None:
+    def __init__(self, source: Source, definition: Definition, table: RawTable) -> None:
         self._name, self._table, self._set = source.name, table, source.options.values_set()
-        self._prices = _price_columns(table.header)
-        fields = known_fields(source, definition, table.header)
-        self._ages_across = any("primary_age" in each for each in self._prices.values())
-        # The side is the column of ages, or else the first.
-        self._side = fields.index("primary_age") if "primary_age" in fields else 0
-        self._side_field = fields[self._side] or ("carrier" if self._ages_across else "primary_age")
+        # An unquoted title is split at its commas, that of $100,000 too.
+        lines, titles = list(_lines(table)), [",".join(map(bare, c)) for c in table.title_cells]
+        self._header = self._whole_header(lines, titles)
+        ignored = {*map(squash, source.options.ignore)}
+        self._prices = {
+            at: fields
+            for at, fields in _price_columns(self._header).items()
+            if squash(self._header[at]) not in ignored
+        }
+        split = [cells for _, cells in lines if not isinstance(cells, str)]
+        fields = known_fields(source, definition, self._header)
+        ages_across = any("primary_age" in each for each in self._prices.values())
+        # The side is the column of ages or of carriers, or else the first that holds anything.
+        sides = [fields.index(name) for name in ("primary_age", "carrier") if name in fields]
+        sides += [at for at in range(len(fields)) if any(cells[at] for cells in split)]
+        self._side = next((at for at in sides if at not in self._prices), 0)
+        self._side_field = fields[self._side] or ("carrier" if ages_across else "primary_age")
         self._others = [at for at in range(len(fields)) if at not in (*self._prices, self._side)]
+        self._rows, self._passed = self._sorted_rows(lines)
         self._given = {*fields, *source.options.field_sources(), self._side_field}
-        self._rows, self._notes = self._sorted_rows()
-        self._text = "\n".join([*titles, *self._notes.values()])
+        if self._side_field in ("primary_sex", "annuity_type", "guarantee_type") and all(
+            isinstance(cells, str) or words.label_fields(cells[self._side])
+            for _, cells in self._rows
+        ):
+            self._given -= {self._side_field} - self._set.keys()
+        if "carrier_rating" not in self._given:
+            self._name_ratings(
+                [at for at in self._others if squash(self._header[at]) not in ignored]
+            )
+        has_marks = any(
+            cell != words.without_marks(cell)
+            for cells in split
+            if sum(map(bool, cells)) > 1
+            for cell in cells
+        )
+        self._notes = Notes(titles, [*self._passed.values()], has_marks)
+
+    def _whole_header(self, lines: list[_Row], titles: list[str]) -> list[str]:
+        """The header, joined with a second row of it. That row is taken from its list."""
+        header = [cell.strip() for cell in self._table.header]
+        start = min(_price_columns(header))
+        if lines and not isinstance(below := lines[0][1], str):
+            names = [cell for cell in below[start:] if not _NO_PRICE.fullmatch(cell)]
+            are_ages = not below[0] and all(map(words.label_fields, names))
+            if names[1:] and (are_ages or not any(map(_AMOUNT.fullmatch, names))):
+                joined = _stacked(header, below, start)
+                if _price_columns(joined) and not below[0].isdigit():
+                    if {*below[:start]} & {*names}:
+                        raise self._unclear_spans()
+                    del lines[0]
+                    return joined
+        above = [bare(cell) for cells in self._table.title_cells[-1:] for cell in cells]
+        names = [cell for cell in above[start:] if cell]
+        repeats = header.count(header[start]) > 1
+        if names[1:] and any(map(words.label_fields, names)) and (repeats or not above[0]):
+            if not above[start]:
+                raise self._unclear_spans()
+            del titles[-1]
+            return _stacked(above, header, start)
+        return header
+
+    def _unclear_spans(self) -> AnnuityError:
+        return self._refusal(
+            "the header's upper row does not show which columns each of its names is for",
+            "Put each name over the first of its columns.",
+        )
+
+    def _name_ratings(self, places: Sequence[int]) -> None:
+        """The first column that is headed by an agency and holds ratings is `carrier_rating`."""
+        split = [cells for _, cells in self._rows if not isinstance(cells, str)]
+        for at in places:
+            if _AGENCY.search(self._header[at]) and all(_RATING.fullmatch(c[at]) for c in split):
+                self._header[at] = "carrier_rating"
+                return
 
     def as_rows(self) -> RawTable:
         if len({str(sorted(each.items())) for each in self._prices.values()}) < len(self._prices):
@@ -96,8 +174,9 @@ class _Grid:
         whole = self._of_whole_grid()
         quotes = [quote for row in self._rows for quote in self._quotes(row, whole)]
         self._require(quotes)
+        self._require_level_incomes(quotes)
         names = list(dict.fromkeys(name for _, fields, _ in quotes for name in fields))
-        header = [*names, *(self._table.header[at] for at in self._others)]
+        header = [*names, *(self._header[at] for at in self._others)]
         rows = rows_of_cells(
             len(header),
             (
@@ -107,48 +186,36 @@ class _Grid:
         )
         taken = ", ".join(f"{name} {value}" for name, value in whole.items() if name in _USUAL)
         notices = [f"Read as a grid of prices{f', with {taken}' * bool(taken)}."]
-        if self._notes:
-            lines = ", ".join(map(str, self._notes))
-            notices.append(
-                f"Passed over {'lines' if len(self._notes) > 1 else 'line'} {lines}, with no quote."
-            )
+        if self._passed:
+            lines = f"line{'s' * (len(self._passed) > 1)} {', '.join(map(str, self._passed))}"
+            notices.append(f"Passed over {lines}, with no quote.")
         return replace(
             self._table,
             header=header,
             pieces=[HeldPiece(rows)],
             notices=[*self._table.notices, *notices],
+            warnings=[*self._table.warnings, *self._doubts()],
         )
 
-    def _lines(self) -> Iterator[_Row]:
-        for piece in self._table.pieces:
-            rows = piece.read()
-            columns = [
-                as_text(rows.column(at)).to_pylist() for at in range(len(self._table.header))
-            ]
-            for line, text, *cells in zip(
-                rows["line"].to_pylist(), rows["unsplit"].to_pylist(), *columns, strict=True
-            ):
-                if text or any(cells := [(cell or "").strip() for cell in cells]):
-                    yield line, text or cells
-
-    def _sorted_rows(self) -> tuple[list[_Row], dict[int, str]]:
+    def _sorted_rows(self, lines: Sequence[_Row]) -> tuple[list[_Row], dict[int, str]]:
         """The rows of prices, and the text of the other lines."""
         rows: list[_Row] = []
         notes: dict[int, str] = {}
-        for line, row in self._lines():
+        for line, row in lines:
             if isinstance(row, str):
                 amounts = map(_AMOUNT.fullmatch, row.split(self._table.delimiter or ","))
                 is_note = sum(map(bool, amounts)) < 2
-            elif [row[at] for at in self._prices] == [self._header(at) for at in self._prices]:
+            elif all(row[at] == self._table.header[at].strip() for at in self._prices):
                 raise self._second_grid(line)
             else:
-                filled = [row[at] for at in self._prices if not _NO_PRICE.fullmatch(row[at])]
+                cells = [words.without_marks(row[at]) for at in self._prices]
+                filled = [cell for cell in cells if not _NO_PRICE.fullmatch(cell)]
                 amounts_seen = sum(bool(_AMOUNT.fullmatch(cell)) for cell in filled)
                 is_prose = not filled or amounts_seen < min(2, len(filled))
-                side = row[self._side]
+                side = words.without_marks(row[self._side])
                 is_note = bool(_SUMMARY.fullmatch(side)) or (is_prose and not side.isdigit())
             if is_note:
-                notes[line] = row if isinstance(row, str) else ",".join(row)
+                notes[line] = row if isinstance(row, str) else ",".join(filter(None, row))
                 continue
             between = " ".join(text for at, text in notes.items() if rows and at > rows[-1][0])
             if words.lives_in(between) or words.guarantees_in(between):
@@ -156,31 +223,31 @@ class _Grid:
             rows.append((line, row))
         return rows, notes
 
-    def _header(self, position: int) -> str:
-        return self._table.header[position].strip()
-
     def _of_whole_grid(self) -> Fields:
         """What the titles and notes say, or is usual, unless a column or --set says it."""
-        whole, guarantees = dict(_USUAL), words.guarantees_in(self._text)
+        whole, guarantees = dict(_USUAL), self._notes.guarantees()
+        is_open = not all("guarantee_type" in each for each in self._prices.values())
         if "guarantee_type" in self._given:
             del whole["guarantee_years"]
         elif "guarantee_years" in self._given:
             whole["guarantee_type"] = "period_certain"
         elif len(guarantees) == 1:
             whole |= guarantees[0]
-        elif guarantees and not all("guarantee_type" in each for each in self._prices.values()):
+        elif is_open and (guarantees or self._notes.unclear_guarantee()):
             raise self._refusal(
-                "the grid's titles name more than one guarantee",
+                "the grid's titles name more than one guarantee"
+                if guarantees
+                else f"'{self._notes.unclear_guarantee()[:80]}' may give the grid a guarantee",
                 "Say which it has: --set guarantee_type=life_only, or --set guarantee_years=10.",
             )
-        if "deferral_months" not in self._given and re.search(r"\bdeferr", self._text, re.I):
+        if "deferral_months" not in self._given and re.search(r"\bdeferr", self._notes.text):
             raise self._refusal(
                 "the grid's titles speak of a deferral",
                 "Give the months to the first payment, such as --set deferral_months=120.",
             )
         if "joint" in self._set.get("annuity_type", "").casefold():
             whole["lives"] = "J"
-        elif "primary_sex" not in self._given and len(lives := words.lives_in(self._text)) == 1:
+        elif "primary_sex" not in self._given and len(lives := self._notes.lives()) == 1:
             whole["lives"] = lives[0]
         return {name: value for name, value in whole.items() if name not in self._given}
 
@@ -189,12 +256,12 @@ class _Grid:
         if isinstance(cells, str):
             yield line, {}, cells
             return
-        label = cells[self._side]
+        label = words.without_marks(cells[self._side])
         side = words.label_fields(label) or {self._side_field: label}
         for at, across in self._prices.items():
-            if not _NO_PRICE.fullmatch(cells[at]):
+            if not _NO_PRICE.fullmatch(income := words.without_marks(cells[at])):
                 fields = self._with_lives(whole | side | across)
-                yield line, fields | {"monthly_income": cells[at]}, [cells[n] for n in self._others]
+                yield line, fields | {"monthly_income": income}, [cells[n] for n in self._others]
 
     def _with_lives(self, fields: Fields) -> Fields:
         """A joint price is for a man and a woman of one age."""
@@ -208,7 +275,7 @@ class _Grid:
 
     def _require(self, quotes: Sequence[tuple[int, Fields, object]]) -> None:
         said = self._given.union(*(fields for _, fields, _ in quotes))
-        premiums = words.premiums_in(self._text)
+        premiums = words.premiums_in(self._notes.text)
         titled = str(*premiums) if len(premiums) == 1 else ""
         if quotes and (lacking := [name for name in _EXAMPLES if name not in said]):
             examples = _EXAMPLES | ({"premium": titled} if titled else {})
@@ -222,6 +289,37 @@ class _Grid:
                 f"the grid speaks of ${int(titled):,}, but the premium given is ${int(premium):,}",
                 f"Use --set premium={titled}, or take that amount out of the file's titles.",
             )
+
+    def _require_level_incomes(self, quotes: Sequence[tuple[int, Fields, object]]) -> None:
+        if sentence := self._notes.other_product(self._notes.stated):
+            raise self._refusal(
+                f"the grid says '{sentence[:80]}', but a quote is a level monthly income",
+                "Load a grid of such incomes; or, if these are, take those words out.",
+            )
+        has_joint = any("joint_age" in fields for _, fields, _ in quotes)
+        if has_joint and (sentence := self._notes.part_share()):
+            raise self._refusal(
+                f"the grid says '{sentence[:80]}', but joint quotes continue at 100%",
+                'Leave the joint prices out, as with the read option ignore = ["Joint"].',
+            )
+
+    def _doubts(self) -> Iterator[str]:
+        if sentence := self._notes.other_product(self._notes.asides):
+            yield f"A note says '{sentence[:80]}', but every price was read as level and monthly."
+        lives, guarantees = self._notes.lives(), self._notes.guarantees()
+        titled = dict(guarantees[0]) if len(guarantees) == 1 else {}
+        titled |= {"primary_sex": lives[0]} if lives in (["M"], ["F"]) else {}
+        for name, value in titled.items():
+            given = self._set.get(name, value)
+            if name == "guarantee_years":
+                differs = given.partition(".")[0] != value.partition(".")[0]
+            else:
+                said = words.lives_in(given) + [
+                    each["guarantee_type"] for each in words.guarantees_in(given.replace("_", " "))
+                ]
+                differs = bool(said) and value not in said
+            if differs:
+                yield f"The titles give {name} as {value}, but --set {name}={given} was used."
 
     def _second_grid(self, line: int) -> AnnuityError:
         return AnnuityError(

@@ -10,10 +10,18 @@ _LIVES = {
     "F": r"females?|wom[ae]n|^f$",
     "U": r"unisex",
 }
-_YEARS = r"(\d{1,2}|five|ten|fifteen|twenty)[- ]*(?:years?|yrs?\.?)"
-_SURE = r"(?:period[- ]+)?(?:certain|guaranteed?)(?:[- ]+period)?"
+_NUMBER = r"(\d{1,2}|five|ten|fifteen|twenty)"
+_YEARS = rf"{_NUMBER}[- ]*(?:years?|yrs?\.?)"
+_PERIOD = rf"(?:{_YEARS}|(\d{{2,3}})[- ]*(?:months?|mos?\.?)(?:ly payments)?)"
+_SURE = r"(?:(?:period|term)[- ]+)?(?:certain|guaranteed?)(?:[- ]+period)?"
+# As in "Life & 10" and "10 C&L". The number is no age.
+_SHORT = (
+    r"life ?(?:&|\+|and|with|w/) ?(5|10|15|20|25|30)(?![\d.]| ?%|[- ]*mo)"
+    rf"(?:[- ]*(?:years?|yrs?\.?))?(?:[- ]+{_SURE})?(?![- ]*(?:years?|yrs?)?[- ]*defer)"
+    r"|(\d{1,2})[- ]*(?:(?:years?|yrs?\.?) )?(?:c ?& ?[lc]|cc)"
+)
 _GUARANTEES = {
-    "period_certain": rf"{_YEARS}[- ]+{_SURE}|{_SURE}(?:[ :]+(?:of|for))?[ :]+{_YEARS}",
+    "period_certain": rf"{_SHORT}|{_PERIOD}[- ]+{_SURE}|{_SURE}(?:[ :]+(?:of|for))?[ :]+{_PERIOD}",
     "cash_refund": r"cash[- ]refund",
     "installment_refund": r"install?ment[- ]refund",
     "life_only": r"life[- ]only|straight[- ]life|no guarantee",
@@ -23,6 +31,18 @@ _FILLER = (
     r"single|li[fv]es?|with|and|survivor|monthly|income|payout|payment|aged?|at|years?|old|usd"
 )
 _AGE = r"(?<![\d.])(\d\d(?:\.\d+)?|1[01]\d)(?![\d.]| ?%)"
+
+_MARK = r"[*†‡§¹²³⁴]+|\(\d\)|\[\d\]"
+
+
+def without_marks(cell: str) -> str:
+    """A cell less its footnote mark, and a price less its "a month"."""
+    cell = re.sub(rf"(?<=\S) ?(?:{_MARK})$", "", cell.strip())
+    return re.sub(r"(?<=\d) ?(?:/ ?|per |a )mo(?:nth|\.)?$", "", cell, flags=re.IGNORECASE)
+
+
+def starts_with_mark(note: str) -> bool:
+    return bool(re.match(_MARK, note.strip(" ,")))
 
 
 def _found(pattern: str, text: str) -> list[re.Match[str]]:
@@ -40,13 +60,15 @@ def guarantees_in(text: str) -> list[Fields]:
     for code, words in _GUARANTEES.items():
         for match in _found(words, text.casefold()):
             years = next(filter(None, match.groups()), "0")
+            if re.search(r"\d[- ]*mo", match[0]):
+                years = f"{int(years) / 12:g}"
             found.append({"guarantee_type": code, "guarantee_years": _NUMBERS.get(years, years)})
     return [each for at, each in enumerate(found) if each not in found[:at]]
 
 
 def label_fields(label: str) -> Fields:
     """The `lives`, age and guarantee that a header gives. Nothing if it says anything else too."""
-    text = " ".join(label.casefold().replace("_", " ").split())
+    text = " ".join(without_marks(label).casefold().replace("_", " ").split())
     lives, guarantees = lives_in(text), guarantees_in(text)
     for words in (*_GUARANTEES.values(), *_LIVES.values(), _FILLER, r"100 ?%"):
         text = re.sub(rf"\b(?:{words})(?!\w)", " ", text)
