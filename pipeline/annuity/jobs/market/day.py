@@ -153,7 +153,7 @@ class MarketDay:
             self._quoted.doubt(
                 "poor_fit",
                 f"the curve misses the quotes by {rms_pct:.1f}%. "
-                "`annuity market sample` shows where: on the standard's mortality, often at old ages.",
+                "`annuity market sample` shows where; old ages often fit worst.",
             )
         fewest = pc.min(self._cells["carriers"]).as_py()
         return {"cells": self._cells.num_rows, "fewest_carriers": fewest, "rms_error_pct": rms_pct}
