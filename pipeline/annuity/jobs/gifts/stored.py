@@ -3,31 +3,61 @@
 import json
 import re
 from dataclasses import asdict, fields
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
 
-from annuity.common.errors import AnnuityError
+from annuity.common.caveats import Caveat
+from annuity.common.dates import as_date
 from annuity.common.version import VERSION
 from annuity.gifts.fund import Fund
 from annuity.gifts.valuation import ON_BALANCES
 from annuity.jobs.assumptions.mortality import mortality_labelled
 from annuity.jobs.gifts.valued import Terms, Valued, value_records, with_constants
-from annuity.jobs.shared.lineage import Request
+from annuity.jobs.shared.lineage import Request, stored_caveats
 from annuity.jobs.shared.loaded import loaded_records
 from annuity.jobs.shared.refreshing import Maker
 from annuity.jobs.shared.results import Result
-from annuity.jobs.shared.snapshot import Snapshot
+from annuity.jobs.shared.snapshot import Snapshot, lookup
 from annuity.jobs.shared.storing import now
 from annuity.warehouse.definitions import stored_tables
 
-# Next year's extract must not rewrite last year's valuation. Only a date can tell it from a
-# correction; a wrong date is refused when the book is opened.
-_MOVED_ON = """SELECT 1 FROM gift_valuations AS valued LEFT JOIN gifts USING (contract_id)
-    WHERE valuation_date = $day AND status = 'in_force' AND CASE
-        WHEN gifts.contract_id IS NULL THEN NOT EXISTS (FROM gifts WHERE balance_date = $day)
-        ELSE balance_date IS NULL AND valued.account_balance <> round(gifts.account_balance, 2)
-    END LIMIT 1"""
+_SINCE_VALUED = """SELECT count(*) AS valued,
+        count(gifts.contract_id) AS held,
+        count(*) FILTER (NOT contains(load_ids, gifts.load_id)) AS sent_again,
+        count(*) FILTER (was IS NOT NULL AND balance_date > $day) AS dated_later,
+        count(*) FILTER (balance_date = $day) AS dated_then,
+        count(*) FILTER (is_changed) AS changed,
+        count(*) FILTER (is_changed AND was - account_balance BETWEEN 0 AND annual_payment)
+            AS paid_down,
+        EXISTS (
+            FROM loads, gift_funds WHERE valuation_date = $day AND outcome = 'undone'
+                AND contains(gift_funds.load_ids, loads.load_id)
+        ) AS is_undone
+    FROM (
+        SELECT contract_id, account_balance AS was, load_ids
+        FROM gift_valuations JOIN gift_funds USING (valuation_date)
+        WHERE valuation_date = $day AND status = 'in_force'
+    ) LEFT JOIN gifts USING (contract_id), LATERAL (
+        SELECT gifts.contract_id IS NOT NULL AND balance_date IS NULL AND was IS NOT NULL
+            AND was IS DISTINCT FROM round(account_balance, 2) AS is_changed
+    )"""
+# Time moves every balance but the few that are nil; a correction moves some.
+_NEARLY_ALL = 0.75
+
+
+@lookup("the day of the loaded gifts")
+def have_moved_on(snapshot: Snapshot, day: date) -> bool:
+    """Whether the loaded gifts are a later extract than that valued on `day`, not corrections."""
+    [since] = snapshot.rows(_SINCE_VALUED, {"day": day})
+    changed = since["changed"]
+    have_gone = since["held"] < since["valued"] and not (since["dated_then"] or since["is_undone"])
+    is_general = changed >= max(since["held"] / 2, _NEARLY_ALL * since["sent_again"])
+    # In a book of one or two, only the size of the change tells a year's payments from a slip.
+    return bool(
+        since["dated_later"] or have_gone or (is_general and (changed > 1 or since["paid_down"]))
+    )
 
 
 def as_result(snapshot: Snapshot, valued: Valued) -> Result:
@@ -60,15 +90,23 @@ def as_result(snapshot: Snapshot, valued: Valued) -> Result:
 
 
 def _again(snapshot: Snapshot, request: Request) -> Result:
-    terms = Terms.of(snapshot, request)
+    day = as_date(request["as_of"])
     gifts = loaded_records(snapshot, "gifts")
-    if snapshot.rows(_MOVED_ON, {"day": terms.as_of}):
-        raise AnnuityError(
-            "Balances have changed or gifts have gone, and with no balance_date the new records "
-            "may be those of a later day.",
-            f"If they are corrections, value them again as of {terms.as_of}.",
-        )
-    return as_result(snapshot, value_records(snapshot, terms, gifts))
+    if have_moved_on(history := snapshot.afresh(), day):
+        return _as_history(history, request)
+    return as_result(snapshot, value_records(snapshot, Terms.of(snapshot, request), gifts))
+
+
+def _as_history(snapshot: Snapshot, request: Request) -> Result:
+    """The rows stay as they are. They now rest only on the records being later, as an undo ends."""
+    day = request["as_of"]
+    snapshot.doubt(*stored_caveats(snapshot, "gift_valuations").get(str(day), ()), said=True)
+    sentence = (
+        f"The gifts' values of {day} stand as history, and follow no more corrections: the loaded "
+        f"gifts seem to be those of a later day. If they are not, value them again as of {day}."
+    )
+    snapshot.doubt(Caveat("kept_as_history", sentence))
+    return Result("gift_valuations", request, snapshot, write=lambda _: None)
 
 
 def _request_of(snapshot: Snapshot, key: Request) -> Request:

@@ -10,7 +10,7 @@ from annuity.actuarial import years_between
 from annuity.common.caveats import Caveat, with_caveats
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
-from annuity.common.messages import notice
+from annuity.common.messages import notice, warn
 from annuity.common.money import with_cents
 from annuity.gifts.book import open_book
 from annuity.gifts.fund import Fund, interim_liability
@@ -20,7 +20,7 @@ from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.jobs.assumptions.curves import discount_curve
 from annuity.jobs.assumptions.mortality import DEFAULT_TABLE, TableName, choose_mortality
-from annuity.jobs.gifts.stored import as_result
+from annuity.jobs.gifts.stored import as_result, have_moved_on
 from annuity.jobs.gifts.valued import (
     GiftValuation,
     Terms,
@@ -151,6 +151,11 @@ def value_gifts(
         )
         form = choose_opinion(opinion, terms.basis)
         valued = value_records(snapshot, terms, _gifts(snapshot, source, options))
+        if source is None and have_moved_on(snapshot.afresh(), day):
+            warn(
+                f"The loaded gifts seem to be of a later day than those last valued as of {day}. "
+                f"These figures are right only if the records are still those of {day}."
+            )
         if report is not None:
             _write_report(valued, form, charity, Path(report), snapshot.caveats)
         if source is None and (store or rate_pct is None):
