@@ -197,3 +197,19 @@ def test_a_scale_with_the_opposite_sign_improves_mortality(caplog):
     assert not caplog.messages
     Improvement([-0.02, -0.01, 0])
     assert "change its signs" in caplog.text
+
+
+def test_retirements_are_no_mortality_though_they_end_at_one(caplog):
+    retiring = [*np.linspace(0.05, 0.5, 15), 1]
+    with pytest.raises(AnnuityError, match="as retirements do"):
+        from_rates({(55 + n, None): rate for n, rate in enumerate(retiring)}, "retirement")
+    present_value(Contracts(age=60), Mortality(retiring, first_age=55), FIVE)
+    assert "ends early" in caplog.text
+
+
+def test_rates_too_light_for_old_age_are_not_called_too_short(caplog):
+    hundredths = {(x, None): float(Mortality.soa(BASIC).qx(x)) / 100 for x in range(20, 115)}
+    with pytest.raises(AnnuityError, match="far below"):
+        from_rates(hundredths, "divided twice")
+    present_value(Contracts(age=60), Mortality([0.015] * 100, first_age=20), FIVE)
+    assert "no improvement scale" in caplog.text

@@ -162,7 +162,8 @@ DIED = {"primary_death_date": "2024-01-01"}
     ],
 )
 def test_who_counts_as_the_same_person(one, other, doubted):
-    assert bool(payments(book(one, other), rate_pct=4)[0]["caveats"]) == doubted
+    marked = [bool(row["caveats"]) for row in payments(book(one, other), rate_pct=4)]
+    assert marked == [False, doubted]
 
 
 def test_no_surplus_is_headlined_when_a_gift_was_rejected():
@@ -286,3 +287,37 @@ def test_canadian_tax_is_on_the_table_of_the_issue_year(row):
     assert float(then["tax_receipt"]) == receipt
     assert then["life_expectancy_years"] == pytest.approx((donation - receipt) / tax_free, abs=0.03)
     assert now["life_expectancy_years"] > then["life_expectancy_years"] + 1
+
+
+def test_a_rate_or_one_payment_in_place_of_a_years_is_marked_on_its_own_row():
+    gifts = book(*({"donation": 50_000, "annual_payment": n} for n in (3300, 825, 6.6)))
+    assert [row["caveats"] for row in payments(gifts, rate_pct=4)] == [None, *["odd_payout"] * 2]
+
+
+@pytest.mark.parametrize(
+    ("choices", "code"),
+    [
+        ({"mortality": "886,887"}, "sexes_swapped"),
+        ({"improvement": "908,909"}, "sexes_swapped"),
+        ({"rate_pct": 0.0475}, "fraction_for_percent"),
+    ],
+)
+def test_a_slip_in_a_flag_marks_the_rates(choices, code):
+    rates = annuity.gift_rates(year=2024, ages=[70], **{"rate_pct": 4.75} | choices)
+    assert rates["caveats"].to_pylist() == [code]
+
+
+def test_one_of_several_tables_under_a_number_is_chosen_by_its_part():
+    life = Contracts(age=80, income=1000, payment_frequency="annual", deferral_years=1)
+    annuitant = present_value(life, Mortality.soa(3124, part=2), Curve.flat(4))
+    [row] = payments(book({}), rate_pct=4, mortality="3123:1+3123:2,3124:1+3124:2")
+    assert (float(row["liability"]), row["caveats"]) == (round(float(annuitant), 2), None)
+
+
+@pytest.mark.parametrize(
+    ("rates_pct", "code"),
+    [([3.9, 0.0447, 4.9], "fraction_for_percent"), ([0.04, 0.93, 1.65], None)],
+)
+def test_one_fraction_in_a_curve_is_told_from_a_real_low_rate(rates_pct, code):
+    curve = pa.table({"term_years": [1, 10, 30], "rate_pct": rates_pct})
+    assert payments(book({}), curve=curve)[0]["caveats"] == code

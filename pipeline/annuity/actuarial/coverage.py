@@ -10,7 +10,7 @@ from annuity.actuarial.contracts import Book
 from annuity.actuarial.kernel import PER_YEAR, SLACK
 from annuity.actuarial.lives import Tables, lives_needed, tables_by_sex
 from annuity.actuarial.mortality import Mortality
-from annuity.actuarial.soundness import Gap
+from annuity.actuarial.soundness import NO_VERY_OLD_RATE, VERY_OLD_AGE, Gap
 from annuity.common.messages import warn
 
 if TYPE_CHECKING:
@@ -77,6 +77,16 @@ def lifetime_gaps(table: Mortality, ages: Array) -> list["Caveat"]:
 def caveat_of(table: Mortality, gap: Gap) -> "Caveat":
     from annuity.common.caveats import Caveat  # It brings Arrow, which whole tables do without.
 
+    if (
+        gap.is_end
+        and gap.age > VERY_OLD_AGE
+        and table._rates[0, -1, gap.age - 1] < NO_VERY_OLD_RATE
+    ):
+        return Caveat(
+            "table_ends_early",
+            f"The table '{table.name}' ends at age {gap.age - 1} on a rate far below any real one. "
+            "Check that it holds yearly rates of death, and is no improvement scale.",
+        )
     if gap.is_end:
         return Caveat(
             "table_ends_early",

@@ -47,7 +47,7 @@ class Mortality:
         if (faults := np.flatnonzero(~((rates >= 0) & (rates <= 1)).all(axis=0))).size:
             raise AnnuityError(
                 f"The table '{name}' has no rate from 0 to 1 at age {first + faults[0]}.",
-                "Give a probability for every age, not a rate per thousand.",
+                "Give a probability, not a rate per thousand, and leave out no age.",
             )
         # Axes: years from now, years since selection, age attained. The last place on the first
         # two stands for all later ones. NaN marks an age that the table does not cover.

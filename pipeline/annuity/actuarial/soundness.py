@@ -13,6 +13,10 @@ _OLD_CLOSING_AGE, _OLD_OPEN_AGE = 95, 111
 _MISPRINTS_FROM_AGE, _MISPRINT_FALL = 50, 0.4
 _ADULT_AGE, _OLD_AGE, _FEWEST_AGES = 30, 100, 20
 _NO_ADULT_RATE = 0.2
+# No people has died out before this age. A list of a few ages is a worked example, and passes.
+_EARLIEST_END_AGE, _EXAMPLE_AGES = 80, 10
+# The lightest tables have three times this rate in their nineties.
+VERY_OLD_AGE, NO_VERY_OLD_RATE = 90, 0.03
 
 
 class Gap(NamedTuple):
@@ -34,19 +38,29 @@ def gaps_in(qx: Floats, first_age: int) -> tuple[Gap, ...]:
     if end >= (_OLD_CLOSING_AGE if is_closed else _OLD_OPEN_AGE):
         is_whole = lived[-1] >= _CLOSING_RATE / 2
     else:
-        is_whole = is_closed and lived[-1] >= _CLOSING_RATE
+        is_whole = is_closed and lived[-1] >= _CLOSING_RATE and not _ends_young(lived, first_age)
     return tuple(gaps if is_whole else [*gaps, Gap(end, is_end=True)])
+
+
+def _ends_young(lived: Floats, first_age: int) -> bool:
+    return len(lived) >= _EXAMPLE_AGES and first_age + len(lived) < _EARLIEST_END_AGE
 
 
 def require_mortality(qx: Floats, first_age: int, name: str) -> None:
     """Lapses, scales and factors are filed as mortality now and then, even by the SOA."""
     adult = qx[max(_ADULT_AGE - first_age, 0) : max(_OLD_AGE - first_age, 0)]
-    if len(adult) < _FEWEST_AGES or np.ptp(adult[:-1]) == 0:
+    lived, very_old = qx[qx < 1], adult[max(VERY_OLD_AGE - max(first_age, _ADULT_AGE), 0) : -1]
+    if len(adult) < _EXAMPLE_AGES or np.ptp(adult[:-1]) == 0:
         return
-    if adult[-5:].mean() < adult[:10].mean() / 2:
+    is_long = len(adult) >= _FEWEST_AGES
+    if is_long and adult[-5:].mean() < adult[:10].mean() / 2:
         fault = "fall with age, as lapses, remarriages or improvements do"
-    elif first_age <= _MISPRINTS_FROM_AGE and adult[:10].min() > _NO_ADULT_RATE:
+    elif is_long and first_age <= _MISPRINTS_FROM_AGE and adult[:10].min() > _NO_ADULT_RATE:
         fault = "are far above any for middle age, as factors are"
+    elif _ends_young(lived, first_age) and lived[-_EXAMPLE_AGES:].max() > _NO_ADULT_RATE:
+        fault = "take almost everyone before old age, as retirements do"
+    elif very_old.size and very_old.max() < NO_VERY_OLD_RATE:
+        fault = "are far below any for old age, as improvements are, or rates divided by 100"
     else:
         return
     raise AnnuityError(

@@ -106,7 +106,8 @@ def mortality_rates(document: Document, part: int | None = None) -> Rates:
     if len(parts) > 1 and not all(_is_select(select) for select in selects):
         listing = "; ".join(f"{n}: {each.description}" for n, each in enumerate(parts, 1))
         raise AnnuityError(
-            f"'{document.name}' holds {len(parts)} tables ({listing}).", "Choose a part."
+            f"'{document.name}' holds {len(parts)} tables ({listing}).",
+            "Choose a part: NUMBER:2 in --mortality, or part=2 in Mortality.soa.",
         )
     if ultimate.axes[:1] != ("age",) or len({key[1:] for key in ultimate.cells}) > 1:
         raise AnnuityError(

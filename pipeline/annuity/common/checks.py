@@ -60,6 +60,11 @@ def fraction_slips(given: Mapping[str, float | None]) -> "list[Caveat]":
     return slips
 
 
+def flag_slips(**given_pct: float | None) -> "list[Caveat]":
+    """`fraction_slips`, for arguments that are named as their flags are."""
+    return fraction_slips({f"--{name.replace('_', '-')}": n for name, n in given_pct.items()})
+
+
 def choice(value: str, flag: str, allowed: Collection[str]) -> str:
     """`value`, if it is one of `allowed`."""
     if value not in allowed:

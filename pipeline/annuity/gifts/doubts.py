@@ -1,14 +1,15 @@
 """What in a book, or in its basis, makes a valuation doubtful."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.actuarial.arrays import Array
 from annuity.actuarial.coverage import gaps_met
-from annuity.common.caveats import Caveat
+from annuity.common.caveats import Caveat, caveat_codes
 from annuity.common.messages import counted
 from annuity.gifts.basis import Basis
 from annuity.gifts.book import Book, days_of
@@ -16,6 +17,8 @@ from annuity.gifts.book import Book, days_of
 # Annuitants are spread over some 25 years of birth, and two sexes.
 _DISTINCT_LIVES = 25 * 365 * 2
 _TIMES_CHANCE = 10
+# Suggested rates have not been under 2% at any age, nor near the whole gift however long deferred.
+_USUAL_PAYOUT = (0.0199, 1)
 _LIFE_BITS, _DAY_OFFSET = 23, 720_000
 
 
@@ -32,8 +35,36 @@ def doubts_about(book: Book, basis: Basis) -> Iterator[Caveat]:
             "agreement records the death of what seems the same person. Record it on each."
         )
         yield Caveat("death_on_other_contract", sentence, count)
+    if count := int(_odd_payouts(book).sum()):
+        sentence = (
+            f"On {counted(count, 'agreement')}, annual_payment is under 2% of the donation, or "
+            "more than all of it. It must be a whole year's dollars, not one payment or a rate."
+        )
+        yield Caveat("odd_payout", sentence, count)
     if basis.rates_by_gift != "california":
         yield from _table_gaps(book, basis)
+
+
+def codes_by_record(book: Book, caveats: Sequence[Caveat]) -> pa.Array:
+    """Each record's `caveats`. A doubt about single agreements marks those alone, to find them."""
+    finders = {"death_on_other_contract": _dead_elsewhere, "odd_payout": _odd_payouts}
+    own = [caveat for caveat in caveats if caveat.code in finders]
+    shared = [caveat for caveat in caveats if caveat.code not in finders]
+    bits = np.zeros(len(book.records), np.intp)
+    for place, caveat in enumerate(own):
+        bits[book.rows[finders[caveat.code](book)]] |= 1 << place
+    texts = [
+        caveat_codes(shared + [each for place, each in enumerate(own) if chosen >> place & 1])
+        for chosen in range(1 << len(own))
+    ]
+    return pa.array(texts, pa.string()).take(bits)
+
+
+def _odd_payouts(book: Book) -> Array:
+    donation = book.records["donation"].cast(pa.float64()).to_numpy()[book.rows]
+    yearly, (low, high) = book.payment * 12 / book.steps_between_payments, _USUAL_PAYOUT
+    is_odd = (yearly < low * donation) | (yearly > high * donation)
+    return np.asarray(is_odd & (donation > 0) & (yearly > 0))
 
 
 def _table_gaps(book: Book, basis: Basis) -> Iterator[Caveat]:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from annuity.common.checks import number_between
+from annuity.common.checks import flag_slips, number_between
 from annuity.common.dates import DateLike
 from annuity.common.errors import AnnuityError
 from annuity.common.money import to_cents, with_cents
@@ -154,6 +154,7 @@ def gic_price(
         surplus_return_pct=gic_inputs.rate(surplus_return_pct, "--surplus-return-pct"),
     )
     inputs = StudyInputs(options, "gic-contracts")
+    inputs.caveats += flag_slips(**vars(margin))
     if contracts is None:
         return inputs.marked(pa.Table.from_pylist([margin.terms()]))
     plans = plans_of(inputs.read("gic-contracts", contracts))
@@ -224,6 +225,9 @@ def gic_project(
     likely_pct = number_between(likely_pct, "--likely-pct", 50, 99.9999)
     check_report_path(report)
     inputs = StudyInputs(options, *BOOK_KINDS, "gic-paths")
+    inputs.caveats += flag_slips(
+        rate_pct=rate_pct, borrowing_spread_pct=spread_pct, volatility_pct=volatility_pct
+    )
     book = gic_inputs.read_book(inputs, assets, liabilities)
     found = reserves.reserves(
         book,
@@ -239,7 +243,8 @@ def gic_project(
         from annuity.reports.gic import Assumptions, gic_report
 
         assumed = Assumptions(rate_pct, spread_pct, float(volatility_pct), int(seed))
-        write_document(gic_report(book, found, assumed, synthetic=inputs.synthetic), Path(report))
+        document = gic_report(book, found, assumed, synthetic=inputs.synthetic)
+        write_document(document, Path(report), inputs.caveats)
     return GicProjection(
         inputs.marked(with_cents(found.summary, "value")),
         inputs.marked(with_cents(found.scenarios, *found.scenarios.column_names[2:])),

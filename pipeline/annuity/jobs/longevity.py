@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from annuity.actuarial import Contracts
 from annuity.common.caveats import Caveat
-from annuity.common.checks import choice, number_between, whole_between
+from annuity.common.checks import choice, flag_slips, number_between, whole_between
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
@@ -147,6 +147,9 @@ def longevity_risk(
     check_report_path(report)
 
     inputs = StudyInputs(options, "deaths", "exposures", "pensioners")
+    inputs.caveats += flag_slips(
+        rate_pct=rate_pct, corridor_pct=design.corridor_pct, material_pct=design.material_pct
+    )
     data = _read(inputs, deaths, exposures, sex, ages, years, clip_cohorts)
     fit = _fit(inputs, data, open_population)
     liability: risk.Liability

@@ -141,5 +141,6 @@ def faults_named(rows: pa.Table) -> Iterator[None]:
         row = rows.slice(error.position, 1).to_pylist()[0]
         raise AnnuityError(
             f"Contract {row['contract_id']!r} (line {row['line']}) {error.fault}.",
-            "Check its dates and amounts, and whether a death has gone unrecorded.",
+            "Check its dates and amounts, and whether a death has gone unrecorded."
+            + " If they are right, choose a table with that age." * ("the table" in error.fault),
         ) from None

@@ -43,7 +43,7 @@ SELECT
     sum(longevity_loss) AS loss
 FROM contracts WHERE status = 'in_force' GROUP BY ALL ORDER BY band
 """
-_BANDS = ("Already", "Within 5 years", "In 5 to 10", "In 10 to 20", "Later", "Never")
+_BANDS = ("Already", "Within 5 years", "In 5 to 10 years", "In 10 to 20 years", "Later", "Never")
 
 
 @dataclass(frozen=True)

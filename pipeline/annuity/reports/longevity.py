@@ -72,7 +72,7 @@ def risk_report(
                 (number(last["base_value"], decimals), f"liability on {base_year} mortality"),
                 (
                     percent(last["var_pct"]),
-                    f"value at risk: {confidence} sure to rise by less up to {last['year']}",
+                    f"value at risk: {confidence} sure that any rise by {last['year']} is smaller",
                 ),
                 (
                     _chance(last["corridor_probability"]),

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from annuity.actuarial import Curve, Mortality
+from annuity.common.caveats import Caveat
 from annuity.common.checks import fraction_slips, number_between
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
@@ -86,7 +88,7 @@ def discount_curve(
     if len(flags := [flag for flag, is_given in given.items() if is_given]) > 1:
         raise AnnuityError(
             f"{' and '.join(flags)} exclude each other.",
-            "Give one of --rate-pct, --curve and --curve-date.",
+            "Give one of --rate-pct, --curve and a stored curve.",
         )
     if rate_pct is not None:
         rate = number_between(rate_pct, "--rate-pct", -10, highest_pct, warns=False)
@@ -95,8 +97,9 @@ def discount_curve(
             Curve.flat(rate), "flat_rate", f"a flat {rate:g}% a year", {"rate_pct": rate}
         )
     if curve is not None:
-        spot = read_records("curve", curve, options=options, strict=True)
+        spot = read_records("curve", curve, options=options, strict=True, snapshot=snapshot)
         points = spot.table.sort_by("term_years")
+        snapshot.doubt(*_slipped_rates(points["rate_pct"].to_pylist()))
         label = f"the spot rates in {Path(spot.name).name}"
         return own_curve(
             points["term_years"].to_pylist(), points["rate_pct"].to_pylist(), label, spot.synthetic
@@ -122,6 +125,21 @@ def discount_curve(
         found.day,
         found.synthetic,
     )
+
+
+def _slipped_rates(rates_pct: list[float]) -> list[Caveat]:
+    """Short rates have really been 0.04%, so only its neighbour shows that one is a fraction."""
+    slipped = {
+        low
+        for pair in pairwise(rates_pct)
+        for low, high in [sorted(pair)]
+        if high >= 1 and high / 2 < 100 * low < 2 * high
+    }
+    sentence = (
+        "A rate_pct of the curve is about a hundredth of the next, so it looks like a fraction, "
+        "but is taken as a percent. For 4.47%, write 4.47."
+    )
+    return [Caveat("fraction_for_percent", sentence, len(slipped))] if slipped else []
 
 
 def own_curve(

@@ -13,6 +13,7 @@ import numpy as np
 from annuity.actuarial import Improvement, Mortality
 from annuity.actuarial.arrays import Floats
 from annuity.common import objects
+from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.common.files import read_toml, replacing
 from annuity.jobs.assumptions.own_tables import (
@@ -41,14 +42,15 @@ _SCALES = {
     "cpm-b": (2798, 2799, "CPM-B"),
 }
 _SOA_NUMBERS = re.compile(r"(\d{1,6})(?:\s*,\s*(\d{1,6}))?")
+_SOA_TABLE = re.compile(r"(\d{1,6})(?::(\d{1,2}))?")
 _JOINING_AGE = re.compile(r"(.*?)(?:@\s*(\d{1,3}))?", re.DOTALL)
 _USUAL_JOINING_AGE = 65
 _LOADED = "loaded:"
 _Name = str | os.PathLike[str]
 # One table, or MALE,FEMALE as text or as a list of two.
 TableName = _Name | Sequence[_Name]
-# A bundled name, an SOA number or loaded:NAME; a file's path, name and rates; or two of these,
-# `joined` at an age.
+# A bundled name, an SOA number (NUMBER:PART) or loaded:NAME; a file's path, name and rates;
+# or two of these, `joined` at an age.
 _Part = str | dict[str, Any]
 
 
@@ -134,7 +136,7 @@ def choose_mortality(
         )
     if base_year is not None:
         chosen = replace(chosen, base_year=base_year)
-    return _improved(chosen, improvement or "none")
+    return _doubted(snapshot, _improved(chosen, improvement or "none"))
 
 
 def mortality_of(snapshot: Snapshot, request: Request) -> ChosenMortality:
@@ -146,7 +148,20 @@ def mortality_of(snapshot: Snapshot, request: Request) -> ChosenMortality:
         select_factors=None if factors is None else np.array(factors, float),
         synthetic=chosen.synthetic or request["synthetic"],
     )
-    return _improved(chosen, request["improvement"])
+    return _doubted(snapshot, _improved(chosen, request["improvement"]))
+
+
+def _doubted(snapshot: Snapshot, chosen: ChosenMortality) -> ChosenMortality:
+    """The SOA numbers women's tables first as often as not, so a pair is easily turned round."""
+    for flag, pair in (("--mortality", chosen.tables), ("--improvement", chosen.scales)):
+        if pair and [_sexes_named(pair[sex].name) for sex in "MF"] == [{"female"}, {"male"}]:
+            sentence = f"By their names, {flag} gives men the women's rates, and women the men's."
+            snapshot.doubt(Caveat("sexes_swapped", f"{sentence} Give men's first."))
+    return chosen
+
+
+def _sexes_named(name: str) -> set[str]:
+    return set(re.findall(r"(?<![a-z])(?:fe)?male", name.lower()))
 
 
 def mortality_labelled(snapshot: Snapshot, label: str) -> ChosenMortality:
@@ -206,7 +221,7 @@ def _written(part: _Part) -> str:
 def _spelled(snapshot: Snapshot, name: str, loaded_first: bool) -> str | Path:
     """The name in its standard form, or a file; empty if it means nothing."""
     if not (loaded_first and name in loaded_tables(snapshot)):
-        if name.lower() in _TABLES or re.fullmatch(r"\d{1,6}", name):
+        if name.lower() in _TABLES or _SOA_TABLE.fullmatch(name):
             return name.lower()
         if objects.is_url(name):
             return Path(objects.join(name))
@@ -227,7 +242,10 @@ def _tables_of(
             return OwnTable(part["name"], part["rates"]).mortality()
         if part.startswith(_LOADED):
             return loaded_table(snapshot, part.removeprefix(_LOADED)).mortality()
-        return Mortality.soa(_TABLES[part][:2][sex] if part in _TABLES else int(part))
+        if part in _TABLES:
+            return Mortality.soa(_TABLES[part][:2][sex])
+        number, _, which = part.partition(":")
+        return Mortality.soa(int(number), part=int(which) if which else None)
 
     men, women = table(parts[0], 0), table(parts[-1], 1)
     if parts[0] == parts[-1] and isinstance(parts[0], str) and parts[0] in _TABLES:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from annuity.actuarial.arrays import Floats
 from annuity.actuarial.coverage import lifetime_gaps
 from annuity.common.caveats import Caveat, with_caveats
-from annuity.common.checks import fraction_slips, whole_between
+from annuity.common.checks import flag_slips, whole_between
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
@@ -42,9 +42,10 @@ def gift_rates(
     `rate_pct` is the return net of expenses. The mortality is 2012 IAM Period with Scale G2,
     unless another is named. docs/gift-pricing.md gives the method.
     """
+    chosen, doubts = _mortality(mortality, improvement, base_year, warehouse)
     pricing, synthetic = _pricing(
         whole_between(year, "--year", 1900, 2200),
-        _mortality(mortality, improvement, base_year, warehouse),
+        chosen,
         rate_pct=rate_pct,
         payment_frequency=payment_frequency,
         residuum_pct=residuum_pct,
@@ -53,16 +54,16 @@ def gift_rates(
     )
     youngest = max(table.first_age for table in pricing.mortality.values())
     oldest = min(table.last_age for table in pricing.mortality.values()) - 1
-    whole = np.unique([whole_between(age, "An age", youngest, oldest) for age in ages]).astype(
-        float
-    )
+    whole = np.unique(
+        [whole_between(age, "An age for this table", youngest, oldest) for age in ages]
+    ).astype(float)
     if not len(whole):
         raise AnnuityError("No age is given.", "Give a range from the lower age up, such as 55-90.")
     pairs = [whole[places] for places in np.triu_indices(len(whole))]
     lives = pairs if joint else [whole]
     table = rate_table(pricing, *lives)
     _warn_above_acga(table["rounded_rate_pct"].to_numpy(), lives)
-    return _marked(table, synthetic, _table_gaps(pricing, whole))
+    return _marked(table, synthetic, doubts + _table_gaps(pricing, whole), _slips(pricing))
 
 
 def quote_gift(
@@ -105,9 +106,10 @@ def quote_gift(
         if born is not None
     ]
     day = as_date(issue_date, "issue date")
+    chosen, doubts = _mortality(mortality, improvement, base_year, warehouse)
     pricing, synthetic = _pricing(
         day.year,
-        _mortality(mortality, improvement, base_year, warehouse),
+        chosen,
         rate_pct=rate_pct,
         payment_frequency=payment_frequency,
         residuum_pct=residuum_pct,
@@ -125,8 +127,7 @@ def quote_gift(
         spread_pct=spread_pct,
     )
     table = quote_table(offer, pricing)
-    for slip in fraction_slips({"--market-rate-pct": market_rate_pct, "--spread-pct": spread_pct}):
-        warn(slip.sentence)
+    doubts += flag_slips(market_rate_pct=market_rate_pct, spread_pct=spread_pct)
     [quote] = table.to_pylist()
     if quote["market_value_is_estimate"]:
         notice(
@@ -138,7 +139,12 @@ def quote_gift(
         notice("The suggested payout was lowered, so that the gift passes the 20% test.")
     ages = np.array(offer.exact_ages)
     _warn_above_acga(np.array([quote["payout_pct"]]), list(np.floor(ages + 0.5)[:, None]))
-    return _marked(table, synthetic, _table_gaps(pricing, ages))
+    said = _slips(pricing) + flag_slips(payout_pct=payout_pct)
+    return _marked(table, synthetic, doubts + _table_gaps(pricing, ages), said)
+
+
+def _slips(pricing: Pricing) -> list[Caveat]:
+    return flag_slips(**{name: n for name, n in vars(pricing).items() if name.endswith("_pct")})
 
 
 def _warn_above_acga(rates_pct: Floats, ages: list[Floats]) -> None:
@@ -165,13 +171,13 @@ def _table_gaps(pricing: Pricing, ages: Floats) -> list[Caveat]:
 
 def _mortality(
     table: TableName | None, improvement: str | None, base_year: int | None, warehouse: Location
-) -> ChosenMortality:
+) -> tuple[ChosenMortality, list[Caveat]]:
     if table is None:
         table, improvement = "iam-2012", improvement or "g2"
     with open_snapshot(warehouse) as snapshot:
         chosen = choose_mortality(snapshot, table, improvement, base_year)
     notice(f"Mortality: {chosen.label}.")
-    return chosen
+    return chosen, snapshot.caveats
 
 
 def _pricing(year: int, chosen: ChosenMortality, **terms: Any) -> tuple[Pricing, bool]:
@@ -191,9 +197,12 @@ def _birth_date(given: DateLike) -> date:
         raise AnnuityError("A birth date cannot be read.", refusal.remedy) from None
 
 
-def _marked(table: pa.Table, synthetic: bool, caveats: list[Caveat]) -> pa.Table:
+def _marked(
+    table: pa.Table, synthetic: bool, caveats: list[Caveat], said: list[Caveat]
+) -> pa.Table:
+    """`said` have had their warning already."""
     for caveat in caveats:
         warn(caveat.sentence)
     if synthetic:
         table = table.append_column("synthetic", pa.repeat(True, len(table)))
-    return with_caveats(table, caveats) if caveats else table
+    return with_caveats(table, caveats + said) if caveats or said else table

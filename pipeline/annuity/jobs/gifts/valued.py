@@ -8,12 +8,12 @@ from typing import Any
 import pyarrow as pa
 
 from annuity.common.caveats import Caveat, with_caveats
-from annuity.common.checks import fraction_slips, number_between
+from annuity.common.checks import flag_slips, number_between
 from annuity.common.dates import as_date
 from annuity.common.messages import counted, notice
 from annuity.gifts.basis import Basis
 from annuity.gifts.book import open_book
-from annuity.gifts.doubts import doubts_about
+from annuity.gifts.doubts import codes_by_record, doubts_about
 from annuity.gifts.fund import Fund, shock_table, summary_table
 from annuity.gifts.groups import CALIFORNIA_RATES, CALIFORNIA_TABLES
 from annuity.gifts.valuation import Valuation, cash_flow_table, contract_table, value
@@ -39,7 +39,8 @@ class GiftValuation:
 
     @cached_property
     def contracts(self) -> pa.Table:
-        return self._marked(contract_table(self._valuation))
+        table = with_constants(contract_table(self._valuation), synthetic=self._synthetic)
+        return table.append_column("caveats", codes_by_record(self._valuation.book, self._caveats))
 
     @cached_property
     def summary(self) -> pa.Table:
@@ -122,7 +123,7 @@ class Terms:
     @property
     def slips(self) -> list[Caveat]:
         given = self.numbers | asdict(self.fund) | {"illiquidity_premium_pct": self._premium_pct}
-        return fraction_slips({f"--{name.replace('_', '-')}": n for name, n in given.items()})
+        return flag_slips(**given)
 
     @property
     def _premium_pct(self) -> float:
