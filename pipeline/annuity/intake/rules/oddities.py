@@ -81,7 +81,8 @@ def of_values(plan: Plan, evidence: Evidence) -> list[Oddity]:
                 f"(first: line {seen.line}), which looks like a fraction but is taken as a "
                 "percent. For 4.47%, write 4.47."
             )
-            found.append((warning, None))
+            sentence = f"On {counted(seen.cells, 'row')}, {each.name} looks like a fraction."
+            found.append((warning, Caveat("fraction_for_percent", sentence, seen.cells)))
     return found
 
 

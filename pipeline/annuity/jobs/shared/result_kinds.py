@@ -93,7 +93,7 @@ RESULT_KINDS = {
     ),
     "gift_valuations": ResultKind(
         title="the gifts' values of {as_of}",
-        remedy="Value them again, or run `annuity nightly`.",
+        remedy="Run `annuity nightly`: it tells a correction from a later extract.",
         key=("as_of",),
         tables={"gift_funds": _DAY, "gift_valuations": _DAY, "gift_cash_flows": _DAY},
         rests_on=(*_PRICES, "gifts", "mortality"),
