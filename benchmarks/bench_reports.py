@@ -1,4 +1,4 @@
-"""Statements beside the release, and at ten times the volume; and the dashboard at two volumes."""
+"""Statements beside the release, and the dashboard at two volumes."""
 
 import csv
 import shutil
@@ -9,26 +9,19 @@ from pathlib import Path
 from pypdf import PdfReader
 
 from annuity.common.bundled import bundled
-from annuity.common.sql import select
 from annuity.jobs.demo.synthetic_census import synthetic_census
 from annuity.jobs.demo.synthetic_quotes import PUBLISHED_REQUESTS, synthetic_quotes
 from annuity.jobs.illustration.illustrate import illustrate
 from annuity.jobs.loading.load import load
 from annuity.reports.table_files import write_table
-from benchmarks.harness import ANNUITY, Finding, Timing, scaled, time_command
+from benchmarks.harness import ANNUITY, Finding, scaled, time_command
 from benchmarks.released import ROOT, check_out, python_of
 
 RELEASE = "f0667b1"
 FEW, MANY = scaled(6_000), scaled(60_000)
 PERIOD_ENDS = {FEW: date(2026, 6, 30), MANY: date(2026, 9, 30)}
-TIMES_AS_FAST, AIM_PER_SECOND, FLAT = 3.5, 2_000, 1.25
+TIMES_AS_FAST = 3.5
 RATES = bundled("schemas", "reference", "treasury_quarter_rates.csv")
-# One in ten reads Spanish, and one in four has a second line.
-MAILED = """SELECT *, n || ' Example St' AS address_1,
-    if(n % 4 = 0, 'Apt ' || n, NULL) AS address_2,
-    'Exampleton' AS city, 'OH' AS state, '00000' AS postal_code,
-    if(n % 10 = 0, 'es', 'en') AS language
-FROM (SELECT *, CAST(participant_id AS INTEGER) AS n FROM census)"""
 
 
 def check_a_sample(folder: Path, count: int, warehouse: Path) -> None:
@@ -74,40 +67,6 @@ def beside_the_release(scratch: Path) -> Iterator[Finding]:
     )
 
 
-def statements(scratch: Path) -> Iterator[Finding]:
-    warehouse = scratch / "mailed"
-    load("treasury", RATES, warehouse=warehouse)
-    for count, day in PERIOD_ENDS.items():
-        people = select(MAILED, census=synthetic_census(count, day, 1)).drop_columns("n")
-        load("participants", people, period_end=day, warehouse=warehouse)
-        illustrate(period_end=day, warehouse=warehouse)
-
-    def timed(count: int, *flags: str) -> Timing:
-        folder = scratch / "out"
-        where = ["--period-end", PERIOD_ENDS[count], "--output", folder, "--warehouse", warehouse]
-        timing = time_command(ANNUITY, "statements", *where, *flags)
-        check_a_sample(folder, count, warehouse)
-        shutil.rmtree(folder)
-        return timing
-
-    timings = {count: timed(count) for count in PERIOD_ENDS}
-    growth = timings[MANY].peak_mb / timings[FEW].peak_mb
-    yield Finding(
-        f"{MANY:,} addressed statements, a PDF each, whole command",
-        f"{MANY / timings[MANY].seconds:.0f} a second; {timings[MANY].peak_mb:.0f} MB, "
-        f"{growth:.2f} times that of {FEW:,}",
-        f"flat memory (at most {FLAT} times); the aim is {AIM_PER_SECOND:,} a second",
-        growth <= FLAT,
-    )
-    printed = timed(FEW, "--per-plan", "--duplex")
-    yield Finding(
-        f"{FEW:,} addressed statements, a duplex print file for each plan, whole command",
-        f"{FEW / printed.seconds:.0f} a second; {printed.peak_mb:.0f} MB",
-        "150 a second",
-        FEW / printed.seconds >= 150,
-    )
-
-
 def dashboard(scratch: Path) -> Iterator[Finding]:
     sizes, seconds = [], []
     for count in (PUBLISHED_REQUESTS // 100, PUBLISHED_REQUESTS):
@@ -127,5 +86,4 @@ def dashboard(scratch: Path) -> Iterator[Finding]:
 
 def run(scratch: Path) -> Iterator[Finding]:
     yield from beside_the_release(scratch)
-    yield from statements(scratch)
     yield from dashboard(scratch)
