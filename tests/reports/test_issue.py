@@ -109,6 +109,13 @@ def test_an_issued_print_file_is_followed_by_another(three):
     assert files().items() > first.items()
 
 
+def test_drafts_of_people_issued_from_another_folder_are_warned_of(three, cli):
+    copy_of(three)
+    shutil.copytree(three.parent / "out", "out")
+    write_statements(period_end=PERIOD_END, output="sent", per_plan=True, issue=True)
+    assert "also holds 3 statements" in cli(*COMMAND).err
+
+
 def test_a_new_rate_makes_every_issued_statement_stale(three):
     copy_of(three)
     write_statements(**ASKED, issue=True)

@@ -8,8 +8,10 @@ import pypdfium2
 import pytest
 from pypdf import PdfReader
 
+from annuity.common.sql import select
 from annuity.common.ssn import is_ssn, is_ssn_header, shown_id
 from annuity.jobs.loading.load import load
+from annuity.jobs.publishing.statement_issues import IS_SSN
 from annuity.jobs.publishing.statements import write_statements
 from annuity.jobs.shared.storing import open_warehouse
 from annuity.reports.statement.erasure import erase_statements
@@ -92,12 +94,24 @@ def test_an_addressed_english_statement_takes_one_page(made):
         (("Boston", "Massachusetts", "21340001", None), "Boston, Massachusetts 02134-0001"),
         (("Holtsville", "NY", "501.0", "USA"), "Holtsville, NY 00501"),
         (("Sydney", "NSW", "2000", None), "Sydney, NSW 2000"),
+        (("Boston", None, "2134", "USA"), "Boston 02134"),
         (("Boston", "MA", None, None), None),
+        (("Unknown", "XX", "99999", None), None),
     ],
 )
 def test_a_zip_code_gets_its_zeros_back(fields, town):
     lines = address_lines(dict(zip(ADDRESS_FIELDS, ("1 Main St", None, *fields), strict=True)))
     assert lines == (["1 Main St", town] if town else [])
+
+
+def test_a_stand_in_is_no_address():
+    def lines(*fields):
+        return address_lines(dict(zip(ADDRESS_FIELDS, fields, strict=True)))
+
+    for street in ("N/A", "UNKNOWN", "** Bad Address **", "Address unknown", "-", "xxx"):
+        assert lines(street, None, "Boston", "MA", "02134", None) == []
+    assert lines("1 Main St", "n/a", "Boston", "MA", "02134", None)[1] == "Boston, MA 02134"
+    assert lines("Тверская", None, "Москва", None, "125009", "Россия")[2] == "Россия".upper()
 
 
 @pytest.mark.parametrize("number", [SSN, "90005678"])
@@ -115,6 +129,12 @@ def test_no_social_security_number_shows(made, warehouse, number):
 
 def test_a_number_is_known_by_its_shape_or_its_header():
     assert all(map(is_ssn, ["900004321", "900 00 4321", "B-900-00-4321"]))
+    untidy = ["900004321.0", "900\u201300\u20134321", "900004321A", "900004321-01", "SSN900004321"]
+    untidy += ["900/00/4321", '="900004321"', "900 - 00 - 4321", "B 900.00.4321"]
+    assert {shown_id(written) for written in untidy} == {"***-**-4321"}
+    in_sql = f"SELECT {IS_SSN} AS found FROM (SELECT *, false AS id_is_ssn FROM ids)"
+    ids = table_of([{"participant_id": written} for written in [*untidy, "9000043210"]])
+    assert select(in_sql, ids=ids)["found"].to_pylist() == [True] * len(untidy) + [False]
     assert not any(map(is_ssn, ["00123", "E900004321", "9000043210"]))
     assert shown_id("4321", declared=True) == "***-**-****"
     assert all(map(is_ssn_header, ["SSN", "EE_SSN", "Social Security Number", "Soc Sec No", "SS#"]))

@@ -74,6 +74,12 @@ def test_another_text_is_refused(rule, cli):
         assert not run.out
 
 
+def test_altered_words_are_named(rule, cli):
+    assert not cli("wording", "--from-rule", RULE).err
+    Path("other.txt").write_text(rule.replace("not a guarantee", "a guarantee"), encoding="utf-8")
+    assert "paragraph (d)(7) differ" in cli("wording", "--from-rule", "other.txt").err
+
+
 def test_none_of_its_sentences_is_shipped(rule):
     folders = ("dashboards/statement", "pipeline/annuity/reports/statement")
     paths = [ROOT / "docs/statements.md", *(p for f in folders for p in (ROOT / f).glob("*.*"))]

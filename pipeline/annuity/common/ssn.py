@@ -2,14 +2,18 @@
 
 import re
 
-# The whole of an identifier, in a syntax that Python, DuckDB and Arrow share. Nine bare digits
-# count: masking an employee number costs little, and showing an SSN cannot be undone.
-SSN_SHAPE = r"[0-9]{3}[-. ]?[0-9]{2}[-. ]?[0-9]{4}"
-_WHOLE = re.compile(SSN_SHAPE)
-_WITHIN = re.compile(rf"(?<![0-9]){SSN_SHAPE}(?![0-9])")
+# The shapes are in a syntax that Python, DuckDB and Arrow share.
+_GAP = "[-\u2010-\u2015\u2212./_ \u00a0]"
+_DIGITS = f"[0-9]{{3}}{_GAP}{{0,3}}[0-9]{{2}}{_GAP}{{0,3}}[0-9]{{4}}"
+# The whole of an identifier. Nine bare digits count: masking an employee number costs little, and
+# showing an SSN cannot be undone. It may have a label, a spreadsheet's marks or a short suffix.
+SSN_SHAPE = (
+    f"(?:(?i:ssn?)|[^0-9A-Za-z])*{_DIGITS}(?:{_GAP}[0-9]{{1,2}}|{_GAP}?[A-Za-z][0-9]?|[^0-9]?)"
+)
 # Part of a longer identifier, such as a beneficiary's.
-WITHIN_SHAPE = r"(^|[^0-9])[0-9]{3}-[0-9]{2}-[0-9]{4}($|[^0-9])"
-_PUNCTUATED_WITHIN = re.compile(WITHIN_SHAPE)
+WITHIN_SHAPE = f"(^|[^0-9])[0-9]{{3}}{_GAP}[0-9]{{2}}{_GAP}[0-9]{{4}}($|[^0-9])"
+_WHOLE, _PUNCTUATED_WITHIN = re.compile(SSN_SHAPE), re.compile(WITHIN_SHAPE)
+_WITHIN = re.compile(f"(?<![0-9]){_DIGITS}(?![0-9])")
 _HEADER = re.compile(
     r"ssn|social ?sec|soc ?sec|\bss ?(no|num|number|#)|^(social|ss|i?tin|tax ?id)$"
 )
@@ -32,7 +36,7 @@ def shown_id(identifier: str, *, declared: bool | None = False) -> str:
     if not is_ssn(identifier, declared=declared):
         return identifier
     within = _WITHIN.search(identifier)
-    digits = re.sub("[^0-9]", "", within[0] if within else identifier)
+    digits = re.sub("[^0-9]", "", within[0] if within else identifier.removesuffix(".0"))
     return "***-**-" + (digits[-4:] if len(digits) > 4 else "****")
 
 

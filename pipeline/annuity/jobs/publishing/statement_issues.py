@@ -45,10 +45,16 @@ FIGURES_DIGEST = _digest(
 _INPUTS_DIGEST = _digest(
     "balance", "greatest(67, age_last_birthday(birth_date, period_end))", *_SHOWN_FROM_CENSUS
 )
-# A header said so once, in any period. Later files need not say it again.
+# A header said so once, in any period. Later files need not say it again. And where most of a
+# plan's identifiers have nine digits, a shorter one is taken to have lost its leading zeros.
 DECLARED_SSNS = """(
     SELECT plan_id, participant_id, true AS id_is_ssn FROM participants WHERE id_is_ssn
     UNION SELECT plan_id, participant_id, true FROM replaced_participants WHERE id_is_ssn
+    UNION SELECT plan_id, participant_id, true FROM participants
+    WHERE regexp_full_match(participant_id, '[1-9][0-9]{6,7}([.]0)?') AND plan_id IN (
+        SELECT plan_id FROM participants GROUP BY ALL
+        HAVING 2 * count_if(regexp_full_match(participant_id, '[0-9]{9}([.]0)?')) >= count(*)
+    )
 )"""
 # Beside DECLARED_SSNS. It is `common.ssn.is_ssn`.
 IS_SSN = f"""coalesce(id_is_ssn OR regexp_full_match(trim(participant_id), '{SSN_SHAPE}')
@@ -56,7 +62,7 @@ IS_SSN = f"""coalesce(id_is_ssn OR regexp_full_match(trim(participant_id), '{SSN
 _MASKED = f"""if({IS_SSN},
     '***-**-' || if(length(digits) BETWEEN 5 AND 9, right(digits, 4), '****'),
     participant_id) AS participant_id"""
-_DIGITS = "LATERAL (SELECT regexp_replace(participant_id, '[^0-9]', '', 'g') AS digits)"
+_DIGITS = "LATERAL (SELECT regexp_replace(participant_id, '[.]0$|[^0-9]', '', 'g') AS digits)"
 
 _STALE = f"""
 WITH latest AS (

@@ -29,7 +29,7 @@ _EARLIER = ("plan_id", "participant_id", "file", "first_page", "problem", "perio
 _EARLIER_SCHEMA = pa.schema(dict.fromkeys((*_EARLIER, "basis", "figures_digest"), pa.string()))
 _FINDINGS = pa.schema(
     dict.fromkeys(("plan_id", "participant_id", "problem"), pa.string())
-    | dict.fromkeys(("holds", "misfit"), pa.bool_())
+    | dict.fromkeys(("holds", "misfit", "is_unsent"), pa.bool_())
 )
 _NO_ADDRESS = "Due paper, but has no whole mailing address."
 
@@ -88,7 +88,10 @@ class Roster:
         return int(row["n"])
 
     def check_mailing(self, *, issue: bool) -> None:
-        """Name each language and address that cannot be used, and hold those people."""
+        """Name each language and address that cannot be used, and hold those people.
+
+        Someone due paper with no address gets a statement, but it cannot be recorded as sent.
+        """
         window, tally = mailing.Window(self._snapshot.settings.font_folder), Counter[str]()
 
         def finding(row: dict[str, Any], misfit: str) -> dict[str, Any] | None:
@@ -99,15 +102,16 @@ class Roster:
             elif misfit and is_paper:
                 problem = f"The address is too long for the window. Shorten {misfit}."
             elif misfit:
-                return row | {"holds": False, "misfit": True}
+                return row | {"holds": False, "misfit": True, "is_unsent": False}
             elif is_paper and not mailing.address_lines(row):
-                problem, holds = _NO_ADDRESS, issue and row["asks_paper"]
+                problem, holds = _NO_ADDRESS + " Not issued." * issue, False
             else:
                 return None
             tally["held" if holds else "unaddressed"] += 1
             if holds and tally["held"] <= MOST_NAMED:
                 warn(f"No statement for {who(row)}. {problem}")
-            return row | {"problem": problem, "holds": holds, "misfit": bool(misfit)}
+            found = {"problem": problem, "holds": holds, "misfit": bool(misfit)}
+            return row | found | {"is_unsent": issue and not holds}
 
         def findings() -> Iterator[list[Any]]:
             for batch in self.batches(self.sql("to_check")):
@@ -120,6 +124,8 @@ class Roster:
             warn(
                 f"Due paper, with no whole mailing address: {tally['unaddressed']:,}. Their "
                 "statements are made, and the index lists them."
+                + " Each is a file of its own, and not issued: load an address, and run this again."
+                * issue
             )
         if unclear := self.count("status = 'due' AND has_odd_delivery"):
             warn(f"The delivery of {unclear:,} is neither paper nor electronic, so they get paper.")
@@ -141,6 +147,8 @@ class Roster:
         deleted = layout.delete_drafts(self._rows(self.sql("to_clear")))
         for row in self._rows(self.sql("print_files_to_clear")):
             deleted += layout.delete(set(layout.print_files_of(row["plan_id"])) - set(row["sound"]))
+        if layout.per_plan:
+            deleted += layout.delete_drafts(self._rows(self.sql("once_unsent")))
         # Release 0.1.0 named their files by the number itself.
         unmasked = self._rows("FROM people WHERE is_ssn AND status = 'due'")
         deleted += layout.delete_drafts(unmasked, only_unmasked=True)
@@ -153,6 +161,11 @@ class Roster:
             self._catalog.register("given", reader)
             self._catalog.execute("CREATE TEMP TABLE outcomes AS FROM given")
             self._catalog.unregister("given")
+
+    def count_sent(self) -> int:
+        """How many of this run's statements can be recorded as issued."""
+        made = "SELECT (plan_id, participant_id) FROM outcomes WHERE file IS NOT NULL"
+        return self.count(f"NOT is_unsent AND (plan_id, participant_id) IN ({made})")
 
     def records(self, today: date) -> Iterator[pa.Table]:
         """Rows for `issued_statements`."""

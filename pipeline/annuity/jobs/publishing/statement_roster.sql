@@ -29,7 +29,7 @@ sent AS (
     SELECT plan_id, participant_id, list(file) AS issued_files, arg_max({{
         'version': version, 'day': issued_on, 'corrects': corrects, 'basis': basis,
         'digest': figures_digest, 'folder': folder, 'file': file, 'page': first_page,
-        'sha256': sha256, 'period_start': period_start
+        'sha256': coalesce(sha256_after_erasure, sha256), 'period_start': period_start
     }}, version) AS issue
     FROM issued_statements WHERE period_end = {period_end} GROUP BY ALL
 ),
@@ -50,7 +50,7 @@ placed AS (
         SELECT plan_id, participant_id, any_value(basis) AS earlier_basis FROM earlier GROUP BY ALL
     ) USING (plan_id, participant_id)
 )
-SELECT * EXCLUDE (reason), reason AS problem, false AS misfit,
+SELECT * EXCLUDE (reason), reason AS problem, false AS misfit, false AS is_unsent,
     CASE WHEN NOT is_sound THEN standing WHEN issue.digest = figures_digest THEN 'issued'
         WHEN is_chosen THEN 'due' ELSE 'not_made' END AS status
 FROM placed LEFT JOIN (
@@ -74,7 +74,8 @@ WHERE status = 'due' AND (
 
 -- name: apply_findings
 UPDATE people SET status = if(holds, 'held', status), problem = findings.problem,
-    misfit = findings.misfit, asks_paper = asks_paper OR findings.problem IS NOT NULL
+    misfit = findings.misfit, is_unsent = findings.is_unsent,
+    asks_paper = asks_paper OR findings.problem IS NOT NULL
 FROM findings
 WHERE people.plan_id = findings.plan_id AND people.participant_id = findings.participant_id
 
@@ -84,6 +85,12 @@ SELECT plan_id, participant_id, is_ssn, version, issued_files,
     if(status = 'issued', version, 1) AS first_version
 FROM people
 WHERE status NOT IN ('due', 'not_made') AND plan_id IS NOT NULL AND participant_id IS NOT NULL
+
+-- name: once_unsent
+-- They had a file of their own for want of an address, and now go into the print file.
+SELECT plan_id, participant_id, is_ssn, version, issued_files FROM people
+SEMI JOIN (FROM earlier WHERE suffix(problem, 'Not issued.')) USING (plan_id, participant_id)
+WHERE status = 'due' AND NOT is_unsent
 
 -- name: print_files_to_clear
 -- Each plan with someone who is to be sent nothing, and the print files known to hold no such person.
@@ -108,7 +115,7 @@ SELECT * EXCLUDE (mortality_table, mortality_status, load_id, run_id, product_ve
 FROM (
     SELECT plan_id, participant_id, name, language, is_ssn, asks_paper, misfit, version,
         issue.day AS corrects, plan_has_twin, participant_has_twin
-    FROM people WHERE status = 'due'
+    FROM people WHERE status = 'due' AND is_unsent = {is_unsent}
 )
 JOIN (
     SELECT * EXCLUDE (name) FROM illustrations WHERE period_end = {period_end} AND run_id = {run}
@@ -126,7 +133,7 @@ SELECT {period_end} AS period_end, {period_start} AS period_start, plan_id, part
     single_life_monthly, joint_survivor_monthly, figures_digest, run_id, file, first_page,
     outcomes.synthetic
 FROM outcomes JOIN people USING (plan_id, participant_id)
-WHERE file IS NOT NULL ORDER BY plan_id, participant_id
+WHERE file IS NOT NULL AND NOT is_unsent ORDER BY plan_id, participant_id
 
 -- name: entries
 WITH joined AS (
@@ -135,7 +142,7 @@ WITH joined AS (
             AS is_carried,
         people.status = 'issued' AS was_issued,
         outcomes.file IS NOT NULL OR is_carried OR was_issued AS has_file,
-        outcomes.file IS NOT NULL AND {issued_on} IS NOT NULL AS is_issued_now
+        outcomes.file IS NOT NULL AND {issued_on} IS NOT NULL AND NOT is_unsent AS is_issued_now
     FROM people
     LEFT JOIN outcomes USING (plan_id, participant_id)
     LEFT JOIN (SELECT DISTINCT ON (plan_id, participant_id) * FROM earlier) AS earlier
@@ -177,4 +184,4 @@ SELECT count(DISTINCT file) AS n FROM (
     UNION ALL SELECT plan_id, file FROM earlier
         SEMI JOIN (FROM people WHERE status = 'not_made') USING (plan_id, participant_id)
 )
-WHERE plan_id IN (SELECT plan_id FROM outcomes) AND contains(file, '/') AND suffix(file, {suffix})
+WHERE coalesce(plan_id = {plan}, true) AND contains(file, '/') AND suffix(file, {suffix})

@@ -119,10 +119,10 @@ class StatementRows:
                 raise changed_meanwhile()
             yield snapshot
 
-    def due(self, roster: Roster) -> Iterator[Row]:
-        """The row of each person who is due a statement, plan by plan."""
+    def due(self, roster: Roster, *, is_unsent: bool = False) -> Iterator[Row]:
+        """The row of each person who is due a statement, plan by plan, or of those apart."""
         runs = {name: literal(run_id) for name, run_id in self._runs.items()}
-        for batch in roster.batches(roster.sql("due", **runs)):
+        for batch in roster.batches(roster.sql("due", is_unsent=str(is_unsent), **runs)):
             yield from self._rows(pa.table(batch))
 
 

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -153,6 +154,10 @@ def _print(
     due, outcomes = roster.count("status = 'due'"), layout.scratch / "outcomes.parquet"
     write_files = write_print_files if layout.per_plan else write_separate_files
     done = write_files(layout.pieces(rows.due(roster)), layout.folder, scheduler)
+    if roster.count("is_unsent"):
+        # An issued print file holds only what was sent.
+        apart = replace(layout, per_plan=False).pieces(rows.due(roster, is_unsent=True))
+        done = chain(done, write_separate_files(apart, layout.folder, scheduler))
     tally = write_outcomes(done, outcomes, due)
     if tally.total() != due:
         raise changed_meanwhile()
@@ -169,7 +174,7 @@ def _print(
         failed=tally["failed"],
         held=roster.count("in_plan AND status IN ('held', 'rejected')"),
         incomplete=roster.count("in_plan AND cause = 'lacking_terms'"),
-        issued=(due - tally["failed"]) * issue,
+        issued=roster.count_sent() * issue,
         index=write_index(roster.entries(today if issue else None), layout),
     )
     if not layout.per_plan:

@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from collections.abc import Collection
 from pathlib import Path
 
 from annuity.common.files import replacing
@@ -11,12 +12,18 @@ from annuity.warehouse.folder import keep_private
 
 
 def erase_statements(
-    folder: Path, plan_id: str, participant_id: str, *, secret: bytes | None = None
+    folder: Path,
+    plan_id: str,
+    participant_id: str,
+    *,
+    secret: bytes | None = None,
+    spare: Collection[str] = (),
 ) -> int:
     """Delete their files, their index row and their plan's print files, and count all these.
 
     Issued and corrected statements go too. Files named for a Social Security number are found
     through the index, and in any period with `secret`, the warehouse's key "statements".
+    The print files named in `spare` stay.
     """
     people = names.every_name(participant_id)
     if secret:
@@ -33,6 +40,7 @@ def erase_statements(
         for file in folder.glob(f"{stem}_????-??-??*")
         # Only the index can show that a print file does not hold them.
         if names.stem_of(file.relative_to(folder).as_posix()) == stem
+        and file.name not in spare
         and (rows or file.name not in others)
     ]
     for file in files:

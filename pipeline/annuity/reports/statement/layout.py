@@ -44,7 +44,6 @@ class Layout:
         self.scratch = self.folder / names.UNFINISHED
         self.place = self.url or str(self.folder.resolve())
         self._font_folder = settings().font_folder
-        self._plan_folders: set[str] = set()
 
     def check(self, sample: Callable[[str], Row]) -> None:
         """Refuse a wording or logo that would spoil a plan's statements, before any is made."""
@@ -76,7 +75,6 @@ class Layout:
                     for row in some
                 ]
                 plan = names.safe_name(plan_id, has_twin=some[0]["plan_has_twin"])
-                self._plan_folders.add(plan)
                 yield Piece(printer, some, contents, [self._file(plan, row) for row in some])
 
     def _file(self, plan: str, row: Row) -> str:
@@ -134,7 +132,8 @@ class Layout:
         """Say so if the plans' folders hold statements that are neither listed nor issued."""
         present = 0
         ours = re.compile(rf"_{self.period_end}(_corrected-\d+)?\{self.suffix}$")
-        for folder in filter(Path.is_dir, map(self.folder.joinpath, self._plan_folders)):
+        plans = {name for plan_id in self.wordings for name in names.every_name(plan_id)}
+        for folder in filter(Path.is_dir, map(self.folder.joinpath, plans)):
             with os.scandir(folder) as entries:
                 present += sum(bool(ours.search(entry.name)) for entry in entries)
         if present > accounted_for:

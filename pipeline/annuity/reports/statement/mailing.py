@@ -25,6 +25,11 @@ _SPELLINGS = {
     "portal digital",
 }
 _AT_HOME = ("", "us", "usa", "840", "unitedstates", "unitedstatesofamerica")
+# What systems put where they have no address.
+_STAND_IN = re.compile(
+    r"(address)?(na|none|null|unk|unknown|tbd|missing|notonfile|undeliverable)(address)?"
+    r"|(no|bad|invalid|lost)address(onfile)?|returned(mail)?|donotmail|x*|99999(9999)?"
+)
 _ENDS_WITH_ZIP = re.compile(r"\b[A-Za-z.]{2,},? +\d{5}(-?\d{4})?$")
 
 
@@ -44,8 +49,13 @@ def address_lines(row: Mapping[str, Any]) -> list[str]:
     if not (row["address_1"] or row["address_2"]):
         return []
     first, second, city, state, code, country = (_tidy(row[name]) for name in ADDRESS_FIELDS)
-    if squash(country) in _AT_HOME:
-        country, code = "", _zip_code(code, state)
+    first, second, city, code = (
+        "" if text.isascii() and _STAND_IN.fullmatch(squash(text)) else text
+        for text in (first, second, city, code)
+    )
+    if country.isascii() and squash(country) in _AT_HOME:
+        is_american = bool(squash(country)) or squash(state) in codes("state").spellings
+        country, code = "", _zip_code(code, is_american)
     town = " ".join(filter(None, [f"{city}," if city and state else city, state, code]))
     if (first or second) and (
         (city and (code or country)) or _ENDS_WITH_ZIP.search(f"{first} {second} {town}".strip())
@@ -58,10 +68,10 @@ def _tidy(text: str | None) -> str:
     return " ".join(one_line(text).split()) if text else ""
 
 
-def _zip_code(code: str, state: str) -> str:
+def _zip_code(code: str, is_american: bool) -> str:
     """With the leading zeros that a spreadsheet drops. Four digits are whole in other countries."""
     found = re.fullmatch(r"([0-9]{3,5})(?:[- ]?([0-9]{4}))?(?:\.0)?", code)
-    if not found or (len(found[1]) < 5 and squash(state) not in codes("state").spellings):
+    if not found or (len(found[1]) < 5 and not is_american):
         return code
     return found[1].zfill(5) + (f"-{found[2]}" if found[2] else "")
 

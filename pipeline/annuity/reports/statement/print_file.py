@@ -7,7 +7,7 @@ numbers, and hangs all the pages and tags under one root.
 
 import re
 from array import array
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from io import BytesIO
 from itertools import pairwise
 from typing import Any, BinaryIO
@@ -19,6 +19,9 @@ _ABOUT_ONE_PART = re.compile(rb"<(xmpTPg:NPages|xmpMM:\w+ID)>[^<]*</\1>")
 _TO_RENUMBER = re.compile(rb"\((?:\\.|[^\\()])*\)|(\d+) 0 R\b|/StructParents (\d+)", re.DOTALL)
 _PAGE_OF_TITLE = re.compile(rb"/S\s*/H1\b.*/Pg (\d+) 0 R", re.DOTALL)
 _STREAM = b">>\nstream\n"
+_HEADER, _OBJECT = b"%PDF-1.7\n%\x80\x80\x80\x80\n", b"%d 0 obj\n%s\nendobj\n"
+_DOCUMENT_TAG = b"<</Type/StructElem/S/Document/P %d 0 R/K[%%s]>>" % _TAG_ROOT
+_BLANK_PAGE = b"<</Type/Page/Parent %d 0 R/MediaBox[0 0 612 792]/Resources<<>>>>" % _PAGES
 
 
 class PrintFile:
@@ -30,7 +33,7 @@ class PrintFile:
         self._pages, self._tags, self._tags_by_page = array("Q"), array("Q"), array("Q")
         self._renumbered: dict[int, int] = {}
         self._waiting: list[int] = []
-        file.write(b"%PDF-1.7\n%\x80\x80\x80\x80\n")
+        file.write(_HEADER)
 
     def add(self, part: bytes) -> list[int]:
         """Append a part. Returns the pages of the whole on which its statements begin."""
@@ -87,7 +90,7 @@ class PrintFile:
 
     def _write(self, number: int, content: bytes) -> None:
         self._offsets[number] = self._file.tell()
-        self._file.write(b"%d 0 obj\n%s\nendobj\n" % (number, content))
+        self._file.write(_OBJECT % (number, content))
 
     def finish(self) -> None:
         """Write the roots of the pages and the tags, and the table of objects."""
@@ -96,11 +99,7 @@ class PrintFile:
             _PAGES,
             b"<</Type/Pages/Count %d/Kids[%s]>>" % (len(self._pages), _references(self._pages)),
         )
-        self._write(
-            _DOCUMENT,
-            b"<</Type/StructElem/S/Document/P %d 0 R/K[%s]>>"
-            % (_TAG_ROOT, _references(self._tags)),
-        )
+        self._write(_DOCUMENT, _DOCUMENT_TAG % _references(self._tags))
         self._write(
             _TAG_ROOT,
             b"<</Type/StructTreeRoot/RoleMap<<%s>>/K[%d 0 R]/ParentTree<</Nums[%s]>>"
@@ -113,11 +112,66 @@ class PrintFile:
             b"/MarkInfo<</Marked true>>/ViewerPreferences<</DisplayDocTitle true/Duplex/%s>>>>"
             % (_PAGES, _TAG_ROOT, _METADATA, self._language, self._sides),
         )
-        table_offset, size = self._file.tell(), len(self._offsets)
-        self._file.write(b"xref\n0 %d\n0000000000 65535 f \n" % size)
-        self._file.writelines(b"%010d 00000 n \n" % offset for offset in self._offsets[1:])
-        trailer = b"trailer\n<</Size %d/Root %d 0 R>>\nstartxref\n%d\n%%%%EOF\n"
-        self._file.write(trailer % (size, _CATALOG, table_offset))
+        _write_table(self._file, self._offsets[1:])
+
+
+def blank_all_but(first_pages: Collection[int], pdf: bytes, file: BinaryIO) -> int:
+    """Copy a print file, leaving only the statements that begin on these pages.
+
+    The other pages become blank, so none moves, and their text and tags are not copied. Returns
+    how many statements went; if none did, nothing is written.
+    """
+    from pypdf import PdfReader
+
+    objects = objects_of(pdf, PdfReader(BytesIO(pdf)).xref[0])
+    pages = _referred_to(objects[_PAGES])
+    titles = (_PAGE_OF_TITLE.search(each.partition(_STREAM)[0]) for each in objects.values())
+    titled = {int(title[1]) for title in titles if title}
+    starts = {position for position, page in enumerate(pages, 1) if page in titled}
+    if not (going := starts.difference(first_pages)):
+        return 0
+    tags_by_page, is_going, gone = _referred_to(objects[_TAG_ROOT])[1:], False, set()
+    for position, page in enumerate(pages, 1):
+        if not (is_going := position in going or (is_going and position not in starts)):
+            continue
+        if key := re.search(rb"/StructParents (\d+)", objects[page]):
+            tags = tags_by_page[int(key[1])]
+            gone |= {_topmost(tag, objects) for tag in _referred_to(objects[tags])}
+            objects[tags] = b"[]"
+        objects[page] = _BLANK_PAGE
+    staying = [tag for tag in _referred_to(objects[_DOCUMENT])[1:] if tag not in gone]
+    objects[_DOCUMENT] = _DOCUMENT_TAG % _references(staying)
+
+    needed, waiting = {_CATALOG}, [_CATALOG]
+    while waiting:
+        new = set(_referred_to(objects[waiting.pop()])) - needed
+        needed |= new
+        waiting += new
+    file.write(_HEADER)
+    offsets = []
+    for number in range(1, len(objects) + 1):
+        offsets.append(file.tell())
+        file.write(_OBJECT % (number, objects[number] if number in needed else b"null"))
+    _write_table(file, offsets)
+    return len(going)
+
+
+def _referred_to(content: bytes) -> list[int]:
+    found = _TO_RENUMBER.findall(content.partition(_STREAM)[0])
+    return [int(number) for number, _ in found if number]
+
+
+def _topmost(tag: int, objects: dict[int, bytes]) -> int:
+    parent = int(re.findall(rb"/P (\d+) 0 R", objects[tag])[0])
+    return tag if parent == _DOCUMENT else _topmost(parent, objects)
+
+
+def _write_table(file: BinaryIO, offsets: Collection[int]) -> None:
+    table_offset, size = file.tell(), len(offsets) + 1
+    file.write(b"xref\n0 %d\n0000000000 65535 f \n" % size)
+    file.writelines(b"%010d 00000 n \n" % offset for offset in offsets)
+    trailer = b"trailer\n<</Size %d/Root %d 0 R>>\nstartxref\n%d\n%%%%EOF\n"
+    file.write(trailer % (size, _CATALOG, table_offset))
 
 
 def objects_of(pdf: bytes, offsets: dict[int, int]) -> dict[int, bytes]:

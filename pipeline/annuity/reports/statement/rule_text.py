@@ -1,11 +1,13 @@
 """Makes a wording file from the model language in a user's own copy of 29 CFR 2520.105-3."""
 
+import hashlib
 import html
 import re
 import textwrap
 from pathlib import Path
 
 from annuity.common.errors import AnnuityError
+from annuity.common.messages import warn
 from annuity.common.transfers import read_bytes
 from annuity.reports.statement.wording import EXPLANATIONS, paragraph_of
 
@@ -38,6 +40,11 @@ _BLANKS = {
     ("contract", "mortality"): ("insurer",),
     ("contract", "increases"): ("increase",),
 }
+# Digests of the passages' letters and digits, which show whether a copy was altered.
+_KNOWN = (
+    "11ac9a69 1a3e7df1 20477733 30540815 31131f8e 32300809 3642ccc5 3d813204 5d38d0e6 6d239603 "
+    "6ff19093 a6834ed1 b91ff189 c8343a93 cd6bfc2b d02399b7 d08d31fa e2073039 f29464f2 f75413fc "
+)
 _HEAD = """\
 # The model language of 29 CFR 2520.105-3, from your own copy. Pass this file with --wording.
 # A name in braces stands for one of the rule's blanks, and is filled in for each participant.
@@ -69,6 +76,13 @@ def rule_wording(path: Path) -> str:
             between, blanks = _BLANK.split(words), _BLANKS.get((section, entry), ())
             if _TOPICS[entry] not in words.lower() or len(between) != len(blanks) + 1:
                 raise _refusal(path, f"its {paragraph} is not the model language expected there")
+            letters = re.sub("[^a-z0-9]", "", "".join(between).lower())
+            if hashlib.sha256(letters.encode()).hexdigest()[:8] not in _KNOWN:
+                warn(
+                    f"In {path}, the words of {paragraph} differ from the rule that this release "
+                    "knows. Unless the rule was amended, the copy is damaged: compare it with "
+                    "ecfr.gov before you use this wording."
+                )
             lines += [f"# {paragraph}", _entry(entry, between, blanks)]
     return "\n".join(lines) + "\n"
 
