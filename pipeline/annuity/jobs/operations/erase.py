@@ -14,7 +14,6 @@ from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.common.messages import notice
 from annuity.common.objects import is_url
 from annuity.common.ssn import mask_ssns, shown_id
-from annuity.common.transfers import mirrored
 from annuity.intake.erasure.people import People, Person, exact
 from annuity.intake.erasure.rows import Search
 from annuity.intake.options import ReadOptions
@@ -153,19 +152,17 @@ def _clear_warehouse(store: Warehouse, removed: Removed) -> Iterator[Cleared]:
         table, _, by_name = name.partition(",")
         if rows:
             yield Cleared(table, rows, "their name blanked" if by_name else "deleted")
-    own = {str(folder) for folder in store.root.glob("statements/*/")}
-    for folder in sorted(own | removed.statement_folders):
-        from annuity.reports.statement.erasure import erase_statements
+    from annuity.jobs.publishing.statement_erasure import erase_from_folder, folders_of_plans
 
+    own = {str(folder) for folder in store.root.glob("statements/*/")}
+    for folder in sorted(own | removed.statement_folders | folders_of_plans(store, removed.keys)):
         if not (is_url(folder) or Path(folder).is_dir()):
             left = f"Their statement was issued to {folder}, which has gone. Clear any copy."
             yield Cleared(folder, left=left)
             continue
-        secret = store.secret("statements")
         count = 0
         try:
-            with mirrored(folder) as copy:
-                count = sum(erase_statements(copy, *key, secret=secret) for key in removed.keys)
+            count = erase_from_folder(store, folder, removed.keys)
         except (SetupError, PassingError, OSError) as fault:
             yield Cleared(folder, left=f"Clear their statements from {folder} by hand. {fault}")
         if count:
