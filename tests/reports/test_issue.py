@@ -116,6 +116,14 @@ def test_drafts_of_people_issued_from_another_folder_are_warned_of(three, cli):
     assert "also holds 3 statements" in cli(*COMMAND).err
 
 
+def test_a_plan_whose_streets_were_not_read_is_not_recorded_as_sent(three):
+    copy_of(three)
+    correct(person("3", plan_id="B", city="Exampleton", postal_code="02134"))
+    run = write_statements(**ASKED, issue=True)
+    assert (run.made, run.issued) == (3, 2)
+    assert "no whole mailing address" in index_of("out")["B", "3"]["problem"]
+
+
 def test_a_new_rate_makes_every_issued_statement_stale(three):
     copy_of(three)
     write_statements(**ASKED, issue=True)

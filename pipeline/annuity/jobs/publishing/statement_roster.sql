@@ -69,7 +69,10 @@ SELECT plan_id, participant_id, people.name, is_ssn, people.language, people.del
 FROM people JOIN census USING (plan_id, participant_id)
 WHERE status = 'due' AND (
     people.language IS NULL OR asks_paper
-    OR plan_id IN (SELECT plan_id FROM census WHERE coalesce(address_1, address_2) IS NOT NULL)
+    OR plan_id IN (
+        SELECT plan_id FROM census
+        WHERE coalesce(address_1, address_2, city || postal_code) IS NOT NULL
+    )
 )
 
 -- name: apply_findings
