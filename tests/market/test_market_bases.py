@@ -25,6 +25,7 @@ from tests.market.helpers import (
     SPREADS,
     TREASURY,
     column,
+    load_treasury,
     quote,
     slow_market_value,
 )
@@ -211,6 +212,14 @@ def test_the_exhibit_leads_with_the_quotes_the_fit_and_the_matching_spread(wareh
     assert by_formula == pytest.approx(
         incomes(rates_of(warehouse, BASES[0], REAL)[67])[0], rel=5e-4
     )
+
+
+def test_the_exhibit_shows_the_quotes_when_none_is_life_only(tmp_path):
+    load_treasury(REAL, REAL_YIELDS)
+    load("carrier-quotes", pa.Table.from_pylist(real_grid(REAL, (65, 70), **CERTAIN)))
+    text = write_comment(output=tmp_path / "exhibit.md").read_text().replace("\\", "")
+    assert "(lines), from $100,000: 10 years certain" in text
+    assert "| Quoted |" not in text
 
 
 def test_the_held_out_error_is_that_of_a_fit_without_the_age(warehouse):

@@ -1,6 +1,7 @@
 """How well the market model prices one day's quotes, for the dashboard and the exhibit alike."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -57,25 +58,64 @@ def fit_sentences(evidence: MarketEvidence) -> str:
     )
 
 
+def _lives(cell: dict[str, Any]) -> str:
+    return "Joint" if cell["joint_sex"] else _LIVES[cell["primary_sex"]]
+
+
+def _labels(rows: Sequence[dict[str, Any]]) -> list[str]:
+    return [name for name in (*_LIVES.values(), "Joint") if any(r["lives"] == name for r in rows)]
+
+
+def commonest_form_figure(evidence: MarketEvidence) -> Figure:
+    """The quotes of the day's commonest guarantee and deferral, beside the model's prices."""
+
+    def terms(cell: dict[str, Any]) -> tuple[str, float, float]:
+        return cell["guarantee_type"], cell["guarantee_years"], cell["deferral_months"]
+
+    cells = [cell for cell in evidence.fitted if cell["annuity_type"] != "certain_only"]
+    [(form, _)] = Counter(map(terms, cells or evidence.fitted)).most_common(1)
+    rows = [
+        {"age": cell["primary_age"], "lives": _lives(cell)}
+        | {name: float(cell[f"{name}_income"]) for name in ("market", "model")}
+        for cell in cells or evidence.fitted
+        if terms(cell) == form
+    ]
+    base = chart(rows).encode(
+        x=alt.X("age:Q", title="Age at purchase").scale(zero=False, nice=False, padding=15)
+    )
+    quoted, model = (
+        alt.Y(f"{name}:Q", title="Dollars a month").scale(zero=False, nice=False, padding=10)
+        for name in ("market", "model")
+    )
+    lives = series("lives", _labels(rows))
+    drawing = base.mark_line().encode(y=model, color=lives["color"]) + base.mark_point(
+        size=45
+    ).encode(y=quoted, **lives)
+    guarantee, years, months = form
+    name = f"{years:g} years certain" if years else guarantee.replace("_", " ")
+    name += f", deferred {months:g} months" * (months > 1)
+    caption = f"As quoted (points) and on the market model (lines), from $100,000: {name}"
+    return Figure(drawing.properties(height=150), caption)
+
+
 def fit_blocks(evidence: MarketEvidence) -> list[Block]:
     rows = [
         {
             "age": cell["primary_age"],
-            "lives": "Joint" if cell["joint_sex"] else _LIVES[cell["primary_sex"]],
+            "lives": _lives(cell),
             "quoted": cell["market_income"],
             "model": cell["model_income"],
             "error": round(cell["error_pct"], 2),
         }
         for cell in evidence.fitted
     ]
-    labels = [name for name in (*_LIVES.values(), "Joint") if any(r["lives"] == name for r in rows)]
     points = (
         chart(rows)
         .mark_point(size=50)
         .encode(
             x=alt.X("age:Q", title="Age at purchase").scale(zero=False, nice=False, padding=15),
             y=alt.Y("error:Q", title="Model over quote, percent").scale(padding=10),
-            **series("lives", labels),
+            **series("lives", _labels(rows)),
             tooltip=["lives:N", "age:Q", "quoted:Q", "model:Q", "error:Q"],
         )
     )

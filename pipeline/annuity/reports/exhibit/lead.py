@@ -13,7 +13,12 @@ from annuity.reports.charts import INK, PALETTE, chart
 from annuity.reports.exhibit.prices import basis_finding
 from annuity.reports.formats import dollars, exact_percent, long_date, number
 from annuity.reports.incomes import FORMS, per_1000
-from annuity.reports.market_fit import MarketEvidence, fit_sentences, origin_sentence
+from annuity.reports.market_fit import (
+    MarketEvidence,
+    commonest_form_figure,
+    fit_sentences,
+    origin_sentence,
+)
 
 _QUOTED = "Quoted"
 _YOUNGEST, _OLDEST = 60, 85
@@ -36,11 +41,19 @@ def real_prices(evidence: MarketEvidence, among_synthetic: bool) -> Iterator[Blo
         yield _figure(bases, quoted)
     if bases[1:]:
         yield _table(bases, quoted)
+    if not quoted:
+        yield Paragraph(
+            "The contracts that the rule illustrates are not quoted, so their prices are worked "
+            "out from those that are."
+        )
+        yield commonest_form_figure(evidence)
     yield Paragraph(fit_sentences(evidence))
     notes = [
         "Quoted single-life incomes are life only: unisex, or the mean of a man's and a woman's. "
-        "Joint ones are for two lives of one age. Most quotes pay first after a month, and an "
-        "illustration pays at once, which buys up to 1% less."
+        "Joint ones are for two lives of one age. "
+        * bool(quoted)
+        + "Most quotes pay first after a month, and an illustration pays at once, which buys up "
+        "to 1% less."
     ]
     if statutory and statutory.rate_pct is not None and statutory.rate_date:
         notes.append(
@@ -99,15 +112,17 @@ def _figure(bases: list[Basis], quoted: dict[tuple[str, float], float]) -> Figur
         for (form, age), income in quoted.items()
         if _YOUNGEST <= age <= _OLDEST
     ]
-    colours = alt.Scale(domain=[_QUOTED, *labels], range=[INK, *PALETTE[: len(labels)]])
+    inks = ({_QUOTED: INK} if quoted else {}) | dict(zip(labels, PALETTE, strict=False))
+    colours = alt.Scale(domain=list(inks), range=list(inks.values()))
     base = alt.Chart().encode(
         x=alt.X("age:Q", title="Age").scale(nice=False, padding=8).axis(tickCount=5),
         y=alt.Y("income:Q", title="Dollars a month").scale(zero=False, nice=False, padding=10),
         color=alt.Color("series:N", scale=colours),
     )
-    dashes = alt.Scale(domain=labels, range=[[1, 0], [1, 0], [5, 4]][: len(labels)])
+    # The two market bases nearly coincide, so the second is dashed.
+    is_dashed = alt.datum.series == "".join(labels[2:])
     lines = base.mark_line().encode(
-        strokeDash=alt.StrokeDash("series:N", scale=dashes, legend=None)
+        strokeDash=alt.when(is_dashed).then(alt.value([5, 4])).otherwise(alt.value([1, 0]))
     )
     layers = alt.layer(
         lines.transform_filter(alt.datum.series != _QUOTED),
@@ -137,4 +152,6 @@ def _table(bases: list[Basis], quoted: dict[tuple[str, float], float]) -> Table:
                 ]
             )
     columns = ["Lives, age", _QUOTED, *(BASIS_LABELS[b.name] for b in bases), "Spread to match, bp"]
+    if not quoted:
+        columns, *rows = ([row[0], *row[2:]] for row in (columns, *rows))
     return Table(columns, rows, "The same incomes, and the spread at which the rule would match")
