@@ -114,6 +114,50 @@ def test_one_row_may_depart_from_its_file_and_keeps_the_files_convention(reconci
     assert {verdict for verdict, _ in judged} == {"convention"}
 
 
+@pytest.mark.parametrize("year", [2025, 2027])
+@pytest.mark.parametrize("every", [2, 3])
+@pytest.mark.parametrize(
+    "more", [{"eleven_24ths"}, {"semiannual_rate", "age_nearest", "loan_left_out"}], ids=len
+)
+def test_a_whole_dollar_file_may_mix_two_tables(reconciled, more, every, year):
+    everyone, usual = crowd(120), System({"whole_dollars", *more}, year=year)
+    stale = usual.but(more=["other_table_year"])
+    systems = [usual if n % every else stale for n in range(120)]
+    found = reconciled(records(everyone, usual, dict(enumerate(map(figures, everyone, systems)))))
+    for person, system, (verdict, named) in zip(everyone, systems, verdicts(found), strict=True):
+        assert verdict != "unexplained"
+        assert named <= stale.causes
+        assert figures(person, System(named, year=year)) == figures(person, system)
+    assert set(found.accounts["table_year"].to_pylist()) == {None, year}
+
+
+@pytest.mark.parametrize("rows", [1, 8])
+def test_some_rows_may_be_in_whole_dollars(reconciled, rows):
+    everyone, whole = crowd(30), System({"whole_dollars"})
+    printed = {n: figures(everyone[n], whole) for n in range(rows)}
+    judged = verdicts(reconciled(records(everyone, System(), printed)))
+    assert judged == [("convention", whole.causes)] * rows + [("match", set())] * (30 - rows)
+
+
+def test_a_chance_cent_among_unexplained_rows_is_no_match(reconciled):
+    everyone = crowd()
+    printed = {n: scaled(person, System(), "1.2") for n, person in enumerate(everyone)}
+    cut = System(factor_decimals=3)
+    at = next(
+        n
+        for n, person in enumerate(everyone)
+        if not set(figures(person, cut)) & set(figures(person, System()))
+    )
+    found = reconciled(records(everyone, System(), printed | {at: figures(everyone[at], cut)}))
+    assert verdicts(found)[at] == ("unexplained", set())
+
+
+def test_dollars_that_are_cut_off_are_not_put_down_to_a_rounded_factor(reconciled):
+    everyone = crowd(400)
+    printed = {n: [x // 1 for x in figures(p, System())] for n, p in enumerate(everyone)}
+    assert "on the way" not in reconciled(records(everyone, System(), printed)).sentences[0]
+
+
 @pytest.mark.parametrize(
     ("rows", "verdict"), [(1, "unexplained"), (4, "unexplained"), (9, "error")]
 )

@@ -19,6 +19,7 @@ from annuity.illustration.reconciling.systems import (
     DEFAULTED,
     LOAN,
     NOT_RAISED,
+    WHOLE,
     Formula,
     People,
     System,
@@ -28,7 +29,7 @@ from annuity.illustration.reconciling.systems import (
 _SAMPLE_ROWS = 3000
 _ONE_INPUT = (LOAN, DEFAULTED, NOT_RAISED, CAPPED)
 _TWO_INPUTS = tuple(map(sum, product((LOAN, DEFAULTED), (NOT_RAISED, CAPPED))))
-_TABLE_BITS, _SHARE_BITS, _ROUGH_BITS = 4.5, 3, 1.5
+_TABLE_BITS, _SHARE_BITS, _ROUGH_BITS, _WHOLE_BITS = 4.5, 3, 1.5, 3
 
 # An account, the one that it departs from, and what the departure costs in bits.
 Departure = tuple[System, System, float]
@@ -54,6 +55,7 @@ def next_account(formula: Formula, left_over: People, known: Sequence[System]) -
 
 def _other_factors(formula: Formula, system: System) -> Iterator[Departure]:
     yield replace(system, is_rough=True), system, _ROUGH_BITS
+    yield system.toggled(WHOLE), system, _WHOLE_BITS
     for year in formula.years:
         yield system.on_table(year), system, _TABLE_BITS
     for share_pct in USUAL_SHARES_PCT:
@@ -74,7 +76,14 @@ def _gain_bits(
         return -np.inf
     before = formula.figures(origin, people)
     tried = (fitted | (formula.figures(system, people) != before).any(axis=0)).sum()
-    gaps = np.abs(people.printed - before / 100)[:, fitted] / unit_of(system.causes)
+    if system.is_rough and not origin.is_rough:
+        # Any row might have fallen within the wider allowance, and one alone shows no habit.
+        tried = len(people)
+        if fitted.sum() == 1:
+            return -np.inf
+    # Among cents, that a figure is whole is evidence too.
+    unit = unit_of(system.causes & origin.causes)
+    gaps = np.abs(people.printed - before / 100)[:, fitted] / unit
     smaller, larger = np.log2(1 + np.sort(np.nan_to_num(gaps).round(6), axis=0))
     # The two figures move together, so the second says less than the first.
     return float((larger + smaller / 2 - np.log2(tried / fitted.sum())).sum() - cost)

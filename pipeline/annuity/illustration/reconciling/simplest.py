@@ -61,6 +61,8 @@ def simplest_account(formula: Formula, everyone: People) -> Account:
         for year in formula.years
         for causes in product(roundings, (0, ELEVEN), (0, SEMIANNUAL))
     )
+    if WHOLE in roundings:
+        trial.weigh_two_tables()
     if trial.bits.sum() - trial.best > _CHEAPEST_RATE_BITS:
         for rounding in roundings:
             trial.weigh(systems_at_other_rates(formula, people, rounding, MANY_ROWS))
@@ -136,6 +138,31 @@ class _Trial:
                 if self._could_matter(whole, at_most):
                     self._score(whole)
 
+    def weigh_two_tables(self) -> None:
+        """Some rows on the rule's table and some on another, in whole dollars.
+
+        Each table's rows are then near misses of the other's, so neither is credible alone.
+        """
+        for causes, share_pct, year in product(
+            product((WHOLE,), (0, ELEVEN), (0, SEMIANNUAL), (0, NEAREST)),
+            USUAL_SHARES_PCT,
+            self.formula.years[1:],
+        ):
+            first = System(sum(causes)).with_share(share_pct)
+            second = first.on_table(year)
+            on_first, on_second = self._rows_fitted(first), self._rows_fitted(second)
+            fitted = on_first | on_second
+            telling = np.array([(on_first & ~on_second).sum(), (on_second & ~on_first).sum()])
+            near = self._rows_fitted(first, 2) | self._rows_fitted(second, 2)
+            if not telling.all() or (near & ~fitted).sum() > 1 + telling.min() / 10:
+                continue
+            # Each row that tells the tables apart pays for its choice of one.
+            choice_bits = -(telling * np.log2(telling / telling.sum())).sum()
+            main, on_main = (first, on_first) if telling[0] >= telling[1] else (second, on_second)
+            more_bits = self.bits[fitted & ~on_main].sum() - choice_bits - _DEPARTURE_BITS
+            more_bits -= cost_bits(self.formula, second) - cost_bits(self.formula, main)
+            self._credit(main, np.asarray(self._fits(main).all(axis=0)), more_bits)
+
     def _could_matter(self, system: System, bits: float) -> bool:
         return bits - cost_bits(self.formula, system) > max(0, self.best - _RIVAL_BITS)
 
@@ -171,8 +198,12 @@ class _Trial:
         fitted = np.asarray(fits.any(axis=0))
         if not self._could_matter(system, self.bits[fitted].sum()):
             return
-        if not self._is_credible(system, fitted):
-            return
+        if self._is_credible(system, fitted):
+            self._credit(system, fits)
+
+    def _credit(self, system: System, fits: np.ndarray, more_bits: float = 0) -> None:
+        """Enter the system, with those errors of the inputs that most of its rows show."""
+        fitted = np.asarray(fits.any(axis=0))
         reading = np.zeros(len(fitted), np.intp)
         for cause, rows in self.people.open_to(system.causes).items():
             place = 1 if cause & (LOAN | DEFAULTED) else 2
@@ -182,11 +213,12 @@ class _Trial:
                 reading[rows] += place
         departures = fitted & ~fits[reading, np.arange(len(fitted))]
         earned = self.bits[fitted].sum() - _DEPARTURE_BITS * departures.sum()
-        self.scores[system] = earned - cost_bits(self.formula, system)
-        self.best = max(self.best, self.scores[system])
+        score = earned + more_bits - cost_bits(self.formula, system)
+        self.scores[system] = max(score, self.scores.get(system, score))
+        self.best = max(self.best, score)
 
     def _is_credible(self, system: System, fitted: np.ndarray) -> bool:
-        if not system.causes & OF_THE_FACTOR:
+        if not (system.causes & OF_THE_FACTOR or system.is_rough):
             return True
 
         def rows_moved_by(causes: int) -> int:
@@ -199,4 +231,5 @@ class _Trial:
             return False
         # A true account hits a row or misses it widely. One that is only close does both alike.
         near_misses = (self._rows_fitted(system, further_units=2) & ~fitted).sum()
-        return bool(near_misses <= 1 + rows_moved_by(OF_THE_FACTOR) / 3)
+        hits = rows_moved_by(OF_THE_FACTOR) if system.causes & OF_THE_FACTOR else fitted.sum()
+        return bool(near_misses <= 1 + hits / 3)

@@ -12,6 +12,7 @@ from annuity.illustration.reconciling.systems import (
     CAPPED,
     NEAREST,
     NOT_RAISED,
+    WHOLE,
     Formula,
     People,
     System,
@@ -62,26 +63,32 @@ def judge(formula: Formula, people: People, ours: np.ndarray) -> Judged:
     account = simplest_account(formula, people)
     causes, is_explained = np.zeros(len(people), np.int16), is_equal.copy()
     accounts = np.full(len(people), -1, np.int32)
-    findings: list[Finding] = []
+    systems: list[System] = []
     # A match belongs to the file's account only where that would give it too.
     accounts[np.flatnonzero(is_equal)[formula.fits(account.system, people[is_equal])]] = 0
     system: System | None = account.system
     left = np.flatnonzero(~is_equal)
+    # Whole dollars that fit only if rounded twice. A later account may give them outright.
+    strained = left[:0]
     while system is not None:
-        for start in range(0, len(left), _CHUNK_ROWS):
-            rows = left[start : start + _CHUNK_ROWS]
+        is_outright = _gives(formula, system, people[strained])
+        tried, strained = np.append(left, strained[is_outright]), strained[~is_outright]
+        for start in range(0, len(tried), _CHUNK_ROWS):
+            rows = tried[start : start + _CHUNK_ROWS]
             rows = rows[formula.fits(system, people[rows])]
-            causes[rows], is_explained[rows] = (
-                _causes_that_count(formula, system, people[rows]),
-                True,
-            )
-        taken, left = left[is_explained[left]], left[~is_explained[left]]
-        accounts[taken] = len(findings)
-        count = int((accounts == len(findings)).sum())
-        findings.append(Finding(system, count, int(np.bitwise_or.reduce(causes[taken]))))
-        if not len(left) or len(findings) == _MOST_ACCOUNTS:
+            causes[rows] = _causes_that_count(formula, system, people[rows])
+            is_explained[rows], accounts[rows] = True, len(systems)
+            if system.causes & WHOLE:
+                strained = np.append(strained, rows[~_gives(formula, system, people[rows])])
+        left = left[~is_explained[left]]
+        systems.append(system)
+        if not len(left) or len(systems) == _MOST_ACCOUNTS:
             break
-        system = next_account(formula, people[left], [each.system for each in findings])
+        system = next_account(formula, people[left], systems)
+    findings = [
+        Finding(each, int((its := accounts == at).sum()), int(np.bitwise_or.reduce(causes[its])))
+        for at, each in enumerate(systems)
+    ]
     notes = np.zeros(len(people), np.int8)
     notes[left] = _misplaced(people.printed[:, left], ours[:, left])
     notes[is_explained & ~is_equal & (causes == 0)] = ROUNDING
@@ -91,6 +98,12 @@ def judge(formula: Formula, people: People, ours: np.ndarray) -> Judged:
         MATCH,
     )
     return Judged(verdicts.astype(np.int8), causes, notes, accounts, findings, account.rival)
+
+
+def _gives(formula: Formula, system: System, people: People) -> np.ndarray:
+    """The rows whose two figures are the system's, with no allowance."""
+    gaps_cents = np.abs(formula.figures(system, people) - 100 * people.printed)
+    return np.asarray((gaps_cents < 0.5).all(axis=0))
 
 
 def _misplaced(printed: np.ndarray, ours: np.ndarray) -> np.ndarray:
