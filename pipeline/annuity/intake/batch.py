@@ -1,8 +1,9 @@
 """Reads a whole file as one kind of record: good rows and rejected rows, in scratch files."""
 
 import importlib
+import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -138,7 +139,8 @@ def read_batch(
     if cut_line := pieces[-1].cut_line:
         odd.append(oddities.cut_short(cut_line))
     if period_end := plan.supplied.get("period_end"):
-        odd += oddities.of_titles(plan, other.headings, period_end)
+        found = (oddities.of_titles(plan, some, period_end) for some in _dating(other.headings))
+        odd += next(filter(None, found), [])
 
     rows_good = sum(piece.rows_good for piece in kept)
     rows_rejected = sum(piece.rows_read - piece.rows_good for piece in pieces)
@@ -182,6 +184,18 @@ def read_batch(
     )
     _apply_file_rules(batch)
     return batch
+
+
+def _dating(headings: list[tuple[int, str]]) -> Iterator[list[tuple[int, str]]]:
+    """All together; then each that repeats another with other figures, as joined reports do."""
+    yield headings
+    alike: dict[str, dict[str, int]] = {}
+    for line, text in headings:
+        undated = re.sub(r"(?i)\bpage\b.*", "", text)
+        alike.setdefault(re.sub(r"[\W\d]", "", undated), {}).setdefault(undated, line)
+    for texts in alike.values():
+        if len(texts) > 1:
+            yield from ([(line, text)] for text, line in texts.items())
 
 
 def _column_notices(columns: Columns) -> list[str]:

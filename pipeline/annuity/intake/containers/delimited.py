@@ -254,7 +254,8 @@ class TextPiece:
                 raise AnnuityError(
                     f"{self.name}, line {self.block.first_line + done}: a quote opens here and "
                     "does not close properly, so the rows after it cannot be told apart.",
-                    'Close the quote, and write a quote inside a cell as "".',
+                    'Close the quote, and write a quote inside a cell as "". If it is a ditto '
+                    "mark, write the value out.",
                 ) from None
             yield (
                 self.block.first_line + done,

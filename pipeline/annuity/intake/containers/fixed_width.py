@@ -16,6 +16,8 @@ from annuity.intake.raw import FIXED_WIDTH, RawTable, Source, raw_rows
 
 Span = tuple[int, int]
 _SPAN = re.compile(r"([1-9]\d{0,5})(?: ?- ?([1-9]\d{0,5}))?")
+_FIGURE = re.compile(r" *[-+]?\d[\d.,/-]*[{}A-R+]? *")
+_LONGEST_RECORD = 32_760
 
 
 def span_name(span: Span) -> str:
@@ -46,6 +48,10 @@ def open_fixed_width(source: Source, file: Utf8File) -> RawTable:
                 f"lines end at {max(lengths)}.",
                 "Correct its positions: they count from 1.",
             )
+    if len(sample) == 1:
+        figures = [e.positions for n, e in placed.items() if e.positions and n.endswith("date")]
+        figures += [e.positions for e in placed.values() if e.positions and e.implied_decimals]
+        _refuse_records_run_together(source.name, sample[0], figures, last_position)
     usual, times = lengths.most_common(1)[0] if lengths else (0, 0)
     is_even = times >= 0.9 * len(sample) and usual >= last_position
     filters = (*options.keep.items(), *options.skip.items())
@@ -66,6 +72,23 @@ def open_fixed_width(source: Source, file: Utf8File) -> RawTable:
         notices=file.notices(source),
         ends_mid_line=file.ends_mid_line(),
     )
+
+
+def _refuse_records_run_together(name: str, line: str, figures: list[Span], shortest: int) -> None:
+    """A mainframe's file has no line ends unless it was sent as text."""
+    for length in range(shortest, min(len(line) // 2, _LONGEST_RECORD) + 1):
+        starts = range(0, min(len(line), 6 * length), length)
+        is_record = [
+            all(_FIGURE.fullmatch(line[at + first - 1 : at + last]) for first, last in figures)
+            for at in starts
+        ]
+        # The first and the last may be a header and a trailer.
+        repeats = sum(is_record) > 1 and all(is_record[1:-1])
+        if figures and len(line) % length < 2 and repeats:
+            raise AnnuityError(
+                f"{name} has no line ends, but seems to hold records of {length} characters.",
+                "Transfer it as text, so that each record ends a line.",
+            )
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from annuity.common.errors import AnnuityError
 from annuity.intake import limits
+from annuity.intake.doubts import Doubt, unsettled
 from annuity.intake.raw import Source
 
 _BLOCK_BYTES = 2**22
@@ -52,6 +53,9 @@ def as_utf8(source: Source, path: Path) -> Utf8File:
         start = file.read(1024)
     stated = next((name for mark, name in _MARKS if start.startswith(mark)), None)
     stated = stated or source.options.encoding or _unmarked_utf16(start)
+    if not stated and _looks_ebcdic(start):
+        doubt = Doubt("the text looks like EBCDIC.", {"If it is US EBCDIC": {"encoding": "cp037"}})
+        raise unsettled(source.name, [doubt], "Name its code page with --encoding, or:")
     encoding = codecs.lookup(stated or "utf-8").name.removesuffix("-sig")
     if encoding == "utf-8":
         bad_line = _first_line_not_utf8(source, path)
@@ -70,6 +74,11 @@ def as_utf8(source: Source, path: Path) -> Utf8File:
             )
         encoding = "cp1252"
     return Utf8File(_transcoded(source, path, encoding), 0, encoding)
+
+
+def _looks_ebcdic(start: bytes) -> bool:
+    plain = len(re.findall(r"[A-Za-z\d ,.|\n\x85-]", start.decode("cp037"), re.ASCII))
+    return plain > 0.9 * len(start) and bool(re.search(rb"[\xf0-\xf9]{3}", start))
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

@@ -33,6 +33,8 @@ from annuity.intake.raw import (
 )
 
 _MOST_ROWS_IN_HAND = 50_000
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
+_FIGURE = re.compile(r"\W*\d[\d\W]*")
 Rows = Iterator[tuple[int, list[str]]]
 
 
@@ -100,6 +102,12 @@ def _heading(
     """A merged cell in the upper of two header rows speaks for every column under it."""
     rows = [list(cells) for _, cells in top]
     width = max(map(len, rows))
+    line = top[found][0]
+    spans = [span for span in features.merged if span[0] == line]
+    is_two_deep = any(bottom == line + 1 for _, bottom, _, _ in spans)
+    if is_two_deep and any(right > left for *_, left, right in spans) and top[found + 1 :]:
+        # The lower row has the merged names too, and the parts of those that span columns.
+        found += top[found + 1][0] == line + 1
     if found and top[found - 1][0] == top[found][0] - 1:
         above = rows[found - 1] + [""] * (width - len(rows[found - 1]))
         for first, _, left, right in features.merged:
@@ -156,11 +164,12 @@ def _choose_sheet(source: Source, every: Sequence[Sheet], score: HeaderScore) ->
                 f"{source.name} has no sheet '{wanted}'.", f"Choose from: {', '.join(sheets)}."
             )
         return sheets[chosen[0]]
-    scores = {}
+    scores, shapes = {}, {}
     for title, sheet in sheets.items():
         top = list(itertools.islice(sheet.rows(), limits.HEADER_SEARCH_ROWS))
         if top and sheet.is_visible:
             scores[title] = max(score(cells) for _, cells in top)
+            shapes[title] = [_shape(cells) for _, cells in top]
     if not scores:
         raise empty_file(source.name)
     best = max(scores, key=lambda title: scores[title])
@@ -171,7 +180,19 @@ def _choose_sheet(source: Source, every: Sequence[Sheet], score: HeaderScore) ->
         cause = f"there are records on more than one sheet: {', '.join(rivals)}."
         choices = {f"To read '{title}'": {"sheet": title} for title in rivals}
         raise unsettled(source.name, [Doubt(cause, choices)], "Name one with --sheet, or:")
+    for title, (first, *_) in shapes.items():
+        if title != best and len(first) > 3 and "date" in first and first in shapes[best][1:]:
+            cause = f"the sheet '{title}' has no header, but rows like those of '{best}'."
+            choices = {f"To read only '{best}'": {"sheet": best}}
+            raise unsettled(source.name, [Doubt(cause, choices)], "Give it a header, or:")
     return sheets[best]
+
+
+def _shape(cells: Sequence[str]) -> list[str]:
+    return [
+        "date" if _DATE.fullmatch(cell) else "figure" if _FIGURE.fullmatch(cell) else "text"
+        for cell in map(bare, cells)
+    ]
 
 
 def cell_text(value: Any, number_format: str | None) -> str:

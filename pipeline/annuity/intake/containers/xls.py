@@ -12,21 +12,31 @@ import xlrd
 from annuity.common.errors import AnnuityError
 from annuity.intake import limits
 from annuity.intake.containers.workbook import Features, Sheet, cell_text, read_workbook
-from annuity.intake.raw import EXCEL_EPOCH, HeaderScore, RawTable, Source
+from annuity.intake.raw import EXCEL_EPOCH, UNCALCULATED, HeaderScore, RawTable, Source
+
+# The record that names the writer. This one gives every formula empty text for a result.
+_WRITTEN_BY_XLWT = b"\x5c\x00\x70\x00None "
 
 
 def open_xls(source: Source, path: Path, score: HeaderScore) -> RawTable:
     if path.stat().st_size > limits.XLS_BYTES:
         raise limits.too_large(f"{source.name}, as .xls,", limits.XLS_BYTES, "Save it as CSV.")
+    content = path.read_bytes()
+    empty = UNCALCULATED if _WRITTEN_BY_XLWT in content[:4096] else ""
     try:
         book = xlrd.open_workbook(
-            file_contents=path.read_bytes(),
+            file_contents=content,
             formatting_info=True,
             ragged_rows=True,
             logfile=io.StringIO(),
         )
         sheets = [
-            Sheet(each.name, not each.visibility, partial(_rows, each), partial(_features, each))
+            Sheet(
+                each.name,
+                not each.visibility,
+                partial(_rows, each, empty),
+                partial(_features, each),
+            )
             for each in book.sheets()
         ]
         epoch = date(1904, 1, 1) if book.datemode else EXCEL_EPOCH
@@ -47,18 +57,20 @@ def _features(sheet: Any) -> Features:
     )
 
 
-def _rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+def _rows(sheet: Any, empty_result: str) -> Iterator[tuple[int, list[str]]]:
     for at in range(sheet.nrows):
-        cells = [_text(sheet.book, cell) for cell in sheet.row(at)]
+        cells = [_text(sheet.book, cell, empty_result) for cell in sheet.row(at)]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             yield at + 1, cells
 
 
-def _text(book: Any, cell: Any) -> str:
+def _text(book: Any, cell: Any, empty_result: str) -> str:
     if cell.ctype == xlrd.XL_CELL_ERROR:
         return str(xlrd.error_text_from_code.get(cell.value, "#VALUE!"))
+    if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value:
+        return empty_result
     if cell.ctype == xlrd.XL_CELL_BOOLEAN:
         return str(bool(cell.value))
     if cell.ctype == xlrd.XL_CELL_DATE and 1 <= cell.value < 2e6:

@@ -11,6 +11,7 @@ from annuity.actuarial import xtbml
 from annuity.intake.containers.sources import is_markup, open_table, unpacked
 from annuity.intake.containers.xml_files import parse_xml
 from annuity.intake.layout.headers import header_score, match_columns
+from annuity.intake.layout.sections import realigned
 from annuity.intake.raw import HeldPiece, Piece, RawTable, Source, raw_rows, rows_of_cells
 from annuity.intake.values.parsing import as_text, trimmed
 from annuity.warehouse.definitions import Definition
@@ -22,7 +23,8 @@ def open_layout(source: Source, definition: Definition) -> RawTable:
     source = unpacked(source)
     if is_markup(source):
         return _open_xtbml(source)
-    table = open_table(source, header_score(source, definition))
+    score = header_score(source, definition)
+    table = realigned(source.name, open_table(source, score), score)
     if {"year", "table_name"} & match_columns(source, table, definition, ()).positions.keys():
         return table
     name = Path(source.name).name.partition(".")[0] or "own table"

@@ -11,6 +11,7 @@ from annuity.common.errors import AnnuityError
 from annuity.intake.containers.sources import first_bytes, open_table, unpacked
 from annuity.intake.containers.text import as_utf8
 from annuity.intake.layout.headers import header_score, match_columns
+from annuity.intake.layout.sections import realigned
 from annuity.intake.options import ReadOptions
 from annuity.intake.raw import HeldPiece, Piece, RawTable, Source, raw_rows, rows_of_cells
 from annuity.intake.values.parsing import as_text, trimmed
@@ -33,7 +34,8 @@ def open_layout(source: Source, definition: Definition) -> RawTable:
     if isinstance(source.content, Path) and any(map(_SPACED_HEADER.fullmatch, top)):
         table = _open_spaced(source, source.content)
     else:
-        table = open_table(source, header_score(source, definition))
+        score = header_score(source, definition)
+        table = realigned(source.name, open_table(source, score), score)
     positions = match_columns(source, table, definition, ()).positions
     if "open_age" in positions:
         return table

@@ -1,24 +1,28 @@
 """Files that were joined end to end, each with its columns in an order of its own."""
 
 import bisect
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from annuity.intake import limits
 from annuity.intake.containers.delimited import split_row
+from annuity.intake.containers.heading import bare
 from annuity.intake.raw import FieldScore, Piece, RawTable, rows_of_cells
-from annuity.intake.values.parsing import as_text
+from annuity.intake.values.parsing import as_mask, as_text
 from annuity.warehouse.definitions import squash
 
 
 def under_one_header(
-    name: str, table: RawTable, later_headers: Mapping[int, Sequence[str]], score: FieldScore
+    name: str, table: RawTable, headers: Mapping[int, Sequence[str]], score: FieldScore
 ) -> RawTable:
-    """`later_headers` is by line. A column that only one of them has is added at the right."""
+    """`headers` are the later ones, by line. A column that only they have goes at the right."""
     header, sections = list(table.header), {0: list(range(len(table.header)))}
-    for line, cells in sorted(later_headers.items()):
+    for line, cells in sorted(headers.items()):
         names = list(cells)
         while not names[-1]:
             names.pop()
@@ -41,6 +45,28 @@ def under_one_header(
         sections[line] = [places[own] for own in range(len(names))]
     pieces: list[Piece] = [_Realigned(p, header, sections, table.delimiter) for p in table.pieces]
     return replace(table, header=header, pieces=pieces, ends_mid_line=False)
+
+
+def realigned(name: str, table: RawTable, score: FieldScore) -> RawTable:
+    """For a layout that reshapes its rows, after which a later header could not be followed."""
+    later = later_headers(table, lambda cells: score(cells) > 1)
+    return under_one_header(name, table, later, score) if later else table
+
+
+def later_headers(table: RawTable, is_header: Callable[[list[str]], bool]) -> dict[int, list[str]]:
+    """By line. It costs a pass over the file, so it is for the layouts of small ones."""
+    found = {}
+    for piece in table.pieces:
+        raw = piece.read()
+        texts = [as_text(column) for column in (*raw.columns[:-2], raw["unsplit"])]
+        wordy = (as_mask(pc.match_substring_regex(text, r"\pL")) for text in texts)
+        for row in raw.filter(reduce(np.logical_or, wordy)).to_pylist():
+            *cells, line, text = row.values()
+            cells = split_row(text, table.delimiter or ",") if text else cells
+            cells = [bare(str(cell or "")).strip("\ufeff\f ") for cell in cells]
+            if is_header(cells):
+                found[line] = cells
+    return found
 
 
 def _unless_numbered(header: str) -> str:

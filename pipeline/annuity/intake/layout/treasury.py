@@ -7,15 +7,27 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.common.errors import AnnuityError
+from annuity.intake import limits
 from annuity.intake.containers.sources import is_markup, open_table, unpacked
 from annuity.intake.containers.xml_files import parse_xml
 from annuity.intake.layout.headers import header_score
-from annuity.intake.raw import HeldPiece, Piece, RawTable, Source, raw_rows, rows_of_cells
-from annuity.intake.values.parsing import as_text, trimmed
+from annuity.intake.layout.sections import later_headers, realigned, under_one_header
+from annuity.intake.lines.sorts import STATISTIC, are_units
+from annuity.intake.raw import (
+    FieldScore,
+    HeldPiece,
+    Piece,
+    RawTable,
+    Source,
+    raw_rows,
+    rows_of_cells,
+)
+from annuity.intake.values.parsing import as_mask, as_text, trimmed
 from annuity.warehouse.definitions import Definition, squash
 
 _HEADER = ["date", "tenor_months", "rate_pct"]
@@ -43,21 +55,35 @@ def _tenor_months(header: str) -> float | None:
     return None
 
 
+def _tenors(header: Sequence[str]) -> dict[int, float]:
+    return {at: months for at, name in enumerate(header) if (months := _tenor_months(name))}
+
+
+def _is_series(header: str) -> bool:
+    return bool(_tenor_months(header) or _REAL.fullmatch(header) or _AVERAGES.fullmatch(header))
+
+
 def open_layout(source: Source, definition: Definition) -> RawTable:
     source = unpacked(source)
     known_fields = header_score(source, definition)
 
+    def is_header(cells: Sequence[str]) -> bool:
+        return bool(known_fields(cells)) and any(map(_is_series, cells))
+
     def score(cells: Sequence[str]) -> int:
-        series = sum(
-            bool(_tenor_months(c) or _REAL.fullmatch(c) or _AVERAGES.fullmatch(c)) for c in cells
-        )
-        return 2 * known_fields(cells) + series
+        # Whole headers tie, so that the first is taken though a later one has more tenors.
+        is_whole = is_header(cells)
+        return limits.COLUMNS if is_whole else 2 * known_fields(cells) + sum(map(_is_series, cells))
 
     table = _open_feed(source) if is_markup(source) else open_table(source, score)
     if known_fields(table.header) >= len(_HEADER):
-        return table
-    tenors = {at: months for at, name in enumerate(table.header) if (months := _tenor_months(name))}
-    _refuse_other_series(source.name, table, tenors)
+        return realigned(source.name, table, known_fields)
+    _refuse_other_series(source.name, table)
+    if later := later_headers(
+        table, lambda cells: is_header(cells) or sum(map(_is_series, cells)) > 1
+    ):
+        table = _joined(source.name, table, later, known_fields)
+    tenors = _tenors(table.header)
     date_header = source.options.headers_by_field().get("date")
     dates = [
         at
@@ -77,12 +103,34 @@ def open_layout(source: Source, definition: Definition) -> RawTable:
         if ignored
         else []
     )
-    pieces: list[Piece] = [_OneRatePerRow(piece, dates[0], tenors) for piece in table.pieces]
     header = [date_header or "date", *_HEADER[1:]]
+    pieces: list[Piece] = [
+        _OneRatePerRow(piece, dates[0], tenors, dict.fromkeys(later, header))
+        for piece in table.pieces
+    ]
     return replace(table, header=header, pieces=pieces, notices=table.notices + notices)
 
 
-def _refuse_other_series(name: str, table: RawTable, tenors: dict[int, float]) -> None:
+def _joined(name: str, table: RawTable, later: dict[int, list[str]], score: FieldScore) -> RawTable:
+    """Downloads that were joined end to end, each with tenors of its own."""
+    names = {months: table.header[at] for at, months in _tenors(table.header).items()}
+    renamed = {}
+    for line, cells in later.items():
+        if not score(cells):
+            raise AnnuityError(
+                f"{name}, line {line}: this header has no date column.", "Head it Date."
+            )
+        _refuse_other_series(f"{name}, from line {line},", replace(table, header=cells))
+        tenors = _tenors(cells)
+        renamed[line] = [
+            names.setdefault(tenors[at], cell) if at in tenors else cell
+            for at, cell in enumerate(cells)
+        ]
+    return under_one_header(name, table, renamed, score)
+
+
+def _refuse_other_series(name: str, table: RawTable) -> None:
+    tenors = _tenors(table.header)
     headers = [header.strip() for header in table.header]
     if not tenors and any(map(_AVERAGES.fullmatch, headers)):
         raise AnnuityError(
@@ -133,9 +181,13 @@ class _OneRatePerRow:
     wide: Piece
     date_position: int
     tenors: dict[int, float]
+    # By line, what stands for each later header.
+    headers: dict[int, list[str]]
 
     def read(self) -> pa.Table:
         wide = self.wide.read()
+        others = self._lines_of_no_day(wide)
+        wide = wide.filter(~np.isin(wide["line"].to_numpy(), list(others)))
         dates = as_text(wide.column(self.date_position))
         parts: list[pa.Table] = []
         for position, months in self.tenors.items():
@@ -145,4 +197,25 @@ class _OneRatePerRow:
                 keep = pc.or_(keep, wide["unsplit"].is_valid())
             cells = [dates, pa.repeat(months, len(dates)), rates]
             parts.append(raw_rows(cells, wide["line"], wide["unsplit"]).filter(keep))
-        return pa.concat_tables(parts).sort_by("line")
+        rates = pa.concat_tables(parts)
+        if others:
+            rest = rows_of_cells(len(_HEADER), others.items())
+            rates = pa.concat_tables([rates.cast(rest.schema), rest])
+        return rates.sort_by("line")
+
+    def _lines_of_no_day(self, wide: pa.Table) -> dict[int, list[str]]:
+        """Headers, units and averages: each is one line to account for, and holds no rates."""
+        dates = as_text(wide.column(self.date_position))
+        undated = ~as_mask(pc.match_substring_regex(dates, r"\d"))
+        found = {}
+        for row in wide.filter(undated).to_pylist():
+            *cells, line, _ = row.values()
+            label = str(cells[self.date_position] or "").strip()
+            under = [text for at in self.tenors if (text := str(cells[at] or "").strip())]
+            if line in self.headers:
+                found[line] = self.headers[line]
+            elif under and are_units(under):
+                found[line] = ["", "", under[0]]
+            elif STATISTIC.fullmatch(label):
+                found[line] = [label, "", ""]
+        return found

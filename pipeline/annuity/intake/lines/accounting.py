@@ -10,6 +10,7 @@ from functools import cache
 from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.common.sql import identifier, select
+from annuity.intake.lines import headings as said
 from annuity.intake.lines import totals
 from annuity.intake.lines.sifting import UNITS_PER_DOLLAR
 from annuity.intake.lines.sorts import TAG, Mark, stated_count
@@ -40,6 +41,14 @@ def other_lines(plan: Plan, pieces: Sequence[Checked]) -> OtherLines:
     marks, whole = totals.in_file_order((piece.marks, piece.tally) for piece in pieces)
     for mark in (mark for mark in marks if mark.sort == "continued"):
         raise totals.continued_refusal(plan, mark.line)
+    for mark in (mark for mark in marks if mark.sort == "ditto"):
+        raise said.ditto(plan, mark)
+    words: list[tuple[int, Sequence[str]]] = [(line, [text]) for line, text in table.titles]
+    words += [(m.line, m.cells) for m in marks if m.sort in ("page_heading", "units")]
+    said.refuse_groups_in_headings(plan, words)
+    said.refuse_other_units(
+        plan, words + [(table.header_line + 1, c) for c in table.header_cells[1:]]
+    )
     by_sort: dict[str, list[int]] = {}
     for mark in marks:
         by_sort.setdefault(_final_sort(mark, whole), []).append(mark.line)
@@ -50,6 +59,12 @@ def other_lines(plan: Plan, pieces: Sequence[Checked]) -> OtherLines:
     counts["blank"] += blank_above + sum(piece.rows_blank for piece in pieces)
 
     good = scan(definition, [piece.good_file for piece in pieces if piece.good_file])
+
+    unknown = [mark for mark in marks if mark.sort == "unknown_header"]
+    if unknown and any(piece.good_file for piece in pieces):
+        first, last = select(f"SELECT min(line), max(line) FROM ({good})").to_pylist()[0].values()
+        for mark in (mark for mark in unknown if first < mark.line < last):
+            raise said.unknown_header(plan, mark)
 
     @cache
     def group_sums(money: str) -> list[int]:
@@ -87,6 +102,11 @@ def other_lines(plan: Plan, pieces: Sequence[Checked]) -> OtherLines:
     if verdicts.rounded:
         off = "is off by no more than the rounding of its rows can explain"
         oddities.append((f"The total on {_named(verdicts.rounded)} {off}.", None))
+    # Between HDR and TRL it is usual to count them.
+    if verdicts.counting_lines and not (counts["title"] and counts["trailer"]):
+        sentence = "An input's own count is right only if its header and last line are counted."
+        warning = f"{sentence} See {_named(verdicts.counting_lines)}, and check that it is whole."
+        oddities.append((warning, None))
     for line, title in table.titles:
         stated = stated_count(title)
         if stated not in (None, whole["rows"], whole["rows+"]) and stated not in group_sums(""):
@@ -99,7 +119,7 @@ def other_lines(plan: Plan, pieces: Sequence[Checked]) -> OtherLines:
         counts={sort: count for sort, count in counts.items() if count},
         dollars_skipped=Decimal(whole.get(money + "+", 0) - whole.get(money, 0)).scaleb(-4),
         totals_line=by_sort.get("total", [None])[-1],
-        not_totals=frozenset(verdicts.not_totals),
+        not_totals=frozenset(verdicts.not_totals | {mark.line for mark in unknown}),
         headings=table.titles + headings,
         notices=notices,
         oddities=oddities,
@@ -124,6 +144,8 @@ def _refuse_records_above_header(plan: Plan) -> None:
 
 def _final_sort(mark: Mark, whole: dict[str, int]) -> str:
     is_at_foot = mark.before["rows+"] == whole["rows+"]
+    if mark.sort == "units":
+        return "header"
     if mark.sort == "page_heading":
         return "footer" if is_at_foot else mark.sort if mark.before["rows+"] else "title"
     return "subtotal" if mark.sort == "total" and not is_at_foot else mark.sort

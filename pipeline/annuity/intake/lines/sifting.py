@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import reduce
 
 import numpy as np
@@ -23,6 +23,8 @@ from annuity.intake.values.parsing import Parsed, as_mask, as_text, trimmed
 # Running sums of money are whole numbers of this part of a dollar.
 UNITS_PER_DOLLAR = 10_000
 _ROWS_IN_HAND = 20_000
+_DITTO_MARKS = ['"', "''", "〃", "“", "”", "ditto", "Ditto", "DITTO", "-do-", "same as above"]
+_LAST_PLACEHOLDER_DATE = date(1901, 1, 1)
 
 
 @dataclass
@@ -144,6 +146,12 @@ def sift(
             continue
         # A total that the user skips by name is not checked.
         marks[at], marked[at] = Mark(mark.line, "skipped") if skipped[at] else mark, True
+    for name in plan.columns.definition.identifiers:
+        if name in plan.columns.places:
+            cells = as_text(raw.column(plan.columns.positions[name]))
+            is_ditto = as_mask(pc.is_in(cells, pa.array(_DITTO_MARKS))) & ~left_out & ~marked
+            for at in np.flatnonzero(is_ditto)[:1].tolist():
+                marks[at] = Mark(raw["line"][at].as_py(), "ditto", [name])
     sifted = Sifted(~marked & ~left_out, list(marks.values()))
 
     series: dict[str, pa.Array] = {}
@@ -221,14 +229,14 @@ def _odd_rows(
         pattern = sorts.BARE_TOTAL + r"|^\pL+ totals?$|^total (for|all|of) "
         for at in places:
             labelled |= as_mask(pc.match_substring_regex(text_at(raw, at), pattern))
-    # A header or trailer record may hold the file's date where a record has its own.
-    ends = [at for at in {0, len(raw) - 1} if _is_dated_lately(parsed, at, plan)]
-    ends = [
-        at
-        for at in ends
-        if re.match(sorts.TAG, text_at(raw.slice(at, 1), leading)[0].as_py() or "")
-    ]
-    labelled[ends] = True
+    # A header, total or trailer may hold the file's date, or a filler, where a record has its own.
+    if len(undated := _with_no_real_birth_date(parsed, plan)):
+        suspects = raw.take(undated)
+        found = as_mask(pc.match_substring_regex(text_at(suspects, leading), sorts.TAG))
+        if plan.identifier:
+            identifiers = text_at(suspects, columns.positions[plan.identifier])
+            found = found | as_mask(pc.match_substring_regex(identifiers, sorts.BARE_TOTAL))
+        labelled[undated[found]] = True
     if not (odd | labelled).any():
         return
     has_landmark |= labelled & bool(plan.landmarks) & ~is_broken
@@ -260,11 +268,14 @@ def _odd_rows(
             yield at, row
 
 
-def _is_dated_lately(parsed: dict[str, Parsed], row: int, plan: Plan) -> bool:
+def _with_no_real_birth_date(parsed: dict[str, Parsed], plan: Plan) -> np.ndarray:
     since = plan.conventions.today - timedelta(days=366)
     births = [f.name for f in plan.columns.given if f.past and not f.optional]
-    days = [parsed[name].values[row].as_py() for name in births]
-    return bool(days) and all(day and day > since for day in days)
+    odd = [
+        as_mask(pc.or_(pc.greater(days, since), pc.less_equal(days, _LAST_PLACEHOLDER_DATE)))
+        for days in (parsed[name].values for name in births)
+    ]
+    return np.flatnonzero(reduce(np.logical_and, odd) if odd else [])
 
 
 def _cells(rows: pa.Table, plan: Plan) -> list[tuple[list[str], bool]]:

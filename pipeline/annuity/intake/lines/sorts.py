@@ -1,7 +1,7 @@
 """Tells what a line is that does not read as a record. In doubt it is a rejected record."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from annuity.intake.raw import FIXED_WIDTH
@@ -36,7 +36,17 @@ _HEADING = re.compile(
     r"\b(report|run|as of|generated|printed|prepared|created|confidential|continued|end of)\b|:",
     re.IGNORECASE,
 )
-_STATISTIC = re.compile(r"(average|avg|mean|median|min(imum)?|max(imum)?)\W*", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[]?(in )?((us ?)?\$ ?('?000'?s?|[km])?|'?000'?s|%|usd|(us )?dollars|cents|thousands"
+    r"|millions|percent|pct|years?|months?|text|string|date|number|numeric|integer|currency|amount"
+    r"|y/n|m/f|(yy|mm|dd|cc)[ymdc/.-]{4,9}|(var)?char(\(\d+\))?|decimal(\([\d, ]+\))?)[)\]]?",
+    re.IGNORECASE,
+)
+# A count of these cannot take in the header and the trailer.
+_RECORDS_ONLY = re.compile(
+    r"participant|employees|members|accounts|contracts|detail|selected|affected", re.IGNORECASE
+)
+STATISTIC = re.compile(r"(average|avg|mean|median|min(imum)?|max(imum)?)\W*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -72,6 +82,10 @@ class Mark:
     # Filled in once the piece's records are known: their running sums, up to this line.
     before: dict[str, int] = field(default_factory=dict)
 
+    @property
+    def may_count_lines(self) -> bool:
+        return not any(map(_RECORDS_ONLY.search, self.cells))
+
 
 def mark_of(row: OddRow, plan: Plan) -> Mark | None:
     filled = [cell for cell in row.cells if cell]
@@ -79,6 +93,10 @@ def mark_of(row: OddRow, plan: Plan) -> Mark | None:
         return Mark(row.line, "blank")
     if sort := _header_sort(row, plan):
         return Mark(row.line, sort, row.cells)
+    if not row.has_landmark and are_units(filled) and (len(filled) > 1 or not row.cells[0]):
+        return Mark(row.line, "units", row.cells)
+    if row.is_loose and plan.table.delimiter == ",":
+        row = replace(row, cells=_with_amounts_rejoined(row.cells))
     if _is_trailer(row, filled[0], plan):
         numbers = _numbers(" ".join(filled).lstrip("*# ").removeprefix(_short_tag(filled[0])))
         return Mark(row.line, "trailer", row.cells, numbers=numbers, is_bare=True)
@@ -86,7 +104,32 @@ def mark_of(row: OddRow, plan: Plan) -> Mark | None:
         return Mark(row.line, "title")
     if total := _total(row, plan) or _amounts_alone(row, plan):
         return total
-    return Mark(row.line, "page_heading", row.cells) if _is_words(row, filled, plan) else None
+    if _is_words(row, filled, plan):
+        return Mark(row.line, "page_heading", row.cells)
+    return Mark(row.line, "unknown_header", row.cells) if _may_be_header(row, plan) else None
+
+
+def are_units(filled: list[str]) -> bool:
+    return all(map(_UNIT.fullmatch, filled))
+
+
+def _with_amounts_rejoined(cells: list[str]) -> list[str]:
+    """The commas of an unquoted `Total: $1,234.50` are no delimiters."""
+    split = r"[a-zA-Z][^\0]*[$:] ?\d{1,3}(\0\d{3})+(?=\.\d\d|\W*$)"
+    return re.sub(split, lambda m: m[0].replace("\0", ","), "\0".join(cells)).split("\0")
+
+
+def _may_be_header(row: OddRow, plan: Plan) -> bool:
+    """Different words, and no figure, wherever a record must have something."""
+    if row.is_loose or row.is_left_out or row.line in plan.not_totals or not plan.landmarks:
+        return False
+    places = [plan.columns.positions[f.name] for f in plan.columns.given if not f.optional]
+    words = {row.cells[at] for at in places} - set(row.cells_above)
+    return (
+        not (row.has_landmark or plan.columns.definition.layout)
+        and len(words) == len(places) > 2
+        and all(re.fullmatch(r"\D*[^\W\d]\D*", word) for word in words)
+    )
 
 
 def stated_count(text: str) -> int | None:
@@ -166,7 +209,8 @@ def _total(row: OddRow, plan: Plan) -> Mark | None:
         # Under its own identifier, a line can only be the sum of that record's parts.
         texts = {plan.columns.positions[f.name] for f in plan.columns.given if f.type == "text"}
         in_own_column = labels[0] not in {*texts, *plan.columns.keep}
-        if labels[0] == filled[0] and is_bare and not row.has_landmark:
+        is_filler = re.fullmatch(r"[9-]{3,}|[0-]+|[*Zz]+", identifier)
+        if (labels[0] == filled[0] or is_filler) and is_bare and not row.has_landmark:
             mark.is_one_records = False
         elif in_own_column and (plan.combine_rows if row.has_landmark else is_bare):
             mark.is_one_records = True
@@ -203,7 +247,7 @@ def _amounts_alone(row: OddRow, plan: Plan) -> Mark | None:
     needs_words = plan.identifier or plan.landmarks
     if not (row.amounts and needs_words) or row.line in plan.not_totals:
         return None
-    if any(_STATISTIC.fullmatch(cell) for cell in row.cells):
+    if any(STATISTIC.fullmatch(cell) for cell in row.cells):
         return Mark(row.line, "page_heading", row.cells)
     others = [
         columns.positions[f.name]
@@ -232,6 +276,8 @@ def _is_words(row: OddRow, filled: list[str], plan: Plan) -> bool:
     is_word = len(filled) == 1 and re.fullmatch(
         r"\W*(confidential|continued|end|notes?)\W*", text.lower()
     )
+    if len(filled) == 1 and STATISTIC.fullmatch(text):
+        return True
     if is_word or (_PAGE.search(text) and (" " in identifier or not identifier) and not has_cents):
         return True
     if identifier and " " not in identifier and not _DATE_OR_TIME.fullmatch(identifier):

@@ -25,6 +25,8 @@ class Verdicts:
     checked: list[int] = field(default_factory=list)
     rounded: list[int] = field(default_factory=list)
     unchecked: list[int] = field(default_factory=list)
+    # Right only if the header and the line itself are counted as records.
+    counting_lines: list[int] = field(default_factory=list)
     not_totals: set[int] = field(default_factory=set)
 
 
@@ -40,6 +42,7 @@ class Ledger:
     amounts_have_marks: bool
     # The running sums at each line where a run of rows may have started.
     _starts: dict[str, list[int]] = field(default_factory=dict)
+    _fair_counts: set[int] = field(default_factory=set)
 
     def check(self, marks: Sequence[Mark]) -> Verdicts:
         verdicts, waiting = Verdicts(), [dict.fromkeys(self.whole, 0)]
@@ -54,6 +57,8 @@ class Ledger:
                 waiting = []
             if mark.sort in ("total", "trailer"):
                 gap = self._gap(mark, marks)
+                if gap != 0 and mark.may_count_lines and rows == self.whole["rows+"]:
+                    gap = self._gap_counting_lines(mark, marks, verdicts, gap)
                 run = rows - max(rows_at_last_total, 0)
                 if gap is None:
                     verdicts.unchecked.append(mark.line)
@@ -79,6 +84,23 @@ class Ledger:
             verdicts.not_totals.add(mark.line)
         return verdicts
 
+    def _gap_counting_lines(
+        self, mark: Mark, marks: Sequence[Mark], verdicts: Verdicts, strict_gap: int | None
+    ) -> int | None:
+        """Such a count is also that of a file that has lost rows, so a sum must bear it out."""
+        gap = replace(self, _fair_counts=self.other_counts)._gap(mark, marks)
+        if gap == strict_gap:
+            return gap
+        if gap is None:
+            return strict_gap
+        if (
+            not mark.amounts
+            and len(mark.numbers) < 2
+            and not re.fullmatch(r"\d{11,}\D?", "".join(mark.numbers))
+        ):
+            verdicts.counting_lines.append(mark.line)
+        return gap
+
     def _has_key_cell(self, mark: Mark) -> bool:
         columns = self.plan.columns
         key = [name for name in columns.definition.key if name in columns.places]
@@ -91,7 +113,15 @@ class Ledger:
             later = [*[m.before for m in marks if m.before["rows+"]][:1], self.whole]
             gaps = [self._gap_at(mark, before) for before in later]
             return None if None in gaps else min(gap or 0 for gap in gaps)
-        return self._gap_at(mark, mark.before)
+        gap = self._gap_at(mark, mark.before)
+        stated = (each for each in marks if each.sort == "total")
+        if gap and mark.sort == "total" and not next(stated).before["rows+"]:
+            # So then may the others.
+            ends = (m.before for m in stated if m.before["rows+"] > mark.before["rows+"])
+            end = next(ends, self.whole)
+            under = self._gap_at(mark, {k: end[k] - v for k, v in mark.before.items()})
+            return gap if under is None or end["rows+"] == mark.before["rows+"] else min(gap, under)
+        return gap
 
     def _gap_at(self, mark: Mark, before: dict[str, int]) -> int | None:
         far = UNITS_PER_DOLLAR * 10**18
@@ -121,7 +151,7 @@ class Ledger:
         if any(not self._nearest(key, count, before) for key in ("rows", "rows+")):
             return True
         is_foot = before["rows+"] == self.whole["rows+"]
-        return is_foot and (count in self.other_counts or count in self.group_sums(""))
+        return is_foot and (count in self._fair_counts or count in self.group_sums(""))
 
     def _numbers_gap(self, mark: Mark, before: dict[str, int], far: int) -> int | None:
         """Numbers in no known place: there must be no sum, and no lone count, that is wrong."""

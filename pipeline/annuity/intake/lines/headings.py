@@ -1,0 +1,66 @@
+"""Refuses a file where a line that is no record changes the meaning of those that are."""
+
+import re
+from collections.abc import Sequence
+
+from annuity.common.errors import AnnuityError
+from annuity.intake.doubts import Doubt, unsettled
+from annuity.intake.lines.sorts import Mark
+from annuity.intake.rules.plan import Plan
+from annuity.warehouse.definitions import squash
+
+_SCALE = re.compile(
+    r"\bin (\$ ?|usd )?(thousands|millions)\b(?! of (?!(u\.?s\.? )?(dollars|usd)))"
+    r"|(\$|\busd|\bin|\() ?'?000'?s?(?![\w,.-]|\) ?\d)"
+    r"|\b000'?s\b|\((\$ ?)?(thousands|millions|\$[km])\)"
+    r"|(?P<cents>\bin cents\b|\(cents\))",
+    re.IGNORECASE,
+)
+_SCALE_WORD = re.compile(r"\W*(thousands|millions|\$[km]|(?P<cents>cents))\W*", re.IGNORECASE)
+_LABELLED = re.compile(r"\W*([a-z #.]+?)(?:\s*[:=]\s*(\S+)|\s+(\S*\d\S*))", re.IGNORECASE)
+
+
+def refuse_other_units(plan: Plan, headings: Sequence[tuple[int, Sequence[str]]]) -> None:
+    implies_decimals = any(s.implied_decimals is not None for s in plan.columns.sources.values())
+    for line, cells in headings if plan.amounts else ():
+        for found in filter(None, (_SCALE.search(c) or _SCALE_WORD.fullmatch(c) for c in cells)):
+            if found["cents"] and implies_decimals:
+                continue
+            way = "Map them with implied_decimals = 2" if found["cents"] else "Export whole amounts"
+            raise AnnuityError(
+                f"{plan.source_name}, line {line}: '{found[0].strip()}' says that the amounts are "
+                "not in dollars.",
+                f"{way}. If they are in dollars, take those words out.",
+            )
+
+
+def refuse_groups_in_headings(plan: Plan, headings: Sequence[tuple[int, Sequence[str]]]) -> None:
+    """`Plan: A` and later `Plan: B`, where the user has given all rows one plan."""
+    for name in set(plan.columns.definition.identifiers[:-1]) - set(plan.columns.places):
+        first_lines: dict[str, int] = {}
+        for line, cells in headings:
+            found = _LABELLED.match(" ".join(cells))
+            if found and plan.score.fields.get(squash(found[1])) == name:
+                first_lines.setdefault(squash(found[2] or found[3]), line)
+        if len(first_lines) > 1:
+            first, second, *_ = first_lines.values()
+            raise AnnuityError(
+                f"{plan.source_name}, line {second}: this heading names another {name} than line "
+                f"{first} does, but all rows are given one.",
+                f"Add a column for {name}, or make a file for each.",
+            )
+
+
+def unknown_header(plan: Plan, mark: Mark) -> AnnuityError:
+    where = f"{plan.source_name}, line {mark.line}"
+    cause = "this looks like another header, in other words, so the columns under it may differ."
+    at = plan.columns.positions[plan.landmarks[0]]
+    choice = {"If the columns are the same": {"skip": {plan.table.header[at]: [mark.cells[at]]}}}
+    return unsettled(where, [Doubt(cause, choice)], "Give it the first header's words, or:")
+
+
+def ditto(plan: Plan, mark: Mark) -> AnnuityError:
+    return AnnuityError(
+        f"{plan.source_name}, line {mark.line}: {mark.cells[0]} is a ditto mark.",
+        "Write it out on every row.",
+    )
