@@ -3,6 +3,7 @@
 import gzip
 import io
 import zipfile
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -37,6 +38,7 @@ def people(identifier="0077"):
 def edit(content, identifier="0077", **options):
     kind, plans = record_kind("participants"), frozenset("AB")
     search = Search(people(identifier), kind, ReadOptions(**options), plans, identifier)
+    search = replace(search, mention="Gone Synthetic")
     return without_people(write("sent", content), Path(), search)
 
 
@@ -78,6 +80,10 @@ def test_however_a_row_is_spelled_or_broken_it_goes_and_no_one_elses_does():
         ",0077,Gone Synthetic,1961-02-03,900",
         "AA,0077,Gone Synthetic,1961-02-03,bad",
         "A,,Gone Synthetic,1961-02-03,900",
+        "A,0077,Gone\nSynthetic,1961-02-03,900",
+        "A,0077\nGone Synthetic,2/3/1961,bad",
+        "A,0077,Gone Synthetic\n03.02.1961,$900.00",
+        "A,OO77,Gone Synthetic,1961-02-03,bad",
     ]
     others = [
         "A,00077,Kept Synthetic,1970-01-01,5",
@@ -87,6 +93,10 @@ def test_however_a_row_is_spelled_or_broken_it_goes_and_no_one_elses_does():
         "B,0077,Synthetic, Kept,1970-01-01,5",
         "A,,Kept Synthetic,1961-02-03,900",
         "A,,Kept Synthetic,1970-01-01,77",
+        "A,4,Kept\nSynthetic,1961-02-03,5",
+        "A,6,Synthetic, Kept,1961-02-03,900",
+        "B,7,Gone Synthetic,1961-02-03,bad",
+        "A,077,Gone Synthetic,1961-02-03,bad",
     ]
     kept = "\n".join([HEADER, *others, BEFORE, ""])
     assert after("\n".join([HEADER, *others, *theirs, BEFORE, ""])).decode() == kept
@@ -208,3 +218,28 @@ def test_duckdb_finds_whomever_python_does(identifier):
     query = f"SELECT {people(identifier).candidates_sql('$id')}"
     assert select(query, {"id": identifier})[0][0].as_py()
     assert people(identifier).own("A", identifier, None)
+
+
+def workbook(*rows, comment=""):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    if comment:
+        book.active["A2"].comment = openpyxl.comments.Comment(comment, "")
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
+def test_a_total_that_still_counts_them_is_told_of():
+    sent = f"{HEADER}\n{THEIRS}\n{AFTER}\n"
+    assert "total" not in edit(sent).done
+    assert "total, kept as sent" in edit(f"{sent}Total,,,,977\n").done
+    assert "total, kept as sent" in edit(workbook(*ROWS, ["Total", None, None, None, 982])).done
+
+
+def test_their_name_outside_the_records_is_left_and_told_of():
+    namesake = f"{HEADER}\n{THEIRS}\nA,5,Gone Synthetic,1990-01-01,5\n"
+    assert edit(namesake).doubt == ""
+    assert "outside its records" in edit(f"Corrected for Gone Synthetic\n{namesake}").doubt
+    assert "outside its records" in edit(workbook(["For Gone Synthetic"], *ROWS)).doubt
+    assert "a comment" in edit(workbook(*ROWS, comment="Gone Synthetic rang")).doubt

@@ -66,8 +66,8 @@ def test_erasure_leaves_no_trace_spares_everyone_else_and_lasts(cli, monkeypatch
     monkeypatch.setenv("ANNUITY_MAX_REJECT_PCT", "45")
     write("inbox/treasury/t.csv", TREASURY, minutes_old=9)
     send("1.csv", f"{HEADER}{THEIRS}bad\r\n{OTHERS}{THEIRS}98,765\r\n".encode("utf-16"))
-    send("2 Gone_Person.csv.gz", gzip.compress(f"{HEADER}{THEIRS}98765\r\n".encode()))
-    send("3.csv", f"{HEADER}Alpha,x777,Gone Person,1961-02-03,98765\r\n")
+    send("2 Gone_Person_X-777.csv.gz", gzip.compress(f"{HEADER}{THEIRS}98765\r\n".encode()))
+    send("3 Gone_X-777.csv", f"{HEADER}Alpha,x777,Gone Person,1961-02-03,98765\r\n")
     send("refused X-777.csv", f"{HEADER}{THEIRS}bad\r\nAlpha,9,Stays Synthetic,1970-01-01,5\r\n")
     write("inbox/quotes/astray.csv", f"{HEADER}{THEIRS}98765\r\n", minutes_old=9)
     nightly()
@@ -174,3 +174,13 @@ def test_a_lost_record_or_an_old_table_is_noticed(loaded, cli):
         "erasures.json"
         in cli("load", "participants", file, "--period-end", "2026-06-30", code=1).err
     )
+
+
+def test_a_mistyped_identifier_goes_and_a_stored_namesake_stays_held():
+    twin = THEIRS.replace("X-777", "Y-1")
+    load("participants", write("a.csv", f"{HEADER}{THEIRS}1\r\n{twin}1\r\n"), **JUNE)
+    rows = f"{OTHERS}{THEIRS.replace('777', '717')}bad\r\n{twin}bad\r\n"
+    load("participants", write("b.csv", HEADER + rows), max_reject_pct=50, **JUNE)
+    erase_participant("Alpha", "X-777")
+    assert "Y-1" in one("SELECT string_agg(original_row) FROM rejected_rows")
+    assert one("SELECT count(*) FROM rejected_rows") == 1

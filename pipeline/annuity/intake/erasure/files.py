@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.intake import limits
 from annuity.intake.erasure import sheets, text
-from annuity.intake.erasure.rows import Search
+from annuity.intake.erasure.rows import Remains, Search
 
 _SEALED = (b"%PDF", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd", b"-----BEGIN")
 _MOST_WRAPPINGS = 3
@@ -50,7 +50,7 @@ def without_people(path: Path, scratch: Path, search: Search, wrappings: int = 0
 
 
 def _edit(path: Path, scratch: Path, search: Search, wrappings: int) -> Edit:
-    copy = scratch / uuid.uuid4().hex
+    copy, remains = scratch / uuid.uuid4().hex, Remains()
     with path.open("rb") as file:
         start = file.read(16)
     if start.startswith(_SEALED) or wrappings > _MOST_WRAPPINGS:
@@ -63,11 +63,21 @@ def _edit(path: Path, scratch: Path, search: Search, wrappings: int) -> Edit:
         edit = Edit(rows=_parquet(path, copy, search), done="written again without their rows")
     elif start.startswith(b"\xd0\xcf\x11\xe0"):
         done = "replaced by an .xlsx of the other cells' values, since .xls cannot be edited"
-        edit = Edit(rows=sheets.without_rows_xls(path, copy, search), suffix=".xlsx", done=done)
+        rows = sheets.without_rows_xls(path, copy, search, remains)
+        edit = Edit(rows=rows, suffix=".xlsx", done=done)
     else:
-        rows, doubt = text.without_lines(path, copy, search)
+        rows, doubt = text.without_lines(path, copy, search, remains)
         edit = Edit(rows=rows, done="their lines taken out", doubt=doubt)
-    return replace(edit, copy=copy) if edit.rows else Edit(doubt=edit.doubt)
+    return _finished(edit, copy, remains)
+
+
+def _finished(edit: Edit, copy: Path, remains: Remains) -> Edit:
+    # A name alone may be a namesake's, so its line is not ours to take out.
+    doubt = edit.doubt or "names the participant outside its records" * remains.has_mention
+    if not edit.rows:
+        return Edit(doubt=doubt)
+    done = edit.done + " (the sender's total, kept as sent, still counts them)" * remains.has_total
+    return replace(edit, copy=copy, done=done, doubt=doubt)
 
 
 def _unpack(packed: IO[bytes] | gzip.GzipFile, plain: Path, most_bytes: int) -> None:
@@ -124,10 +134,10 @@ def _zip(path: Path, copy: Path, search: Search, wrappings: int) -> Edit:
 
 
 def _xlsx(path: Path, copy: Path, search: Search) -> Edit:
-    rows = sheets.without_rows_xlsx(path, copy, search)
-    has_copies = sheets.copies_in_xlsx(path, search.spelled)
-    doubt = "holds the identifier in a pivot table, a comment, a chart or a link" * has_copies
-    return Edit(rows=rows, copy=copy if rows else None, done="their rows emptied", doubt=doubt)
+    rows = sheets.without_rows_xlsx(path, copy, search, remains := Remains())
+    has_copies = sheets.copies_in_xlsx(path, search)
+    doubt = "names the participant in a pivot table, a comment, a drawing or a link" * has_copies
+    return _finished(Edit(rows=rows, done="their rows emptied", doubt=doubt), copy, remains)
 
 
 def _parquet(path: Path, copy: Path, search: Search) -> int:

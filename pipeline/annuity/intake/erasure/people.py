@@ -9,12 +9,14 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from annuity.common.sql import literal
 
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a\"'="
 _DATE_OR_AMOUNT = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\b.*|\$.*|-?\d+\.\d\d")
+_DAY = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})\b")
 _DELIMITER = re.compile(r"[,;\t|]")
 # A shorter identifier could be part of any number.
 _RUN_ON_LENGTHS = range(5, 25)
@@ -51,10 +53,23 @@ def coarse_sql(column: str) -> str:
     return f"ltrim(lower(regexp_replace({bare}, '[^A-Za-z0-9]', '', 'g')), '0')"
 
 
+def name_words(row: Mapping[str, Any]) -> str:
+    """In one case and order, however the name was written."""
+    name = row.get("name") or f"{row.get('first_name') or ''} {row.get('last_name') or ''}"
+    return " ".join(sorted(re.findall(r"\w+", name.casefold())))
+
+
+def _days(cell: str) -> set[str]:
+    """Each ISO date that a cell may mean."""
+    if not (found := _DAY.match(exact(cell))):
+        return set()
+    first, second, third = (part.zfill(2) for part in found.groups())
+    return {f"{first}-{second}-{third}", f"{third}-{first}-{second}", f"{third}-{second}-{first}"}
+
+
 def _traits(row: Mapping[str, Any]) -> list[str]:
     """What tells whose a row is when its identifier is lost: a birth date with a name or a sum."""
-    name = row.get("name") or f"{row.get('first_name') or ''} {row.get('last_name') or ''}"
-    words = " ".join(sorted(re.findall(r"\w+", name.casefold())))
+    words = name_words(row)
     balance = str(row.get("balance") or "")
     balance = balance.rstrip("0").rstrip(".") if "." in balance else balance
     return [f"{row['birth_date']} {text}" for text in (words, balance) if text]
@@ -81,7 +96,7 @@ class Person:
         rows: Iterable[Mapping[str, Any]] = (),
         others: Iterable[tuple[str, str]] = (),
     ) -> "Person":
-        """`rows` are theirs. `others` are the keys of people who are spelled nearly alike."""
+        """`rows` are theirs. `others` are the keys of people who could be taken for them."""
         like = loose(participant_id)
         facts: list[tuple[str, ...]] = [
             ("is", exact(plan_id), exact(participant_id)),
@@ -156,6 +171,28 @@ class People:
         plan = loose(row.get("plan_id") or "")
         return any(self._anyone_has(trait, plan) for trait in _traits(row)[:1])
 
+    def own_mistyped(self, row: Mapping[str, Any]) -> bool:
+        """For an unstored row with their plan, full name and birth date, but another identifier."""
+        plan, person = (exact(row.get(name) or "") for name in ("plan_id", "participant_id"))
+        return (
+            " " in name_words(row)
+            and self.own_nameless(row)
+            and not self._anyone_has("not", plan, person)
+        )
+
+    def _own_tail(self, cells: Sequence[str], plans: Collection[str]) -> bool:
+        """For what follows a stray line break: no key, but a birth date with a name or a sum."""
+        at = next((at for at, cell in enumerate(cells) if any(map(str.isdigit, cell))), None)
+        if at is None or any(exact(cell) in plans for cell in cells):
+            return False
+        return any(
+            self._anyone_has(trait, "")
+            for day in _days(cells[at])
+            if self._anyone_has("day", day)
+            for cell in [*cells, *map(" ".join, pairwise(cells))]
+            for trait in _traits({"birth_date": day, "name": cell, "balance": _amount(cell)})
+        )
+
     def _anyone_has(self, *fact: str) -> bool:
         return any(_hashed(key, *fact) in self._marks for key in self._by_key)
 
@@ -206,7 +243,11 @@ class People:
                 counts = (placed or is_distinctive(cell)) and plan_at != at
                 if counts and person.owns(plan, cell, None):
                     return True
-        return False
+        return self._own_tail(cells, plans)
+
+
+def _amount(cell: str) -> str:
+    return re.sub(r"[$, ]", "", exact(cell))
 
 
 def _plan_place(

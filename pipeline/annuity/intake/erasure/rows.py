@@ -30,6 +30,19 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _NO_RECORD = re.compile(
     r"\W*(t|h|tr|trl|tlr|hdr|eof)\b|.*\b((sub)?totals?|trailer|header|count|records|page)\b", re.I
 )
+_TOTAL = re.compile(r"\W*(t|tr|trl|tlr)\b.*\d|.*\b((sub)?totals?|trailer)\b.*\d", re.I)
+
+
+@dataclass
+class Remains:
+    """What the lines that are no one's record still tell, once theirs are gone."""
+
+    has_total: bool = False
+    has_mention: bool = False
+
+    def note(self, text: str, search: "Search") -> None:
+        self.has_total |= bool(_TOTAL.match(text))
+        self.has_mention |= search.is_mentioned(text)
 
 
 def candidate_keys(people: People, table: Definition, rows: str) -> str:
@@ -55,6 +68,8 @@ def owns_rejected(people: People, row: dict[str, Any], plans: Collection[str]) -
     if person and people.own(plan or None, person, born):
         return True
     if born and (not person or row["field"] == "participant_id") and people.own_nameless(fields):
+        return True
+    if born and plan and people.own_mistyped(fields):
         return True
     # A shifted fixed-width line has a key of sorts, and is kept whole in one cell.
     if not born and people.own_run_on(max(_cells(row), key=len, default="")):
@@ -116,8 +131,9 @@ class Reading:
 class Search:
     """Whom to look for in a file, and how it was read.
 
-    `spelled` is the identifier itself, which is known only while the erasure runs. A file that
-    came in as another kind `is_astray`, and is searched only if it reads as this one.
+    `spelled` is the identifier itself, and `mention` a pattern for it and their name: both are
+    known only while the erasure runs. A file that came in as another kind `is_astray`, and is
+    searched only if it reads as this one.
     """
 
     people: People
@@ -126,6 +142,10 @@ class Search:
     plans: frozenset[str]
     spelled: str = ""
     is_astray: bool = False
+    mention: str = ""
+
+    def is_mentioned(self, text: str) -> bool:
+        return bool(self.mention and re.search(self.mention, text))
 
     def read(self, path: Path, sheet: str | None = None) -> Reading:
         """By the fullest way that works: a refused file, or one edited before, may not load."""
@@ -172,6 +192,7 @@ class Search:
                 if (
                     self.people.own(plan, person, vouching)
                     or (plan not in self.plans and self.people.own_birth(person, born))
+                    or (is_dated and plan and self.people.own_mistyped(row))
                     if person
                     else is_dated and self.people.own_nameless(row)
                 ):

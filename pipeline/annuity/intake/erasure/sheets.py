@@ -1,5 +1,6 @@
 """Takes rows out of workbooks, from every sheet."""
 
+import html
 import io
 import re
 import warnings
@@ -10,7 +11,7 @@ from typing import Any
 
 from annuity.common.errors import AnnuityError
 from annuity.intake.erasure.people import is_distinctive
-from annuity.intake.erasure.rows import Search
+from annuity.intake.erasure.rows import Remains, Search
 
 _ROW = re.compile(rb"<((?:\w+:)?)row\b([^>]*?)(?:/>|>(.*?)</\1row>)", re.DOTALL)
 _ROW_NUMBER = re.compile(rb"""\br=["'](\d+)""")
@@ -18,24 +19,29 @@ _SHARED = re.compile(rb"""\bt=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d+)<""")
 _STRING = re.compile(rb"<((?:\w+:)?)si\b[^>]*?(?:/>|>.*?</\1si>)", re.DOTALL)
 # Other rows' formulas may be copies of one that is written out only in this cell.
 _MASTER = re.compile(rb'<c (r="\w+")[^>]*>(<f [^>]*\bref=[^>]*>[^<]*</f>)')
+_PARTS_WITH_COPIES = r"pivot|omment|chart|external|drawing\d*\.xml$"
 _CHAIN = re.compile(rb"<(?:Override|Relationship) [^>]*calcChain[^>]*/>")
 
 
-def _their_rows(path: Path, sheet: str, rows: Iterable[Sequence[Any]], search: Search) -> set[int]:
+def _their_rows(
+    path: Path, sheet: str, rows: Iterable[Sequence[Any]], search: Search, remains: Remains
+) -> set[int]:
     reading = search.read(path, sheet)
-    return reading.theirs | {
-        number
-        for number, cells in enumerate(rows, start=1)
-        if not reading.is_record(number)
-        and search.owns_other_line("\t".join([*map(_text, cells), "", ""]), reading)
-    }
+    theirs = set(reading.theirs)
+    for number, cells in enumerate(rows, start=1):
+        if not (reading.is_record(number) or number in theirs):
+            if search.owns_other_line(text := "\t".join([*map(_text, cells), "", ""]), reading):
+                theirs.add(number)
+            else:
+                remains.note(text, search)
+    return theirs
 
 
 def _text(value: Any) -> str:
     return "" if value is None else str(value).removesuffix(".0")
 
 
-def without_rows_xlsx(path: Path, target: Path, search: Search) -> int:
+def without_rows_xlsx(path: Path, target: Path, search: Search, remains: Remains) -> int:
     """Their rows are emptied in the sheets' own XML, so formats and formulas stay as they are."""
     import openpyxl
 
@@ -46,7 +52,7 @@ def without_rows_xlsx(path: Path, target: Path, search: Search) -> int:
         for sheet in book.worksheets:
             sheet.reset_dimensions()
             rows = sheet.iter_rows(values_only=True)
-            theirs[sheet._worksheet_path] = _their_rows(path, sheet.title, rows, search)
+            theirs[sheet._worksheet_path] = _their_rows(path, sheet.title, rows, search, remains)
     if not any(theirs.values()):
         return 0
     with zipfile.ZipFile(path) as old, zipfile.ZipFile(target, "w") as new:
@@ -65,13 +71,15 @@ def without_rows_xlsx(path: Path, target: Path, search: Search) -> int:
     return sum(map(len, theirs.values()))
 
 
-def copies_in_xlsx(path: Path, spelled: str) -> bool:
-    """Whether a pivot table, a comment, a chart or a link has kept the identifier."""
-    if not is_distinctive(spelled):
-        return False
+def copies_in_xlsx(path: Path, search: Search) -> bool:
+    """Whether a pivot table, a comment, a chart, a text box or a link has kept who they are."""
     with zipfile.ZipFile(path) as book:
-        parts = (n for n in book.namelist() if re.search("pivot|omment|chart|external", n))
-        return any(spelled.encode() in book.read(name) for name in parts)
+        parts = (n for n in book.namelist() if re.search(_PARTS_WITH_COPIES, n))
+        texts = (html.unescape(book.read(name).decode(errors="replace")) for name in parts)
+        return any(
+            (is_distinctive(search.spelled) and search.spelled in text) or search.is_mentioned(text)
+            for text in texts
+        )
 
 
 def _emptied(xml: bytes, rows: set[int]) -> bytes:
@@ -105,14 +113,14 @@ def _only_strings(xml: bytes, used: set[int]) -> bytes:
     return _STRING.sub(edited, xml)
 
 
-def without_rows_xls(path: Path, target: Path, search: Search) -> int:
+def without_rows_xls(path: Path, target: Path, search: Search, remains: Remains) -> int:
     """No maintained library writes .xls, so `target` is an .xlsx of the other cells."""
     import xlrd
     import xlsxwriter
 
     book = xlrd.open_workbook(str(path), formatting_info=True, logfile=io.StringIO())
     theirs = [
-        _their_rows(path, sheet.name, map(sheet.row_values, range(sheet.nrows)), search)
+        _their_rows(path, sheet.name, map(sheet.row_values, range(sheet.nrows)), search, remains)
         for sheet in book.sheets()
     ]
     if not any(theirs):

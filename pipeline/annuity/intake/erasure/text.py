@@ -10,7 +10,7 @@ from pathlib import Path
 from annuity.common.errors import AnnuityError
 from annuity.intake import limits
 from annuity.intake.erasure.people import is_distinctive
-from annuity.intake.erasure.rows import Reading, Search
+from annuity.intake.erasure.rows import Reading, Remains, Search
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -27,7 +27,7 @@ _LONGEST_RECORD = 4000
 _TANGLED = "holds the identifier, but its records cannot be told apart"
 
 
-def without_lines(path: Path, target: Path, search: Search) -> tuple[int, str]:
+def without_lines(path: Path, target: Path, search: Search, remains: Remains) -> tuple[int, str]:
     """Write `target` if any record is theirs. Returns how many are, and any doubt."""
     reading, encoding = search.read(path), _encoding(path, search.options.encoding)
     dropped, records, last, doubt = set[int](), 0, 0, ""
@@ -43,6 +43,8 @@ def without_lines(path: Path, target: Path, search: Search) -> tuple[int, str]:
                 raise AnnuityError(_TANGLED)
             if not (is_theirs or reading) and _runs_on(text, search):
                 doubt = _TANGLED
+            if not is_theirs:
+                remains.note(text, search)
         if is_theirs:
             dropped.update(range(number, last + 1))
             records += 1

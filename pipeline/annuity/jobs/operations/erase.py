@@ -181,7 +181,9 @@ def _clear_inboxes(
     spelled: str = "",
 ) -> Iterator[Cleared]:
     plans = frozenset(erased.known_plans(store))
-    search = Search(people, record_kind("participants"), ReadOptions(), plans, spelled)
+    search = Search(
+        people, record_kind("participants"), ReadOptions(), plans, spelled, mention=mention
+    )
     used = store.query("SELECT DISTINCT inbox FROM loads WHERE inbox IS NOT NULL")["inbox"]
     for inbox in sorted({open_inbox(place) for place in [*used.to_pylist(), named]}, key=str):
         try:

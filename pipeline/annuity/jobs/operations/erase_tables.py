@@ -3,10 +3,18 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 from annuity.common.sql import identifier, literal
-from annuity.intake.erasure.people import People, coarse_sql, exact, is_distinctive, loose
+from annuity.intake.erasure.people import (
+    People,
+    coarse_sql,
+    exact,
+    is_distinctive,
+    loose,
+    name_words,
+)
 from annuity.intake.erasure.rows import candidate_keys, keys_sql, owns_rejected
 from annuity.jobs.shared.erased import is_personal
 from annuity.jobs.shared.storing import matching
@@ -61,9 +69,10 @@ def _records_where(transaction: Transaction, condition: str) -> list[dict[str, A
 def identify(
     transaction: Transaction, plan_id: str, participant_id: str
 ) -> tuple[list[dict[str, Any]], set[Key]]:
-    """Their records, and the keys that are spelled nearly alike but are someone else's.
+    """Their records, and the keys that could be taken for theirs but are someone else's.
 
-    Someone else has another birth date, or came in the same file.
+    A key spelled nearly alike is, if it has another birth date or came in the same file. So is
+    any other key that is stored with their name and birth date.
     """
     alike = f"{coarse_sql('participant_id')} = {coarse_sql(literal(participant_id))}"
     theirs, near = [], []
@@ -74,7 +83,11 @@ def identify(
         elif tuple(map(loose, key)) == (loose(plan_id), loose(participant_id)):
             near.append(row)
     born, loads = ({row[name] for row in theirs} for name in ("birth_date", "load_id"))
-    others = (row for row in near if row["birth_date"] not in born or row["load_id"] in loads)
+    others = [row for row in near if row["birth_date"] not in born or row["load_id"] in loads]
+    if names := set(map(name_words, theirs)) - {""}:
+        days = ", ".join(literal(str(day)) for day in born)
+        same_day = _records_where(transaction, f"birth_date IN ({days}) AND NOT ({alike})")
+        others += [row for row in same_day if name_words(row) in names]
     return theirs, {(row["plan_id"], row["participant_id"]) for row in others}
 
 
@@ -141,6 +154,7 @@ def _their_rejected_rows(transaction: Transaction, people: People) -> str:
 def _mention(keys: set[Key], records: list[dict[str, Any]]) -> str:
     """In a syntax that Python and DuckDB share. A short number might be anything, and stays."""
     spellings = {tuple(re.findall(r"[^\W_]+", each)) for _, each in keys if is_distinctive(each)}
+    numbers = {tuple(re.findall(r"[^\W_]+", each)) for _, each in keys} - {()}
     for row in records:
         for name in (
             row.get("name"),
@@ -148,8 +162,12 @@ def _mention(keys: set[Key], records: list[dict[str, Any]]) -> str:
         ):
             if len(words := re.findall(r"[^\W_]+", name or "")) > 1:
                 first, last = words[0], words[-1]
-                spellings |= {tuple(words), (first, last), (last, first)}
-    choices = "|".join(sorted(("[-_., ]*".join(words) for words in spellings), reverse=True))
+                names = {tuple(words), (first, last), (last, first)}
+                # Beside the identifier, one word of the name is enough to be theirs.
+                for part, number in product([*names, (first,), (last,)], numbers):
+                    spellings |= {(*part, *number), (*number, *part)}
+                spellings |= names
+    choices = "|".join(sorted(map("[-_., ]*".join, spellings), key=len, reverse=True))
     return f"(?i)(^|[^a-z0-9])({choices})($|[^a-z0-9])" if choices else ""
 
 
