@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from annuity import illustrate, load, undo
+from annuity import erase_participant, illustrate, load, undo
 from annuity.jobs.shared.refreshing import refresh
 from annuity.jobs.shared.storing import open_warehouse
 from tests.samples import CENSUS_HEADER, TREASURY, ask, fingerprint, one, read_csv, write
@@ -169,6 +169,26 @@ def test_a_whole_extract_ends_the_gifts_that_it_lacks(cli):
 def test_replace_is_refused_where_it_would_withdraw_what_was_not_meant(cli):
     assert "undo" in cli("load", "quotes", "q.csv", "--replace", code=1).err
     assert "one file" in cli("load", "gifts", "a.csv", "b.csv", "--replace", code=1).err
+
+
+def test_a_file_of_erased_people_loads_as_nothing_and_withdraws_nobody(send):
+    erase_participant("P1", "00101")
+    send(CASES / "corr-2-fewer-columns.csv", "--replace")
+    assert ask("SELECT rows_stored, rows_suppressed FROM loads WHERE load_number = 2") == [(0, 1)]
+    assert ask("SELECT state, count(*) FROM roll_call GROUP BY ALL") == [("ready", 2)]
+
+
+def test_capitals_or_a_float_make_no_second_person_unless_the_birth_date_differs(send):
+    for row, field in (("p1,00101", "plan_id"), ("P1,101.0", "participant_id")):
+        file = write("a.csv", f"{CENSUS_HEADER}{row},1958-03-25,5\n")
+        assert f"line 2, the {field}" in send(file, code=1)
+    send(write("b.csv", CENSUS_HEADER + "p1,00101,1980-01-01,5\n"))
+
+
+def test_a_file_with_no_good_row_is_not_told_to_raise_the_limit(send):
+    said = send(write("a.csv", CENSUS_HEADER + "P1,9,x,5\n"), "--max-reject-pct", 100, code=1)
+    assert "none is left to store" in said
+    assert "raise" not in said
 
 
 def test_a_period_from_which_all_are_withdrawn_is_no_problem_of_the_night(cli):

@@ -38,7 +38,8 @@ class _Check:
     @property
     def name(self) -> str:
         kind = self.expectation.expectation_type
-        return str(self.expectation.description or f"{kind} ({', '.join(self.columns)})")
+        named = f"{kind} ({', '.join(self.columns)})" if self.columns else kind
+        return str(self.expectation.description or named)
 
     def add(self, outcome: Any) -> None:
         details = outcome.exception_info or {}

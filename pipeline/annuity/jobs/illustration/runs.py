@@ -73,8 +73,8 @@ def _rejected_people(snapshot: Snapshot, period_end: date) -> tuple[int, int]:
 
     It follows from the period's loads, so it is no lookup, and costs a night nothing.
     """
-    flawed = """FROM loads WHERE kind = 'participants' AND outcome = 'loaded'
-        AND period_end = $period_end AND rows_rejected > 0"""
+    flawed = """FROM loads WHERE kind = 'participants' AND period_end = $period_end
+        AND (outcome = 'loaded' AND rows_rejected > 0 OR load_id IN (SELECT load_id FROM holds))"""
     if not snapshot.rows(flawed, {"period_end": period_end}):
         return 0, 0
     [(left_out, held)] = snapshot.catalog.execute(

@@ -21,6 +21,7 @@ from annuity.warehouse.transaction import Transaction
 
 # A file with fewer of the stored records than this is taken for a correction, not an extract.
 _WHOLE_SHARE = 0.5
+_SPELLINGS = "leading zeros, dashes, spaces, capitals or a final .0"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,20 +55,43 @@ def _stored(kind: Definition, period_end: date | None) -> str:
     return f"(FROM {kind.table} WHERE {in_period(period_end)})"
 
 
+def _born(kind: Definition) -> str:
+    """SQL for a record's birth date."""
+    return next((f.name for f in kind.fields if f.name.endswith("birth_date")), "NULL::DATE")
+
+
+def is_same_record(identifiers: Sequence[str], born: str) -> str:
+    """A condition that the rows `new` and `old` are of one record, however it is spelled.
+
+    Some systems tell `ab7` from `AB7`, so those are two records if their birth dates differ.
+    """
+
+    def alike(form: str) -> str:
+        return " AND ".join(
+            " = ".join(neutral_identifier(form.format(f"{row}.{name}")) for row in ("new", "old"))
+            for name in identifiers
+        )
+
+    loosely = alike("upper(regexp_replace({}, '[.]0+$', ''))")
+    return f"{loosely} AND (coalesce(new.{born} = old.{born}, true) OR {alike('{}')})"
+
+
 def _rejected_keys(kind: Definition, rejected: str) -> str:
-    """Rows of `rejected_rows` that have a key, with its fields as columns too."""
+    """Rows of `rejected_rows` that have a key, with its fields and `born` as columns too."""
     types = {field.name: field.sql_type for field in kind.fields}
     parts = ", ".join(
         f"TRY_CAST(record_key ->> {place} AS {types[name]}) AS {identifier(name)}"
         for place, name in enumerate(kind.key)
     )
-    return f"(SELECT {parts}, load_id, line FROM ({rejected}) WHERE record_key IS NOT NULL)"
+    return f"""(SELECT {parts}, load_id, line,
+            TRY_CAST(editable_row ->> {literal(_born(kind))} AS DATE) AS born
+        FROM ({rejected}) WHERE record_key IS NOT NULL)"""
 
 
 def _sent(batch: Batch) -> str:
     kind = batch.definition
-    return f"""(SELECT {_key(kind)}, line FROM ({batch.good_sql})
-        UNION ALL SELECT {_key(kind)}, line FROM {_rejected_keys(kind, batch.rejects_sql)})"""
+    return f"""(SELECT {_key(kind)}, line, {_born(kind)} AS born FROM ({batch.good_sql})
+        UNION ALL SELECT {_key(kind)}, line, born FROM {_rejected_keys(kind, batch.rejects_sql)})"""
 
 
 def known_keys(kind: Definition, period_end: date | None) -> str:
@@ -75,8 +99,8 @@ def known_keys(kind: Definition, period_end: date | None) -> str:
     loads = f"""(SELECT load_id, load_number FROM loads WHERE kind = {literal(kind.name)}
         AND outcome = 'loaded' AND rows_rejected > 0 AND {in_period(period_end)})"""
     rejected = _rejected_keys(kind, f"FROM rejected_rows SEMI JOIN {loads} USING (load_id)")
-    return f"""(SELECT {_key(kind)}, load_id FROM {_stored(kind, period_end)}
-        UNION ALL SELECT {_key(kind)}, load_id FROM (
+    return f"""(SELECT {_key(kind)}, load_id, {_born(kind)} AS born FROM {_stored(kind, period_end)}
+        UNION ALL SELECT {_key(kind)}, load_id, born FROM (
             SELECT *, {key_list(kind.key)} AS record_key, {key_list(kind_scope(kind))} AS scope
             FROM {rejected} JOIN {loads} USING (load_id)
         ) AS sent WHERE {not_withdrawn(kind)})"""
@@ -96,11 +120,7 @@ def _respelled(catalog: Connection, batch: Batch, known: str) -> tuple[str, int,
     """The field, the number of rows, their first line, and the load that spelled it otherwise."""
     kind = batch.definition
     names = [name for name in kind.key if name.endswith("_id")]
-    on = ", ".join(names)
-    alike = " AND ".join(
-        f"{neutral_identifier(f'new.{name}')} = {neutral_identifier(f'old.{name}')}"
-        for name in names
-    )
+    on, alike = ", ".join(names), is_same_record(names, "born")
     differing = " ".join(f"WHEN new.{n} <> old.{n} THEN '{n}'" for n in reversed(names))
     [(field, rows, line, load_id)] = catalog.execute(
         f"""SELECT arg_min(CASE {differing} END, new.line), count(DISTINCT new.line),
@@ -116,7 +136,7 @@ def _refuse_other_spellings(catalog: Connection, batch: Batch, period_end: date 
         field, rows, line, load_id = found
         raise AnnuityError(
             f"{batch.name}: in {counted(rows, 'row')}, first on line {line}, the {field} is one "
-            f"that load {load_id} spelled another way: with other leading zeros, dashes or spaces. "
+            f"that load {load_id} spelled another way: with other {_SPELLINGS}. "
             "One record would become two. Nothing changed.",
             f"Export the file again with {field} as text, spelled as before. If this file is the "
             f"right one, `annuity undo {load_id}` or withdraw the old spelling first.",
@@ -125,12 +145,14 @@ def _refuse_other_spellings(catalog: Connection, batch: Batch, period_end: date 
 
 def _spelled_otherwise_before(catalog: Connection, batch: Batch, earlier: date) -> list[str]:
     """A warning, not a refusal: across periods no figure depends on it."""
-    if not (found := _respelled(catalog, batch, _stored(batch.definition, earlier))):
+    kind = batch.definition
+    known = f"(SELECT *, {_born(kind)} AS born FROM {_stored(kind, earlier)})"
+    if not (found := _respelled(catalog, batch, known)):
         return []
     field, rows, line, _ = found
     return [
-        f"in {counted(rows, 'row')}, first on line {line}, the {field} has other leading zeros, "
-        f"dashes or spaces than it had for {earlier}. Check that a spreadsheet has not changed it."
+        f"in {counted(rows, 'row')}, first on line {line}, the {field} has other {_SPELLINGS} "
+        f"than it had for {earlier}. Check that a spreadsheet has not changed it."
     ]
 
 
@@ -296,13 +318,11 @@ def overtaken(catalog: Connection, kind: Definition, load_id: str, how: Correcti
     ).fetchall()
     if replaced:
         return f"since then, later loads have replaced or withdrawn {replaced:,} of its rows"
-    if standing(catalog, kind, period_end)[-1:] == [load_id]:
-        return ""
-    if how.replace:
+    if how.replace and standing(catalog, kind, period_end)[-1:] != [load_id]:
         return "other loads have followed it"
     if kind.name != "participants":
         return ""
     query = f"""SELECT count(*) FROM (FROM participants WHERE load_id = ?)
         SEMI JOIN {held_back(period_end)} USING (plan_id, participant_id)"""
     [(held,)] = catalog.execute(query, [load_id]).fetchall()
-    return f"rejected corrections have since put {held:,} of its rows on hold" if held else ""
+    return f"failed corrections have since put {held:,} of its rows on hold" if held else ""

@@ -22,6 +22,8 @@ from annuity.intake.containers.sources import content_hash
 from annuity.intake.erasure.files import Edit, without_people
 from annuity.intake.erasure.rows import Search
 from annuity.intake.options import ReadOptions
+from annuity.jobs.loading.corrections import Correction
+from annuity.jobs.loading.holds import hold
 from annuity.jobs.loading.inbox_contents import (
     READ_OPTIONS,
     REASON_SUFFIX,
@@ -135,10 +137,19 @@ def take_file(
             return _file_away(store, inbox, name, f"{where}/{kind.name}/{day}", options)
 
         supplied: dict[str, date] = {}
+        folders = name.lower().replace("_", "-").split("/")[1:-1]
+        how = Correction(replace="replace" in folders, keep_absent="keep-absent" in folders)
         try:
             supplied = _period(name, inbox, kind, options)
             loaded = load_into(
-                store, kind, path, supplied, options, scheduler=scheduler, inbox=str(inbox)
+                store,
+                kind,
+                path,
+                supplied,
+                options,
+                scheduler=scheduler,
+                inbox=str(inbox),
+                correction=how,
             )
         except (SetupError, PassingError, OSError, MemoryError):
             raise
@@ -149,7 +160,7 @@ def take_file(
             reason = explained(failure, printable(path))
             period_end = supplied.get("period_end") or getattr(error, "period_end", None)
             entry = {"kind": kind.name, "period_end": period_end, "reason": reason}
-            _record_refusal(store, inbox, path, entry, error)
+            reason += _record_refusal(store, inbox, path, entry, error)
             moved = file_away(REFUSED)
             put_text(inbox, f"{moved}{REASON_SUFFIX}", reason + "\n", like=moved)
             raise AnnuityError(reason, f"It is now {printable(inbox.at(moved))}.") from None
@@ -226,7 +237,8 @@ def _period(
 
 def _record_refusal(
     store: Warehouse, inbox: Inbox, path: str, known: dict[str, Any], error: Exception
-) -> None:
+) -> str:
+    """Returns a sentence on the people whom it holds, if any."""
     entry = known | {
         "load_id": uuid.uuid4().hex[:12],
         "source_file": printable(path),
@@ -240,6 +252,7 @@ def _record_refusal(
         write_ledger(transaction, entry)
         if isinstance(error, gating.GateError):
             gating.record_results(transaction, error.results, entry["load_id"])
+        return hold(transaction, error, entry["load_id"])
 
 
 def _file_away(

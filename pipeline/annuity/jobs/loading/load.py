@@ -22,7 +22,7 @@ from annuity.intake.containers.sources import Input
 from annuity.intake.gate import suites
 from annuity.intake.options import ReadOptions
 from annuity.intake.raw import Source
-from annuity.jobs.loading import corrections, ledger
+from annuity.jobs.loading import corrections, holds, ledger
 from annuity.jobs.loading.corrections import Correction
 from annuity.jobs.loading.ledger import write_ledger as write_ledger
 from annuity.jobs.shared import gating
@@ -155,12 +155,20 @@ def load_into(
             checks = []
             if arrival.batch.rows_read:  # A file may hold none but erased people.
                 checks = gating.check_batch(
-                    arrival.batch, recent_loads, max_reject_pct, arrival.failed, period_end
+                    arrival.batch,
+                    recent_loads,
+                    max_reject_pct,
+                    arrival.failed,
+                    period_end,
+                    is_watched=not inbox,
                 )
                 checks += gating.check_own_suite(arrival.batch)
             return _store(store, arrival, entry, checks, how)
         except AnnuityError as refusal:
             vars(refusal)["period_end"] = period_end  # For the nightly run's record of it.
+            is_at_fault = not isinstance(refusal, SetupError | PassingError)
+            if inbox and is_at_fault and definition.name == "participants" and period_end:
+                vars(refusal)["holds"] = holds.meant_to_correct(store, batch, period_end)
             raise
 
 

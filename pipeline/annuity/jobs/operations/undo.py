@@ -31,9 +31,10 @@ def undo(load_id: str, *, warehouse: Location = None) -> None:
     store.require()
     warm_up()
     with store.transaction() as transaction:
-        query = f"SELECT kind, outcome, rows_stored - rows_erased FROM loads WHERE {its_own}"
-        found = transaction.preview().execute(query).fetchall()
-        if not found or found[0][1] not in ("loaded", "withdrawal"):
+        query = "SELECT kind, outcome, coalesce(rows_stored - rows_erased, 0) FROM loads"
+        found = transaction.preview().execute(f"{query} WHERE {its_own}").fetchall()
+        freed = transaction.remove("holds", its_own)
+        if not (freed or (found and found[0][1] in ("loaded", "withdrawal"))):
             raise AnnuityError(
                 f"The load {load_id} was {found[0][1]}."
                 if found
@@ -46,9 +47,10 @@ def undo(load_id: str, *, warehouse: Location = None) -> None:
         transaction.update("loads", its_own, outcome="undone", undone_at=now())
         note_survey(store, transaction, kind)
         gating.record_results(transaction, gating.check_published(transaction, kind), load_id)
-    notice(
-        f"Undid load {load_id}: took out {counted(found[0][2], 'row')}, and restored {restored:,}."
-    )
+    done = f"took out {counted(found[0][2], 'row')}, and restored {restored:,}"
+    if freed:
+        done = f"lifted {counted(freed, 'hold')}"
+    notice(f"Undid load {load_id}: {done}.")
     if heir:
         warn(
             f"Load {heir} came later with --keep-absent, and may hold values kept from this one. "

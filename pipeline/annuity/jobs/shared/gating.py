@@ -52,8 +52,13 @@ def check_batch(
     max_reject_pct: float,
     failed_corrections: int = 0,
     period_end: date | None = None,
+    *,
+    is_watched: bool = True,
 ) -> list[GateResult]:
-    """`failed_corrections` counts the stored records whose rows in the batch are rejected."""
+    """`failed_corrections` counts the stored records whose rows in the batch are rejected.
+
+    The nightly run is not watched, and holds such participants itself.
+    """
     # Only a kind with a declared mix arrives in steady batches; a year of rates does not. Nor
     # does a period's second file, or a printed grid of quotes beside whole panels.
     is_steady = batch.definition.mix and not (
@@ -76,15 +81,17 @@ def check_batch(
     results = run_suite("batch", [profile], max_reject_pct=max_reject_pct, fewest_rows=fewest_rows)
     cause = f"{batch.name} was refused"
     if batch.rejected_pct > max_reject_pct or batch.rows_good < fewest_rows:
+        limit = f"the limit is {max_reject_pct:g}%"
         cause += (
             f": {counted(batch.rows_rejected, 'row')} of {batch.rows_read:,} would be rejected, "
-            f"and the limit is {max_reject_pct:g}%.{batch.rejects_explained()}\n"
+            f"and {limit if batch.rejected_pct > max_reject_pct else 'none is left to store'}."
+            f"{batch.rejects_explained()}\n"
         )
         remedy = (
             f"Correct them (`annuity check {batch.definition.name} FILE --output rejects.csv` "
-            "lists them all), or raise --max-reject-pct."
+            f"lists them all){', or raise --max-reject-pct' if batch.rows_good else ''}."
         )
-        if failed_corrections:
+        if failed_corrections and (is_watched or not holds):
             remedy += (
                 f" Nothing changed, so the earlier rows of {counted(failed_corrections, 'record')} "
                 "that it meant to correct are still in force"

@@ -71,14 +71,16 @@ def _by_day(snapshot: Snapshot, kind: str, unused: str, events: str) -> list[np.
 
 @lookup("the loaded {0}")
 def loads_of(snapshot: Snapshot, kind: str, period_end: date | None) -> list[str]:
-    """The loads and withdrawals that stand, in order. For records too many to read each night."""
+    """The loads, withdrawals and holds that stand, in order. For records too many to read."""
     return _standing_loads(snapshot, kind).get(period_end, [])
 
 
 @remembered
 def _standing_loads(snapshot: Snapshot, kind: str) -> dict[date | None, list[str]]:
     query = """SELECT period_end, list(load_id ORDER BY load_number) AS loads FROM loads
-        WHERE kind = $kind AND outcome IN ('loaded', 'withdrawal') GROUP BY period_end"""
+        WHERE kind = $kind
+            AND (outcome IN ('loaded', 'withdrawal') OR load_id IN (SELECT load_id FROM holds))
+        GROUP BY period_end"""
     return {row["period_end"]: row["loads"] for row in snapshot.rows(query, {"kind": kind})}
 
 
@@ -98,7 +100,11 @@ def rows_left_out(snapshot: Snapshot, kind: str, first: date | None, last: date 
         if (first is None or first != last if day is None else _within(day, first, last))
     )
     if count:
-        snapshot.doubt(rejected_caveat(count, kind))
+        caveat = rejected_caveat(count, kind)
+        if kind in ("gifts", "contracts"):
+            stands = " Where one was a correction, the earlier row is used."
+            caveat = replace(caveat, sentence=caveat.sentence + stands)
+        snapshot.doubt(caveat)
     return count
 
 

@@ -1,7 +1,7 @@
 -- The parts of the roll call. Joins have period_end, so that a filter on it reaches the census.
 WITH ledger AS NOT MATERIALIZED (
     SELECT load_id, load_number, period_end, rows_stored, parse_filename(source_file) AS file FROM loads
-    WHERE kind = 'participants' AND outcome IN ('loaded', 'withdrawal') AND {period}
+    WHERE kind = 'participants' AND outcome <> 'undone' AND {period}
 ),
 stored AS NOT MATERIALIZED (
     FROM (FROM participants WHERE {period}) JOIN ledger USING (period_end, load_id)
@@ -55,6 +55,17 @@ claims AS MATERIALIZED (
     WHERE bad.participant_id IS NULL AND stored.load_number > bad.load_number
         AND coalesce(bad.plan_id = stored.plan_id, true)
 ),
+-- A file that the nightly run refused holds the rows that it meant to correct, while they stand.
+refused AS NOT MATERIALIZED (
+    SELECT period_end, load_id, line, plan_id, participant_id, load_number, balance,
+        concat('The nightly run refused ', file, ' (load ', load_id, '). Line ', line,
+            coalesce(' was rejected ' || fault, ' would have changed their row: send a good one.')) AS reason
+    FROM (FROM holds JOIN ledger USING (period_end, load_id)) AS hold
+    WHERE EXISTS (
+        FROM stored WHERE stored.period_end = hold.period_end AND stored.plan_id = hold.plan_id
+            AND stored.participant_id = hold.participant_id AND stored.load_number < hold.load_number
+    )
+),
 last_bad AS MATERIALIZED (
     SELECT period_end, plan_id, participant_id, load_id, load_number, min(line) AS line,
         sum(balance)::DECIMAL(18, 4) AS balance, arg_min(reason, line) AS reason
@@ -62,6 +73,7 @@ last_bad AS MATERIALIZED (
         SELECT period_end, load_id, line, plan_id, participant_id, load_number, balance, reason
         FROM bad_rows WHERE plan_id IS NOT NULL AND participant_id IS NOT NULL
         UNION ALL SELECT * EXCLUDE (is_sure) FROM claims
+        UNION ALL FROM refused
     )
     GROUP BY period_end, plan_id, participant_id, load_id, load_number
     QUALIFY load_number = max(load_number) OVER (PARTITION BY period_end, plan_id, participant_id)
