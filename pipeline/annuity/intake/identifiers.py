@@ -8,8 +8,9 @@ import pyarrow as pa
 
 
 def neutral_identifier(expression: str) -> str:
-    """SQL for the form that `00101` and `101`, or `900-00-0001` and `900000001`, share."""
-    return f"ltrim(replace(replace({expression}, '-', ''), ' ', ''), '0')"
+    """SQL for the form that `00101`, `101` and `101.0`, or `900-00-0001` and `900000001`, share."""
+    whole = f"if(ends_with({expression}, '.0'), ({expression})[:-3], {expression})"
+    return f"ltrim(replace(replace({whole}, '-', ''), ' ', ''), '0')"
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,9 @@ class Spellings:
         offsets = np.frombuffer(text.buffers()[1], np.int32, len(text) + 1, 4 * text.offset)
         content = np.frombuffer(text.buffers()[2], np.uint8, offsets[-1])
         lengths, counts = np.diff(offsets), np.zeros(1)
-        if (is_separator := (content == ord("-")) | (content == ord(" "))).any():
+        if (
+            is_separator := (content == ord("-")) | (content == ord(" ")) | (content == ord("."))
+        ).any():
             counts = np.add.reduceat(is_separator.view(np.uint8), offsets[:-1])
         return cls(
             frozenset((int(lengths.min()), int(lengths.max()))),

@@ -12,7 +12,7 @@ from typing import Any
 
 from annuity.common.errors import AnnuityError
 
-_KEYS = ("column", "positions", "value", "implied_decimals", "format", "true_when")
+_KEYS = ("column", "positions", "value", "implied_decimals", "format", "true_when", "less", "exact")
 _DATE_PARTS = re.compile(r"[YC]CYY|YYYY|CYY|YY|MMM|MON|MM|M|DDD|DD|D|[^A-Z]")
 _MOST_POSITIONS = 2**20
 
@@ -27,6 +27,10 @@ class FieldSource:
     implied_decimals: int | None = None
     format: str | None = None
     true_when: tuple[str, ...] | None = None
+    # Columns whose money is taken off.
+    less: tuple[str, ...] = ()
+    # Whether identifiers that differ only in zeros or dashes are different ones.
+    exact: bool = False
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
@@ -120,7 +124,20 @@ def _field_source(key: str, entry: Any) -> FieldSource:
         "needs a format made of YYYY, YY or CYY, MM or MMM, and DD (or DDD, the day of the year)",
         'format = "MMDDYYYY"',
     )
+    require(
+        "less" not in entry or "column" in entry,
+        "needs a column to take `less` from",
+        '{ column = "Total", less = "Loan" }',
+    )
+    require(type(entry.get("exact", False)) is bool, "needs exact = true or false", "exact = true")
+    require(
+        entry.get("true_when") not in (["VALUE"], []),
+        "needs the file's own words in true_when",
+        'true_when = ["Defaulted"]',
+    )
     return FieldSource(
+        less=texts(entry.get("less", ()), key),
+        exact=entry.get("exact", False),
         columns=texts(entry.get("column", ()), key),
         positions=(span[0], span[1]) if span else None,
         value=cell_text(entry["value"], key) if "value" in entry else None,

@@ -121,10 +121,10 @@ def read_pieces(
     if conventions.reads_differently(guess, decided, evidence):
         reading.replan(conventions=decided)
     reading.plan = replace(reading.plan, conventions=decided)
-    found = _packed_amounts(reading.plan, evidence)
-    found += suspects.doubts(reading.plan, (piece.findings for piece in reading.pieces))
-    if found:
+    doubts, misgivings = suspects.doubts(reading.plan, (p.findings for p in reading.pieces))
+    if found := _packed_amounts(reading.plan, evidence) + doubts:
         raise unsettled(source.name, found)
+    reading.plan = replace(reading.plan, misgivings=misgivings)
     return reading
 
 
@@ -171,11 +171,7 @@ def _packed_amounts(plan: Plan, evidence: Evidence) -> list[Doubt]:
         seen = evidence.get(f"packed:{each.name}")
         if not seen or f"marked:{each.name}" in evidence:
             continue
-        source = plan.columns.sources.get(each.name)
-        headers = [plan.table.header[at].strip() for at in plan.columns.places[each.name]]
-        place: dict[str, Any] = {"column": headers[0] if len(headers) == 1 else headers}
-        if source and source.positions:
-            place = {"positions": list(source.positions)}
+        place = plan.place_of(each.name)
         cause = (
             f"the amounts from {seen} on are padded or signed as a mainframe writes them, with no "
             "decimal mark, so they may be in cents."

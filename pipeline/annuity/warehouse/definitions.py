@@ -37,11 +37,14 @@ class Suspect:
     header: str
     when: str
     why: str
-    condition: str
-    settle: str
+    condition: str = ""
+    settle: str = ""
     unless: str = ""
     cleared_by: str = "false"
     taken: bool = False
+    even_mapped: bool = False
+    needs: str = ""
+    warns: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,8 @@ class Field:
     since: int = 1
     suspects: tuple[Suspect, ...] = ()
     offer: tuple[str, ...] = ()
+    never_offer: str = ""
+    parts: str = ""
     incidental: bool = False
     split_by: str = ""
     usual_ages: tuple[int, ...] = ()

@@ -69,6 +69,8 @@ def _sources(source: Source, definition: Definition) -> dict[str, FieldSource]:
             "implied_decimals": (each.implied_decimals is not None, NUMERIC_TYPES),
             "format": (each.format is not None, ("date",)),
             "true_when": (each.true_when is not None, ("boolean",)),
+            "less": (bool(each.less), ("money",)),
+            "exact": (each.exact, ("text",)),
             "several columns": (len(each.columns) > 1, ("text", "money")),
         }
         for form, (is_given, types) in forms.items():
@@ -167,6 +169,10 @@ def match_columns(
         for at, header in enumerate(table.header)
         if at not in taken and header.strip() and squash(header) not in _OUR_OWN
     }
+    # A column that is taken off one field is still free to be another.
+    for name, each in sources.items():
+        for header in each.less:
+            places[name] += (find(f"mapping.{name}", header)[0],)
     settled = {*places, *supplied, *options.values_set()}
     needed = [f for f in definition.fields if not f.optional or f.name in sources]
     if missing := [f for f in needed if f.name not in settled]:
@@ -243,16 +249,45 @@ def likely_misspellings(columns: Columns, supplied: Collection[str]) -> list[str
         "--mapping."
         for field in absent
         for likeness, header in [_nearest(field, headers)]
-        if likeness >= 0.8
+        if likeness >= 0.8 and not _means_another_thing(header_words(header), field)
     ]
+
+
+def _means_another_thing(words: str, field: Field) -> bool:
+    """`last payment date` is much like `next payment date`, and is no slip for it."""
+    if any(each.unless and re.search(each.unless, words) for each in field.suspects):
+        return True
+    spellings = [header_words(each) for each in (field.name, *field.aliases)]
+    ours = difflib.get_close_matches(words, spellings, 1, 0)[0].split()
+
+    def has_stranger(some: list[str], others: list[str]) -> bool:
+        return any(all(word[0] != other[0] for other in others) for word in some)
+
+    theirs = words.split()
+    return len(theirs) == len(ours) and has_stranger(theirs, ours) and has_stranger(ours, theirs)
 
 
 def _offered(field: Field, headers: Sequence[str]) -> tuple[float, str]:
     """The header that the field's own words point to, or else the one most like its name."""
+    if unfit := "|".join(filter(None, (field.never_offer, field.parts))):
+        headers = [header for header in headers if not re.search(unfit, header_words(header))]
     for pattern in field.offer:
         if found := [header for header in headers if re.search(pattern, header_words(header))]:
             return 1.0, _nearest(field, found)[1]
     return _nearest(field, headers)
+
+
+def _place(field: Field, header: str | None, spare: Sequence[str]) -> Any:
+    """The likeliest entry of `[mapping]`. One part of an amount is never offered as the whole."""
+    if header and field.type == "money" and "cents" in header_words(header).split():
+        return {"column": header, "implied_decimals": 2}
+    parts = [
+        each
+        for each in (spare if field.parts else ())
+        if re.search(field.parts, words := header_words(each))
+        and not re.search(field.never_offer, words)
+    ]
+    return header or (parts if len(parts) > 1 else "HEADER")
 
 
 def _missing_columns(
@@ -285,7 +320,7 @@ def _missing_columns(
         flags = " ".join(f"--set {name}=VALUE" for name in shared[:3])
         advice += f"If all rows have one value, give it: {flags}. "
     lines: dict[str, Any] = {
-        f.name: {"value": "VALUE"} if f.name in shared else hints.get(f.name, "HEADER")
+        f.name: {"value": "VALUE"} if f.name in shared else _place(f, hints.get(f.name), spare)
         for f in others
     }
     choices: dict[str, dict[str, Any]] = {"Where each field is": {"mapping": lines}}

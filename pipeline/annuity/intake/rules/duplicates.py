@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from annuity.common.errors import AnnuityError
 from annuity.common.parallel import map_pieces
 from annuity.common.sql import identifier, select
 from annuity.intake.doubts import Doubt, unsettled
 from annuity.intake.identifiers import may_be_respelled, neutral_identifier
 from annuity.intake.layout.headers import header_words
 from annuity.intake.lines.sifting import source_columns, text_at
+from annuity.intake.mapping import FieldSource
 from annuity.intake.rules.checking import Checked, LateVerdicts, Task
 from annuity.intake.rules.plan import Plan
 from annuity.intake.rules.row_rules import duplicate_rules, key_hash, key_text
@@ -124,22 +124,26 @@ def _unused_cells(tasks: Sequence[Task], is_involved: Sequence[bool], rows: pa.T
 
 
 def check_spellings(plan: Plan, pieces: Sequence[Checked]) -> list[str]:
-    """Refuses one identifier that is spelled two ways; warns if the birth dates show two people."""
+    """Refuses one identifier that is spelled two ways; warns if names and dates show two people."""
     definition = plan.columns.definition
     varied = [
         name
         for name in definition.identifiers
         if may_be_respelled([piece.spellings[name] for piece in pieces if piece.spellings])
+        and not plan.columns.sources.get(name, FieldSource()).exact
     ]
     if not varied:
         return []
     key = [neutral_identifier(n) if n in varied else identifier(n) for n in definition.key]
     born = [f.name for f in definition.fields if f.past and not f.optional][:1] or ["1"]
+    names = [name for name in ("name", "first_name", "last_name") if name in plan.columns.places]
+    named = f"lower(concat({', '.join(names)}))" if names else "1"
     lengths = [f"min(length({name})) <> max(length({name}))" for name in varied]
     which = " ".join(f"WHEN {test} THEN '{n}'" for test, n in zip(lengths, varied, strict=True))
     found = select(
         f"""SELECT CASE {which} END AS field, min(line) AS first, max(line) AS last,
-            count(DISTINCT {born[0]}) < count(DISTINCT row({", ".join(varied)})) AS is_one
+            least(count(DISTINCT {born[0]}), count(DISTINCT {named}))
+                < count(DISTINCT row({", ".join(varied)})) AS is_one
         FROM ({scan(definition, [piece.good_file for piece in pieces if piece.good_file])})
         WHERE hash({", ".join(key)}) IN (
             SELECT hash({", ".join(key)}) AS neutral
@@ -152,12 +156,16 @@ def check_spellings(plan: Plan, pieces: Sequence[Checked]) -> list[str]:
     if not found:
         return []
     name, first, last, is_one = found[0].values()
-    cause = f"{name} on lines {first} and {last} differs only in leading zeros, dashes or spaces"
+    cause = f"{name} on lines {first} and {last} differs only in zeros, dashes or spaces"
     if not is_one:
-        return [f"The {cause}. Their birth dates differ, so they were read as two."]
-    raise AnnuityError(
-        f"{plan.source_name}: the {cause}, so one record would become two.",
-        "Spell it one way. A spreadsheet keeps zeros only in a column that is formatted as text.",
+        return [f"The {cause}. Their names and birth dates differ, so they were read as two."]
+    choice = {
+        "If they are different records": {"mapping": {name: plan.place_of(name) | {"exact": True}}}
+    }
+    raise unsettled(
+        plan.source_name,
+        [Doubt(f"the {cause}, so one record would become two.", choice)],
+        "Spell it one way: a spreadsheet keeps zeros only in a column formatted as text. Or:",
     )
 
 

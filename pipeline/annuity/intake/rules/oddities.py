@@ -65,7 +65,7 @@ def _unusual_ages(good: pa.Table, born: Field, plan: Plan) -> pa.ChunkedArray:
 
 
 def of_values(plan: Plan, evidence: Evidence) -> list[Oddity]:
-    found: list[Oddity] = []
+    found: list[Oddity] = [(text, Caveat("doubtful_column", text)) for text in plan.misgivings]
     for each in plan.columns.given:
         if seen := evidence.get(f"age:{each.name}"):
             sentence = (

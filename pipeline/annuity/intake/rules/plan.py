@@ -24,6 +24,8 @@ class Plan:
     combine_rows: bool = False
     # Lines that might have been totals, until they were found to add up to nothing.
     not_totals: frozenset[int] = frozenset()
+    # What the columns give cause to doubt, though not enough to stop for.
+    misgivings: tuple[str, ...] = ()
 
     @property
     def amounts(self) -> list[str]:
@@ -41,3 +43,13 @@ class Plan:
         """The field that tells one record from the next, if a column holds it."""
         last = self.columns.definition.identifiers[-1:]
         return last[0] if last and last[0] in self.columns.places else ""
+
+    def place_of(self, name: str) -> dict[str, Any]:
+        """Where a field is, as an entry of `[mapping]` would say it."""
+        source = self.columns.sources.get(name)
+        if source and source.positions:
+            return {"positions": list(source.positions)}
+        if source and source.less:
+            return {"column": list(source.columns), "less": list(source.less)}
+        headers = [self.table.header[at].strip() for at in self.columns.places[name]]
+        return {"column": headers[0] if len(headers) == 1 else headers}

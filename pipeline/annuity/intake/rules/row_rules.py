@@ -7,12 +7,14 @@ from annuity.warehouse.definitions import Definition, Field, Rule, codes
 
 _HOW_TO_WRITE = {
     "date": "Write a real date from 1800 to 2200, such as 1960-03-25; "
-    "for Excel's day numbers, use --serial-dates; for 03251960, --date-order mdy.",
+    "for Excel's day numbers, use --serial-dates; for 03251960, --date-order mdy; "
+    'for another form, a read option such as `mapping.FIELD.format = "MMDDYY"`.',
     "money": "Write an amount such as 1234.50, with the decimal mark of the rest of the file.",
     "number": "Write a number such as 12.5, with the decimal mark of the rest of the file.",
     "percent": "Write a percent such as 4.5, with the decimal mark of the rest of the file.",
     "integer": "Write a whole number.",
-    "boolean": "Write yes or no.",
+    "boolean": "Write yes or no, or give the words for yes as a read option: "
+    '`mapping.FIELD.true_when = ["VALUE"]`.',
     "text": "A spreadsheet has rounded this identifier: export it again, formatted as text.",
 }
 UNSPLIT = Rule(
@@ -110,7 +112,7 @@ def row_rules(
 
 def how_to_write(field: Field) -> str:
     if field.type != "code":
-        return _HOW_TO_WRITE[field.type]
+        return _HOW_TO_WRITE[field.type].replace("FIELD", field.name)
     known = list(codes(field.codes).labels)
     return f"Use one of: {', '.join(known[:12])}{' and so on' if len(known) > 12 else ''}."
 

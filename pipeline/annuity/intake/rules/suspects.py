@@ -20,6 +20,9 @@ from annuity.warehouse.definitions import Field, Suspect
 # A field, one of its suspects, and the position of a column.
 Case = tuple[str, int, int]
 _MOST_WORDS = 8
+_CODE = r"[^\d]{1,30}|\w{1,3}|\d\d?(\.\d\d?)? ?%?"
+# A suspect that names no header is tried on every column, so only on the top of each piece.
+_SAMPLE_ROWS = 1000
 
 
 @dataclass
@@ -34,7 +37,10 @@ def _watched(plan: Plan) -> Iterator[tuple[Field, int, Suspect, list[int]]]:
     columns = plan.columns
     for each in columns.definition.fields:
         for number, suspect in enumerate(each.suspects):
-            own = () if each.name in columns.sources else columns.places.get(each.name, ())
+            if suspect.needs and suspect.needs not in columns.places:
+                continue
+            is_settled = each.name in columns.sources and not suspect.even_mapped
+            own = () if is_settled else columns.places.get(each.name, ())
             headers = {at: plan.table.header[at] for at in own} if suspect.taken else columns.unused
             places = [
                 at
@@ -54,13 +60,18 @@ def examine(
     for each, number, suspect, places in _watched(plan):
         tests = f"{suspect.when} {suspect.cleared_by}"
         rows = good.select([name for name in good.column_names if name in tests or name == "line"])
+        cells = raw
+        if not suspect.header:
+            rows, cells = rows[:_SAMPLE_ROWS], raw[:_SAMPLE_ROWS]
         for at in places:
-            for name, values in _readings(raw.column(at), tests, plan, connection).items():
+            for name, values in _readings(cells.column(at), tests, plan, connection).items():
                 rows = rows.append_column(f"{name} {at}", values)
         used = " ".join(plan.table.header[at] for at in plan.columns.places.get(each.name, ()))
         amounts = " + ".join(f'coalesce("amount {at}", 0)' for at in places)
         connection.register("examined", rows)
         for at in places:
+            if not suspect.header and rows[f"amount {at}"].null_count == len(rows):
+                continue
             facts = {
                 "header": literal(header_words(plan.table.header[at])),
                 "used": literal(header_words(used)),
@@ -104,9 +115,15 @@ def _readings(
     return readings
 
 
-def doubts(plan: Plan, pieces: Iterable[dict[Case, Finding]]) -> list[Doubt]:
-    """A column is doubted once, by the first suspect that it answers to."""
+def doubts(
+    plan: Plan, pieces: Iterable[dict[Case, Finding]]
+) -> tuple[list[Doubt], tuple[str, ...]]:
+    """Those that stop the file, and those that only warn.
+
+    A column is doubted once, by the first suspect that it answers to.
+    """
     findings, found, doubted = list(pieces), [], set[int]()
+    warnings = []
     for each, number, suspect, places in _watched(plan):
         fired: dict[int, tuple[int, set[str]]] = {}
         for at in (at for at in places if at not in doubted):
@@ -122,8 +139,17 @@ def doubts(plan: Plan, pieces: Iterable[dict[Case, Finding]]) -> list[Doubt]:
         )
         for group in filter(None, groups):
             line, words = fired[group[0]]
-            found.append(_doubt(plan, each, suspect, group, line, words))
-    return found
+            if suspect.warns:
+                warnings.append(f"T{_cause(plan, suspect, group, line)[1:]} {suspect.condition}.")
+            else:
+                found.append(_doubt(plan, each, suspect, group, line, words))
+    return found, tuple(warnings)
+
+
+def _cause(plan: Plan, suspect: Suspect, places: list[int], line: int) -> str:
+    named = " and ".join(repr(plan.table.header[at].strip()[:60]) for at in places)
+    subject = "the column" if suspect.taken else "the unused column"
+    return f"{subject}{'s' * (len(places) > 1)} {named} {suspect.why} (see line {line})."
 
 
 def _doubt(
@@ -132,18 +158,18 @@ def _doubt(
     headers = [plan.table.header[at].strip() for at in places]
     used = [plan.table.header[at].strip() for at in plan.columns.places.get(each.name, ())]
     # Only what looks like a code is quoted: anything else may be personal.
-    codes = sorted(word for word in words if re.fullmatch(r"[^\d]{1,30}|\w{1,3}", word or ""))
+    codes = sorted(word for word in words if re.fullmatch(_CODE, word or ""))
     fills = {
         "column": toml_value(headers[0]),
         "columns": toml_value([*used, *headers]),
         "others": toml_value(headers),
+        "needed": toml_value(
+            plan.table.header[at].strip() for at in plan.columns.places.get(suspect.needs, ())
+        ),
         "values": toml_value(codes[:_MOST_WORDS] or ["VALUE"]),
     }
     settle: dict[str, Any] = tomllib.loads(
-        re.sub(r"\{(column|columns|others|values)\}", lambda found: fills[found[1]], suspect.settle)
+        re.sub(r"\{(\w+)\}", lambda found: fills[found[1]], suspect.settle)
     )
-    named = " and ".join(repr(header[:60]) for header in headers)
-    subject = "the column" if suspect.taken else "the unused column"
-    cause = f"{subject}{'s' * (len(headers) > 1)} {named} {suspect.why} (see line {line})."
-    otherwise = {} if "ignore" in settle else {"If it is not wanted": {"ignore": headers}}
-    return Doubt(cause, {suspect.condition: settle, **otherwise})
+    otherwise = {} if suspect.even_mapped else {"If it is not wanted": {"ignore": headers}}
+    return Doubt(_cause(plan, suspect, places, line), {suspect.condition: settle, **otherwise})

@@ -47,7 +47,14 @@ class FieldReader:
     is_delimited: bool = False
 
     def read(self, columns: Sequence[pa.Array | pa.ChunkedArray]) -> Parsed:
-        return reduce(self._together, map(self._read_one, columns))
+        """The last columns are those of the source's `less`."""
+        parts = [self._read_one(cells) for cells in columns]
+        added = len(parts) - len(self.source.less)
+        whole = reduce(self._together, parts[:added])
+        for part in parts[added:]:
+            rest = self._together(whole, replace(part, values=pc.negate(part.values)))
+            whole = replace(rest, values=pc.if_else(whole.values.is_valid(), rest.values, None))
+        return whole
 
     def _together(self, first: Parsed, second: Parsed) -> Parsed:
         if self.column.type == "text":
@@ -89,6 +96,8 @@ class FieldReader:
         if source.true_when is not None:
             text = trimmed(as_text(cells))
             says_yes = forms.is_among(text, source.true_when)
+            if "*" in source.true_when:
+                says_yes |= forms.says_something(text)
             return Parsed(pa.array(says_yes, mask=np.asarray(text.is_null()) & ~says_yes))
         if source.format:
             reach = timedelta() if column.past else SHORT_YEAR_REACH

@@ -41,6 +41,12 @@ def is_among(text: pa.Array, words: Sequence[str]) -> np.ndarray:
     return as_mask(pc.is_in(pc.utf8_lower(trimmed(text).fill_null("")), wanted))
 
 
+def says_something(text: pa.Array) -> np.ndarray:
+    """Cells that are not empty, zero or no."""
+    is_nothing = as_mask(pc.match_substring_regex(text, r"^[-0$.,/ ]*$"))
+    return ~(is_nothing | is_among(text, (*EMPTY_WORDS, "N", "No", "False")))
+
+
 def with_implied_decimals(text: pa.Array, decimals: int) -> Parsed:
     """Digits with a sign before, after or punched over the last. A decimal mark is unreadable."""
     cells = digits = trimmed(text)

@@ -4,7 +4,13 @@ WITH bare AS (
     SELECT position, regexp_extract(
         -- Excel's accounting format shows zero as a dash.
         regexp_replace(
-            regexp_replace(translate(cell, '−’' || chr(160) || chr(8239), '-''  '), $unit, ''),
+            regexp_replace(
+                -- ="12.50" guards a cell from a spreadsheet.
+                translate(
+                    if(cell LIKE '="%"', cell[3:-2], cell), '−’' || chr(160) || chr(8239), '-''  '
+                ),
+                $unit, ''
+            ),
             '^ *[-–—] *$', if($dash_is_zero, '0', '')
         ),
         '^ *(\(?) *([-+]?) *([\d.,](?:[\d.,'' ]*[\d.,])?)([eE][-+]?\d{1,3})? *(-?) *(\)?) *$',

@@ -26,7 +26,7 @@ _MONTHS = (
 )
 # The position modulo 12 is the month.
 MONTH_NAMES = [*_MONTHS, *(m[:3] for m in _MONTHS), *(m[:4] for m in _MONTHS)]
-EMPTY_WORDS = ("", "NA", "N/A", "NULL", "NAN", "\\N")
+EMPTY_WORDS = ("", "NA", "N/A", "NULL", "NONE", "NAN", "\\N")
 _BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "x"), True) | dict.fromkeys(
     ("false", "f", "no", "n", "0", "0.0"), False
 )

@@ -1,0 +1,138 @@
+"""Columns as other systems name them: each stops nothing, or stops with lines that work."""
+
+import re
+
+import pyarrow as pa
+import pytest
+
+from annuity.common.errors import AnnuityError
+from annuity.intake.options import ReadOptions
+from annuity.jobs.loading.checking import check, template
+from annuity.jobs.shared.inputs import read_records
+from tests.intake.test_extracts import PERIOD, dollars, read
+from tests.samples import write
+
+LOAN = {"Loan Balance": ["0", "50", "70"]}
+
+
+def census(columns):
+    """Three people, with balances of 100, 200 and 300 unless `columns` says otherwise."""
+    usual = {
+        "Plan": ["P"] * 3,
+        "Participant": ["1", "2", "3"],
+        "DOB": ["1950-01-13", "1960-02-14", "1970-03-15"],
+        "Balance": ["100", "200", "300"],
+    }
+    table = {header: cells for header, cells in (usual | columns).items() if cells}
+    rows = [table, *zip(*table.values(), strict=True)]
+    return write("c.csv", "".join(",".join(row) + "\n" for row in rows))
+
+
+def first_choice(refusal):
+    return re.split(r"\n  #.*", str(refusal.value))[1]
+
+
+@pytest.mark.parametrize(
+    ("columns", "right"),
+    [
+        ({"Notes Receivable": ["0", "50", "70"]}, "100 250 370"),
+        ({"CURLNBAL": ["0", "50", "70"]}, "100 250 370"),
+        (LOAN | {"DEF_IND": ["N", "N", "Y"]}, "100 250 300"),
+        (LOAN | {"Default Date": ["", "00/00/0000", "2025-03-31"]}, "100 250 300"),
+        (LOAN | {"Deemed Amt": ["0.00", "0.00", "70.00"]}, "100 250 300"),
+        (LOAN | {"Loan In Good Standing": ["", "Y", "N"]}, "100 250 300"),
+        (LOAN | {"Loan Status": ["", "Delinquent", "Defaulted"]}, "100 250 300"),
+        (LOAN | {"Core": ["100", "150", "230"]}, "100 200 300"),
+        ({"Acct Value incl Loans": ["100", "250", "370"]}, "100 250 370"),
+        ({"Roth Bal": ["0", "500", "1"]}, "100 700 301"),
+        ({"Balance": [], "Pre-Tax Bal": ["1", "2", "3"], "Roth Bal": ["4", "5", "6"]}, "5 7 9"),
+        ({"Balance": [], "Balance (cents)": ["150", "200", "300"]}, "1.5 2 3"),
+        ({"DOD": ["", "2025-01-15", ""]}, "100 300"),
+        ({"Participant": ["1", "2", "01"]}, "100 200 300"),
+        ({"Participant": ["1", "2", "1.0"]}, "100 200 300"),
+    ],
+    ids=lambda value: [*value][-1] if isinstance(value, dict) else "",
+)
+def test_the_first_lines_that_a_refusal_prints_give_the_right_dollars(columns, right):
+    with pytest.raises(AnnuityError) as refusal:
+        read(census(columns))
+    assert dollars(census(columns), first_choice(refusal)) == right
+
+
+def test_a_loan_is_taken_off_the_total_that_includes_it():
+    total = {"Balance": [], "Value incl Loans": ["100", "250", "370"], "Defaulted": [*"NNY"]}
+    file = census(LOAN | total)
+    with pytest.raises(AnnuityError, match="count twice") as refusal:
+        read(file, 'mapping.balance = "Value incl Loans"')
+    file.write_text(file.read_text() + "Total,,,120,720,\n")
+    assert dollars(file, first_choice(refusal)) == "100 250 300"
+    less = 'mapping.balance = { column = "Value incl Loans", less = "LN_BAL" }'
+    with pytest.raises(AnnuityError, match='loan_balance = "LN_BAL"'):
+        read(census({"LN_BAL": ["0", "50", "70"]} | total), less)
+
+
+@pytest.mark.parametrize("header", ["Vested Balance", "Balance ($000)", "Roth Bal", "Loan Balance"])
+def test_a_part_of_the_balance_is_not_offered_as_the_whole(header):
+    with pytest.raises(AnnuityError, match='balance = "HEADER"'):
+        read(census({"Balance": [], header: ["1", "2", "3"]}))
+
+
+def test_one_month_end_on_every_row_dates_the_balances():
+    with pytest.raises(AnnuityError, match="earlier month"):
+        read(census({"Effective Date": ["3/31/2026"] * 3}))
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "warning"),
+    [
+        ({"# Loans": ["0", "1", "2"]}, "", "no column gives what is owed"),
+        ({"Period": ["2026Q1"] * 3}, "", "another calendar month or quarter"),
+        ({"Balance": ["100", "2.73E+04", "300"]}, "", "rounded"),
+        (
+            LOAN | {"Loan Status": ["", "Current", "Defaulted"]},
+            'mapping.loan_in_default = { column = "Loan Status", true_when = ["Default"] }',
+            "true_when does not list",
+        ),
+    ],
+)
+def test_a_lesser_doubt_goes_on_as_a_caveat(columns, options, warning, caplog):
+    given = ReadOptions.from_file(write("options.toml", options))
+    records = read_records("participants", census(columns), options=given, supplied=PERIOD)
+    assert warning in caplog.text
+    assert [caveat.code for caveat in records.caveats] == ["doubtful_column"]
+
+
+def test_columns_that_only_sound_alike_are_quiet(caplog):
+    columns = {
+        "Balance": ['="100"', "200", "300"],
+        "Loan Balance": ["None", "50", "70"],
+        "Balance Forward": ["900"] * 3,
+        "Deemed IRA": [*"YYY"],
+        "DEF_IND": [*"YNY"],
+        "Default Fund": ["2040"] * 3,
+        "Total Contributions": ["10"] * 3,
+        "Effective Date": ["2026-03-31", "2001-01-01", "2026-03-31"],
+        "Quarter": ["Q2 2026"] * 3,
+        "Spouse Date of Death": ["2020-01-15"] * 3,
+    }
+    assert dollars(census(columns)) == "100 250 370"
+    assert not [record for record in caplog.records if record.levelname == "WARNING"]
+
+
+def test_two_spellings_with_other_names_and_birth_dates_are_two_people(caplog):
+    file = census({"Participant": ["1", "2", "01"], "Name": ["Synthetic A", "B", "Synthetic C"]})
+    assert dollars(file) == "100 200 300"
+    assert "read as two" in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["quotes", "contracts"])
+@pytest.mark.parametrize(
+    ("header", "field"), [("Annual Increase", "cola_pct"), ("Temp Yrs", "temporary_years")]
+)
+def test_a_term_of_an_annuity_is_not_dropped(kind, header, field):
+    row = template(kind).to_pylist()[0]
+    row = {name: v for name, v in row.items() if name not in (field, "index_type", "cola_pct")}
+    table = pa.Table.from_pylist([row | {header: "12"}])
+    with pytest.raises(AnnuityError, match=f'{field} = "{header}"'):
+        check(kind, table)
+    assert check(kind, table, options=ReadOptions(mapping={field: header})).rows_good == 1
