@@ -45,6 +45,8 @@ def offered(error):
         [*A, "P1,999999999,PLAN TOTAL,,3000.00", *B, "Total,,,,15000.00"],
         [*A, "P1,TOTAL,,2026-06-30,3000.00", *B, "P2,TOTAL,,1900-01-01,12000.00"],
         [*A, *B, "Total participants: 4   Total balance: $15,000.00"],
+        [*A, "Plan,Participant,,Birth,", "ID,ID,Name,Date,Balance", *B],
+        ["Page 1 of 2", *A, "Page 2 of 2", *B],
         [*A, *B, "TRL,6,15000.00"],
         [*A, *B, "Trusted by savers in thousands of plans since the report began"],
     ],
@@ -59,6 +61,9 @@ def test_other_lines_are_neither_records_nor_rejects(lines, caplog):
     [
         # Two rows are lost, which is as many as the header and the last line.
         ([HEADER, *A, "4 rows selected."], "line 4: the count"),
+        ([HEADER, *A, "*** 9 RECORDS PROCESSED ***"], "line 4: the count"),
+        ([HEADER, *A, "RECORD_COUNT=9"], "line 4: the count"),
+        ([HEADER, *A, "Total lives: 9"], "line 4: the count"),
         ([HEADER, *A, "T,000000004,000001500000"], "line 4: the count"),
         ([HEADER, "P1 Total,,,,3000.00", *A, "P2 Total,,,,12000.00", B[0]], "line 5: the count"),
         ([HEADER, *A, "ALL,TOTAL,,2026-06-30,15000.00"], "line 4: the count"),
@@ -76,6 +81,29 @@ def test_a_line_that_contradicts_the_records_refuses_the_file(lines, said):
 def test_a_count_that_holds_only_of_all_lines_warns(caplog):
     balances(report(HEADER, *A, "Record count: 4"))
     assert "only if its header and last line are counted" in caplog.text
+
+
+@pytest.mark.parametrize("footer", ["Page 1 of 2", "ORA-01555: snapshot too old"])
+def test_a_report_that_stopped_early_warns(footer, caplog):
+    balances(report(HEADER, *A, footer))
+    assert "not whole. See line 4" in caplog.text
+
+
+def test_a_total_in_whole_dollars_only_warns(caplog):
+    assert balances(report(HEADER, A[0].replace(".00", ".75"), "Total,,,,1001")) == {"101": 1000.75}
+    assert "rounding" in caplog.text
+
+
+def test_a_total_may_cover_a_row_that_is_no_persons():
+    file = report(HEADER, *A, "Forfeitures,,,,500.00", "Total,,,,3500.00")
+    found = check("participants", file, period_end=END)
+    assert (found.rows_good, found.rows_rejected) == (2, 1)
+
+
+def test_a_later_header_of_two_rows_is_followed_by_its_upper_row():
+    first = [",,,,Account,Loan", HEADER + ",Balance", *(line + ",50.00" for line in A)]
+    moved = [",50.00,".join(line.rsplit(",", 1)) for line in B]
+    assert balances(report(*first, ",,,,Loan,Account", first[1], *moved)) == RIGHT
 
 
 def test_joined_reports_of_two_dates_warn(caplog):

@@ -98,7 +98,7 @@ def other_lines(plan: Plan, pieces: Sequence[Checked]) -> OtherLines:
     ]
     if counts["skipped"]:
         notices.append(f"Rows skipped, as the read options ask: {counts['skipped']:,}.")
-    oddities: list[Oddity] = []
+    oddities = said.unfinished(words)
     if verdicts.rounded:
         off = "is off by no more than the rounding of its rows can explain"
         oddities.append((f"The total on {_named(verdicts.rounded)} {off}.", None))

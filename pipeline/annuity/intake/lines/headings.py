@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 
+from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.intake.doubts import Doubt, unsettled
 from annuity.intake.lines.sorts import Mark
+from annuity.intake.rules.oddities import Oddity
 from annuity.intake.rules.plan import Plan
 from annuity.warehouse.definitions import squash
 
@@ -18,6 +20,26 @@ _SCALE = re.compile(
 )
 _SCALE_WORD = re.compile(r"\W*(thousands|millions|\$[km]|(?P<cents>cents))\W*", re.IGNORECASE)
 _LABELLED = re.compile(r"\W*([a-z #.]+?)(?:\s*[:=]\s*(\S+)|\s+(\S*\d\S*))", re.IGNORECASE)
+_STOPPED = re.compile(
+    r"\b(output|results?|report|export|data) (\w+ ){0,2}truncated\b|^\W*(truncated|error)\b"
+    r"|\bORA-\d{5}|\bMsg \d+, ?Level|\bSQLSTATE|\bonly the first \d|\b(row|export) limit\b"
+    r"|\bexceeded the allowed\b",
+    re.IGNORECASE,
+)
+_PAGE_OF = re.compile(r"\bpage\W*(\d{1,6}) ?(?:of|/) ?(\d{1,6})\b", re.IGNORECASE)
+
+
+def unfinished(headings: Sequence[tuple[int, Sequence[str]]]) -> list[Oddity]:
+    """The exporter's own word that it stopped early, or a last page that never comes."""
+    texts = [(line, " ".join(cells)) for line, cells in headings]
+    lines = [line for line, text in texts if _STOPPED.search(text)]
+    pages = [(line, found) for line, text in texts if (found := _PAGE_OF.search(text))]
+    lines += [line for line, found in pages[-1:] if int(found[1]) < int(found[2])]
+    if not lines:
+        return []
+    sentence = "A heading or footer of an input suggests that it is not whole."
+    warning = f"{sentence} See line {lines[0]}, and export it again if rows are missing."
+    return [(warning, Caveat("cut_short", sentence))]
 
 
 def refuse_other_units(plan: Plan, headings: Sequence[tuple[int, Sequence[str]]]) -> None:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
+from annuity.intake.containers.heading import read_heading
 from annuity.intake.raw import FIXED_WIDTH
 from annuity.intake.rules.plan import Plan
 from annuity.warehouse.definitions import squash
@@ -13,16 +14,22 @@ TOTAL_WORD = r"(?i)\b(sub\W?|grand\W?)?totals?\b|^\W*(sum|summe|gesamt|all \w+)\
 BARE_TOTAL = r"(?i)^\W*((sub|grand|report|plan|file|account)\W*)?(totals?|sum|summe|gesamt)[\W\d]*$"
 TAG = r"(?i)^\W*(hdr|header|trl|trlr|trailer|eof|ftr|footer)([^a-z]|$)"
 
-_NOUN = r"(?:records?|rows?|participants?|employees|members|accounts|contracts|lines|count)"
+_NOUN = (
+    r"(?:records?|rows?|participants?|employees|members|accounts|contracts|lines|count|lives"
+    r"|people|persons|annuitants|gifts|quotes|policies|items|entries)"
+)
+_VERB = (
+    r"(?:exported|selected|affected|listed|read|written|printed|processed|returned|extracted"
+    r"|retrieved|fetched|found|reported)"
+)
 _WHOLE = r"(\d{1,3}(?:,\d{3})+|\d+)(?![\d/]|[.,]\d)"
 _COUNT = re.compile(
-    rf"\b{_NOUN}(?: (?:exported|selected|listed|read|written|in file))?\W+{_WHOLE}"
+    rf"\b{_NOUN}(?: (?:{_VERB}|in file))?\W+{_WHOLE}"
     rf"|(?<![\w.,/-]){_WHOLE} {_NOUN}\b",
     re.IGNORECASE,
 )
 _COUNT_WORDS = re.compile(
-    rf"\b({_NOUN}|s|grand|totals?|number|no|of|in|end|file|report|detail|selected|affected"
-    r"|exported|listed|read|written)\b|[\W\d]",
+    rf"\b({_NOUN}|s|grand|totals?|number|no|of|in|end|file|report|detail|{_VERB})\b|[\W\d]",
     re.IGNORECASE,
 )
 _DATE_OR_TIME = re.compile(
@@ -91,7 +98,7 @@ def mark_of(row: OddRow, plan: Plan) -> Mark | None:
     filled = [cell for cell in row.cells if cell]
     if not filled:
         return Mark(row.line, "blank")
-    if sort := _header_sort(row, plan):
+    if sort := _header_sort(row := _with_upper_row(row, plan), plan):
         return Mark(row.line, sort, row.cells)
     if not row.has_landmark and are_units(filled) and (len(filled) > 1 or not row.cells[0]):
         return Mark(row.line, "units", row.cells)
@@ -134,10 +141,32 @@ def _may_be_header(row: OddRow, plan: Plan) -> bool:
 
 def stated_count(text: str) -> int | None:
     """The count in `Record count: 5` or `(5 rows)`, if the text says nothing else."""
+    text = text.replace("_", " ")
     found = _COUNT.search(text)
     if not found or _COUNT_WORDS.sub("", text):
         return None
     return int((found[1] or found[2]).replace(",", "")[:18])
+
+
+def _with_upper_row(row: OddRow, plan: Plan) -> OddRow:
+    """The lower row of a later header does not say by itself which column is which."""
+    rows, first = [row.cells_above, row.cells], plan.table.header_cells
+    if (
+        row.has_landmark
+        or row.amounts
+        or not first
+        or [*map(_shape, rows)] == [*map(_shape, first)]
+    ):
+        return row
+    scores = [*map(plan.score, rows)]
+    names = read_heading(rows, scores.index(max(scores)), plan.score).names
+    is_lower = len(first) > 1 and _words(row.cells) == _words(first[1])
+    is_lower &= _words(row.cells_above) == _words(first[0])
+    return replace(row, cells=names) if is_lower or plan.score(names) > max(1, *scores) else row
+
+
+def _words(cells: list[str]) -> list[str]:
+    return sorted(filter(None, map(squash, cells)))
 
 
 def _header_sort(row: OddRow, plan: Plan) -> str:
@@ -145,6 +174,8 @@ def _header_sort(row: OddRow, plan: Plan) -> str:
         return ""
     header, shape = plan.table.header, _shape(row.cells)
     if any(shape == _shape(cells) for cells in (header, *plan.table.header_cells)):
+        return "header"
+    if plan.table.header_rows > 1 and _words(row.cells) == _words(plan.table.header_cells[0]):
         return "header"
     if plan.score(row.cells) < 2 or row.amounts:
         return ""

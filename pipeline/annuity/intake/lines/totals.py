@@ -68,7 +68,7 @@ class Ledger:
                         long_runs += run > 1
                         is_last = rows == self.whole["rows+"] and rows == run
                         single_runs += [mark] if run == 1 and not is_last else []
-                elif gap < min(_HALF_CENT * rows, UNITS_PER_DOLLAR):
+                elif gap < _rounding(mark, rows):
                     verdicts.rounded.append(mark.line)
                 elif not run and mark.is_labelled and not mark.is_bare:
                     # Further down a summary, it may be the total of one source or division.
@@ -78,10 +78,14 @@ class Ledger:
                 rows_at_last_total = rows
             waiting.append(mark.before)
         # An amount that only repeats the one above it may as well be a second part of it.
-        for mark in failed + ([] if long_runs else single_runs):
-            if mark.is_labelled or self.plan.combine_rows or not self._has_key_cell(mark):
+        failed += [] if long_runs else single_runs
+        rows_too = (m for m in failed if not (m.is_labelled or self.plan.combine_rows))
+        verdicts.not_totals = {mark.line for mark in rows_too if self._has_key_cell(mark)}
+        # Those will be read again as rows, and a total may then hold.
+        is_final = self.plan.not_totals or not verdicts.not_totals
+        for mark in failed:
+            if is_final and mark.line not in verdicts.not_totals:
                 raise self._refusal(mark)
-            verdicts.not_totals.add(mark.line)
         return verdicts
 
     def _gap_counting_lines(
@@ -221,6 +225,12 @@ class Ledger:
             return AnnuityError(f"{where}: {cause}", f"{advice}, or delete the line.")
         choice = {"If it counts or adds up something else": {"skip": {column: [label[:80]]}}}
         return unsettled(where, [Doubt(cause, choice)], f"{advice}, or:")
+
+
+def _rounding(mark: Mark, rows: int) -> int:
+    """How far off a total may be: its rows were rounded to cents, or itself to dollars."""
+    in_dollars = mark.is_labelled and mark.amounts and not any(a % 1 for a in mark.amounts.values())
+    return min(_HALF_CENT * (rows + (100 if in_dollars else 0)), UNITS_PER_DOLLAR)
 
 
 def _digits(number: str) -> str:
