@@ -12,7 +12,7 @@ import pytest
 import annuity
 from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.common.settings import alert_command
-from annuity.intake import batch
+from annuity.intake import reading
 from annuity.intake.gate import suites
 from annuity.jobs.loading.inbox import take_file, waiting_files
 from annuity.jobs.shared.storing import open_warehouse
@@ -158,9 +158,9 @@ def test_an_unforeseen_fault_is_the_files_only_in_reading_it(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Transaction, "adopt", failing(KeyError("a cell")))
         assert "a cell" not in assert_left("KeyError")
-    monkeypatch.setattr(batch, "match_columns", failing(duckdb.OutOfMemoryException()))
+    monkeypatch.setattr(reading, "match_columns", failing(duckdb.OutOfMemoryException()))
     assert_left("memory", PassingError)
-    monkeypatch.setattr(batch, "match_columns", failing(KeyError("a cell")))
+    monkeypatch.setattr(reading, "match_columns", failing(KeyError("a cell")))
     with pytest.raises(AnnuityError, match="Reading failed with KeyError"):
         take()
     assert Path("inbox/refused/quotes/2026-07-01/q.csv").exists()

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 
 
 class AnnuityError(Exception):
@@ -28,6 +29,11 @@ class PassingError(AnnuityError):
     """A fault that may be gone on the next try, such as a web site that is down."""
 
 
+def with_whole_urls(text: str) -> str:
+    """A URL that was held as a `Path` has lost a slash, and could not be pasted from a message."""
+    return re.sub(r"(?<![\w/])s3:/(?!/)", "s3://", text)
+
+
 def explained(error: AnnuityError | OSError, about: str = "") -> str:
     """The cause and the remedy of a refusal or a system fault, naming `about` once."""
     text = str(error)
@@ -36,4 +42,5 @@ def explained(error: AnnuityError | OSError, about: str = "") -> str:
         remedy = "Free some space" if full else "Check the path and its permissions"
         place = f"{os.fsdecode(error.filename)}: " if error.filename else ""
         text = f"{place}{error.strerror or error}. {remedy}, then run this again."
+    text, about = with_whole_urls(text), with_whole_urls(about)
     return text if about in text else f"{about}: {text}"

@@ -15,7 +15,8 @@ def local_path(location: str | os.PathLike[str], what: str) -> Path:
     if url := _URL.match(os.fspath(location).lstrip()):
         # The rest of a URL may hold a password, so it is not quoted.
         raise SetupError(
-            f"{what} is a URL ({url[1]}://...), which this release cannot use.",
-            "Name a path on a local or mounted disk.",
+            f"{what} is a URL ({url[1]}://...), which cannot be used here.",
+            "Name a path on a local or mounted disk. Only inputs, outputs, the inbox and backups "
+            "may be elsewhere, and only on s3://.",
         )
     return Path(location)

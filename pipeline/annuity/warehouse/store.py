@@ -86,8 +86,11 @@ class Warehouse:
             return vacuum(self.folder, tables, retention_hours)
 
     @contextmanager
-    def connect(self) -> Iterator[Connection]:
-        """A read-only connection to the catalog. Later changes do not alter what it sees."""
+    def connect(self, *, just_verified: bool = False) -> Iterator[Connection]:
+        """A read-only connection to the catalog. Later changes do not alter what it sees.
+
+        What it reads is checked, unless the caller has `just_verified` every byte.
+        """
         self.require()
         with tempfile.TemporaryDirectory(prefix="annuity-") as scratch, connect() as connection:
             copy = Path(scratch) / "annuity.duckdb"
@@ -100,7 +103,8 @@ class Warehouse:
                 "SET search_path = 'annuity.main,memory.main'"
             )
             with _disk_faults_explained():
-                yield ReadCheck(self.folder, ledger, Path(scratch)).guarding(connection)
+                check = ReadCheck(self.folder, None if just_verified else ledger, Path(scratch))
+                yield check.guarding(connection)
 
     def _rebuild_catalog(self, copy: Path) -> Ledger | None:
         """Reading never migrates, and leaves an old warehouse's own catalog if that is usable."""

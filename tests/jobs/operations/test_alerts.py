@@ -172,3 +172,32 @@ def test_a_feed_is_late_by_its_setting_or_by_its_own_rhythm(monkeypatch):
     monkeypatch.setenv("ANNUITY_FEED_DAYS", "gifts=0,treasury=4,quotes=1")
     assert ["quotes" in what for what in late(3)] == [True]
     assert len(late(16)) == 2
+
+
+def test_a_file_that_loads_cut_short_is_told_of_until_it_comes_whole(cli, alert_site):  # noqa: F811
+    name, whole = "inbox/participants/2026-06-30/c.csv", census_text(*["1234.56"] * 30)
+    write(name, whole[:-6], minutes_old=9)
+    cli("nightly")
+    assert "looks cut short: 1 file of participants" in alert_site.alerts.pop()
+    assert "c.csv" in cli("status", "--check", code=1).out
+    store = open_warehouse()
+    assert findings(store, last_night(store), TODAY + timedelta(days=9)) == []
+    load("participants", write("c.csv", whole), period_end="2026-06-30")
+    assert "unread" not in concerns()
+
+
+@pytest.mark.parametrize("setting", ["retention_days = -1", 'convention = "mine"'])
+def test_a_wrong_setting_takes_no_file_and_is_not_called_damage(cli, alert_site, setting):  # noqa: F811
+    write("annuity.toml", setting)
+    waiting = write("inbox/participants/2026-06-30/c.csv", census_text(7), minutes_old=9)
+    cli("nightly", code=1)
+    [summary] = alert_site.alerts
+    assert "set-up failed" in summary
+    assert "damaged" not in summary
+    assert waiting.exists()
+
+
+def test_people_held_by_a_refused_census_are_told_of(cli):
+    write("inbox/participants/2026-06-30/c.csv", census_text("bad"), minutes_old=9)
+    cli("nightly", code=1)
+    assert {"refused", "held"} <= set(concerns())

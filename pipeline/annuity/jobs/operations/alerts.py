@@ -55,7 +55,7 @@ def report_night(
             lasting = [name for name in failed if "load_file" not in name]
             note_night(store, replace(night, failed=lasting))
     except Exception as fault:  # Whatever broke the night must not silence its alert.
-        found.append(Finding("damaged", f"The checks could not run ({type(fault).__name__})."))
+        found.append(Finding("failed", f"The checks could not run ({type(fault).__name__})."))
     _send_summary(title, day, found, notifiers)
     for mark in marks:
         mark.unlink(missing_ok=True)

@@ -23,11 +23,14 @@ from annuity.jobs.shared.lineage import standing
 from annuity.jobs.shared.loaded import rows_left_out
 from annuity.jobs.shared.roll_call import everyone
 from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
+from annuity.warehouse.ledger import DamageError
 from annuity.warehouse.store import Warehouse
 
 # A day, and time for one night to take longer than another.
 _LATE_AFTER_HOURS = 26
 _UPLOAD_SECONDS = 3600
+# A whole file can look cut short, and then nothing will ever follow it.
+_CUT_SHORT_DAYS = 7
 _FEWEST_ARRIVALS, _MOST_ARRIVALS, _LONG_WEEKEND_DAYS = 5, 12, 4
 
 
@@ -54,7 +57,9 @@ def findings(store: Warehouse, night: Night, day: date) -> list[Finding]:
             found.extend(find())
         except (AnnuityError, OSError) as fault:
             detail = mask_ssns(explained(fault))
-            found.append(Finding("damaged", f"{subject} could not be checked.", detail))
+            # An outage or a wrong setting must not send anyone to the backups.
+            concern = "damaged" if isinstance(fault, DamageError) else "failed"
+            found.append(Finding(concern, f"{subject} could not be checked.", detail))
 
     check("The nightly run", lambda: _nights(store, night))
     check("The inbox", lambda: _inbox(store, night))
@@ -135,6 +140,7 @@ def _warehouse(store: Warehouse, night: Night, day: date) -> Iterator[Finding]:
     with open_snapshot(store) as snapshot:
         yield from _late_feeds(snapshot, day)
         yield from _refused_files(snapshot, night)
+        yield from _cut_short(snapshot, day)
         yield from _rejected_and_held(snapshot)
         stale = Counter(entry.kind for entry, cause in standing(snapshot) if cause)
         for kind, count in stale.items():
@@ -227,6 +233,30 @@ def _refused_files(snapshot: Snapshot, night: Night) -> Iterator[Finding]:
         yield Finding("refused", what, remedy)
 
 
+def _cut_short(snapshot: Snapshot, day: date) -> Iterator[Finding]:
+    """An upload that died under its final name loads, and nobody was there to see the warning."""
+    for row in snapshot.rows(
+        """SELECT kind, list(parse_filename(source_file) ORDER BY load_number) AS files
+        FROM loads AS cut
+        WHERE outcome = 'loaded' AND inbox IS NOT NULL AND contains(caveats, '"cut_short"')
+            AND $day - loaded_at::DATE <= $days
+            AND NOT EXISTS (
+                FROM loads AS whole
+                WHERE whole.outcome = 'loaded' AND whole.kind = cut.kind
+                    AND whole.load_number > cut.load_number
+                    AND whole.period_end IS NOT DISTINCT FROM cut.period_end
+                    AND parse_filename(whole.source_file) = parse_filename(cut.source_file)
+            )
+        GROUP BY kind ORDER BY kind""",
+        {"day": day, "days": _CUT_SHORT_DAYS},
+    ):
+        what = (
+            f"Loaded, but looks cut short: {counted(len(row['files']), 'file')} of {row['kind']}."
+        )
+        remedy = f"Have {_first_few(row['files'])} sent again whole, or `annuity undo` the load."
+        yield Finding("unread", what, remedy)
+
+
 def _rejected_and_held(snapshot: Snapshot) -> Iterator[Finding]:
     loads = snapshot.rows(
         """SELECT DISTINCT kind, period_end, rows_rejected > 0 AS has_rejects FROM loads
@@ -237,9 +267,9 @@ def _rejected_and_held(snapshot: Snapshot) -> Iterator[Finding]:
             what = f"Rejected, and not yet mended: {counted(count, 'row')} of {kind}."
             yield Finding("rejected", what, "`annuity rejects LOAD --output FILE` exports them.")
     census = [row for row in loads if row["kind"] == "participants" and row["period_end"]]
-    # Only a rejected row or a deferred annuity can hold a person: most periods need no roll call.
+    # Only a reject, a refusal or a deferred annuity holds anyone: most periods need no roll call.
     periods = {row["period_end"] for row in census if row["has_rejects"]}
-    query = """SELECT DISTINCT period_end FROM participants
+    query = """SELECT period_end FROM holds UNION SELECT period_end FROM participants
         WHERE deferred_annuity_value > 0 OR deferred_income > 0"""
     for period_end in sorted(periods | {row["period_end"] for row in snapshot.rows(query)}):
         for row in snapshot.rows(

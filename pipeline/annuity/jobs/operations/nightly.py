@@ -9,6 +9,7 @@ from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError, PassingError, SetupError, explained
 from annuity.common.files import printable
 from annuity.common.messages import counted, notice, warn
+from annuity.jobs.illustration.bases import chosen_convention
 from annuity.jobs.illustration.runs import nightly_bases
 from annuity.jobs.loading.inbox import Waiting, take_file, waiting_files
 from annuity.jobs.loading.inbox_contents import prune_archive
@@ -82,6 +83,7 @@ def _work(
     """Adds to `failed` the name of each step that does."""
     with open_snapshot(store) as snapshot:
         nightly_bases(snapshot)
+        chosen_convention(snapshot, None)
     stored, problems = [], []
     for file in files_to_take(store, inbox):
         try:

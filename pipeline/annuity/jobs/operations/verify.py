@@ -53,7 +53,8 @@ def verify(*, repair: bool = False, warehouse: Location = None) -> Verification:
     if not (damage := store.undisturbed(damaged_files)):
         if published_hash(folder) != read_json(folder.seal).get("sha256"):
             warn(f"{folder.catalog} was absent or altered, and is built again from the tables.")
-        damage = untied_totals(store, dollars=True)
+        with store.connect(just_verified=True) as catalog:
+            damage = _untied_rows(catalog) or _untied_dollars(catalog)
     try:
         erased_people(store)
     except SetupError as error:
@@ -64,14 +65,17 @@ def verify(*, repair: bool = False, warehouse: Location = None) -> Verification:
     return Verification(damage=damage, files=len(sizes), size_bytes=sum(sizes))
 
 
-def untied_totals(store: Warehouse, *, dollars: bool = False) -> list[str]:
+def untied_totals(store: Warehouse) -> list[str]:
     with store.connect() as catalog:
-        damage = [
-            f"{what}: {found:,} are stored, and the ledger has {expected:,}."
-            for what, found, expected in _row_totals(catalog)
-            if found != expected
-        ]
-        return damage or (_untied_dollars(catalog) if dollars else [])
+        return _untied_rows(catalog)
+
+
+def _untied_rows(catalog: Connection) -> list[str]:
+    return [
+        f"{what}: {found:,} are stored, and the ledger has {expected:,}."
+        for what, found, expected in _row_totals(catalog)
+        if found != expected
+    ]
 
 
 def _all_rows(kind: Definition) -> str:
