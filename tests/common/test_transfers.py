@@ -61,7 +61,8 @@ def test_loads_and_each_sort_of_document(cli, bucket, sent):
         ("comment",): "comment.pdf",
         ("statements", *JUNE): "statements",
     }.items():
-        cli(*command, "--output", f"{bucket}/{output}")
+        run = cli(*command, "--output", f"{bucket}/{output}")
+        assert f"{bucket}/{output}" in run.out + run.err
     assert openpyxl.load_workbook(saved(f"{bucket}/survey.xlsx")).sheetnames
     assert b"<html" in saved(f"{bucket}/page/index.html").read()
     assert PdfReader(saved(f"{bucket}/comment.pdf")).pages

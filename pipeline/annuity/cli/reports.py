@@ -134,7 +134,7 @@ def dashboard(
     """Write the dashboard: one page that works offline and holds aggregates only."""
     from annuity.jobs.publishing.dashboard import write_dashboard
 
-    print(write_dashboard(output=output, warehouse=warehouse))
+    print(printable(write_dashboard(output=output, warehouse=warehouse)))
 
 
 @app.command(epilog="Example: annuity comment --from 2026-01-01 --output exhibit.pdf")
@@ -152,4 +152,4 @@ def comment(
     from annuity.jobs.publishing.comment import write_comment
 
     asked = {"from_date": from_date, "to_date": to_date, "period_end": period_end}
-    print(write_comment(output=output, warehouse=warehouse, **asked))
+    print(printable(write_comment(output=output, warehouse=warehouse, **asked)))

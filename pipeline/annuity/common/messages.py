@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from annuity.common.errors import with_whole_urls
+
 logger = logging.getLogger("annuity")
 
 _SECONDS_BETWEEN_LOG_LINES = 10
@@ -13,12 +15,12 @@ _SECONDS_BETWEEN_LOG_LINES = 10
 
 def notice(text: str) -> None:
     """Tell the user something worth knowing. No names, birth dates or balances."""
-    logger.info(text)
+    logger.info(with_whole_urls(text))
 
 
 def warn(text: str) -> None:
     """Tell the user something they should act on. No names, birth dates or balances."""
-    logger.warning(text)
+    logger.warning(with_whole_urls(text))
 
 
 def counted(number: int, noun: str) -> str:
