@@ -86,6 +86,7 @@ def test_one_month_end_on_every_row_dates_the_balances():
     ("columns", "options", "warning"),
     [
         ({"# Loans": ["0", "1", "2"]}, "", "no column gives what is owed"),
+        ({"Source": ["Roth"] * 3}, "", "one money source"),
         ({"Period": ["2026Q1"] * 3}, "", "another calendar month or quarter"),
         ({"Balance": ["100", "2.73E+04", "300"]}, "", "rounded"),
         (
@@ -136,3 +137,34 @@ def test_a_term_of_an_annuity_is_not_dropped(kind, header, field):
     with pytest.raises(AnnuityError, match=f'{field} = "{header}"'):
         check(kind, table)
     assert check(kind, table, options=ReadOptions(mapping={field: header})).rows_good == 1
+
+
+def test_the_lines_of_several_doubts_may_be_pasted_one_under_the_other():
+    file = census({"LN_BAL": ["0", "50", "70"], "As Of": ["3/31/2026"] * 3, "Dflt": [*"NNY"]})
+    lines = [
+        *("[mapping]", 'loan_balance = "LN_BAL"', "ignore = [", '"As Of",', "]"),
+        *("[mapping]", 'loan_in_default = { column = "Dflt", true_when = ["Y"] }', "ignore = []"),
+    ]
+    assert dollars(file, "\n  ".join(lines)) == "100 250 300"
+    for last, cause in (
+        ('ignore = ["LN_BAL"]', "both mapped and ignored"),
+        ('loan_balance = "Dflt"', "mapping.loan_balance is given twice"),
+        ("name = [", "cannot be read"),
+    ):
+        with pytest.raises(AnnuityError, match=cause):
+            read(file, "\n".join([*lines, last]))
+
+
+def test_headers_that_are_all_abbreviated_are_offered():
+    file = write("c.csv", "PLAN_CD,EE_ID,BRTH_DT,EOP_AMT\nP,1,03/25/1958,100.00\n")
+    with pytest.raises(AnnuityError) as refusal:
+        read(file)
+    assert dollars(file, first_choice(refusal)) == "100"
+
+
+def test_the_mailing_address_wins_whole():
+    headers = ("Address", "Address 2", "City", "Mailing Address", "Mailing City")
+    row = read(census({header: [header] * 3 for header in headers}))[0]
+    assert (row["address_1"], row["address_2"], row["city"]) == (headers[3], None, headers[4])
+    row = read(census({"Zip Code": ["43004"] * 3, "Zip4": ["1234"] * 3}))[0]
+    assert row["postal_code"] == "43004"

@@ -2,7 +2,7 @@
 
 import codecs
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, ClassVar, Literal
@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Literal
 from annuity.common.errors import AnnuityError
 from annuity.common.files import printable, read_toml
 from annuity.intake.mapping import FieldSource, field_sources, nearest, texts
+from annuity.intake.pasted import read_pasted
 
 DateOrder = Literal["mdy", "dmy"]
 DecimalMark = Literal["point", "comma"]
@@ -69,7 +70,8 @@ class ReadOptions:
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "ReadOptions":
         """The options in a TOML file, as `--read-options` and the inbox read it."""
-        entries = _read(Path(path), "read options", "docs/your-extract.md has examples.")
+        remedy = "docs/your-extract.md has examples."
+        entries = _read(Path(path), "read options", remedy, read_pasted)
         known = [each.name for each in fields(cls)]
         try:
             for key in (key for key in entries if key not in known):
@@ -145,9 +147,13 @@ def _refuse_misplaced(table: str, entries: Mapping[str, Any], options: Sequence[
         )
 
 
-def _read(path: Path, what: str, remedy: str) -> dict[str, Any]:
+def _read(
+    path: Path, what: str, remedy: str, read: Callable[[Path], dict[str, Any]] = read_toml
+) -> dict[str, Any]:
     try:
-        return read_toml(path)
+        return read(path)
+    except AnnuityError as error:
+        raise AnnuityError(f"{printable(path)}: {error.cause}", error.remedy) from None
     except (OSError, ValueError) as error:
         raise AnnuityError(
             f"The {what} file {printable(path)} cannot be read: {error}.", remedy

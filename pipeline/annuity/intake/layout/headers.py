@@ -23,6 +23,7 @@ EXPORT_COLUMNS = (
 )
 _OUR_OWN = {squash(name) for name in (*EXPORT_COLUMNS, "load_id", "line")}
 _UNITS = ("usd", "dollars")
+_REST_OF_ADDRESS = {"address_2", "city", "state", "postal_code", "country"}
 
 
 @dataclass(frozen=True)
@@ -177,7 +178,13 @@ def match_columns(
     needed = [f for f in definition.fields if not f.optional or f.name in sources]
     if missing := [f for f in needed if f.name not in settled]:
         is_header = bool(places.keys() - {"synthetic"})
-        spare = list(unused.values()) if is_header and table.header_rows else []
+        spare = list(unused.values()) if table.header_rows else []
+        if not is_header:
+            # A first row that may be a person is quoted only where it has a header's words.
+            offers = [pattern for f in missing for pattern in f.offer]
+            spare = [h for h in spare if any(re.search(p, header_words(h)) for p in offers)]
+            is_header = len(spare) > 1
+            spare *= is_header
         raise _missing_columns(where, missing, spare, definition, None if is_header else table)
     if definition.other_columns:
         if len({*map(str.casefold, unused.values())}) < len(unused):
@@ -207,7 +214,17 @@ def _match_by_header(
         rank, name = spellings.get(squash(header), (0, ""))
         # `# Loans` is a count and `Loan #` an identifier.
         if name and name not in mapped and not (fields[name].type == "money" and "#" in header):
+            if fields[name].incidental:
+                # Post goes to the mailing address, and ZIP+4 beside a ZIP is only its last digits.
+                words = header_words(header)
+                rank = 0 if words.startswith("mailing") else 3 if words.endswith(" 4") else rank
             claims.setdefault(name, []).append((rank, at))
+    street = claims.get("address_1", [])
+    if len(street) > 1 and min(street)[0] == 0:
+        # The rest of another address must not be mixed with it.
+        for name in claims.keys() & _REST_OF_ADDRESS:
+            claims[name] = [claim for claim in claims[name] if claim[0] == 0]
+        claims = {name: ranked for name, ranked in claims.items() if ranked}
     places: dict[str, tuple[int, ...]] = {}
     notices = []
     for name, ranked in claims.items():

@@ -44,7 +44,7 @@ def is_among(text: pa.Array, words: Sequence[str]) -> np.ndarray:
 def says_something(text: pa.Array) -> np.ndarray:
     """Cells that are not empty, zero or no."""
     is_nothing = as_mask(pc.match_substring_regex(text, r"^[-0$.,/ ]*$"))
-    return ~(is_nothing | is_among(text, (*EMPTY_WORDS, "N", "No", "False")))
+    return np.asarray(~(is_nothing | is_among(text, (*EMPTY_WORDS, "N", "No", "False"))))
 
 
 def with_implied_decimals(text: pa.Array, decimals: int) -> Parsed:
