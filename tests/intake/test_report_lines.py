@@ -39,6 +39,7 @@ def offered(error):
 @pytest.mark.parametrize(
     "lines",
     [
+        [",,,,-", *A, *B],
         [",,,YYYY-MM-DD,USD", *A, *B],
         ["(text),(text),(text),(date),($)", *A, *B],
         ["P1 Total,,,,3000.00", *A, "P2 Total,,,,12000.00", *B],
@@ -140,17 +141,31 @@ def test_ebcdic_is_named():
     assert balances(file, **offered(error)) == RIGHT
 
 
+FIXED = {
+    "plan_id": {"positions": [1, 2]},
+    "participant_id": {"positions": [3, 5]},
+    "birth_date": {"positions": [6, 13], "format": "YYYYMMDD"},
+    "balance": {"positions": [14, 20], "implied_decimals": 2},
+}
+
+
+def test_positions_that_stop_short_of_an_overpunch_are_refused():
+    with pytest.raises(AnnuityError, match=r"positions = \[14, 21\]"):
+        balances(report("P1101196003250010000{", "P1102196103250020000A"), mapping=FIXED)
+
+
+def test_a_column_that_is_taken_off_is_shown_so():
+    options = ReadOptions(mapping={"balance": {"column": "Balance", "less": "Fee"}})
+    file = report(HEADER + ",Fee", A[0] + ",5.00")
+    found = check("participants", file, period_end=END, options=options)
+    assert found.headers["balance"] == "Balance - Fee"
+
+
 def test_fixed_records_with_no_line_ends_are_not_read_as_one():
-    mapping = {
-        "plan_id": {"positions": [1, 2]},
-        "participant_id": {"positions": [3, 5]},
-        "birth_date": {"positions": [6, 13], "format": "YYYYMMDD"},
-        "balance": {"positions": [14, 20], "implied_decimals": 2},
-    }
     first, second = "P1101196003250100000", "P1102196103250200000"
-    assert balances(write("one.txt", first.ljust(80)), mapping=mapping) == {"101": 1000}
+    assert balances(write("one.txt", first.ljust(80)), mapping=FIXED) == {"101": 1000}
     with pytest.raises(AnnuityError, match="records of 40 characters"):
-        balances(write("two.txt", first.ljust(40) + second.ljust(40)), mapping=mapping)
+        balances(write("two.txt", first.ljust(40) + second.ljust(40)), mapping=FIXED)
 
 
 def workbook(*sheets, merged=()):
@@ -197,6 +212,7 @@ def test_an_uncalculated_formula_in_xls_is_no_empty_cell():
         ["Daily Treasury Rates", "DGS1,observation_date,DGS30", "3.91,2026-06-02,4.91"],
         ["Date,6 Mo,1 Yr,30 Yr", "2026-06-02,,3.91,4.91"],
         ["Date,30 Yr", "2026-06-02,4.91", "Date,1 Yr", "2026-06-02,3.91"],
+        [",-,-", "2026-06-02,3.91,4.91"],
         [",Percent,Percent", "2026-06-02,3.91,4.91", "Average,3.905,4.905"],
     ],
 )

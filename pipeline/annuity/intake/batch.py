@@ -23,6 +23,7 @@ from annuity.intake.reading import read_pieces
 from annuity.intake.rules import oddities
 from annuity.intake.rules.combining import combine
 from annuity.intake.rules.duplicates import check_spellings, find_duplicates
+from annuity.intake.rules.plan import Plan
 from annuity.intake.values import conventions
 from annuity.warehouse.definitions import Definition, stored_tables
 from annuity.warehouse.parquet import scan
@@ -163,7 +164,7 @@ def read_batch(
         "decimal": plan.conventions.decimal,
         "totals_line": other.totals_line,
     }
-    header, places = plan.table.header, plan.columns.places
+    places = plan.columns.places
     batch = Batch(
         name=source.name,
         definition=plan.columns.definition,
@@ -174,7 +175,7 @@ def read_batch(
         rows_synthetic=sum(piece.rows_synthetic for piece in kept),
         mix=dict(sum((piece.mix for piece in kept), Counter[str]())),
         read_as={name: value for name, value in read_as.items() if value is not None},
-        headers={name: " + ".join(header[at] for at in places[name]) for name in places},
+        headers={name: _headers_of(name, plan) for name in places},
         notices=[*table.notices, *_column_notices(plan.columns), *other.notices],
         warnings=warnings + [warning for warning, _ in odd],
         lines=lines,
@@ -184,6 +185,13 @@ def read_batch(
     )
     _apply_file_rules(batch)
     return batch
+
+
+def _headers_of(name: str, plan: Plan) -> str:
+    headers = [plan.table.header[at] for at in plan.columns.places[name]]
+    source = plan.columns.sources.get(name)
+    added = len(headers) - (len(source.less) if source else 0)
+    return " - ".join([" + ".join(headers[:added]), *headers[added:]])
 
 
 def _dating(headings: list[tuple[int, str]]) -> Iterator[list[tuple[int, str]]]:

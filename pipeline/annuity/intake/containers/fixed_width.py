@@ -48,6 +48,8 @@ def open_fixed_width(source: Source, file: Utf8File) -> RawTable:
                 f"lines end at {max(lengths)}.",
                 "Correct its positions: they count from 1.",
             )
+        if each.positions and each.implied_decimals is not None:
+            _refuse_sign_left_out(f"{source.name}: mapping.{name}", each.positions, spans, sample)
     if len(sample) == 1:
         figures = [e.positions for n, e in placed.items() if e.positions and n.endswith("date")]
         figures += [e.positions for e in placed.values() if e.positions and e.implied_decimals]
@@ -72,6 +74,20 @@ def open_fixed_width(source: Source, file: Utf8File) -> RawTable:
         notices=file.notices(source),
         ends_mid_line=file.ends_mid_line(),
     )
+
+
+def _refuse_sign_left_out(where: str, span: Span, spans: set[Span], sample: list[str]) -> None:
+    """An overpunched sign is also the last digit, so the amount without it is a tenth."""
+    first, last = span
+    if any(start == last + 1 for start, _ in spans):
+        return
+    after = [line[last : last + 1] for line in sample if line[first - 1 : last].isdecimal()]
+    signs = [char for char in after if re.fullmatch("[{}A-R]", char)]
+    if {"{", "}"} & set(signs) and len(signs) > len(after) / 2:
+        raise AnnuityError(
+            f"{where} ends at position {last}, just before what looks like its signed last digit.",
+            f"Give it positions = [{first}, {last + 1}].",
+        )
 
 
 def _refuse_records_run_together(name: str, line: str, figures: list[Span], shortest: int) -> None:

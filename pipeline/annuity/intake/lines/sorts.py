@@ -46,7 +46,7 @@ _HEADING = re.compile(
 _UNIT = re.compile(
     r"[(\[]?(in )?((us ?)?\$ ?('?000'?s?|[km])?|'?000'?s|%|usd|(us )?dollars|cents|thousands"
     r"|millions|percent|pct|years?|months?|text|string|date|number|numeric|integer|currency|amount"
-    r"|y/n|m/f|(yy|mm|dd|cc)[ymdc/.-]{4,9}|(var)?char(\(\d+\))?|decimal(\([\d, ]+\))?)[)\]]?",
+    r"|-+|y/n|m/f|(yy|mm|dd|cc)[ymdc/.-]{4,9}|(var)?char(\(\d+\))?|decimal(\([\d, ]+\))?)[)\]]?",
     re.IGNORECASE,
 )
 # A count of these cannot take in the header and the trailer.
@@ -98,6 +98,8 @@ def mark_of(row: OddRow, plan: Plan) -> Mark | None:
     filled = [cell for cell in row.cells if cell]
     if not filled:
         return Mark(row.line, "blank")
+    if not re.search(r"[^\W_]", "".join(filled)):
+        return Mark(row.line, "page_heading", row.cells)
     if sort := _header_sort(row := _with_upper_row(row, plan), plan):
         return Mark(row.line, sort, row.cells)
     if not row.has_landmark and are_units(filled) and (len(filled) > 1 or not row.cells[0]):
@@ -295,8 +297,6 @@ def _amounts_alone(row: OddRow, plan: Plan) -> Mark | None:
 
 def _is_words(row: OddRow, filled: list[str], plan: Plan) -> bool:
     text, first = " ".join(filled), filled[0]
-    if not re.search(r"[^\W_]", text):
-        return True
     pattern = re.sub(r"[\W\d_]", "", text)
     if pattern and any(pattern == re.sub(r"[\W\d_]", "", t) for _, t in plan.table.titles):
         return True
