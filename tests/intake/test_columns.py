@@ -49,6 +49,7 @@ def first_choice(refusal):
         ({"Balance": [], "Balance (cents)": ["150", "200", "300"]}, "1.5 2 3"),
         ({"DOD": ["", "2025-01-15", ""]}, "100 300"),
         ({"Participant": ["1", "2", "01"]}, "100 200 300"),
+        ({"DOB": ["1950-01-13"] * 3, "Participant": ["AB7", "2", "ab7"]}, "100 200 300"),
         ({"Participant": ["1", "2", "1.0"]}, "100 200 300"),
     ],
     ids=lambda value: [*value][-1] if isinstance(value, dict) else "",
@@ -107,6 +108,7 @@ def test_columns_that_only_sound_alike_are_quiet(caplog):
     columns = {
         "Balance": ['="100"', "200", "300"],
         "Loan Balance": ["None", "50", "70"],
+        "Participant": ["AB7", "2", "ab7"],
         "Balance Forward": ["900"] * 3,
         "Deemed IRA": [*"YYY"],
         "DEF_IND": [*"YNY"],

@@ -20,6 +20,8 @@ class Spellings:
     lengths: frozenset[int]
     separator_counts: frozenset[int]
     has_leading_zero: bool
+    has_capitals: bool = False
+    has_small_letters: bool = False
 
     @classmethod
     def of(cls, identifiers: pa.ChunkedArray) -> "Spellings":
@@ -37,10 +39,13 @@ class Spellings:
             frozenset((int(lengths.min()), int(lengths.max()))),
             frozenset((int(counts.min()), int(counts.max()))),
             bool((content[offsets[:-1]] == ord("0")).any()),
+            *(bool((content - ord(first) < 26).any()) for first in "Aa"),
         )
 
 
 def may_be_respelled(pieces: Sequence[Spellings]) -> bool:
     lengths = {length for piece in pieces for length in piece.lengths}
     counts = {count for piece in pieces for count in piece.separator_counts}
+    if any(p.has_capitals for p in pieces) and any(p.has_small_letters for p in pieces):
+        return True
     return len(lengths) > 1 and (len(counts) > 1 or any(p.has_leading_zero for p in pieces))

@@ -316,7 +316,7 @@ def _missing_columns(
 ) -> AnnuityError:
     # One header can be only one field, so it is suggested for the one that it is most like.
     matches = sorted((*_offered(field, spare), field.name) for field in missing)
-    meant_as = {header: name for likeness, header, name in matches if likeness >= 0.65}
+    meant_as = {header: name for likeness, header, name in matches if likeness >= 0.8}
     hints = {name: header for header, name in meant_as.items()}
     described = [
         f.name + (f" (the nearest header is '{hints[f.name][:60]}')" if f.name in hints else "")

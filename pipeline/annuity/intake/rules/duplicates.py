@@ -134,12 +134,19 @@ def check_spellings(plan: Plan, pieces: Sequence[Checked]) -> list[str]:
     ]
     if not varied:
         return []
-    key = [neutral_identifier(n) if n in varied else identifier(n) for n in definition.key]
+    key = [
+        f"lower({neutral_identifier(n)})" if n in varied else identifier(n) for n in definition.key
+    ]
     born = [f.name for f in definition.fields if f.past and not f.optional][:1] or ["1"]
     names = [name for name in ("name", "first_name", "last_name") if name in plan.columns.places]
     named = f"lower(concat({', '.join(names)}))" if names else "1"
-    lengths = [f"min(length({name})) <> max(length({name}))" for name in varied]
-    which = " ".join(f"WHEN {test} THEN '{n}'" for test, n in zip(lengths, varied, strict=True))
+    # Some systems do tell identifiers apart by case, so that counts only with one birth date.
+    differs = [
+        f"(min(lower({name})) <> max(lower({name})) "
+        f"OR count(DISTINCT {name}) > count(DISTINCT {born[0]}))"
+        for name in varied
+    ]
+    which = " ".join(f"WHEN {test} THEN '{n}'" for test, n in zip(differs, varied, strict=True))
     found = select(
         f"""SELECT CASE {which} END AS field, min(line) AS first, max(line) AS last,
             least(count(DISTINCT {born[0]}), count(DISTINCT {named}))
@@ -150,13 +157,13 @@ def check_spellings(plan: Plan, pieces: Sequence[Checked]) -> list[str]:
             FROM ({scan(definition, [piece.good_file for piece in pieces if piece.good_file])})
             GROUP BY neutral HAVING count(*) > 1
         )
-        GROUP BY {", ".join(key)} HAVING {" OR ".join(lengths)}
+        GROUP BY {", ".join(key)} HAVING {" OR ".join(differs)}
         ORDER BY is_one DESC, first LIMIT 1"""
     ).to_pylist()
     if not found:
         return []
     name, first, last, is_one = found[0].values()
-    cause = f"{name} on lines {first} and {last} differs only in zeros, dashes or spaces"
+    cause = f"{name} on lines {first} and {last} differs only in zeros, dashes, spaces or case"
     if not is_one:
         return [f"The {cause}. Their names and birth dates differ, so they were read as two."]
     choice = {
