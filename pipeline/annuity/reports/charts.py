@@ -10,6 +10,7 @@ from typing import Any
 
 import altair as alt
 import pyarrow as pa
+from altair.utils.schemapi import debug_mode
 
 Chart = alt.TopLevelMixin
 
@@ -51,7 +52,9 @@ THEME: dict[str, Any] = {
 
 def chart(rows: pa.Table | Iterable[Mapping[str, Any]]) -> alt.Chart:
     """A chart over an Arrow table or dictionaries. Name each field's type, as in `"age:Q"`."""
-    return alt.Chart(alt.InlineData(values=plain_rows(rows)))
+    # Checking each row against Vega-Lite's schema proves nothing, and grows with the history.
+    with debug_mode(False):
+        return alt.Chart(alt.InlineData(values=plain_rows(rows)))
 
 
 def series(field: str, labels: Sequence[str]) -> dict[str, Any]:

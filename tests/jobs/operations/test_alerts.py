@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 
 from annuity.jobs import scheduled
-from annuity.jobs.loading.load import load, write_ledger
+from annuity.jobs.loading.ledger import write_ledger
+from annuity.jobs.loading.load import load
 from annuity.jobs.operations import alerts, nightly, status
 from annuity.jobs.operations.findings import findings
 from annuity.jobs.operations.watch import Night, last_night, note_night, running

@@ -40,7 +40,8 @@ from annuity.jobs.loading.inbox_places import (
     open_inbox,
     put_text,
 )
-from annuity.jobs.loading.load import load_into, write_ledger
+from annuity.jobs.loading.ledger import write_ledger
+from annuity.jobs.loading.load import load_into
 from annuity.jobs.shared import gating
 from annuity.jobs.shared.erased import erased_people, is_personal, known_plans
 from annuity.jobs.shared.inputs import fields_in_header, open_input

@@ -21,7 +21,7 @@ from annuity.jobs.publishing.statement_issues import statements_owed
 from annuity.jobs.shared.erased import may_have_returned
 from annuity.jobs.shared.lineage import standing
 from annuity.jobs.shared.loaded import rows_left_out
-from annuity.jobs.shared.roll_call import everyone
+from annuity.jobs.shared.roll_call import LACKS_TERMS, everyone
 from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
 from annuity.warehouse.ledger import DamageError
 from annuity.warehouse.store import Warehouse
@@ -267,16 +267,17 @@ def _rejected_and_held(snapshot: Snapshot) -> Iterator[Finding]:
             what = f"Rejected, and not yet mended: {counted(count, 'row')} of {kind}."
             yield Finding("rejected", what, "`annuity rejects LOAD --output FILE` exports them.")
     census = [row for row in loads if row["kind"] == "participants" and row["period_end"]]
-    # Only a reject, a refusal or a deferred annuity holds anyone: most periods need no roll call.
+    # Only a reject, a refusal or a lacking term holds anyone: most periods need no roll call.
     periods = {row["period_end"] for row in census if row["has_rejects"]}
-    query = """SELECT period_end FROM holds UNION SELECT period_end FROM participants
-        WHERE deferred_annuity_value > 0 OR deferred_income > 0"""
-    for period_end in sorted(periods | {row["period_end"] for row in snapshot.rows(query)}):
-        for row in snapshot.rows(
-            f"""SELECT state, count(*) AS people FROM {everyone(period_end, illustrated=False)}
-            WHERE state IN ('held', 'rejected') GROUP BY state ORDER BY state"""
-        ):
-            people = counted(row["people"], "participant")
-            what = f"{row['state'].title()}, and so without a statement: {people} of {period_end}."
-            remedy = f"`annuity roll-call --period-end {period_end}` gives each reason."
-            yield Finding(row["state"], what, remedy)
+    query = "SELECT period_end FROM holds UNION SELECT period_end FROM participants WHERE "
+    periods |= {row["period_end"] for row in snapshot.rows(query + LACKS_TERMS)}
+    if not periods:
+        return
+    for row in snapshot.rows(
+        f"""SELECT period_end, state, count(*) AS people FROM {everyone(periods, illustrated=False)}
+        WHERE state IN ('held', 'rejected') GROUP BY ALL ORDER BY ALL"""
+    ):
+        period_end, people = row["period_end"], counted(row["people"], "participant")
+        what = f"{row['state'].title()}, and so without a statement: {people} of {period_end}."
+        remedy = f"`annuity roll-call --period-end {period_end}` gives each reason."
+        yield Finding(row["state"], what, remedy)

@@ -95,7 +95,7 @@ def _work(
     notice(
         f"Took {counted(len(stored), 'file')} from {inbox}; {len(problems)} could not be loaded."
     )
-    failed += [f"load_file ({len(problems)})"] * bool(problems)
+    failed += [f"loading {counted(len(problems), 'file')}"] * bool(problems)
     steps = STEPS | ({"statements": _print_statements} if statements else {})
     steps["upkeep"] = lambda store, day: _tidy(store, inbox, day)
     for name, step in steps.items() if store.exists() else ():
@@ -124,7 +124,8 @@ def report_survey(store: Warehouse, day: date) -> list[str]:
     query = """SELECT coalesce(sum(amount), 0) FROM survey_sums
         WHERE measure = 'requests' AND item = 'counted' AND year(month) = $year"""
     requests = int(store.query(query, {"year": day.year})[0][0].as_py())
-    notice(f"The survey counts {counted(requests, 'request')} in {day.year}.")
+    if requests:
+        notice(f"The survey counts {counted(requests, 'request')} in {day.year}.")
     return refresh(store, "survey", day).problems
 
 

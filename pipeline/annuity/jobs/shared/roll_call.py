@@ -3,6 +3,7 @@
 It is derived from the census, its rejected rows and the ledger: nothing is kept in step.
 """
 
+from collections.abc import Collection
 from datetime import date
 
 from annuity.common.sql import Connection, literal, sql_beside
@@ -32,6 +33,8 @@ _DEFERRED_TERMS = (
 _PERSON = "period_end, plan_id, participant_id"
 _IS_HELD = "bad.load_number > sent.load_number"
 _LACKING = ", ".join(f"if({term} IS NULL, '{term}', NULL)" for term in _DEFERRED_TERMS)
+_HAS_DEFERRED = "(deferred_annuity_value > 0 OR deferred_income > 0)"
+LACKS_TERMS = f"{_HAS_DEFERRED} AND ({' OR '.join(f'{term} IS NULL' for term in _DEFERRED_TERMS)})"
 _EVERYONE = f"""
 SELECT good.period_end, good.plan_id, good.participant_id,
     CASE WHEN {_IS_HELD} OR lacking <> '' THEN 'held' WHEN is_illustrated THEN 'illustrated'
@@ -44,7 +47,7 @@ SELECT good.period_end, good.plan_id, good.participant_id,
     if({_IS_HELD}, bad.load_id, good.load_id) AS load_id,
     if({_IS_HELD}, bad.line, good.line) AS line
 FROM (
-    SELECT *, if(deferred_annuity_value > 0 OR deferred_income > 0, concat_ws(', ', {_LACKING}), '')
+    SELECT *, if({_HAS_DEFERRED}, concat_ws(', ', {_LACKING}), '')
         AS lacking
     FROM participants WHERE {{period}}
 ) AS good
@@ -63,13 +66,18 @@ UNION ALL
 SELECT {_PERSON}, 'rejected', reason, 'rejected_row', balance, load_id, line FROM unclaimed"""
 
 
-def _query(select: str, period_end: date | None, illustrated: bool = True) -> str:
-    period = "true" if period_end is None else f"period_end = DATE {literal(period_end)}"
+def _query(
+    select: str, period_end: date | Collection[date] | None, illustrated: bool = True
+) -> str:
+    days = [period_end] if isinstance(period_end, date) else period_end
+    period = (
+        f"period_end IN ({', '.join(f'DATE {literal(day)}' for day in days)})" if days else "true"
+    )
     text = sql_beside(__file__, "roll_call.sql") + select
     return f"({text.replace('{period}', period).replace('{illustrated}', str(illustrated))})"
 
 
-def everyone(period_end: date | None, *, illustrated: bool = True) -> str:
+def everyone(period_end: date | Collection[date] | None, *, illustrated: bool = True) -> str:
     """A subquery with the columns of `roll_call`. Without `illustrated`, those read as ready."""
     return _query(_EVERYONE, period_end, illustrated)
 
