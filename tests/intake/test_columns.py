@@ -10,7 +10,7 @@ from annuity.intake.options import ReadOptions
 from annuity.jobs.loading.checking import check, template
 from annuity.jobs.shared.inputs import read_records
 from tests.intake.test_extracts import PERIOD, dollars, read
-from tests.samples import write
+from tests.samples import CENSUS_HEADER, write
 
 LOAN = {"Loan Balance": ["0", "50", "70"]}
 
@@ -48,9 +48,9 @@ def first_choice(refusal):
         ({"Balance": [], "Pre-Tax Bal": ["1", "2", "3"], "Roth Bal": ["4", "5", "6"]}, "5 7 9"),
         ({"Balance": [], "Balance (cents)": ["150", "200", "300"]}, "1.5 2 3"),
         ({"DOD": ["", "2025-01-15", ""]}, "100 300"),
-        ({"Participant": ["1", "2", "01"]}, "100 200 300"),
+        ({"DOB": ["1950-01-13"] * 3, "Participant": ["1", "2", "01"]}, "100 200 300"),
         ({"DOB": ["1950-01-13"] * 3, "Participant": ["AB7", "2", "ab7"]}, "100 200 300"),
-        ({"Participant": ["1", "2", "1.0"]}, "100 200 300"),
+        ({"DOB": ["1950-01-13"] * 3, "Participant": ["1", "2", "1.0"]}, "100 200 300"),
     ],
     ids=lambda value: [*value][-1] if isinstance(value, dict) else "",
 )
@@ -170,3 +170,15 @@ def test_the_mailing_address_wins_whole():
     assert (row["address_1"], row["address_2"], row["city"]) == (headers[3], None, headers[4])
     row = read(census({"Zip Code": ["43004"] * 3, "Zip4": ["1234"] * 3}))[0]
     assert row["postal_code"] == "43004"
+
+
+def test_two_spellings_with_other_birth_dates_and_no_names_still_load(caplog):
+    file = write("two.csv", CENSUS_HEADER + "A,007,1960-01-01,100\nA,7,1971-05-05,200\n")
+    assert dollars(file) == "100 200"
+    assert "read as two" in caplog.text
+
+
+def test_a_key_that_only_rejected_rows_share_beside_an_unused_column():
+    rows = "A,1,1960-01-01,100,x\nA,2,1960-01-01,bad,x\nA,2,1960-01-01,worse,y\n"
+    found = check("participants", write("c.csv", CENSUS_HEADER.strip() + ",Region\n" + rows))
+    assert (found.rows_good, found.rows_rejected) == (1, 2)

@@ -43,6 +43,8 @@ def find_duplicates(tasks: Sequence[Task], pieces: Sequence[Checked]) -> LateVer
 
     # Equal hashes are only a hint: the keys themselves decide.
     good = [p.good_file for p in pieces if p.good_file and np.isin(p.good_hashes, suspects).any()]
+    if not good:
+        return None
     rejected = [piece.rejects_file for piece in pieces if piece.rejects_file]
     content = ", ".join(
         identifier(field.name) for field in definition.fields if not field.incidental
@@ -139,7 +141,7 @@ def check_spellings(plan: Plan, pieces: Sequence[Checked]) -> list[str]:
     ]
     born = [f.name for f in definition.fields if f.past and not f.optional][:1] or ["1"]
     names = [name for name in ("name", "first_name", "last_name") if name in plan.columns.places]
-    named = f"lower(concat({', '.join(names)}))" if names else "1"
+    named = f"lower(concat({', '.join(names)}))" if names else born[0]
     # Some systems do tell identifiers apart by case, so that counts only with one birth date.
     differs = [
         f"(min(lower({name})) <> max(lower({name})) "
@@ -165,7 +167,9 @@ def check_spellings(plan: Plan, pieces: Sequence[Checked]) -> list[str]:
     name, first, last, is_one = found[0].values()
     cause = f"{name} on lines {first} and {last} differs only in zeros, dashes, spaces or case"
     if not is_one:
-        return [f"The {cause}. Their names and birth dates differ, so they were read as two."]
+        return [
+            f"The {cause}. With different birth dates, they were read as two."
+        ]
     choice = {
         "If they are different records": {"mapping": {name: plan.place_of(name) | {"exact": True}}}
     }
