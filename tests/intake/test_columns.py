@@ -49,7 +49,6 @@ def first_choice(refusal):
         ({"Balance": [], "Balance (cents)": ["150", "200", "300"]}, "1.5 2 3"),
         ({"DOD": ["", "2025-01-15", ""]}, "100 300"),
         ({"DOB": ["1950-01-13"] * 3, "Participant": ["1", "2", "01"]}, "100 200 300"),
-        ({"DOB": ["1950-01-13"] * 3, "Participant": ["AB7", "2", "ab7"]}, "100 200 300"),
         ({"DOB": ["1950-01-13"] * 3, "Participant": ["1", "2", "1.0"]}, "100 200 300"),
     ],
     ids=lambda value: [*value][-1] if isinstance(value, dict) else "",
@@ -172,8 +171,9 @@ def test_the_mailing_address_wins_whole():
     assert row["postal_code"] == "43004"
 
 
-def test_two_spellings_with_other_birth_dates_and_no_names_still_load(caplog):
-    file = write("two.csv", CENSUS_HEADER + "A,007,1960-01-01,100\nA,7,1971-05-05,200\n")
+@pytest.mark.parametrize("second", ["A,a-7,1971-05-05", "A,A7,1960-01-01"])
+def test_what_may_well_be_two_people_still_loads_with_a_warning(caplog, second):
+    file = write("two.csv", f"{CENSUS_HEADER}A,a7,1960-01-01,100\n{second},200\n")
     assert dollars(file) == "100 200"
     assert "read as two" in caplog.text
 

@@ -126,7 +126,7 @@ def _unused_cells(tasks: Sequence[Task], is_involved: Sequence[bool], rows: pa.T
 
 
 def check_spellings(plan: Plan, pieces: Sequence[Checked]) -> list[str]:
-    """Refuses one identifier that is spelled two ways; warns if names and dates show two people."""
+    """Refuses one identifier that is spelled two ways; warns where it may well be two people."""
     definition = plan.columns.definition
     varied = [
         name
@@ -142,7 +142,7 @@ def check_spellings(plan: Plan, pieces: Sequence[Checked]) -> list[str]:
     born = [f.name for f in definition.fields if f.past and not f.optional][:1] or ["1"]
     names = [name for name in ("name", "first_name", "last_name") if name in plan.columns.places]
     named = f"lower(concat({', '.join(names)}))" if names else born[0]
-    # Some systems do tell identifiers apart by case, so that counts only with one birth date.
+    # Some systems do tell identifiers apart by case, so that only warns, given one birth date.
     differs = [
         f"(min(lower({name})) <> max(lower({name})) "
         f"OR count(DISTINCT {name}) > count(DISTINCT {born[0]}))"
@@ -152,7 +152,7 @@ def check_spellings(plan: Plan, pieces: Sequence[Checked]) -> list[str]:
     found = select(
         f"""SELECT CASE {which} END AS field, min(line) AS first, max(line) AS last,
             least(count(DISTINCT {born[0]}), count(DISTINCT {named}))
-                < count(DISTINCT row({", ".join(varied)})) AS is_one
+                < count(DISTINCT row({", ".join(f"lower({n})" for n in varied)})) AS is_one
         FROM ({scan(definition, [piece.good_file for piece in pieces if piece.good_file])})
         WHERE hash({", ".join(key)}) IN (
             SELECT hash({", ".join(key)}) AS neutral
@@ -167,9 +167,7 @@ def check_spellings(plan: Plan, pieces: Sequence[Checked]) -> list[str]:
     name, first, last, is_one = found[0].values()
     cause = f"{name} on lines {first} and {last} differs only in zeros, dashes, spaces or case"
     if not is_one:
-        return [
-            f"The {cause}. With different birth dates, they were read as two."
-        ]
+        return [f"The {cause}. They were read as two: check that they are."]
     choice = {
         "If they are different records": {"mapping": {name: plan.place_of(name) | {"exact": True}}}
     }
