@@ -27,8 +27,9 @@ bench: install-dev  ## Run the benchmarks; add ARGS="intake" to choose
 airflow: install-dev  ## Start a local Airflow on 127.0.0.1:8080 with the project's DAGs
 	$(BIN)/annuity airflow
 
-docs: install  ## Write the data dictionary again from schemas/
+docs: install  ## Write the data dictionary again from schemas/, and the reference from docstrings
 	$(BIN)/annuity dictionary > docs/data-dictionary.md
+	$(BIN)/python -m tests.product.reference
 
 promise: install-dev  ## Record a release's public surface and a warehouse of its own: RELEASE=COMMIT
 	$(BIN)/python -m tests.promises.record --release "$(RELEASE)"

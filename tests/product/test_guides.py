@@ -1,5 +1,7 @@
 """The demo, and the guides' commands run on what it built."""
 
+import contextlib
+import doctest
 import re
 import shlex
 import shutil
@@ -11,6 +13,7 @@ import pytest
 from annuity.jobs.loading.load import load
 from annuity.warehouse.definitions import stored_tables
 from tests.paths import ROOT
+from tests.product.reference import ON_THE_DEMO, PUBLIC, sections
 from tests.promises.demo_figures import assert_the_demo_keeps_the_promises
 from tests.samples import ANNUITY, TREASURY, ask, census_text, fingerprint, one, write
 
@@ -43,6 +46,20 @@ def follow(page, cli):
                     subprocess.run([program, *arguments], check=True)
 
 
+def run_the_docstrings_examples(demo_folder):
+    """Each runs in an empty folder, unless it says that it needs the demo's."""
+    failures = []
+    for name, function in PUBLIC.items():
+        example = sections(function)["Example"]
+        folder = demo_folder if ON_THE_DEMO in example else Path("examples", name)
+        folder.mkdir(parents=True, exist_ok=True)
+        test = doctest.DocTestParser().get_doctest(example, {}, name, None, 0)
+        runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.NORMALIZE_WHITESPACE)
+        with contextlib.chdir(folder):
+            runner.run(test, out=failures.append)
+    assert not failures, "".join(failures)
+
+
 # One test, so that the demo is built once however the tests are shared out.
 def test_the_demo_and_the_guides(demo, cli, treasury_site):
     folder, printed = demo
@@ -60,6 +77,7 @@ def test_the_demo_and_the_guides(demo, cli, treasury_site):
             assert one(f"SELECT count(*) FROM {name} WHERE NOT synthetic") == 0, name
     for page in ("analyst", "python-api", "comment-exhibit", "operator", "recordkeeper"):
         follow(f"{page}.md", cli)
+    run_the_docstrings_examples(folder)
 
 
 def test_the_demo_keeps_out_of_a_warehouse_of_real_records(cli):

@@ -1,10 +1,13 @@
 """What users are promised: commands with examples, one listed API, true docs."""
 
+import doctest
 import importlib.metadata
+import inspect
 import re
 import shlex
 import subprocess
 import sys
+import typing
 
 import pytest
 import typer
@@ -13,6 +16,7 @@ import annuity
 from annuity.cli import build_app
 from annuity.common.version import VERSION
 from tests.paths import ROOT
+from tests.product import reference
 from tests.samples import quotes_text, write
 
 ROOT_COMMAND = typer.main.get_command(build_app())
@@ -58,6 +62,35 @@ def test_the_api_page_lists_exactly_the_public_names():
     cells += [row.split("|")[1] for row in second.splitlines()[2:]]
     assert {"actuarial", *re.findall(r"`(\w+)`", "".join(cells))} == set(annuity.__all__)
     assert [name for name in annuity.__all__ if not getattr(annuity, name).__doc__] == []
+
+
+@pytest.mark.parametrize("name", reference.PUBLIC)
+def test_each_function_explains_its_arguments_and_result_and_has_an_example(name):
+    function = reference.PUBLIC[name]
+    arguments, parts = list(inspect.signature(function).parameters), reference.sections(function)
+    assert list(reference.arguments(function)) == arguments
+    assert set(arguments) <= set(typing.get_type_hints(function))
+    assert parts["Returns"]
+    steps = doctest.DocTestParser().get_examples(parts["Example"])
+    assert steps[0].source == "import annuity\n"
+    assert f"annuity.{name}(" in parts["Example"]
+    if any(step.options.get(doctest.SKIP) for step in steps):
+        assert re.match(r"Not run.*, as ", parts["Example"]), "Say why it is not run."
+    else:
+        assert steps[-1].want, "Show a result."
+
+
+def test_an_input_is_a_real_union_that_needs_no_pandas():
+    program = (
+        "import sys, typing; from annuity.intake.containers.sources import Input; "
+        "assert 'pandas' not in sys.modules; import pandas; "
+        "assert isinstance(pandas.DataFrame(), typing.get_args(Input)[2])"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_the_reference_is_current():
+    assert reference.PAGE.read_text() == reference.page(), "Run `make docs`."
 
 
 def test_the_data_dictionary_is_current():

@@ -21,9 +21,30 @@ class ReadOptions:
     """Settles what a file leaves open. Whatever is not given is worked out from the file.
 
     The arguments are the keys of a read-options file, which `ReadOptions.from_file` reads.
-    `mapping` gives a field its header (`{"balance": "EOP_AMT"}`), several to join or add, or a
-    table such as `{"value": "P1"}`; or it is the path of a TOML file of such lines.
-    `serial_dates` reads whole numbers as Excel's day counts outside a workbook too.
+
+    Args:
+        sheet: The sheet of a workbook to read.
+        mapping: Each field's header, several to join or add, or a table such as `{"value": "P1"}`;
+            or the path of a TOML file of such lines. See docs/your-extract.md.
+        encoding: The text encoding, such as "cp1252".
+        date_order: "mdy" or "dmy": how to read a date like 3/4/1960.
+        decimal: "point" or "comma": the decimal mark of numbers.
+        serial_dates: Read whole numbers as Excel's day counts outside a workbook too.
+        header: False if the file has no header. Its columns are then "1", "2" and so on.
+        combine_rows: Add up the money of the rows that have one key.
+        ignore: The headers of columns that you have looked at and do not want.
+        keep: By header, the values that a row must have to be read.
+        skip: By header, the values for which a row is left out.
+
+    Returns:
+        Options to pass as `options=` to any function that reads an input.
+
+    Example:
+        >>> import annuity
+        >>> census = annuity.template("participants").rename_columns({"balance": "EOP_AMT"})
+        >>> options = annuity.ReadOptions(mapping={"balance": "EOP_AMT"})
+        >>> annuity.check("participants", census, options=options).headers["balance"]
+        'EOP_AMT'
     """
 
     sheet: str | None = None

@@ -79,7 +79,7 @@ class ExperienceStudy:
 
 
 def study_experience(
-    source: "Input | None" = None,
+    source: Input | None = None,
     *,
     start: DateLike,
     end: DateLike,
@@ -103,11 +103,47 @@ def study_experience(
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> ExperienceStudy:
-    """Actual to expected mortality from `start` to `end`, both included.
+    """Actual to expected mortality. docs/experience.md explains each choice.
 
-    `source` holds gifts or contracts; without it the loaded ones are studied and the result is
-    stored. `save_basis` writes the fitted select pattern for `value_gifts(mortality=...)`, and
-    `report` writes every table and chart. docs/experience.md explains each choice.
+    Args:
+        source: Gifts or contracts. Default: the loaded ones, whose study is stored.
+        start: The study's first day.
+        end: The study's last day.
+        by: What to group by: "sex", "duration", "age", "calendar_year", "anniversary_year",
+            "issue_age", "issue_year", "annuitant", or any field of the records.
+        weight: What counts as one: "contracts", "lives" or "income".
+        kind: "gifts" or "contracts". Default: what `source` holds; of loaded records, gifts if any.
+        exposure: "contract-year" or "calendar-year": the year to whose end a death is exposed.
+        annuitants: "all", "primary" or "second". A second is exposed only after the first death.
+        age_bands: The lowest age of each band.
+        duration_bands: The lowest duration of each band.
+        mortality: A table's name, SOA number or file; or two, men's first. See docs/assumptions.md.
+        improvement: "none", "g", "g2" or "cpm-b"; or SOA numbers, as "MALE,FEMALE".
+        base_year: The year that your own table stands for, from which `improvement` runs.
+        select: Expect the table times 0.54 + 0.05 x duration, up to 1.29.
+        drop_cut_year: Leave out contract years that began before `start`.
+        income_cap: The most yearly income that one person counts for.
+        confidence_pct: The level of the confidence intervals.
+        full_credibility_deaths: The deaths that give full credibility.
+        save_basis: A .toml file for the fitted select pattern, to give as `mortality` later.
+        report: A .pdf, .html or .md report to write as well.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The tables `ratios`, `select_pattern`, `life_expectancy`, `flags` and `left_out`.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> study = annuity.study_experience(
+        ...     "demo/inputs/synthetic_gifts.csv", start="2016-01-01", end="2025-12-31", by="sex"
+        ... )
+        >>> study.ratios.to_pandas()[["sex", "actual", "expected", "ratio"]].round(2)
+          sex  actual  expected  ratio
+        0   F  1468.0   1322.69   1.11
+        1   M   980.0    958.04   1.02
     """
     design = Design(
         as_date(start, "start"),
@@ -195,7 +231,7 @@ def study_experience(
 
 def _subjects(
     snapshot: Snapshot,
-    source: "Input | None",
+    source: Input | None,
     kind: str | None,
     by: Sequence[str],
     design: Design,

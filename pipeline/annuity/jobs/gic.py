@@ -38,9 +38,20 @@ class GicProjection:
 def gic_schedule(
     source: Input, *, rate_pct: float | None = None, options: ReadOptions | None = None
 ) -> pa.Table:
-    """The cash flows of `gic-contracts` or of `gic-holdings`, whichever `source` holds.
+    """The cash flows of contracts, or of bonds and loans.
 
-    Withdrawals, deposits, calls and prepayments respond to `rate_pct`, if it is given.
+    Args:
+        source: Records of the kind `gic-contracts` or `gic-holdings`.
+        rate_pct: A market rate for withdrawals, deposits, calls and prepayments to respond to.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table of flows by date. `amount` is the insurer's net payment, or the asset's receipt.
+
+    Example:
+        >>> import annuity
+        >>> annuity.gic_schedule(annuity.template("gic-contracts"))["amount"].to_pylist()
+        [Decimal('0.00'), Decimal('12461819.38')]
     """
     market = None if rate_pct is None else rate_paths.level_path(gic_inputs.rate(rate_pct))
     inputs = StudyInputs(options, "gic-contracts", "gic-holdings")
@@ -57,7 +68,7 @@ def gic_value(
     contracts: Input,
     *,
     rate_pct: float | None = None,
-    curve: "Input | None" = None,
+    curve: Input | None = None,
     curve_date: DateLike | None = None,
     treasury_only: bool = False,
     bootstrapped: bool = False,
@@ -65,9 +76,27 @@ def gic_value(
     warehouse: Location = None,
     options: ReadOptions | None = None,
 ) -> pa.Table:
-    """Each contract's book value and fair liquidation value, just after `at_years`.
+    """Each contract's book value and fair liquidation value.
 
-    The market then is one of: `rate_pct`, a `curve`, or the stored curve of `curve_date`.
+    Args:
+        contracts: Records of the kind `gic-contracts`.
+        rate_pct: A flat annual effective market rate, in place of a curve.
+        curve: Spot rates to discount on: `term_years, rate_pct`.
+        curve_date: Discount on the latest stored curve up to this day.
+        treasury_only: Discount on the bare Treasury curve.
+        bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        at_years: Value just after this many years from today, when the rate or curve holds.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table with `book_value`, `liquidation_value` and `market_value_adjustment`.
+
+    Example:
+        >>> import annuity
+        >>> values = annuity.gic_value(annuity.template("gic-contracts"), rate_pct=7, at_years=2)
+        >>> values.select(["book_value", "liquidation_value"]).to_pylist()
+        [{'book_value': Decimal('10920250.00'), 'liquidation_value': Decimal('10172556.70')}]
     """
     at_years = number_between(at_years, "--at-years", 0, _LONGEST_YEARS)
     inputs = StudyInputs(options, "gic-contracts", "curve")
@@ -87,7 +116,7 @@ def gic_penalty(
     contracts: Input,
     *,
     rate_pct: float | None = None,
-    curve: "Input | None" = None,
+    curve: Input | None = None,
     curve_date: DateLike | None = None,
     treasury_only: bool = False,
     bootstrapped: bool = False,
@@ -98,10 +127,29 @@ def gic_penalty(
     warehouse: Location = None,
     options: ReadOptions | None = None,
 ) -> pa.Table:
-    """The penalty for missing `shortfall_pct` of the deposits that are due from `at_years` on.
+    """The penalty for missing promised deposits: the insurer's loss as the market moved.
 
-    It is the insurer's loss as the market moved from `signed_rate_pct` (by default each
-    contract's guarantee), and at least `flat_pct` of what is missed.
+    Args:
+        contracts: Records of the kind `gic-contracts`.
+        rate_pct: A flat annual effective market rate, in place of a curve.
+        curve: Spot rates to discount on: `term_years, rate_pct`.
+        curve_date: Discount on the latest stored curve up to this day.
+        treasury_only: Discount on the bare Treasury curve.
+        bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        at_years: Deposits due from this many years on are missed.
+        signed_rate_pct: The market rate at signing. Default: each contract's guarantee.
+        shortfall_pct: The share of those deposits that is missed.
+        flat_pct: The least penalty, as a share of what is missed.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table with each contract's `missed_deposits` and `penalty`.
+
+    Example:
+        >>> import annuity
+        >>> annuity.gic_penalty(annuity.template("gic-contracts"), rate_pct=5)["penalty"][0].as_py()
+        Decimal('235838.44')
     """
     inputs = StudyInputs(options, "gic-contracts", "curve")
     market = gic_inputs.market_curve(
@@ -121,14 +169,31 @@ def gic_penalty(
 
 
 def gic_share(investments: Input, needs: Input, *, options: ReadOptions | None = None) -> pa.Table:
-    """Each investment, shared among the accounts pro rata to their needs for its type."""
+    """Each investment, shared among the accounts pro rata to their needs for its type.
+
+    Args:
+        investments: `investment_id, amount`, and optionally `investment_type`.
+        needs: `account, amount`, and optionally `investment_type`.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table of each account's part of each investment, to the cent.
+
+    Example:
+        >>> import annuity
+        >>> import pandas as pd
+        >>> bought = pd.DataFrame({"investment_id": ["PP-1"], "amount": [900]})
+        >>> needs = pd.DataFrame({"account": ["A", "B"], "amount": [2000, 1000]})
+        >>> annuity.gic_share(bought, needs)["amount"].to_pylist()
+        [Decimal('600.00'), Decimal('300.00')]
+    """
     inputs = StudyInputs(options, "gic-investments", "gic-needs")
     bought, wanted = inputs.read("gic-investments", investments), inputs.read("gic-needs", needs)
     return inputs.marked(sharing.share(bought, wanted))
 
 
 def gic_price(
-    contracts: "Input | None" = None,
+    contracts: Input | None = None,
     *,
     earned_rate_pct: float,
     surplus_pct: float,
@@ -143,8 +208,28 @@ def gic_price(
 ) -> pa.Table:
     """The margin E + S (R - I), and the rate that it lets one offer.
 
-    With `contracts` there is a row for each, whose expenses and anti-selection join `cost_pct`
-    in E, and whose charges are tested against its expenses.
+    Args:
+        contracts: `gic-contracts`, whose expenses and anti-selection join `cost_pct` in E.
+        earned_rate_pct: The rate on newly invested assets.
+        surplus_pct: S: the surplus needed, as a share of the liabilities.
+        target_return_pct: R: the return sought on surplus, after tax.
+        surplus_return_pct: I: what surplus earns by itself, after tax.
+        cost_pct: E: the yearly cost of the risks and expenses that are not in `contracts`.
+        inflation_pct: The yearly growth of flat expenses.
+        paths: How many random paths to simulate.
+        volatility_pct: The standard deviation of a year's change in the rate, in points.
+        seed: The same seed gives the same paths.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        One row; or one for each contract, with its charges tested against its expenses.
+
+    Example:
+        >>> import annuity
+        >>> annuity.gic_price(
+        ...     earned_rate_pct=5.5, surplus_pct=5, target_return_pct=15, surplus_return_pct=6
+        ... )["offered_rate_pct"].to_pylist()
+        [5.05]
     """
     margin = pricing.Margin(
         earned_rate_pct=gic_inputs.rate(earned_rate_pct, "--earned-rate-pct"),
@@ -171,7 +256,7 @@ def gic_match(
     liabilities: Inputs,
     *,
     rate_pct: float | None = None,
-    curve: "Input | None" = None,
+    curve: Input | None = None,
     curve_date: DateLike | None = None,
     treasury_only: bool = False,
     bootstrapped: bool = False,
@@ -180,9 +265,30 @@ def gic_match(
     warehouse: Location = None,
     options: ReadOptions | None = None,
 ) -> pa.Table:
-    """Immunization measures, as `measure, value`. A condition is 1 where it holds, else 0.
+    """Durations, convexity, Redington's conditions, M-squared and the Fong-Vasicek bound.
 
-    Each side is one input or a list of them: `time_years, amount`, or holdings and contracts.
+    Args:
+        assets: `gic-holdings` or `time_years, amount`; or a list of such inputs.
+        liabilities: `gic-contracts` or `time_years, amount`; or a list of such inputs.
+        rate_pct: A flat annual effective market rate, in place of a curve.
+        curve: Spot rates to discount on: `term_years, rate_pct`.
+        curve_date: Discount on the latest stored curve up to this day.
+        treasury_only: Discount on the bare Treasury curve.
+        bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        shift_slope_pct: For the bound: the steepest rise of a shift, in points a year of term.
+        tolerance_years: Durations this close count as equal.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table of `measure, value`. A condition is 1 where it holds, else 0.
+
+    Example:
+        >>> import annuity
+        >>> bonds, gics = annuity.template("gic-holdings"), annuity.template("gic-contracts")
+        >>> found = annuity.gic_match(bonds, gics, rate_pct=5).to_pandas()
+        >>> found.set_index("measure")["value"].head(3).to_dict()
+        {'asset_value': 10108101.63, 'liability_value': 9764161.56, 'surplus': 343940.07}
     """
     inputs = StudyInputs(options, *BOOK_KINDS, "curve")
     market = gic_inputs.market_curve(
@@ -216,8 +322,32 @@ def gic_project(
 ) -> GicProjection:
     """The reserve for the worst likely path, and contingency surplus by path and by k sigma.
 
-    `scenarios` is "standard", "random", or an input of `gic-paths`. `report` names a .pdf, .html
-    or .md file to write as well.
+    Args:
+        assets: `gic-holdings` or `time_years, amount`; or a list of such inputs.
+        liabilities: `gic-contracts` or `time_years, amount`; or a list of such inputs.
+        rate_pct: Today's annual effective market rate.
+        scenarios: "standard" (the seven), "random", or an input of `gic-paths`.
+        borrowing_spread_pct: The points above the market rate that borrowing costs.
+        likely_pct: The percentile of random paths that is still likely.
+        confidence_pct: The confidence of the further capital.
+        paths: How many random paths to simulate.
+        volatility_pct: The standard deviation of a year's change in the rate, in points.
+        seed: The same seed gives the same paths.
+        report: A .pdf, .html or .md report to write as well.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        The tables `summary`, `scenarios` (what each path needs) and `years` (each path's cash).
+
+    Example:
+        >>> import annuity
+        >>> bonds, gics = annuity.template("gic-holdings"), annuity.template("gic-contracts")
+        >>> summary = annuity.gic_project(bonds, gics, rate_pct=5).summary
+        >>> summary.to_pandas()[["measure", "value"]].head(3)
+                   measure        value
+        0      asset_value  10108101.63
+        1  liability_value   9764161.56
+        2          reserve  10221321.61
     """
     rate_pct = gic_inputs.rate(rate_pct)
     spread_pct = number_between(borrowing_spread_pct, "--borrowing-spread-pct", 0, 100)
@@ -255,7 +385,23 @@ def gic_project(
 def gic_allocate(source: Input, *, years: float, options: ReadOptions | None = None) -> pa.Table:
     """Tilley's programme: the weights that guarantee the highest rate in every scenario.
 
-    `source` has `scenario`, then for each instrument what 1 invested today is worth in `years`.
+    Args:
+        source: `scenario`, then for each instrument what 1 invested today is worth in `years`.
+        years: The years to the horizon.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table of each instrument's weight, and the rate that the mix guarantees.
+
+    Example:
+        >>> import annuity
+        >>> import pandas as pd
+        >>> worth = pd.DataFrame({"scenario": ["up", "down"], "a": [1.3, 1.1], "b": [1.1, 1.3]})
+        >>> mix = annuity.gic_allocate(worth, years=5).to_pandas()
+        >>> mix[["instrument", "weight", "guaranteed_rate_pct"]].round(2)
+          instrument  weight  guaranteed_rate_pct
+        0          a     0.5                 3.71
+        1          b     0.5                 3.71
     """
     years = number_between(years, "--years", 0.01, _LONGEST_YEARS)
     inputs = StudyInputs(options, "gic-instruments")

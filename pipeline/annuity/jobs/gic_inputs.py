@@ -24,7 +24,7 @@ from annuity.jobs.shared.snapshot import open_snapshot
 from annuity.jobs.shared.storing import Location
 from annuity.jobs.shared.study_inputs import StudyInputs, seed_of
 
-Inputs: TypeAlias = "Input | Sequence[Input]"
+Inputs: TypeAlias = Input | Sequence[Input]
 BOOK_KINDS = ("gic-flows", "gic-holdings", "gic-contracts")
 
 
@@ -35,7 +35,7 @@ def rate(rate_pct: float, flag: str = "--rate-pct") -> float:
 def market_curve(
     inputs: StudyInputs,
     rate_pct: float | None,
-    curve: "Input | None",
+    curve: Input | None,
     curve_date: DateLike | None,
     treasury_only: bool,
     bootstrapped: bool,

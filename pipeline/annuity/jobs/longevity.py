@@ -69,8 +69,32 @@ def fit_longevity(
 ) -> LongevityFit:
     """Fit the Cairns-Blake-Dowd model to deaths and central exposures.
 
-    A span is "60-89" or (60, 89), with both ends included. `report` names a .pdf, .html or .md
-    file to write as well. With `open_population`, figures that disagree are a caveat, no refusal.
+    Args:
+        deaths: A 1x1 file of the Human Mortality Database, or a table of `year, age, deaths`.
+        exposures: The same, for central exposure. One input may serve as both.
+        sex: "female", "male" or "total".
+        ages: The ages to fit, as "60-89" or (60, 89). Both ends are included.
+        years: The years to fit, written likewise.
+        drift_years: The fitted years that give the drift. Default: all.
+        clip_cohorts: How many of the first and of the last years of birth to leave out.
+        open_population: Deaths and exposures that disagree give a caveat, not a refusal.
+        report: A .pdf, .html or .md report to write as well.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        The tables `kappas` (by year), `summary` (drift, covariance, deviance) and `residuals`.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> people = "demo/inputs/synthetic_population.csv"
+        >>> fit = annuity.fit_longevity(people, people, sex="male", ages="60-89", years="1986-2025")
+        >>> fit.summary.to_pandas()[["measure", "value"]].head(3).round(4)
+            measure    value
+        0  mean_age  74.5000
+        1    drift1  -0.0198
+        2    drift2   0.0002
     """
     check_report_path(report)
     inputs = StudyInputs(options, "deaths", "exposures")
@@ -98,7 +122,7 @@ def longevity_risk(
     ages: SpanLike,
     years: SpanLike,
     rate_pct: float,
-    pensioners: "Input | None" = None,
+    pensioners: Input | None = None,
     as_of: DateLike | None = None,
     cpi_pct: float | None = None,
     horizon: int = 5,
@@ -117,11 +141,50 @@ def longevity_risk(
     warehouse: Location = None,
     options: ReadOptions | None = None,
 ) -> LongevityRisk:
-    """How far a liability may rise on each of the next `horizon` years' mortality.
+    """How far a liability may rise on each of the coming years' mortality.
 
-    The liability is that of `pensioners`, else of the warehouse's contracts as they stand on
-    `as_of` (by default today), with any that follow the CPI growing at `cpi_pct`. The fit's
-    arguments are those of `fit_longevity`.
+    Args:
+        deaths: A 1x1 file of the Human Mortality Database, or a table of `year, age, deaths`.
+        exposures: The same, for central exposure. One input may serve as both.
+        sex: "female", "male" or "total".
+        ages: The ages to fit, as "60-89" or (60, 89). Both ends are included.
+        years: The years to fit, written likewise.
+        rate_pct: The annual effective discount rate.
+        pensioners: `age, count`, and optionally `annual_pension`. Default: the loaded contracts.
+        as_of: The day on which the loaded contracts stand. Default: today.
+        cpi_pct: The yearly growth of the loaded contracts that follow the CPI.
+        horizon: How many years to simulate past the last fitted one.
+        valuation: "period" values on each year's own table; "cohort" carries the trend on.
+        drift_years: The fitted years that give the drift. Default: all.
+        clip_cohorts: How many of the first and of the last years of birth to leave out.
+        open_population: Deaths and exposures that disagree give a caveat, not a refusal.
+        compare_years: Spans of years to compare. Default: all, and the last 50, 30, 20 and 10.
+        paths: How many random paths to simulate.
+        seed: The same seed gives the same paths.
+        parameter_uncertainty: Draw each path's drift and covariance too.
+        confidence_pct: The confidence of VaR and TVaR.
+        corridor_pct: The corridor, as a share of the liability.
+        material_pct: A greater chance than this of passing the corridor is material.
+        report: A .pdf, .html or .md report to write as well.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        The tables `indicators` (by year), `windows` (by span of years) and `fan` (percentiles).
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> people = "demo/inputs/synthetic_population.csv"
+        >>> risk = annuity.longevity_risk(
+        ...     people, people, sex="male", ages="60-89", years="1986-2025", rate_pct=4,
+        ...     pensioners=annuity.template("pensioners"), horizon=2, paths=10_000,
+        ... )
+        >>> risk.indicators.to_pandas()[["year", "var_pct"]].round(1)
+           year  var_pct
+        0  2026      1.4
+        1  2027      2.3
     """
     design = risk.Design(
         horizon=whole_between(horizon, "--horizon", 1, 100),

@@ -42,7 +42,7 @@ _EARLIEST, _LATEST = date(1700, 1, 1), date(2300, 12, 31)
 
 
 def survey_quotes(
-    source: "Input | None" = None,
+    source: Input | None = None,
     *,
     from_date: DateLike | None = None,
     to_date: DateLike | None = None,
@@ -53,12 +53,32 @@ def survey_quotes(
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> pa.Table:
-    """The distribution tables of the loaded quotes, or of `source`, over both dates inclusive.
+    """The distribution tables of quote requests.
 
-    `show` is `buckets`, `subtotals`, `averages` or `excluded`. `table` keeps one table of the
-    first two. `by` crosses the buckets with another table or a field. `against` compares them with
-    `"published"`, a year, or a range `"FIRST:LAST"`. The column `synthetic` is true if any counted
-    request is made up.
+    Args:
+        source: Quote requests, as a file, frame or table. Default: the loaded ones.
+        from_date: The first quote date to count.
+        to_date: The last quote date to count.
+        table: Keep only this table of the buckets or subtotals, such as "cola".
+        show: "buckets", "subtotals", "averages" or "excluded".
+        by: Cross the buckets with another table, a field, "year", "quarter" or "month".
+        against: Compare the buckets with "published" (the 2019 survey), a year, or "FIRST:LAST".
+            Give only one of `show`, `by` and `against`.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table. Its column `synthetic` is true if any counted request is made up.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> cola = annuity.survey_quotes(table="cola")
+        >>> cola.to_pandas()[["bucket", "total"]].head(2)
+                    bucket  total
+        0    No adjustment  96969
+        1  Follows the CPI    137
     """
     choice(show, "--show", tables.VIEWS)
     if table is not None:
@@ -133,7 +153,7 @@ def _compared(ours: pa.Table, theirs: pa.Table) -> pa.Table:
 
 def survey_sums(
     snapshot: Snapshot,
-    source: "Input | None" = None,
+    source: Input | None = None,
     from_date: DateLike | None = None,
     to_date: DateLike | None = None,
     options: ReadOptions | None = None,
@@ -175,7 +195,7 @@ class _Quotes:
 
 @contextmanager
 def _quotes(
-    snapshot: Snapshot, source: "Input | None", options: ReadOptions | None
+    snapshot: Snapshot, source: Input | None, options: ReadOptions | None
 ) -> Iterator[_Quotes]:
     if source is None:
         yield _Quotes(snapshot.catalog, "quotes", snapshot)

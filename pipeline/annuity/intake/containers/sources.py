@@ -4,7 +4,7 @@ import hashlib
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias, runtime_checkable
 
 import pyarrow as pa
 
@@ -17,9 +17,17 @@ from annuity.intake.options import ReadOptions
 from annuity.intake.raw import HeaderScore, RawTable, Source, empty_file
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from pandas import DataFrame
+else:
 
-Input: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | pa.Table"
+    @runtime_checkable
+    class DataFrame(Protocol):
+        """Stands for a pandas frame, so that annotations resolve without importing pandas."""
+
+        def __arrow_c_stream__(self, requested_schema: object = None) -> object: ...
+
+
+Input: TypeAlias = str | os.PathLike[str] | DataFrame | pa.Table
 
 _OTHER_FORMATS = {
     b"\x1f\x8b": "packed twice",

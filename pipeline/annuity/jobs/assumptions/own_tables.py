@@ -26,12 +26,48 @@ class OwnTable:
 def read_mortality(
     source: Input, *, name: str | None = None, options: ReadOptions | None = None
 ) -> Mortality:
-    """The table in an XTbML file, or in columns `age` and `qx`. `name` picks one of several."""
+    """The mortality table in your own file. Nothing is stored.
+
+    Args:
+        source: An XTbML file; or a file, frame or table with the columns `age` and `qx`.
+        name: Which table, if `source` holds several.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        An `annuity.actuarial.Mortality`.
+
+    Example:
+        >>> import annuity
+        >>> import pandas as pd
+        >>> rows = pd.DataFrame({"age": range(60, 121)})
+        >>> rows["qx"] = (0.005 * 1.1 ** (rows.age - 60)).clip(upper=1)
+        >>> table = annuity.read_mortality(rows)
+        >>> table.first_age, table.last_age
+        (60, 116)
+    """
     return table_in_file(source, name, options).mortality()
 
 
 def loaded_mortality(name: str, *, warehouse: Location = None) -> Mortality:
-    """A table that `annuity load mortality` stored. A 417(e) table's name is like `417(e) 2026`."""
+    """A table that `annuity load mortality` stored.
+
+    Args:
+        name: The table's name. A 417(e) table's is like "417(e) 2026".
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        An `annuity.actuarial.Mortality`.
+
+    Example:
+        >>> import annuity
+        >>> import pandas as pd
+        >>> rows = pd.DataFrame({"table_name": "toy", "age": range(60, 121)})
+        >>> rows = rows.assign(qx=(0.005 * 1.1 ** (rows.age - 60)).clip(upper=1), synthetic=True)
+        >>> loaded = annuity.load("mortality", rows, warehouse="toy")
+        >>> table = annuity.loaded_mortality("toy", warehouse="toy")
+        >>> table.first_age, table.last_age
+        (60, 116)
+    """
     with open_snapshot(warehouse) as snapshot:
         snapshot.store.require()
         return loaded_table(snapshot, name).mortality()

@@ -27,9 +27,21 @@ _PARTS = {
 def demo(
     *, full_size: bool = False, output: str | os.PathLike[str] = "demo", warehouse: Location = None
 ) -> list[str]:
-    """Fill a warehouse with synthetic records, and return the headline figures as sentences.
+    """Fill a warehouse with synthetic records. One that holds real records is refused.
 
-    The input files and reports go under `output`. A warehouse with real records is refused.
+    Args:
+        full_size: Make 913,870 quote requests, as many as the 2019 survey had, not 100,000.
+        output: The folder for the input files and the reports.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The headline figures, as sentences.
+
+    Example:
+        Not run with the other examples, as it is slow and builds the warehouse that they use.
+
+        >>> import annuity
+        >>> headlines = annuity.demo()  # doctest: +SKIP
     """
     store = open_warehouse(warehouse)
     _refuse_real_records(store)

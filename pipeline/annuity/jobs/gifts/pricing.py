@@ -37,10 +37,30 @@ def gift_rates(
     base_year: int | None = None,
     warehouse: Location = None,
 ) -> pa.Table:
-    """Payout rates for gifts made in `year`, by age; with `joint`, for each pair of `ages`.
+    """Payout rates that leave the target residuum. docs/gift-pricing.md gives the method.
 
-    `rate_pct` is the return net of expenses. The mortality is 2012 IAM Period with Scale G2,
-    unless another is named. docs/gift-pricing.md gives the method.
+    Args:
+        year: The year in which the gifts are made.
+        rate_pct: The yearly return, net of expenses.
+        ages: The ages, nearest birthday.
+        joint: Price two lives, for each pair of `ages`.
+        payment_frequency: "monthly", "quarterly", "semiannual" or "annual", paid in arrears.
+        residuum_pct: The share of the donation to be left at death.
+        least_present_value_pct: The least that the residuum may be worth today, as such a share.
+        male_pct: Men's weight in the blended table.
+        mortality: A table, named as in docs/assumptions.md. Default: 2012 IAM Period with Scale G2.
+        improvement: "none", "g", "g2" or "cpm-b"; or SOA numbers, as "MALE,FEMALE".
+        base_year: The year that your own table stands for, from which `improvement` runs.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each age or pair. `rounded_rate_pct` is the rate to offer.
+
+    Example:
+        >>> import annuity
+        >>> table = annuity.gift_rates(year=2024, rate_pct=4.75, ages=[65, 75, 85])
+        >>> table["rounded_rate_pct"].to_pylist()
+        [5.7, 7.0, 9.8]
     """
     chosen, doubts = _mortality(mortality, improvement, base_year, warehouse)
     pricing, synthetic = _pricing(
@@ -89,10 +109,42 @@ def quote_gift(
     base_year: int | None = None,
     warehouse: Location = None,
 ) -> pa.Table:
-    """One donor's payout, Canadian tax receipt, taxable share and expected gift, as one row.
+    """One donor's payout, Canadian tax receipt, taxable share and expected gift.
 
-    `market_value` is an insurer's price for the annuity at `payout_pct`. Without it the price is
-    estimated at `market_rate_pct`, which is `rate_pct` unless given.
+    Args:
+        donation: The amount given.
+        issue_date: The day of the donation.
+        birth_date: The annuitant's date of birth.
+        sex: The annuitant's sex: "F" or "M".
+        rate_pct: The yearly return, net of expenses.
+        joint_birth_date: A second annuitant's date of birth.
+        joint_sex: The second annuitant's sex.
+        payout_pct: Your own payout rate. Default: that of `gift_rates`, lowered to pass the 20%
+            test.
+        market_value: An insurer's price for the annuity at `payout_pct`. Default: an estimate.
+        market_rate_pct: The rate at which that price is estimated. Default: `rate_pct`.
+        reinsured: The charity buys the annuity and keeps the rest.
+        spread_pct: What the fund earns less what it credits to balances.
+        payment_frequency: "monthly", "quarterly", "semiannual" or "annual", paid in arrears.
+        residuum_pct: The share of the donation to be left at death.
+        least_present_value_pct: The least that the residuum may be worth today, as such a share.
+        male_pct: Men's weight in the blended table.
+        mortality: A table, named as in docs/assumptions.md. Default: 2012 IAM Period with Scale G2.
+        improvement: "none", "g", "g2" or "cpm-b"; or SOA numbers, as "MALE,FEMALE".
+        base_year: The year that your own table stands for, from which `improvement` runs.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table of one row. docs/gift-pricing.md describes its columns.
+
+    Example:
+        >>> import annuity
+        >>> quote = annuity.quote_gift(
+        ...     donation=50_000, issue_date="2026-06-30", birth_date="1950-03-25", sex="F",
+        ...     rate_pct=4.75,
+        ... )
+        >>> quote.select(["payout_pct", "tax_receipt"]).to_pylist()
+        [{'payout_pct': 7.2, 'tax_receipt': Decimal('11680.91')}]
     """
     from annuity.gifts.quote import Annuitant, Offer, quote_table
 

@@ -42,14 +42,14 @@ _BY_DEFAULT = (DEFAULT_TABLE, [DEFAULT_TABLE])
 
 
 def value_gifts(
-    source: "Input | None" = None,
+    source: Input | None = None,
     *,
     as_of: DateLike,
     measure: str = "full",
     own_rates: bool = False,
     california: bool = False,
     rate_pct: float | None = None,
-    curve: "Input | None" = None,
+    curve: Input | None = None,
     curve_date: DateLike | None = None,
     treasury_only: bool = False,
     bootstrapped: bool = False,
@@ -79,12 +79,54 @@ def value_gifts(
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> GiftValuation:
-    """The liabilities of the gift annuities in `source`, or of the loaded ones, on `as_of`.
+    """The liabilities of gift annuities. docs/gift-valuation.md explains each assumption.
 
-    Discounts at `rate_pct`, on the spot rates in `curve`, or else on the stored market curve. A
-    valuation of loaded records is stored; at a flat rate it is a what-if, unless `store` is true.
-    `measure="payments"` needs no balances, and may use `own_rates` or the basis of `california`.
-    docs/gift-valuation.md explains each assumption.
+    Args:
+        source: The gifts. Default: the loaded ones, whose valuation is stored unless at `rate_pct`.
+        as_of: The valuation date, and that of the balances.
+        measure: "full", or "payments" for the annuity payments alone, which needs no balances.
+        own_rates: With "payments": discount each gift at its own `discount_rate_pct`.
+        california: With "payments": use California's tables and rates, by date of issue.
+        rate_pct: A flat discount rate. Default: the stored market curve.
+        curve: Spot rates to discount on: `term_years, rate_pct`.
+        curve_date: Discount on the latest stored curve up to this day.
+        treasury_only: Discount on the bare Treasury curve.
+        bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        illiquidity_premium_pct: Added to the discount rate at every term.
+        spread_pct: What the fund earns less what it credits to balances.
+        mortality: A table's name, SOA number or file; or two, men's first. See docs/assumptions.md.
+        improvement: "none", "g", "g2" or "cpm-b"; or SOA numbers, as "MALE,FEMALE".
+        base_year: The year that your own table stands for, from which `improvement` runs.
+        annual_expense: The cost of one agreement for a year.
+        expense_inflation_pct: The yearly rise of that cost.
+        mortality_margin_pct: The margin on death rates, as a share of them.
+        improvement_margin_pct: The margin on improvement, a year.
+        expense_margin_pct: The margin on expenses.
+        risk_adjustment_pct: In place of margins, a share of the annuity's value.
+        offset_pct: The share of gifts that may meet longevity losses.
+        assets: The fund's market value, for the surplus.
+        equity_pct: The share of the assets in equities.
+        bond_duration_years: The duration of the rest of the assets.
+        reserve_pct: The reserve, as a share of the balances.
+        target_capital_pct: The target capital, as a share of the assets.
+        rate_shock_pct: The shift of all rates, down and up, in points.
+        equity_shock_pct: The fall in equities.
+        report: A .pdf, .html or .md report to write as well.
+        opinion: The report's draft opinion: "standard", "financial-reporting", "excluding-gifts" or
+            "excluding-expenses". Default: "standard", if there is a risk adjustment.
+        charity: The charity's name in the report.
+        store: Store a valuation of the loaded gifts even at `rate_pct`.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The tables `contracts`, `summary`, `shocks` and `cash_flows`.
+
+    Example:
+        >>> import annuity
+        >>> valued = annuity.value_gifts(annuity.template("gifts"), as_of="2025-12-31", rate_pct=4)
+        >>> valued.contracts.select(["contract_id", "liability"]).to_pylist()
+        [{'contract_id': 'G0001', 'liability': Decimal('41861.38')}]
     """
     day = as_date(as_of, "valuation date")
     check_report_path(report)
@@ -191,7 +233,7 @@ def _write_report(
 
 
 def interim_gift_liability(
-    source: "Input | None" = None,
+    source: Input | None = None,
     *,
     as_of: DateLike,
     last_liability: float | None = None,
@@ -200,10 +242,26 @@ def interim_gift_liability(
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> pa.Table:
-    """The ratio method: `last_liability` times `rough` over `last_rough`, as one row.
+    """The liability between valuations: `last_liability` times `rough` over `last_rough`.
 
-    The rough measure is the total of the account balances, unless `rough` is given. Without
-    `last_liability` and `last_rough`, both come from the latest valuation stored before `as_of`.
+    Args:
+        source: The gifts, as a file, frame or table. Default: the loaded ones.
+        as_of: The valuation date.
+        last_liability: The last full valuation. Default: the latest stored before `as_of`.
+        last_rough: The rough measure on that valuation's date. Give it with `last_liability`.
+        rough: The rough measure now. Default: the total of the account balances.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table of one row, with `liability` and the three figures that give it.
+
+    Example:
+        >>> import annuity
+        >>> annuity.interim_gift_liability(
+        ...     as_of="2026-06-30", last_liability=900_000, last_rough=1_000_000, rough=1_100_000
+        ... )["liability"].to_pylist()
+        [Decimal('990000.00')]
     """
     day, last_date, synthetic = as_date(as_of, "valuation date"), None, False
     if (last_liability is None) != (last_rough is None) or (
@@ -252,7 +310,7 @@ def _last_valuation(snapshot: Snapshot, day: date) -> tuple[date, float, float, 
     )
 
 
-def _gifts(snapshot: Snapshot, source: "Input | None", options: ReadOptions | None) -> Records:
+def _gifts(snapshot: Snapshot, source: Input | None, options: ReadOptions | None) -> Records:
     if source is None:
         return loaded_records(snapshot, "gifts")
     return read_records("gifts", source, options=options, snapshot=snapshot)

@@ -32,7 +32,7 @@ _PROJECTION_LABEL = "Projection in today's dollars; not the required illustratio
 
 
 def illustrate(
-    source: "Input | None" = None,
+    source: Input | None = None,
     *,
     period_end: DateLike,
     basis: str = STATUTORY,
@@ -43,10 +43,31 @@ def illustrate(
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> pa.Table:
-    """Monthly lifetime income for each participant of `source`, else of the loaded census.
+    """Monthly lifetime income for each participant.
 
-    The loaded census's results are stored, unless `rate_pct` overrides the basis's own rate.
-    `convention` names another provider's conventions, in place of the setting's; "none" is ours.
+    Args:
+        source: A census, as a file, frame or table. Default: the loaded one, whose results are
+            stored.
+        period_end: The last day of the statement period.
+        basis: "dol" (statutory), "contract", "treasury-spread" or "pay-index".
+        rate_pct: A what-if interest rate, in place of the basis's own. Its results are never
+            stored.
+        spread_bp: On "treasury-spread": basis points to add to the 10-year Treasury yield.
+        prices_of: On a market basis: the day whose prices to use.
+        convention: Any of "eleven_24ths", "semiannual_rate", "age_nearest" and "whole_dollars"; or
+            "none". Default: the setting `convention`.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each participant: the single life and joint incomes, and their basis.
+
+    Example:
+        >>> import annuity
+        >>> census = annuity.template("participants")
+        >>> income = annuity.illustrate(census, period_end="2026-06-30", rate_pct=4.47)
+        >>> income.select(["participant_id", "single_life_monthly"]).to_pylist()
+        [{'participant_id': '00123', 'single_life_monthly': Decimal('754.24')}]
     """
     with open_snapshot(warehouse) as snapshot:
         found = announced_basis(
@@ -72,7 +93,27 @@ def rates(
     convention: Convention | None = None,
     warehouse: Location = None,
 ) -> pa.Table:
-    """Monthly income per $1,000 at each age from 67. Anyone younger takes the rate at 67."""
+    """Monthly income per $1,000 at each age from 67. Anyone younger takes the rate at 67.
+
+    Args:
+        period_end: The last day of the statement period.
+        basis: "dol" (statutory), "contract", "treasury-spread" or "pay-index".
+        rate_pct: A what-if interest rate, in place of the basis's own.
+        spread_bp: On "treasury-spread": basis points to add to the 10-year Treasury yield.
+        prices_of: On a market basis: the day whose prices to use.
+        convention: Any of "eleven_24ths", "semiannual_rate", "age_nearest" and "whole_dollars"; or
+            "none". Default: the setting `convention`.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each age.
+
+    Example:
+        >>> import annuity
+        >>> table = annuity.rates(period_end="2026-06-30", rate_pct=4.47)
+        >>> table.select(["age", "single_life_per_1000"]).to_pylist()[0]
+        {'age': 67, 'single_life_per_1000': Decimal('6.664376')}
+    """
     with open_snapshot(warehouse) as snapshot:
         found = announced_basis(
             snapshot,
@@ -87,7 +128,7 @@ def rates(
 
 
 def project_income(
-    source: "Input | None" = None,
+    source: Input | None = None,
     *,
     period_end: DateLike,
     retirement_age: int,
@@ -103,6 +144,32 @@ def project_income(
     """Income at a chosen age, with future contributions, returns and inflation, in today's dollars.
 
     It is an additional illustration, and is never stored.
+
+    Args:
+        source: A census, as a file, frame or table. Default: the loaded one.
+        period_end: The last day of the statement period.
+        retirement_age: The age at which the income starts.
+        return_pct: The account's yearly return until then.
+        inflation_pct: The yearly inflation until then.
+        basis: "dol" (statutory), "contract", "treasury-spread" or "pay-index".
+        rate_pct: A what-if interest rate for the annuity, in place of the basis's own.
+        spread_bp: On "treasury-spread": basis points to add to the 10-year Treasury yield.
+        convention: Any of "eleven_24ths", "semiannual_rate", "age_nearest" and "whole_dollars"; or
+            "none". Default: the setting `convention`.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each participant: the projected balance and monthly incomes.
+
+    Example:
+        >>> import annuity
+        >>> income = annuity.project_income(
+        ...     annuity.template("participants"), period_end="2026-06-30", rate_pct=4.47,
+        ...     retirement_age=70, return_pct=5, inflation_pct=2.5,
+        ... )
+        >>> income["projected_single_life_monthly"].to_pylist()
+        [Decimal('913.78')]
     """
     assumed = projection.Projection(retirement_age, return_pct, inflation_pct)
     with open_snapshot(warehouse) as snapshot:
@@ -121,7 +188,7 @@ def project_income(
 
 def explain_illustration(
     participant_id: str,
-    source: "Input | None" = None,
+    source: Input | None = None,
     *,
     period_end: DateLike,
     plan_id: str | None = None,
@@ -133,7 +200,36 @@ def explain_illustration(
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> Working:
-    """One participant's illustration, step by step and payment by payment. Nothing is stored."""
+    """One participant's illustration, step by step and payment by payment. Nothing is stored.
+
+    Args:
+        participant_id: The participant's identifier, with any leading zeros.
+        source: A census, as a file, frame or table. Default: the loaded one.
+        period_end: The last day of the statement period.
+        plan_id: The participant's plan, if the identifier is in several.
+        basis: "dol" (statutory), "contract", "treasury-spread" or "pay-index".
+        rate_pct: A what-if interest rate, in place of the basis's own.
+        spread_bp: On "treasury-spread": basis points to add to the 10-year Treasury yield.
+        prices_of: On a market basis: the day whose prices to use.
+        convention: Any of "eleven_24ths", "semiannual_rate", "age_nearest" and "whole_dollars"; or
+            "none". Default: the setting `convention`.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The tables `steps` (`step, value, how`) and `payments`.
+
+    Example:
+        >>> import annuity
+        >>> working = annuity.explain_illustration(
+        ...     "00123", annuity.template("participants"), period_end="2026-06-30", rate_pct=4.47
+        ... )
+        >>> working.steps.to_pandas()[["step", "value"]].tail(3)
+                              step          value
+        15     single_life_monthly         754.24
+        16   joint_survivor_factor  171.814109543
+        17  joint_survivor_monthly         640.23
+    """
     wanted = f"participant_id = {literal(participant_id)}"
     wanted += "" if plan_id is None else f" AND plan_id = {literal(plan_id)}"
     with open_snapshot(warehouse) as snapshot:
@@ -196,7 +292,7 @@ def announced_basis(snapshot: Snapshot, period_end: DateLike, name: str, **reque
 def stream_illustrations(
     snapshot: Snapshot,
     basis: Basis,
-    source: "Input | None",
+    source: Input | None,
     options: ReadOptions | None,
     *,
     keep: bool,
@@ -217,7 +313,7 @@ def stream_projections(
     snapshot: Snapshot,
     basis: Basis,
     assumed: projection.Projection,
-    source: "Input | None",
+    source: Input | None,
     options: ReadOptions | None,
 ) -> Iterator[pa.Table]:
     notice(f"{_PROJECTION_LABEL}. It is not stored.")
@@ -251,7 +347,7 @@ def _report_uncovered(connection: Connection, participants: str, basis: Basis) -
 
 @contextmanager
 def _participants(
-    snapshot: Snapshot, period_end: date, source: "Input | None", options: ReadOptions | None
+    snapshot: Snapshot, period_end: date, source: Input | None, options: ReadOptions | None
 ) -> Iterator[tuple[Connection, str]]:
     if source is None:
         yield snapshot.catalog, census(snapshot, period_end)

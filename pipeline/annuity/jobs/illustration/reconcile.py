@@ -60,7 +60,7 @@ Reports = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 def reconcile(
-    source: "Input | None" = None,
+    source: Input | None = None,
     *,
     period_end: DateLike,
     rate_pct: float | None = None,
@@ -68,17 +68,38 @@ def reconcile(
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> Reconciliation:
-    """Explain how the figures of `source`, else of the loaded records, differ from ours.
+    """Explain how another system's illustrations differ from ours.
 
-    The loaded records' result is stored, unless `rate_pct` overrides the rule's rate. `report`
-    is one file or several: a page (.html, .pdf, .md) or a workbook (.xlsx).
+    Args:
+        source: That system's records. Default: the loaded ones, whose result is stored.
+        period_end: The last day of the statement period.
+        rate_pct: A what-if interest rate, in place of the rule's. Its result is never stored.
+        report: One file to write, or several: a page (.html, .pdf, .md) or a workbook (.xlsx).
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The tables `rows` (each record's verdict), `summary`, `accounts` (what the other system
+        does) and `census` (disagreements with the loaded one, if any), and `sentences` that sum
+        them up.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> found = annuity.reconcile(period_end="2026-09-30")
+        >>> found.summary.to_pandas()[["verdict", "cause", "people"]].head(3)
+              verdict                       cause  people
+        0  convention                eleven_24ths     473
+        1  convention    eleven_24ths+age_nearest      30
+        2       error  eleven_24ths+loan_left_out      88
     """
     found = reconcile_compactly(source, period_end, rate_pct, report, options, warehouse)
     return replace(found, rows=plain(found.rows))
 
 
 def reconcile_compactly(
-    source: "Input | None",
+    source: Input | None,
     period_end: DateLike,
     rate_pct: float | None,
     report: Reports,
@@ -106,7 +127,7 @@ def reconcile_compactly(
 
 
 def _reconciled(
-    snapshot: Snapshot, basis: Basis, source: "Input | None", options: ReadOptions | None
+    snapshot: Snapshot, basis: Basis, source: Input | None, options: ReadOptions | None
 ) -> Reconciliation:
     day = basis.period_end
     assert basis.rate_pct is not None

@@ -27,9 +27,25 @@ def replay(
     run_id: str | None = None,
     warehouse: Location = None,
 ) -> pa.Table:
-    """A period's illustrations, computed from the inputs of a stored run: by default, the latest.
+    """A period's illustrations, computed again from the inputs of a stored run.
 
     It raises `AnnuityError` unless every figure equals the stored one.
+
+    Args:
+        period_end: The last day of the statement period.
+        basis: The basis of the run.
+        run_id: The run, as the view `illustration_runs` lists it. Default: the period's latest.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The run's table, as `illustrate` returns it.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.replay(period_end="2026-09-30").num_rows
+        600
     """
     day = as_date(period_end, "period end")
     return plain(pa.concat_tables(stream_replay(day, basis, run_id, warehouse)))

@@ -63,7 +63,25 @@ def check(
 ) -> CheckResult:
     """Read an input as `load` would, and store nothing.
 
-    `write_options` names a read-options file to draft. It is written even if the input is refused.
+    Args:
+        kind: The kind of record, such as "participants" or "quotes". See docs/data-dictionary.md.
+        source: The file, frame or table to read.
+        period_end: The last day of the statement period, for a census that does not say.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        max_reject_pct: The greatest share of rows that may be rejected. Default: the setting of
+            that name, 5.
+        write_options: A read-options file to draft. It is written even if the input is refused.
+
+    Returns:
+        `would_load`; the counts `rows_read`, `rows_good` and `rows_rejected`; the tables `reasons`
+        and `rejects`; how the input was read, in `read_as` and `headers`; and an `account` of every
+        line and dollar.
+
+    Example:
+        >>> import annuity
+        >>> found = annuity.check("participants", annuity.template("participants"))
+        >>> found.would_load, found.rows_good, found.rows_rejected
+        (True, 1, 0)
     """
     definition = record_kind(kind)
     supplied = supplied_fields(definition, period_end)
@@ -106,7 +124,19 @@ def _write_draft(path: Path, source: Source, kind: Definition, supplied: dict[st
 
 
 def template(kind: str) -> pa.Table:
-    """A file of one kind: every column, and a synthetic example."""
+    """A file of one kind: every column, and a synthetic example.
+
+    Args:
+        kind: The kind of record, such as "participants" or "quotes". See docs/data-dictionary.md.
+
+    Returns:
+        A table that `load` or the kind's own job accepts.
+
+    Example:
+        >>> import annuity
+        >>> annuity.template("pensioners").to_pylist()
+        [{'age': 65, 'count': 120, 'annual_pension': 18000, 'synthetic': True}]
+    """
     fields = [f for f in record_kind(kind).fields if f.optional or f.example is not None]
     columns = {f.name: f.example if isinstance(f.example, list) else [f.example] for f in fields}
     if record_kind(kind).other_columns:
@@ -116,7 +146,22 @@ def template(kind: str) -> pa.Table:
 
 
 def rejects(load_id: str | None = None, *, warehouse: Location = None) -> pa.Table:
-    """The rejected rows of a load, by default the latest with any, ready to correct and load."""
+    """The rejected rows of a load, ready to correct and load.
+
+    Args:
+        load_id: The load, as `status` lists it. Default: the latest with rejected rows.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table of those rows, each with the reason.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.rejects().num_rows
+        26
+    """
     with open_warehouse(warehouse).connect() as catalog:
         found = catalog.execute(
             "SELECT load_id, kind FROM loads WHERE outcome = 'loaded' "

@@ -23,7 +23,20 @@ _MOST_BYTES = 5 * 2**20
 
 
 def fetch_treasury(year: int | None = None, *, warehouse: Location = None) -> LoadResult:
-    """Download one year's CSV, by default this year's, and load it. It tries three times."""
+    """Download one year of the Treasury's yields, and load it. It tries three times.
+
+    Args:
+        year: The year to download. Default: this year.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        What the load did, as `load` returns it.
+
+    Example:
+        >>> import annuity
+        >>> annuity.fetch_treasury(2026).outcome
+        'loaded'
+    """
     year = date.today().year if year is None else year
     number_between(year, "--year", 1990, 2200)
     warm_up()

@@ -88,12 +88,35 @@ def load(
     scheduler: str | None = None,
     warehouse: Location = None,
 ) -> LoadResult:
-    """Check a file, frame or table of one kind, store its good rows, and keep its rejected ones.
+    """Check an input of one kind, store its good rows, and keep its rejected ones.
 
-    A row whose key is already stored replaces that row; `keep_absent` keeps the stored values of
-    columns that the input lacks. With `replace` the input is whole, and stored records that it
-    lacks are withdrawn: for a census, within its plans and period. The same content with the same
-    options changes nothing, unless `again`. A refusal raises `AnnuityError` and changes nothing.
+    A row whose key is already stored replaces that row. A refusal raises `AnnuityError` and
+    changes nothing.
+
+    Args:
+        kind: The kind of record, such as "participants" or "quotes". See docs/data-dictionary.md.
+        source: The file, frame or table to load.
+        period_end: The last day of the statement period, for a census that does not say.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        max_reject_pct: The greatest share of rows that may be rejected. Default: the setting of
+            that name, 5.
+        replace: The input is whole: withdraw the stored records that it lacks. For a census, only
+            within its plans and period.
+        keep_absent: Keep the stored values of columns that the input lacks.
+        again: Load it although the same content was loaded before with the same options.
+        scheduler: A Dask scheduler's address, to spread the work. Default: the setting `scheduler`.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The `load_id`; the `outcome`, "loaded" or "already_loaded"; counts such as `rows_stored` and
+        `rows_rejected`; and an `account` of every line and dollar.
+
+    Example:
+        >>> import annuity
+        >>> census = annuity.template("participants")
+        >>> done = annuity.load("participants", census, period_end="2026-06-30", warehouse="trial")
+        >>> done.outcome, done.rows_stored, done.rows_rejected
+        ('loaded', 1, 0)
     """
     definition, store = record_kind(kind, stored=True), open_warehouse(warehouse)
     check_setup(store, scheduler)

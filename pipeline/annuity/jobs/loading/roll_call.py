@@ -23,8 +23,22 @@ def roll_call(
 ) -> pa.Table:
     """Everyone sent for a period, once: illustrated, ready, rejected, held or withdrawn, and why.
 
-    Those who get no statement come first. `show="plans"` gives counts and dollars by plan, and
-    `show="changes"` names who came or went since the period before.
+    Args:
+        period_end: The last day of the statement period.
+        show: "people"; "plans" for counts and dollars by plan; or "changes" for who came or went
+            since the period before.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table. Among people, those who get no statement come first.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> people = annuity.roll_call(period_end="2026-09-30").to_pandas()
+        >>> people["state"].value_counts().to_dict()
+        {'illustrated': 600, 'withdrawn': 1}
     """
     return pa.concat_tables(stream_roll_call(period_end, show, warehouse))
 

@@ -35,24 +35,98 @@ _STAMPS = ["inputs_hash", "computed_at", "product_version"]
 
 
 def market_curve(*, date: DateLike, warehouse: Location = None) -> pa.Table:
-    """Fit the day's yield curve to its quotes, or take the published one, and store it."""
+    """Fit the day's yield curve to its quotes, or take the published one, and store it.
+
+    Args:
+        date: The day of the quotes.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each term: the Treasury yield, the spread and the rate.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> curve = annuity.market_curve(date="2026-09-01")
+        >>> curve.to_pandas()[["term_years", "rate_pct"]].round(2)
+           term_years  rate_pct
+        0         1.0      4.58
+        1         5.0      5.39
+        2        10.0      5.86
+        3        30.0      6.09
+    """
     return _asked_for(CURVES, "market_curves", date, warehouse)
 
 
 def market_sample(*, date: DateLike, warehouse: Location = None) -> pa.Table:
-    """The sample valuation table, by which others can audit the day's curve. Both are stored."""
+    """The sample valuation table, by which others can audit the day's curve. Both are stored.
+
+    Args:
+        date: The day of the quotes.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table of sample contracts, with each one's Income Value beside the market's premium.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.market_sample(date="2026-09-01").num_rows
+        198
+    """
     return _asked_for(CURVES, "market_samples", date, warehouse)
 
 
 def market_index(*, date: DateLike, warehouse: Location = None) -> pa.Table:
-    """Compute the day's payout yield index, or take the published one, and store it."""
+    """Compute the day's payout yield index, or take the published one, and store it.
+
+    Computed from quotes, it is not CANNEX's index.
+
+    Args:
+        date: The day of the quotes.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table of the index and its components, each with its `yield_pct`.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> index = annuity.market_index(date="2026-09-01")
+        >>> index.to_pandas()[["component", "yield_pct"]].round(2)
+             component  yield_pct
+        0      male_70       9.27
+        1    female_65       8.02
+        2  joint_70_65       7.44
+        3        index       8.24
+    """
     return _asked_for(INDEXES, "market_indexes", date, warehouse)
 
 
 def market_compare(
     *, date: DateLike, corporate_pct: float | None = None, warehouse: Location = None
 ) -> pa.Table:
-    """Score each way of discounting against the day's quotes, and store the scores."""
+    """Score each way of discounting against the day's quotes, and store the scores.
+
+    Args:
+        date: The day of the quotes.
+        corporate_pct: A corporate bond yield to score. Default: the flat rate that fits best.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each `method`. A lower penalty is better.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> scores = annuity.market_compare(date="2026-09-01").to_pandas()
+        >>> scores.sort_values("penalty")["method"].iloc[0]
+        'variable_spreads'
+    """
     if corporate_pct is not None:
         corporate_pct = number_between(corporate_pct, "--corporate-pct", -10, 50)
     return _asked_for(

@@ -32,9 +32,22 @@ class DayFit:
 def market_fit(
     *, date: DateLike, from_date: DateLike | None = None, warehouse: Location = None
 ) -> pa.Table:
-    """Each quoted cell of a day beside the market model's price, as monthly income from $100,000.
+    """Each quoted cell of a day beside the market model's price. Nothing is stored.
 
-    With `from_date`, every quoted day from then to `date`. Nothing is stored.
+    Args:
+        date: The day of the quotes.
+        from_date: Fit every quoted day from this one to `date`.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each cell, in monthly income from $100,000.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.market_fit(date="2025-06-03").num_rows
+        15
     """
     last = as_date(date)
     with open_snapshot(warehouse) as snapshot:

@@ -60,7 +60,7 @@ class ValueWorking:
 
 
 def value_contracts(
-    source: "Input | None" = None,
+    source: Input | None = None,
     *,
     as_of: DateLike,
     rate_pct: float | None = None,
@@ -70,17 +70,44 @@ def value_contracts(
     mortality: TableName = (),
     improvement: str | None = None,
     base_year: int | None = None,
-    curve: "Input | None" = None,
+    curve: Input | None = None,
     curve_date: DateLike | None = None,
     options: ReadOptions | None = None,
     scheduler: str | None = None,
     warehouse: Location = None,
 ) -> pa.Table:
-    """Income Value and four other measures, for `source`, else for the loaded contracts.
+    """Income Value and four other measures of annuities in force.
 
-    It discounts on the latest market curve, the bare Treasury curve, a flat `rate_pct` or the spot
-    rates in `curve`. The loaded contracts' values are stored, unless `rate_pct`, `curve`,
-    `curve_date` or `mortality` makes them a what-if.
+    The loaded contracts' values are stored, unless `rate_pct`, `curve`, `curve_date` or
+    `mortality` makes them a what-if.
+
+    Args:
+        source: The contracts, as a file, frame or table. Default: the loaded ones.
+        as_of: The valuation date.
+        rate_pct: A flat annual effective discount rate. Default: the latest market curve.
+        treasury_only: Discount on the bare Treasury curve.
+        bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        cpi_pct: The yearly growth of CPI contracts' payments. Default: the setting
+            `current_cpi_pct`.
+        mortality: A table, named as in docs/assumptions.md. Default: Annuity 2000, projected.
+        improvement: "none", "g", "g2" or "cpm-b"; or SOA numbers, as "MALE,FEMALE".
+        base_year: The year that your own table stands for, from which `improvement` runs.
+        curve: Spot rates to discount on: `term_years, rate_pct`.
+        curve_date: Discount on the latest stored curve up to this day.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        scheduler: A Dask scheduler's address, to spread the work. Default: the setting `scheduler`.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with each contract's `income_value`, `initial_premium`, `commuted_value`,
+        `death_benefit` and `payments_to_date`.
+
+    Example:
+        >>> import annuity
+        >>> contracts = annuity.template("contracts")
+        >>> values = annuity.value_contracts(contracts, as_of="2026-06-30", rate_pct=5)
+        >>> values.select(["contract_id", "income_value"]).to_pylist()
+        [{'contract_id': 'C0001', 'income_value': Decimal('98116.53')}]
     """
     with open_snapshot(warehouse) as snapshot:
         assumed = find_assumptions(
@@ -102,7 +129,7 @@ def value_contracts(
 
 def explain_value(
     contract_id: str,
-    source: "Input | None" = None,
+    source: Input | None = None,
     *,
     as_of: DateLike,
     rate_pct: float | None = None,
@@ -112,12 +139,40 @@ def explain_value(
     mortality: TableName = (),
     improvement: str | None = None,
     base_year: int | None = None,
-    curve: "Input | None" = None,
+    curve: Input | None = None,
     curve_date: DateLike | None = None,
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> ValueWorking:
-    """One contract's payments, probabilities and discount factors. Nothing is stored."""
+    """One contract's payments, probabilities and discount factors. Nothing is stored.
+
+    Args:
+        contract_id: The contract's identifier, with any leading zeros.
+        source: The contracts, as a file, frame or table. Default: the loaded ones.
+        as_of: The valuation date.
+        rate_pct: A flat annual effective discount rate. Default: the latest market curve.
+        treasury_only: Discount on the bare Treasury curve.
+        bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        cpi_pct: The yearly growth of CPI contracts' payments. Default: the setting
+            `current_cpi_pct`.
+        mortality: A table, named as in docs/assumptions.md. Default: Annuity 2000, projected.
+        improvement: "none", "g", "g2" or "cpm-b"; or SOA numbers, as "MALE,FEMALE".
+        base_year: The year that your own table stands for, from which `improvement` runs.
+        curve: Spot rates to discount on: `term_years, rate_pct`.
+        curve_date: Discount on the latest stored curve up to this day.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The tables `measures`, of one row, and `payments`, which add up to its Income Value.
+
+    Example:
+        >>> import annuity
+        >>> contracts = annuity.template("contracts")
+        >>> working = annuity.explain_value("C0001", contracts, as_of="2026-06-30", rate_pct=5)
+        >>> working.measures["income_value"][0].as_py(), working.payments.num_rows
+        (Decimal('98116.53'), 617)
+    """
     with open_snapshot(warehouse) as snapshot:
         assumed = find_assumptions(
             snapshot,
@@ -228,7 +283,7 @@ def _stated_cpi_pct(snapshot: Snapshot, given: float | None) -> float | None:
 def stream_values(
     snapshot: Snapshot,
     assumed: Assumptions,
-    source: "Input | None",
+    source: Input | None,
     options: ReadOptions | None,
     scheduler: str | None,
 ) -> Iterator[pa.Table]:
@@ -289,7 +344,7 @@ VALUES = Maker(compute=_again, request_of=_request_of)
 def _values(
     snapshot: Snapshot,
     assumed: Assumptions,
-    source: "Input | None",
+    source: Input | None,
     options: ReadOptions | None,
     scheduler: str | None,
 ) -> Iterator[pa.Table]:
@@ -327,7 +382,7 @@ def _value_piece(
 def _pieces(
     snapshot: Snapshot,
     as_of: date,
-    source: "Input | None",
+    source: Input | None,
     options: ReadOptions | None,
     scheduler: str | None,
 ) -> Iterator[Iterator[pa.Table]]:

@@ -38,10 +38,25 @@ class Backup:
 
 
 def backup(destination: str | os.PathLike[str], *, warehouse: Location = None) -> Backup:
-    """Copy the tables, keys, record of erasures, statements and settings to a folder or `s3://`.
+    """Copy the tables, keys, record of erasures, statements and settings.
 
     It takes the place of the backup already there, which stays whole until this one is. Loads may
     run meanwhile. A damaged warehouse is refused.
+
+    Args:
+        destination: A folder outside the warehouse, or an `s3://` address.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        `made_at`, the number of `files` held, and this run's `files_copied` and `bytes_copied`.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> made = annuity.backup("safe")
+        >>> made.files_copied == made.files  # The next backup copies only what changed.
+        True
     """
     store = open_warehouse(warehouse)
     store.require()

@@ -47,6 +47,23 @@ def erase_participant(
 
     Their lines go from archived and refused inbox files, and their statements are deleted. Later
     files and restored backups do not bring them back. If it is cut short, run it again.
+
+    Args:
+        plan_id: The participant's plan.
+        participant_id: The participant's identifier, with any leading zeros.
+        inbox: The inbox's folder. Default: $ANNUITY_INBOX, else ./inbox.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The table `erased` (`place, rows, done`), and in `left` what must be dealt with by hand.
+
+    Example:
+        >>> import annuity
+        >>> census = annuity.template("participants")
+        >>> done = annuity.load("participants", census, period_end="2026-06-30", warehouse="trial")
+        >>> erasure = annuity.erase_participant("PLAN-001", "00123", warehouse="trial")
+        >>> annuity.sql("FROM participants", warehouse="trial").num_rows, erasure.left
+        (0, [])
     """
     store = _opened(plan_id, participant_id, warehouse)
     was_erased = erased.is_erased(store, plan_id, participant_id)
@@ -90,8 +107,21 @@ def erase_again(
 ) -> Erasure:
     """Repeat every erasure that stands, as after tables were put back from a backup.
 
-    `record_from` is another warehouse's folder, whose erasures are added first. With `archives`
-    the inbox's old files are searched too.
+    Args:
+        record_from: Another warehouse's folder, whose erasures are added first.
+        archives: Search the inbox's old files too.
+        inbox: The inbox's folder. Default: $ANNUITY_INBOX, else ./inbox.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The table `erased` (`place, rows, done`), and in `left` what must be dealt with by hand.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.erase_again().erased.num_rows  # Nobody has been erased.
+        0
     """
     store = open_warehouse(warehouse)
     store.require()
@@ -115,7 +145,25 @@ def erase_again(
 
 
 def lift_erasure(plan_id: str, participant_id: str, *, warehouse: Location = None) -> None:
-    """Let later files bring a participant again. Nothing that was erased comes back by itself."""
+    """Let later files bring a participant again. Nothing that was erased comes back by itself.
+
+    Args:
+        plan_id: The participant's plan.
+        participant_id: The participant's identifier, with any leading zeros.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        None.
+
+    Example:
+        >>> import annuity
+        >>> census, where = annuity.template("participants"), {"warehouse": "trial"}
+        >>> done = annuity.load("participants", census, period_end="2026-06-30", **where)
+        >>> erasure = annuity.erase_participant("PLAN-001", "00123", **where)
+        >>> annuity.lift_erasure("PLAN-001", "00123", **where)
+        >>> annuity.load("participants", census, period_end="2026-09-30", **where).rows_stored
+        1
+    """
     store, shown = _opened(plan_id, participant_id, warehouse), shown_id(participant_id)
     with store.locked():
         if not erased.record_lifting(store, plan_id, participant_id):

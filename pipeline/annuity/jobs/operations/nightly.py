@@ -47,8 +47,26 @@ def nightly(
 ) -> NightlyResult:
     """Load the inbox, then compute again each stored result that is stale, and the dashboard.
 
-    One failure never stops the other steps. Periods that end after `run_date` are left for later.
-    With `statements` it also does what the period-end DAG does. A bad night sends one alert.
+    One failure never stops the other steps. A bad night sends one alert.
+
+    Args:
+        inbox: The inbox's folder. Default: $ANNUITY_INBOX, else ./inbox.
+        run_date: The run's day; periods that end after it are left for later. Default: today.
+        scheduler: A Dask scheduler's address, to spread the work. Default: the setting `scheduler`.
+        statements: Also make the statements that a period lacks, as the period-end DAG does.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        `files_done`, `rows_stored`, and in `problems` each file or later step that failed.
+
+    Example:
+        >>> import annuity
+        >>> import os
+        >>> os.makedirs("arrivals/quotes")
+        >>> annuity.template("quotes").to_pandas().to_csv("arrivals/quotes/new.csv", index=False)
+        >>> os.utime("arrivals/quotes/new.csv", (0, 0))  # A file under a minute old would wait.
+        >>> annuity.nightly(inbox="arrivals", warehouse="trial")
+        NightlyResult(files_done=1, rows_stored=1, problems=[])
     """
     day = date.today() if run_date is None else as_date(run_date, "run date")
     failed: list[str] = []

@@ -29,8 +29,24 @@ def restore(
 ) -> Backup:
     """Make the warehouse what a backup holds. People erased since then stay erased.
 
-    A warehouse that is already there is refused, unless `replace` is given. A damaged or partial
-    backup is refused before anything is replaced. If it is cut short, run it again.
+    A damaged or partial backup is refused before anything is replaced. If it is cut short, run it
+    again.
+
+    Args:
+        source: The folder or `s3://` address that `backup` was given.
+        replace: Replace a warehouse that is already there. Without it, that is refused.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The backup's `made_at` and `files`, and the `files_copied` and `bytes_copied`.
+
+    Example:
+        >>> import annuity
+        >>> done = annuity.load("gifts", annuity.template("gifts"), warehouse="trial")
+        >>> made = annuity.backup("spare", warehouse="trial")
+        >>> restored = annuity.restore("spare", warehouse="second")
+        >>> annuity.sql("FROM gifts", warehouse="second").num_rows
+        1
     """
     store = open_warehouse(warehouse)
     folder = store.folder

@@ -50,13 +50,27 @@ _CAVEATS = """SELECT result, code, count(DISTINCT result_key) AS results, max(re
 def status(
     *, period_end: DateLike | None = None, warehouse: Location = None
 ) -> dict[str, pa.Table]:
-    """The tables `freshness`, `loads`, `rejects`, `gate`, `periods`, `results`, `caveats` and more.
+    """What is loaded, what is ready, and what needs attention.
 
-    Rejects and gate results cover the last 30 loads. `periods` says what is ready and what is
-    lacking for `period_end`, else for the last quarter's end and the next. `results` lists the
-    stored results that are stale, each with the cause, and `caveats` sums up the stored doubts.
-    `issued` has the statements that changed after they were issued, and `unsent` the people with
-    none in twelve months. `check` has a row for each thing that needs an operator.
+    Args:
+        period_end: The period whose readiness to show. Default: the last quarter's end and the
+            next.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        Tables by name. `freshness` and `loads` say what came in; `rejects` and `gate` cover the
+        last 30 loads. `periods` says what is ready and what is lacking. `results` lists the stale
+        results, each with the cause, and `caveats` sums up the stored doubts. `issued` has the
+        statements that changed after they were issued, and `unsent` the people with none in twelve
+        months. `check` has a row for each thing that needs an operator.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> tables = annuity.status(period_end="2026-09-30")
+        >>> sorted(set(tables["loads"]["outcome"].to_pylist()))
+        ['loaded', 'withdrawal']
     """
     today = date.today()
     ends = _quarter_ends(today) if period_end is None else [as_date(period_end, "period end")]

@@ -26,6 +26,20 @@ def undo(load_id: str, *, warehouse: Location = None) -> None:
 
     Market rates and illustrations that rested on it are computed again at once, and valuations
     by the nightly run. Its file can be reloaded.
+
+    Args:
+        load_id: The identifier that `load` or `withdraw` returned, or that `status` lists.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        None.
+
+    Example:
+        >>> import annuity
+        >>> done = annuity.load("gifts", annuity.template("gifts"), warehouse="trial")
+        >>> annuity.undo(done.load_id, warehouse="trial")
+        >>> annuity.sql("FROM gifts", warehouse="trial").num_rows
+        0
     """
     store, its_own = open_warehouse(warehouse), matching({"load_id": load_id})
     store.require()

@@ -21,7 +21,20 @@ def upkeep(*, retention_days: float | None = None, warehouse: Location = None) -
     """Merge small files, and delete those superseded longer ago than the retention period.
 
     No row changes, and nothing is deleted from a damaged warehouse.
-    Returns `table, files_merged, files_deleted` for each table that has files.
+
+    Args:
+        retention_days: How long superseded files stay. Default: the setting of that name, 7.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table of `table, files_merged, files_deleted`, for each table that has files.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.upkeep().to_pandas().set_index("table").loc["quotes"].to_dict()
+        {'files_merged': 0, 'files_deleted': 0}
     """
     days = settings().retention_days if retention_days is None else retention_days
     hours = math.ceil(24 * number_between(days, "--retention-days", 0, 36_500))

@@ -28,7 +28,19 @@ class Verification:
 def verify(*, repair: bool = False, warehouse: Location = None) -> Verification:
     """Check every data file, log entry and key against its checksum, and tie out the totals.
 
-    `repair` first makes a damaged Delta log again from the ledger, or the ledger from the logs.
+    Args:
+        repair: First make a damaged Delta log again from the ledger, or the ledger from the logs.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        `damage`, with a sentence for each fault, and the `files` and `size_bytes` checked.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.verify().damage
+        []
     """
     store, ledger = open_warehouse(warehouse), Ledger()
     store.require()

@@ -25,10 +25,28 @@ def withdraw(
     reason: str | None = None,
     warehouse: Location = None,
 ) -> str:
-    """Take one participant out of one period, or one of the `gifts` or `contracts` out of force.
+    """Take one participant out of one period, or one gift or contract out of force.
 
-    Their rows are kept as history, and a later row brings them back. Returns the identifier
-    that `undo` takes.
+    Their rows are kept as history, and a later row brings them back.
+
+    Args:
+        kind: "participants", "gifts" or "contracts".
+        period_end: For a participant: the last day of the period to take them out of.
+        plan_id: The participant's plan.
+        participant_id: The participant's identifier, with any leading zeros.
+        contract_id: For a gift or a contract: its identifier.
+        reason: Why. It is kept, and shown in the roll call.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The identifier that `undo` takes.
+
+    Example:
+        >>> import annuity
+        >>> done = annuity.load("gifts", annuity.template("gifts"), warehouse="trial")
+        >>> undo_id = annuity.withdraw("gifts", contract_id="G0001", warehouse="trial")
+        >>> annuity.sql("FROM gifts", warehouse="trial").num_rows
+        0
     """
     definition, store = record_kind(kind, stored=True), open_warehouse(warehouse)
     period: date | None = None if period_end is None else as_date(period_end, "period end")

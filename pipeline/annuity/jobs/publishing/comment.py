@@ -31,11 +31,28 @@ def write_comment(
     period_end: DateLike | None = None,
     warehouse: Location = None,
 ) -> Path:
-    """Write the comment exhibit as .pdf, .md or .html, and return its path.
+    """Write the comment exhibit.
 
-    `from_date` and `to_date` bound the quote requests. `period_end` is the statement period whose
-    rate is compared with the market; by default the latest that has the data. Market results that
-    are lacking or stale are stored first. A part that has no data says so, and the rest is written.
+    Market results that are lacking or stale are stored first. A part that has no data says so,
+    and the rest is written.
+
+    Args:
+        output: The .pdf, .md or .html file to write.
+        from_date: The first quote date to count.
+        to_date: The last quote date to count.
+        period_end: The statement period whose rate is compared with the market. Default: the latest
+            that has the data.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The path of the file.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.write_comment(output="comment.md").name
+        'comment.md'
     """
     path, store = output_path(output), open_warehouse(warehouse)
     check_document_path(path)

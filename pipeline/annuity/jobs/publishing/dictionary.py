@@ -14,7 +14,16 @@ column, true for made-up records."""
 
 
 def data_dictionary() -> str:
-    """Every input, view and column, as a page of Markdown."""
+    """Every input, view and column.
+
+    Returns:
+        A page of Markdown: docs/data-dictionary.md.
+
+    Example:
+        >>> import annuity
+        >>> annuity.data_dictionary().splitlines()[0]
+        '# Data dictionary'
+    """
     return "\n\n".join(_sections()) + "\n"
 
 

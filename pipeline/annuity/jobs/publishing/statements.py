@@ -69,16 +69,48 @@ def write_statements(
 ) -> StatementRun:
     """Write the lifetime income page of each loaded participant's benefit statement.
 
-    Illustrations that are lacking or stale are computed and stored first. The period is the three
-    months to `period_end` unless `period_start` is given. `file_format` is `pdf` or `html`, and
-    `per_plan` makes one PDF of each plan. `wording` is a wording file, or a folder of them by plan.
-    `features_note`, `market_basis` and a projection (`retirement_age`, `return_pct` and
-    `inflation_pct` together) add information apart from the required figures. Run it again after
-    a stop: it keeps each file that is already right.
+    Illustrations that are lacking or stale are computed and stored first. Run it again after a
+    stop: it keeps each file that is already right.
 
-    `issue` records the statements as sent. From then on a person gets another only if their
-    figures change, and it is marked as corrected. `duplex` starts each person on a new sheet.
-    `delivery` (`paper` or `electronic`) makes only those due that.
+    Args:
+        period_end: The last day of the statement period.
+        output: The folder or `s3://` address to write to.
+        period_start: The period's first day. Default: that of the three months to `period_end`.
+        basis: The basis of the required figures: "dol" (statutory) or "contract".
+        plan_id: Write only this plan's statements.
+        file_format: "pdf" or "html".
+        per_plan: Make one PDF of each plan, for printing.
+        wording: A wording file, or a folder of PLAN_ID.toml files. Default: the setting
+            `statement_wording`, else our own.
+        logo: A PNG, JPEG or SVG logo.
+        contact: Whom to ask, in one line.
+        features_note: Add that a refund or a period certain pays less.
+        market_basis: Add the income at insurers' prices: "treasury-spread" or "pay-index".
+        retirement_age: Add a projection to this age. It needs `return_pct` and `inflation_pct`.
+        return_pct: The projection's yearly return.
+        inflation_pct: The projection's yearly inflation.
+        convention: Any of "eleven_24ths", "semiannual_rate", "age_nearest" and "whole_dollars"; or
+            "none". Default: the setting `convention`.
+        issue: Record the statements as sent. From then on a person gets another only if their
+            figures change, and it is marked as corrected.
+        duplex: Start each person on a new sheet.
+        delivery: "paper" or "electronic": make only the statements due that way.
+        scheduler: A Dask scheduler's address, to spread the work. Default: the setting `scheduler`.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The counts `made`, `kept`, `failed`, `held`, `incomplete` and `issued`; the path `index` of
+        a CSV file with a row for everyone sent for the period; and the `caveats`.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> run = annuity.write_statements(
+        ...     period_end="2026-09-30", output="statements", plan_id="SYN-1", file_format="html"
+        ... )
+        >>> run.made, run.failed, run.index.name
+        (200, 0, 'index.csv')
     """
     last = as_date(period_end, "period end")
     first = three_months_to(last) if period_start is None else as_date(period_start, "period start")
@@ -201,7 +233,20 @@ def _report(run: StatementRun, sent_before: int, corrected: int) -> None:
 
 
 def wording_text(*, from_rule: PathLike | None = None) -> str:
-    """A wording file: the default, or the model language in a copy of 29 CFR 2520.105-3."""
+    """A wording file for statements, to save, edit and give to `write_statements`.
+
+    Args:
+        from_rule: Your copy of 29 CFR 2520.105-3, to use its model language in place of ours.
+
+    Returns:
+        The file's text, in TOML.
+
+    Example:
+        >>> import annuity
+        >>> import tomllib
+        >>> list(tomllib.loads(annuity.wording_text()))[:3]
+        ['statutory', 'contract', 'additional']
+    """
     if from_rule is None:
         return default_wording()
     return rule_wording(output_path(from_rule, "--from-rule"))

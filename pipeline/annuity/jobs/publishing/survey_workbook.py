@@ -19,7 +19,7 @@ from annuity.survey.buckets import survey_tables
 
 
 def write_survey_workbook(
-    source: "Input | None" = None,
+    source: Input | None = None,
     *,
     output: str | os.PathLike[str],
     from_date: DateLike | None = None,
@@ -28,10 +28,29 @@ def write_survey_workbook(
     options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> Path:
-    """Write the survey of the loaded quotes, or of `source`, to an .xlsx file; return its path.
+    """Write the survey as a workbook.
 
-    The first sheet is the table that `survey` returns. A summary follows, then each table with
-    its subtotals, beside the published shares of 2019.
+    The first sheet is the table that `survey_quotes` returns. A summary follows, then each table
+    with its subtotals, beside the published shares of 2019.
+
+    Args:
+        source: Quote requests, as a file, frame or table. Default: the loaded ones.
+        output: The .xlsx file to write.
+        from_date: The first quote date to count.
+        to_date: The last quote date to count.
+        table: Keep only this table, such as "cola".
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The path of the file.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.write_survey_workbook(output="survey.xlsx").name
+        'survey.xlsx'
     """
     path = output_path(output)
     if path.suffix.lower() != ".xlsx":

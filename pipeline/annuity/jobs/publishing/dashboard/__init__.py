@@ -19,9 +19,20 @@ from annuity.reports.formats import long_date
 
 
 def write_dashboard(*, output: str | os.PathLike[str], warehouse: Location = None) -> Path:
-    """Write the dashboard as one file, `index.html` in the folder `output`, and return its path.
+    """Write the dashboard as one page, which works offline and holds aggregates only.
 
-    The page works offline and holds aggregates only.
+    Args:
+        output: The folder to write it in.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The path of the page.
+
+    Example:
+        >>> import annuity
+        >>> done = annuity.load("quotes", annuity.template("quotes"), warehouse="trial")
+        >>> annuity.write_dashboard(output="site", warehouse="trial").name
+        'index.html'
     """
     modules = [
         importlib.import_module(f"{__name__}.{m.name}") for m in pkgutil.iter_modules(__path__)
