@@ -12,6 +12,7 @@ demo: install  ## Build ./warehouse and ./demo from synthetic records and show t
 
 test: install-dev  ## Run every test; add ARGS="-k survey" to choose
 	-@(command -v chromium || command -v chromium-browser || command -v google-chrome) >/dev/null || $(BIN)/playwright install chromium
+	@$(BIN)/python -m compileall -q pipeline  # Many tests start processes, which would each compile it.
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: install-dev

@@ -51,6 +51,11 @@ def cli(capsys):
     return run
 
 
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, or one worker would finish it alone."""
+    items.sort(key=lambda item: item.path.name != "test_airflow.py")
+
+
 def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
     if os.environ.get("CI") and reporter and reporter.stats.get("skipped"):

@@ -74,7 +74,11 @@ def test_the_demo_and_the_guides(demo, cli, treasury_site):
 
     for name, table in stored_tables().items():
         if "synthetic" in table.schema.names and name != "treasury_rates":
-            assert one(f"SELECT count(*) FROM {name} WHERE NOT synthetic") == 0, name
+            # The one day of published prices, and what is made of them alone, is real.
+            days = [f.name for f in table.fields if f.type == "date"]
+            is_market = name == "carrier_quotes" or name.startswith("market_")
+            other = f"AND {days[0]} <> '2025-06-03'" if is_market else ""
+            assert one(f"SELECT count(*) FROM {name} WHERE NOT synthetic {other}") == 0, name
     for page in ("analyst", "python-api", "comment-exhibit", "operator", "recordkeeper"):
         follow(f"{page}.md", cli)
     run_the_docstrings_examples(folder)

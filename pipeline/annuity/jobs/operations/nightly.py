@@ -113,7 +113,7 @@ def _work(
     notice(
         f"Took {counted(len(stored), 'file')} from {inbox}; {len(problems)} could not be loaded."
     )
-    failed += [f"loading {counted(len(problems), 'file')}"] * bool(problems)
+    failed += [f"load_file ({len(problems)})"] * bool(problems)
     steps = STEPS | ({"statements": _print_statements} if statements else {})
     steps["upkeep"] = lambda store, day: _tidy(store, inbox, day)
     for name, step in steps.items() if store.exists() else ():
