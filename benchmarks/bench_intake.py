@@ -41,7 +41,7 @@ def check_counts(folder: Path, rows: int) -> None:
 
 
 def run(scratch: Path):
-    for rows, most_times, rounds in ((PUBLISHED_REQUESTS, 6, 3), (LARGE, 2.5, 2)):
+    for rows, most_times, rounds in ((PUBLISHED_REQUESTS, 6, 3), (LARGE, 2, 2)):
         file = quotes_file(rows, scratch / "quotes.csv")
         ours, bare, peer = side_by_side(
             lambda file=file: load_and_survey(file),
@@ -55,8 +55,8 @@ def run(scratch: Path):
             f"Load, validate and survey {rows:,} quotes, beside a bare DuckDB copy to Parquet",
             f"{times:.1f} times its time ({ours.seconds:.1f} s and {bare.seconds:.1f} s); "
             f"{ours.peak_mb:,.0f} MB",
-            f"at most {most_times} times" + (", under 2 GB" if rows == LARGE else ""),
-            times <= most_times and ours.peak_mb < 2000,
+            f"at most {most_times} times" + (", under 1 GB" if rows == LARGE else ""),
+            times <= most_times and ours.peak_mb < 1000,
         )
     yield Finding(
         "The same, beside pandas and Great Expectations",
