@@ -32,7 +32,7 @@ MaxRejectOption = Annotated[
 @with_read_options
 def check(
     kind: KindArgument,
-    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to try.")],
     period_end: OptionalPeriodEndOption = None,
     max_reject_pct: MaxRejectOption = None,
     output: OutputOption = None,

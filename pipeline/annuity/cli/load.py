@@ -23,7 +23,9 @@ app = typer.Typer()
 @with_read_options
 def load(
     kind: KindArgument,
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="One or more files of that kind.")
+    ],
     period_end: OptionalPeriodEndOption = None,
     max_reject_pct: MaxRejectOption = None,
     replace: Annotated[

@@ -12,7 +12,9 @@ app = typer.Typer()
 
 @app.command(epilog='Example: annuity sql "SELECT state, count(*) FROM quotes GROUP BY ALL"')
 def sql(
-    query: Annotated[str, typer.Argument(metavar="QUERY")],
+    query: Annotated[
+        str, typer.Argument(metavar="QUERY", help="One query. SHOW TABLES lists the views.")
+    ],
     output: OutputOption = None,
     warehouse: WarehouseOption = None,
 ) -> None:
