@@ -15,12 +15,12 @@ import typer
 import annuity
 from annuity.cli import build_app
 from annuity.common.version import VERSION
+from tests.doc_pages import FENCE, PAGES
 from tests.paths import ROOT
 from tests.product import reference
 from tests.samples import quotes_text, write
 
 ROOT_COMMAND = typer.main.get_command(build_app())
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def commands(command=ROOT_COMMAND, path=("annuity",)):
@@ -36,17 +36,29 @@ def find(words):
     return command, words
 
 
-def unknown_flags(line):
+def flags(command):
+    return {
+        "--help",
+        *(flag for each in command.params for flag in each.opts + each.secondary_opts),
+    }
+
+
+def unknown_words(line):
+    """The flags that the line's command lacks, and any word that should be a command and is not."""
     command, rest = find(shlex.split(line, comments=True)[1:])
-    known = {flag for option in command.params for flag in option.opts + option.secondary_opts}
-    return {word for word in rest if word.startswith("--")} - known - {"--help"}
+    unknown = {word for word in rest if word.startswith("--")} - flags(command)
+    if hasattr(command, "commands") and rest and rest[0][0].islower():
+        unknown.add(rest[0])
+    return unknown
 
 
 @pytest.mark.parametrize("path", list(commands()))
-def test_each_commands_help_has_an_example_with_its_own_flags(path):
-    example = find(path.split()[1:])[0].epilog
-    assert example.startswith(f"Example: {path}")
-    assert unknown_flags(example.removeprefix("Example: ")) == set()
+def test_each_commands_help_has_a_whole_summary_and_an_example_with_its_own_flags(path):
+    command = find(path.split()[1:])[0]
+    assert re.search(r"[^.]\.$", command.help.split("\n\n")[0])
+    assert [each.name for each in command.params if not each.help] == []
+    assert command.epilog.startswith(f"Example: {path}")
+    assert unknown_words(command.epilog.removeprefix("Example: ")) == set()
 
 
 def test_help_imports_no_heavy_library():
@@ -97,8 +109,9 @@ def test_the_data_dictionary_is_current():
     assert (ROOT / "docs" / "data-dictionary.md").read_text() == annuity.data_dictionary()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_each_link_and_flag_in_the_docs_exists(page):
+@pytest.mark.parametrize("name", PAGES)
+def test_each_link_in_the_docs_exists(name):
+    page = PAGES[name]
     text = page.read_text()
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         linked = page.parent / target if target else page
@@ -106,9 +119,20 @@ def test_each_link_and_flag_in_the_docs_exists(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
-    for line in re.findall(r"(?:^|`)(annuity [^`\n\\]*)", text, re.MULTILINE):
-        assert unknown_flags(line) == set(), line
-    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text()
+    assert name == "README.md" or f"docs/{name}" in PAGES["README.md"].read_text()
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_each_command_and_flag_in_the_prose_exists(name):
+    any_flag = set().union(*(flags(find(path.split()[1:])[0]) for path in commands()))
+    for quoted in re.findall(r"`([^`]+)`", FENCE.sub("", PAGES[name].read_text())):
+        first, *rest = quoted.split()
+        if first == "annuity":
+            assert unknown_words(quoted) == set(), quoted
+        elif first in ROOT_COMMAND.commands and rest:
+            assert unknown_words(f"annuity {quoted}") == set(), quoted
+        elif re.fullmatch(r"--\w[\w-]*", first):
+            assert {word for word in (first, *rest) if word.startswith("--")} <= any_flag, quoted
 
 
 def test_results_carry_the_distributions_version():

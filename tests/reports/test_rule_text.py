@@ -1,21 +1,17 @@
-"""The rule's own words, read in place; and the manual's examples."""
+"""The rule's own words, read in place."""
 
 import html
 import re
-import shlex
 import textwrap
-from datetime import date
 from pathlib import Path
 
 import pytest
 
-from annuity.jobs.demo.synthetic_census import synthetic_census
 from annuity.jobs.loading.load import load
 from annuity.jobs.publishing.statements import wording_text
 from annuity.reports.statement.wording import read_wording
 from tests.paths import OUTSIDE, ROOT
-from tests.reports.conftest import DEFERRED
-from tests.reports.helpers import PERIOD_END, copy_of, index_of, person, table_of, text_for
+from tests.reports.helpers import PERIOD_END, copy_of, person, table_of, text_for
 
 RULE = OUTSIDE.parent / "sources" / "29-cfr-2520.105-3.txt"
 COMMAND = ("statements", "--period-end", PERIOD_END, "--output", "out", "--wording", "rule.toml")
@@ -100,30 +96,3 @@ def test_a_plan_gives_its_own_spanish():
         "Nuestro.",
     )
     assert not wording.is_untranslated
-
-
-def test_the_manuals_examples_run(rule, with_market, cli):
-    copy_of(with_market)
-    load(
-        "participants",
-        synthetic_census(6, date.fromisoformat(PERIOD_END), 1),
-        period_end=PERIOD_END,
-    )
-    load("participants", table_of([person("bare", **DEFERRED)]), period_end=PERIOD_END)
-    Path(RULE.name).write_text(rule, encoding="utf-8")
-    page = (ROOT / "docs/statements.md").read_text("utf-8").replace("2026-09-30", PERIOD_END)
-    lines = (
-        "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).replace("\\\n", "").splitlines()
-    )
-    assert len(lines) >= 8
-    for line in lines:
-        command, _, target = line.partition(" > ")
-        printed = cli(*shlex.split(command)[1:]).out
-        if target:
-            Path(target).write_text(printed, encoding="utf-8")
-        elif "--output" in command:
-            assert any(row["file"] for row in index_of(Path(printed.strip()).parent).values())
-    Path("logo.svg").write_text("<svg/>")
-    [example] = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
-    Path("example.toml").write_text(example, encoding="utf-8")
-    assert read_wording(Path("example.toml")).spanish.contact.startswith("¿")

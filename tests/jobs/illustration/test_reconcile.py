@@ -16,7 +16,6 @@ from annuity.jobs.illustration.reconcile import reconcile
 from annuity.jobs.operations.nightly import STEPS
 from annuity.reports.table_files import csv_text
 from annuity.warehouse.definitions import record_kind
-from tests.doc_pages import run_page
 from tests.illustration.other_system import PERIOD_END, System, figures, people, records
 from tests.samples import TREASURY, ask, fingerprint, one, read_csv, write
 
@@ -224,7 +223,3 @@ def test_the_demo_finds_what_it_planted(warehouse):
         "1 person."
     )
     assert "Synthetic data" in Path("reconciliation.html").read_text()
-
-
-def test_the_manual(cli):
-    run_page("reconciliation.md", cli)

@@ -13,7 +13,7 @@ from annuity.jobs.operations.restore import restore
 from annuity.jobs.operations.verify import verify
 from annuity.jobs.shared.storing import open_warehouse
 from annuity.warehouse.backups import BackupPlace
-from tests.paths import ROOT
+from tests.doc_pages import blocks
 from tests.promises.releases import unpack
 from tests.samples import ask, census_text, fingerprint, write
 from tests.warehouse.damage import HARMS, delete, flip_a_bit, killed
@@ -50,11 +50,9 @@ def here(built):
     shutil.copytree(built, ".", dirs_exist_ok=True)
 
 
-def test_the_recovery_page(here, cli):
-    page = (ROOT / "docs/recovery.md").read_text(encoding="utf-8")
+def test_the_recovery_pages_remedies_mend_real_damage(here, cli):
     nightly, weekly, repair, recover = (
-        [shlex.split(line)[1:] for line in block.splitlines()]
-        for block in re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
+        [shlex.split(line)[1:] for line, _ in block.commands()] for block in blocks("recovery.md")
     )
 
     def follow(block, code=0):
