@@ -52,8 +52,8 @@ def cli(capsys):
 
 
 def pytest_collection_modifyitems(items):
-    """The longest test goes first, or one worker would finish it alone."""
-    items.sort(key=lambda item: item.path.name != "test_airflow.py")
+    """The longest tests go first, or one worker would finish them alone."""
+    items.sort(key=lambda item: item.path.name not in ("test_airflow.py", "test_manual.py"))
 
 
 def pytest_sessionfinish(session):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from annuity.warehouse import definitions as declarations
 from annuity.warehouse.definitions import Field, record_kinds, stored_tables
 
 ADDED = (
@@ -16,3 +17,9 @@ def add_columns(set_item):
         for name in set(WIDENED) & set(definitions):
             first, *rest = definitions[name].fields
             set_item(definitions, name, replace(definitions[name], fields=(first, *ADDED, *rest)))
+    declared = declarations._definition
+
+    def widened(file, *, is_record):
+        return record_kinds()[file.stem] if is_record else declared(file, is_record=False)
+
+    set_item(vars(declarations), "_definition", widened)

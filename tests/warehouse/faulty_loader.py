@@ -1,6 +1,6 @@
 """Reads `FAULT N` lines. For each it runs one load in a new process, which meets that fault.
 
-The processes are forked before any library starts work, and share one Great Expectations.
+The processes are forked before any library starts work.
 """
 
 import errno
@@ -11,8 +11,6 @@ import resource
 import signal
 import sys
 import traceback
-
-from annuity.intake.gate import suites as gate
 
 
 def arrange(fault, number):
@@ -36,8 +34,6 @@ def arrange(fault, number):
 def run(fault, number):
     from annuity.cli import main
 
-    gate._workers[os.getpid()] = worker
-    worker.poll = lambda: None
     try:
         arrange(fault, int(number))
         main(sys.argv[1:])
@@ -48,7 +44,6 @@ def run(fault, number):
         return 70
 
 
-worker = gate._worker()
 importlib.import_module("annuity.jobs.loading.load")
 importlib.import_module("pandas")
 for line in sys.stdin:

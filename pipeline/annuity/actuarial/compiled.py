@@ -1,6 +1,5 @@
 """The kernel, compiled by numba. Its first call loads it from the cache, or fills that."""
 
-import contextlib
 import inspect
 from typing import Any
 
@@ -8,6 +7,7 @@ import numba
 from numba.extending import overload, register_jitable
 
 from annuity.actuarial import kernel
+from annuity.common.jit import compiled
 
 # Sums may be reordered, so that they vectorise; NaN keeps its meaning. The kernel allocates
 # nothing, and without `_nrt=False` its threads would fight over the arrays' reference counts.
@@ -29,7 +29,4 @@ for _name, _function in inspect.getmembers(kernel, inspect.isfunction):
     if _name.startswith("_"):
         register_jitable(**_OPTIONS)(_function)
 
-value_contracts = numba.njit(nogil=True, **_OPTIONS)(kernel.value_contracts)
-# With no folder to write to, each process compiles for itself.
-with contextlib.suppress(RuntimeError):
-    value_contracts.enable_caching()
+value_contracts = compiled(kernel.value_contracts, **_OPTIONS)

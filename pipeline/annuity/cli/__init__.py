@@ -38,8 +38,11 @@ def _main_options(
     pass
 
 
-def build_app() -> typer.Typer:
-    """Every module of this package that has an `app` adds its commands."""
+def build_app(first_word: str = "") -> typer.Typer:
+    """Every module of this package that has an `app` adds its commands.
+
+    Building them takes time, so if `first_word` names a command, only its module's are added.
+    """
     app = typer.Typer(
         cls=Listing,
         help="Annuity quote analytics, lifetime income illustrations and annuity valuation.",
@@ -51,13 +54,22 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_main_options)
-    for found in pkgutil.iter_modules(__path__):
-        module = importlib.import_module(f"{__name__}.{found.name}")
-        if hasattr(module, "app"):
-            for group in module.app.registered_groups:
-                group.cls = Listing
-            app.add_typer(module.app, cls=Listing)
+    names = [f"{__name__}.{found.name}" for found in pkgutil.iter_modules(__path__)]
+    modules = map(importlib.import_module, names)
+    parts: list[typer.Typer] = [module.app for module in modules if hasattr(module, "app")]
+    for part in [part for part in parts if first_word in _command_names(part)] or parts:
+        for group in part.registered_groups:
+            group.cls = Listing
+        app.add_typer(part, cls=Listing)
     return app
+
+
+def _command_names(part: typer.Typer) -> list[str]:
+    commands = [
+        each.name or typer.main.get_command_name(getattr(each.callback, "__name__", ""))
+        for each in part.registered_commands
+    ]
+    return [*commands, *(str(group.name) for group in part.registered_groups)]
 
 
 class _ToStderr(logging.Handler):
@@ -84,8 +96,9 @@ def main(arguments: list[str] | None = None) -> None:
     logger.setLevel(logging.INFO)
     logger.propagate = False
     try:
-        _check_locations(sys.argv[1:] if arguments is None else arguments)
-        build_app()(arguments, prog_name="annuity")
+        words = sys.argv[1:] if arguments is None else arguments
+        _check_locations(words)
+        build_app("".join(words[:1]))(arguments, prog_name="annuity")
     except (AnnuityError, OSError) as refusal:
         print(f"Error: {explained(refusal)}", file=sys.stderr)
         sys.exit(1)

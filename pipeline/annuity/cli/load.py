@@ -50,9 +50,6 @@ def load(
     options: Any = None,
 ) -> None:
     """Validate files, store their rows, and republish the catalog."""
-    from annuity.intake.gate.suites import warm_up
-
-    warm_up()
     from annuity.jobs.loading.load import load_each
 
     refused = load_each(

@@ -1,6 +1,7 @@
 """DuckDB plumbing: connections, quoting, and the calendar rules written once in SQL."""
 
 import os
+import threading
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -33,11 +34,12 @@ def sql_beside(module_file: str, name: str) -> str:
 
 
 CALENDAR_MACROS = sql_beside(__file__, "calendar.sql")
+_opening = threading.Lock()
 
 
-def connect(*, threads: int | None = None, **tables: pa.Table) -> Connection:
+def connect(**tables: pa.Table) -> Connection:
     """An in-memory database with the macros of `calendar.sql`, and `tables` under their names."""
-    connection = duckdb.connect(config=OFFLINE | ({"threads": threads} if threads else {}))
+    connection = duckdb.connect(config=OFFLINE)
     connection.execute("SET enable_progress_bar = false; SET GLOBAL TimeZone = 'UTC'")
     connection.execute(CALENDAR_MACROS)
     for name, table in tables.items():
@@ -45,10 +47,17 @@ def connect(*, threads: int | None = None, **tables: pa.Table) -> Connection:
     return connection
 
 
+def cursor() -> Connection:
+    """A connection to the process's one database, for work that leaves nothing in it."""
+    with _opening:
+        connection = _shared_database(os.getpid()).cursor()
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
 def select(query: str, parameters: dict[str, Any] | None = None, /, **tables: pa.Table) -> pa.Table:
     """Run one query over Arrow tables: `select("FROM t WHERE x > $n", {"n": 1}, t=table)`."""
-    with _shared_database(os.getpid()).cursor() as connection:
-        connection.execute("SET enable_progress_bar = false")
+    with cursor() as connection:
         for name, table in tables.items():
             connection.register(name, table)
         return connection.sql(query, params=parameters).to_arrow_table()

@@ -3,13 +3,16 @@
 import importlib
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
@@ -55,6 +58,17 @@ class Batch:
     @property
     def good_sql(self) -> str:
         return scan(self.definition, self.good_files)
+
+    def good_parts(self, rows: int, coded: Collection[str] = ()) -> Iterator[pa.Table]:
+        """The good rows, so many at a time. The `coded` fields come as dictionaries."""
+        for file in self.good_files:
+            held = [name for name in pq.read_schema(file).names if name in coded]
+            for found in pq.ParquetFile(file, read_dictionary=held).iter_batches(rows):
+                part = pa.table(found)
+                for each in self.definition.fields:
+                    if each.name not in found.schema.names:
+                        part = part.append_column(each.name, pa.nulls(len(part), each.arrow_type))
+                yield part
 
     @property
     def rejects_sql(self) -> str:

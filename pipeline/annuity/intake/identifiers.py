@@ -31,14 +31,16 @@ class Spellings:
         offsets = np.frombuffer(text.buffers()[1], np.int32, len(text) + 1, 4 * text.offset)
         content = np.frombuffer(text.buffers()[2], np.uint8, offsets[-1])
         lengths, counts = np.diff(offsets), np.zeros(1)
-        if (
-            is_separator := (content == ord("-")) | (content == ord(" ")) | (content == ord("."))
-        ).any():
+        shortest, longest = int(lengths.min()), int(lengths.max())
+        is_separator = (content == ord("-")) | (content == ord(" ")) | (content == ord("."))
+        if shortest == longest and (is_separator[longest:] == is_separator[:-longest]).all():
+            counts = is_separator[:longest].sum(keepdims=True)  # Each has them in one place.
+        elif is_separator.any():
             counts = np.add.reduceat(is_separator.view(np.uint8), offsets[:-1])
         return cls(
-            frozenset((int(lengths.min()), int(lengths.max()))),
+            frozenset((shortest, longest)),
             frozenset((int(counts.min()), int(counts.max()))),
-            bool((content[offsets[:-1]] == ord("0")).any()),
+            bool(((content.take(offsets[:-1]) == ord("0")) & (lengths > 1)).any()),
             *(bool((content - ord(first) < 26).any()) for first in "Aa"),
         )
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import progress
 from annuity.common.parallel import map_pieces
-from annuity.common.sql import connect
+from annuity.common.sql import cursor
 from annuity.common.ssn import is_ssn_header
 from annuity.intake.doubts import Doubt, unsettled
 from annuity.intake.layout.headers import Columns, header_score, match_columns
@@ -135,7 +135,7 @@ def _with_values_set(
     fields = {each.name: each for each in definition.fields}
     usual = replace(guess, decimal=source.options.decimal or "point")
     for name, text in source.options.values_set().items():
-        with connect(threads=1) as connection:
+        with cursor() as connection:
             parsed = FieldReader(fields[name], usual, connection).read([pa.array([text])])
         value = parsed.values[0].as_py()
         is_unreadable = parsed.unreadable is not None and parsed.unreadable.true_count

@@ -24,6 +24,8 @@ _XLSX_WIDTHS = {"caveats": 40, "mortality_table": 34}
 _XLSX_MOST_ROWS = 1_048_575
 _XLSX_MOST_CHARACTERS = 32_767
 _BATCH_ROWS = 16_384
+# Arrow joins this many rows in about the time that the compiled loop takes to load.
+_UNCOMPILED_ROWS = 250_000
 # Text that already starts with apostrophes gains one too, so that intake can undo this exactly.
 _FORMULA_START = r"^('*(?:[\t\r]|\s*[=+\-@]))"
 
@@ -66,18 +68,31 @@ def _csv(parts: Iterator[pa.Table], schema: pa.Schema, path: Path) -> None:
 def _csv_blocks(parts: Iterable[pa.Table], schema: pa.Schema) -> Iterator[pa.Buffer]:
     yield _csv_lines([pa.array([name]) for name in schema.names])
     batches = (batch for part in parts for batch in part.to_batches(_BATCH_ROWS) if batch.num_rows)
-    yield from map_pieces(lambda batch: _csv_lines(batch.columns), batches, scheduler="")
+    yield from map_pieces(lambda work: _csv_lines(*work), _marking_long(batches), scheduler="")
 
 
-def _csv_lines(columns: list[pa.Array]) -> pa.Buffer:
+def _marking_long(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[list[pa.Array], bool]]:
+    rows = 0
+    for batch in batches:
+        rows += batch.num_rows
+        yield batch.columns, rows > _UNCOMPILED_ROWS
+
+
+def _csv_lines(columns: list[pa.Array], is_long: bool = False) -> pa.Buffer:
     cells: list[pa.Array | str] = []
     for column in columns:
-        text = _csv_cells(column) if not cells else _constant_cell(column) or _csv_cells(column)
+        text = _constant_cell(column) if cells else None
+        if text is None:
+            text = column if is_long and column.type == CENTS else _csv_cells(column)
         # Joining costs by the cell, so neighbouring constants go in as one.
         if isinstance(text, str) and isinstance(cells[-1], str):
             cells[-1] += f",{text}"
         else:
             cells.append(text)
+    if is_long:
+        from annuity.reports.csv_compiled import joined
+
+        return joined(cells, len(columns[0]))
     cells[-1] = pc.binary_join_element_wise(cells[-1], "\n", "", null_handling="replace")
     lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
     return lines.buffers()[2].slice(0, pc.sum(pc.binary_length(lines)).as_py())
@@ -85,7 +100,7 @@ def _csv_lines(columns: list[pa.Array]) -> pa.Buffer:
 
 def _constant_cell(column: pa.Array) -> str | None:
     if column.null_count:
-        return None
+        return "" if column.null_count == len(column) else None
     if pa.types.is_dictionary(column.type) and len(column.dictionary) == 1:
         return str(_csv_cells(column.dictionary)[0].as_py() or "")
     if pa.types.is_boolean(column.type) and column.true_count in (0, len(column)):
@@ -96,8 +111,6 @@ def _constant_cell(column: pa.Array) -> str | None:
 def _csv_cells(column: pa.Array) -> pa.Array:
     if pa.types.is_dictionary(column.type):
         return _csv_cells(column.dictionary).take(column.indices)
-    if column.type == CENTS:
-        return _cents_text(column)
     if _is_number(column.type) or pa.types.is_date(column.type):
         return column.cast(pa.string())
     try:
@@ -122,15 +135,6 @@ def _may_need_guards(text: pa.Array) -> bool:
     return any(mark in content for mark in b'",\r\n') or any(
         mark in first_bytes for mark in b"'=+-@ \t\f"
     )
-
-
-def _cents_text(amounts: pa.Array) -> pa.Array:
-    """Whole cents with a point put in: twice as quick as Arrow's own formatting."""
-    cents = np.frombuffer(amounts.buffers()[1], np.int64)[2 * amounts.offset :: 2][: len(amounts)]
-    if amounts.null_count or cents.min(initial=0) < 0:
-        return amounts.cast(pa.string())
-    digits = pc.ascii_lpad(pa.array(cents).cast(pa.string()), 3, "0")
-    return pc.binary_replace_slice(digits, -2, -2, ".")
 
 
 def _is_number(kind: pa.DataType) -> bool:

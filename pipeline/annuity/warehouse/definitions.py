@@ -45,6 +45,7 @@ class Suspect:
     even_mapped: bool = False
     needs: str = ""
     warns: bool = False
+    hints: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,11 @@ class Field:
     split_by: str = ""
     usual_ages: tuple[int, ...] = ()
     age_on: tuple[str, ...] = ()
+
+    @property
+    def may_be_absent(self) -> bool:
+        """Whether a file without the column leaves it empty."""
+        return self.optional and self.default is None
 
     @property
     def arrow_type(self) -> pa.DataType:
@@ -196,16 +202,22 @@ def _code_lists() -> dict[str, dict[str, list[str]]]:
 @cache
 def record_kinds() -> dict[str, Definition]:
     """Every kind of input, by the name that `annuity load` and `annuity check` take."""
-    files = sorted(bundled("schemas", "records").glob("*.toml"))
-    return {file.stem: _definition(file, is_record=True) for file in files}
+    return {name: _definition(file, is_record=True) for name, file in _record_files().items()}
+
+
+@cache
+def _record_files() -> dict[str, Path]:
+    return {file.stem: file for file in sorted(bundled("schemas", "records").glob("*.toml"))}
 
 
 def record_kind(kind: str, *, stored: bool = False) -> Definition:
     """One kind of input; with `stored`, only one that the warehouse holds."""
-    known = {name: d for name, d in record_kinds().items() if d.stored or not stored}
-    if (found := known.get(kind.replace("_", "-").lower())) is None:
-        raise AnnuityError(f"There is no kind '{kind}'.", f"Choose from: {', '.join(known)}.")
-    return found
+    if file := _record_files().get(kind.replace("_", "-").lower()):
+        found = _definition(file, is_record=True)
+        if found.stored or not stored:
+            return found
+    known = [name for name, each in record_kinds().items() if each.stored or not stored]
+    raise AnnuityError(f"There is no kind '{kind}'.", f"Choose from: {', '.join(known)}.")
 
 
 @cache
@@ -224,6 +236,7 @@ def stored_tables() -> dict[str, Definition]:
     return tables
 
 
+@cache
 def _definition(file: Path, *, is_record: bool) -> Definition:
     raw = dict(_declared(file))
     fields = tuple(_field(name, entry) for name, entry in raw.pop("fields").items())
@@ -260,5 +273,8 @@ def _field(name: str, entry: dict[str, Any]) -> Field:
         return _field(name, original | entry)
     for listed in entry.keys() & {"aliases", "offer", "usual_ages", "age_on"}:
         entry[listed] = tuple(entry[listed])
-    suspects = tuple(Suspect(**each) for each in entry.pop("suspects", ()))
+    suspects = tuple(
+        Suspect(**each | {"hints": tuple(each.get("hints", ()))})
+        for each in entry.pop("suspects", ())
+    )
     return Field(name=name, suspects=suspects, **entry)

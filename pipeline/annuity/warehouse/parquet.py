@@ -73,19 +73,23 @@ def columns_tag(names: Iterable[str]) -> str:
 def _by_lacking_columns(
     definition: Definition, files: Sequence[Path]
 ) -> dict[tuple[Field, ...], Sequence[Path]]:
-    added = tuple(field for field in definition.columns if field.since > 1)
-    if not added:
-        return {(): files}
     by_tag: dict[str | None, list[Path]] = {}
     for file in files:
         stored = _STORED_NAME.fullmatch(file.name)
         by_tag.setdefault(stored["tag"] if stored else str(file), []).append(file)
     groups: dict[tuple[Field, ...], list[Path]] = {}
+    names = definition.schema.names
     for tag, alike in by_tag.items():
-        present = definition.schema.names
-        if tag != columns_tag(present):
+        present = names
+        if tag != columns_tag(names):
             present = pq.read_schema(alike[0]).names if tag else []
-        lacking = tuple(field for field in added if field.name not in present)
+        is_scratch = not _STORED_NAME.fullmatch(alike[0].name)
+        lacking = tuple(
+            field
+            for field in definition.columns
+            if field.name not in present
+            and (field.since > 1 or (is_scratch and field.may_be_absent))
+        )
         groups.setdefault(lacking, []).extend(alike)
     return dict(groups)
 

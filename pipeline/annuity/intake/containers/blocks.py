@@ -10,6 +10,9 @@ import numpy as np
 from annuity.intake import limits
 from annuity.intake.raw import rows_per_piece
 
+_FEWEST_BLOCKS = 12
+_LEAST_BYTES = 4 * 2**20
+
 
 @dataclass(frozen=True)
 class Block:
@@ -30,7 +33,8 @@ def cut_blocks(
 ) -> Iterator[Block]:
     """From byte `start`, which begins `line`. With `quotes`, a quoted line break ends no row."""
     size, most_lines = path.stat().st_size, rows_per_piece(width)
-    wanted = limits.PIECE_BYTES
+    # A file of middling size is cut smaller, so that every core has work to the end.
+    wanted = min(limits.PIECE_BYTES, max(_LEAST_BYTES, size // _FEWEST_BLOCKS))
     with path.open("rb") as file:
         while start < size:
             file.seek(start)

@@ -1,7 +1,8 @@
 """The quality gate: runs the suites of expectations/ on small profiles, and a team's on rows.
 
 Great Expectations takes seconds to import, so it lives in a child process that starts while a
-file is still being read, and serves this process until it ends.
+file is still being read, and serves this process until it ends. Small work does not wait for it
+to compare a few numbers.
 """
 
 import atexit
@@ -17,6 +18,7 @@ from typing import Any
 
 from annuity.common.bundled import bundled
 from annuity.common.errors import SetupError
+from annuity.intake.gate import comparisons
 
 ROWS_PER_PIECE = 250_000
 _EXIT_SECONDS = 5
@@ -38,19 +40,17 @@ class GateResult:
 
 
 def warm_up() -> None:
-    """Start the import now, so that it overlaps other work."""
+    """Start the import now, so that it overlaps other work. It then judges every suite."""
     with _lock:
         _worker()
 
 
 def run_suite(name: str, profile: list[dict[str, Any]], **parameters: float) -> list[GateResult]:
     """Check the rows of a profile against expectations/NAME.json."""
-    request = {
-        "suite": str(bundled("expectations", f"{name}.json")),
-        "rows": profile,
-        "parameters": parameters,
-    }
-    return _ask(name, request)
+    suite = bundled("expectations", f"{name}.json")
+    if not _is_started() and (found := comparisons.verdicts(suite, profile, parameters)):
+        return [GateResult(suite=name, **result) for result in found]
+    return _ask(name, {"suite": str(suite), "rows": profile, "parameters": parameters})
 
 
 def run_on_rows(name: str, suite: Path, files: list[Path], fields: list[str]) -> list[GateResult]:
@@ -89,11 +89,15 @@ def _ask(name: str, request: dict[str, Any]) -> list[GateResult]:
     return [GateResult(suite=name, **result) for result in reply["results"]]
 
 
-def _worker() -> subprocess.Popen[str]:
+def _is_started() -> bool:
     # Keyed by process, since a forked task must not share its parent's pipes.
     worker = _workers.get(os.getpid())
-    if worker is None or worker.poll() is not None:
-        worker = _workers[os.getpid()] = subprocess.Popen(
+    return worker is not None and worker.poll() is None
+
+
+def _worker() -> subprocess.Popen[str]:
+    if not _is_started():
+        _workers[os.getpid()] = subprocess.Popen(
             [sys.executable, "-P", "-m", "annuity.intake.gate.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -101,7 +105,7 @@ def _worker() -> subprocess.Popen[str]:
             text=True,
             env=os.environ | {"GX_ANALYTICS_ENABLED": "false"},
         )
-    return worker
+    return _workers[os.getpid()]
 
 
 @atexit.register

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.common.files import replacing
-from annuity.common.sql import Connection, connect
+from annuity.common.sql import Connection, cursor
 from annuity.intake.identifiers import Spellings
 from annuity.intake.lines import sifting
 from annuity.intake.lines.sorts import Mark
@@ -125,7 +125,7 @@ def check_piece(task: Task) -> Checked:
         broken[found["row"].to_numpy()] = len(rules) + found["rule"].to_numpy()
         rules = rules + task.verdicts.rules
     good = broken < 0
-    result.good_hashes, result.rejected_hashes = np.sort(hashes[good]), np.sort(hashes[~good])
+    result.good_hashes, result.rejected_hashes = _ranged(hashes[good]), _ranged(hashes[~good])
     if not good.all():
         at = np.flatnonzero(~good)
         rejects = describe_rejects(
@@ -149,11 +149,24 @@ def keep_good_rows(result: Checked, rows: pa.Table, plan: Plan, name: str) -> No
         return
     definition = plan.columns.definition
     result.rows_good, result.dollars_good = len(rows), _dollars(rows, definition)
-    result.good_file = _write(plan, name, rows, definition)
+    # Rows that are not to be stored need no room for columns that the file lacks.
+    absent = [] if plan.load_id else _absent_fields(plan)
+    result.good_file = _write(plan, name, rows.drop_columns(absent), definition)
     result.rows_synthetic = pc.sum(rows["synthetic"], min_count=0).as_py()
     for each in definition.mix:
         for entry in rows[each].value_counts().to_pylist():
             result.mix[f"{each}={entry['values']}"] += entry["counts"]
+
+
+def _absent_fields(plan: Plan) -> list[str]:
+    given = {*plan.columns.places, *plan.supplied}
+    fields = plan.columns.definition.fields
+    return [each.name for each in fields if each.may_be_absent and each.name not in given]
+
+
+def _ranged(hashes: np.ndarray) -> np.ndarray:
+    """In order of their first byte, which is ten times quicker than sorting them."""
+    return hashes[np.argsort((hashes >> 56).astype(np.uint8), kind="stable")]
 
 
 def _dollars(rows: pa.Table, definition: Definition) -> Decimal:
@@ -162,9 +175,9 @@ def _dollars(rows: pa.Table, definition: Definition) -> Decimal:
 
 
 def _connection() -> Connection:
-    """One single-threaded database a thread: the pieces are what run side by side."""
+    """One for each thread."""
     if getattr(_thread, "process", None) != os.getpid():
-        _thread.connection, _thread.process = connect(threads=1), os.getpid()
+        _thread.connection, _thread.process = cursor(), os.getpid()
     connection: Connection = _thread.connection
     return connection
 

@@ -179,10 +179,9 @@ def check_spellings(plan: Plan, pieces: Sequence[Checked]) -> list[str]:
 
 
 def _repeated_hashes(runs: list[np.ndarray], part: int) -> np.ndarray:
-    """Those in one range of all hashes. Each run is sorted, so the range is a slice of it."""
+    """Those in one range of first bytes. Each run is in that order, so it is a slice of each."""
     step = 2**64 // _RANGES
     lowest, highest = np.uint64(part * step), np.uint64((part + 1) * step - 1)
     slices = [run[run.searchsorted(lowest) : run.searchsorted(highest, "right")] for run in runs]
-    # A stable sort merges sorted runs, where any other would start afresh.
-    hashes = np.sort(np.concatenate(slices), kind="stable")
+    hashes = np.sort(np.concatenate(slices))
     return np.unique(hashes[1:][hashes[1:] == hashes[:-1]])

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from annuity.common.caveats import Caveat
 from annuity.common.messages import counted
-from annuity.common.sql import connect
+from annuity.common.sql import cursor
 from annuity.intake.lines.sifting import text_at
 from annuity.intake.raw import FIXED_WIDTH
 from annuity.intake.rules.plan import Plan
@@ -119,7 +119,7 @@ def of_titles(plan: Plan, headings: Sequence[tuple[int, str]], period_end: date)
     ]
     if not dated:
         return []
-    with connect(threads=1) as connection:
+    with cursor() as connection:
         cells = pa.array([day for _, day in dated])
         days = parse(cells, Field("day", "date", ""), plan.conventions, connection).values
     stated = {day: line for (line, _), day in zip(dated, days.to_pylist(), strict=True) if day}

@@ -14,7 +14,7 @@ from annuity.intake.doubts import Doubt
 from annuity.intake.layout.headers import header_words
 from annuity.intake.mapping import toml_value
 from annuity.intake.rules.plan import Plan
-from annuity.intake.values.parsing import as_text, parse, trimmed
+from annuity.intake.values.parsing import as_text, parse, text_bytes, trimmed
 from annuity.warehouse.definitions import Field, Suspect
 
 # A field, one of its suspects, and the position of a column.
@@ -58,6 +58,8 @@ def examine(
     """What the good rows of one piece show. `raw` has the same rows."""
     findings = {}
     for each, number, suspect, places in _watched(plan):
+        if suspect.hints and not any(_is_hinted(raw.column(at), suspect) for at in places):
+            continue
         tests = f"{suspect.when} {suspect.cleared_by}"
         rows = good.select([name for name in good.column_names if name in tests or name == "line"])
         cells = raw
@@ -85,9 +87,10 @@ def examine(
                 if f"{name} {at}" in rows.column_names
             }
             known = ", ".join(f"{sql} AS {name}" for name, sql in facts.items())
+            quoted = "{values}" in suspect.settle
             [(line, is_cleared, words)] = connection.execute(
                 f"""SELECT min(line) FILTER (fires), bool_or(clears),
-                    list(DISTINCT written) FILTER (fires AND {"{values}" in suspect.settle})
+                    {"list(DISTINCT written) FILTER (fires)" if quoted else "NULL"}
                 FROM (
                     SELECT line, written, ({suspect.when}) AS fires,
                         ({suspect.cleared_by}) AS clears
@@ -97,6 +100,11 @@ def examine(
             findings[each.name, number, at] = Finding(line, bool(is_cleared), set(words or ()))
         connection.unregister("examined")
     return findings
+
+
+def _is_hinted(cells: pa.ChunkedArray, suspect: Suspect) -> bool:
+    content = text_bytes(as_text(cells)).lower()
+    return any(hint.encode() in content for hint in suspect.hints)
 
 
 def _readings(

@@ -66,7 +66,9 @@ def as_text(cells: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 def trimmed(cells: pa.Array) -> pa.Array:
     """Text without its padding, and null where nothing is left."""
-    bare = pc.utf8_trim(cells, _PADDING)
+    # All padding is a control character, a space, or beyond ASCII and so negative here.
+    is_bare = np.frombuffer(cells.buffers()[2] or b"", np.int8).min(initial=127) > ord(" ")
+    bare = cells if is_bare else pc.utf8_trim(cells, _PADDING)
     blank = pc.equal(pc.binary_length(bare), 0)
     return pc.if_else(blank, None, bare) if blank.true_count else bare
 
@@ -104,9 +106,14 @@ def parse(
 
 def holds(text: pa.Array, *marks: str) -> bool:
     """Whether any cell may hold one of the marks. Far quicker than asking of each."""
-    data = text.buffers()[2]
-    content = b"" if data is None else data.to_pybytes()
+    content = text_bytes(text)
     return any(mark.encode() in content for mark in marks)
+
+
+def text_bytes(text: pa.Array) -> bytes:
+    """All the cells run together, perhaps with others that were sliced off."""
+    data = text.buffers()[2]
+    return b"" if data is None else bytes(data.to_pybytes())
 
 
 def either(first: pa.Array | None, second: pa.Array | None) -> pa.Array | None:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
-from annuity.intake.gate.suites import warm_up
 from annuity.jobs.demo.context import Demo
 from annuity.jobs.loading.load import REAL_RECORDS
 from annuity.jobs.shared.storing import Location, open_warehouse
@@ -45,7 +44,6 @@ def demo(
     """
     store = open_warehouse(warehouse)
     _refuse_real_records(store)
-    warm_up()
     context = Demo(store.root, Path(output, "inputs"), Path(output, "reports"), full_size=full_size)
     for folder in (context.inputs, context.reports):
         folder.mkdir(parents=True, exist_ok=True)

@@ -11,7 +11,7 @@ from annuity.common.bases import MARKET_BASES
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
-from annuity.common.sql import Connection, connect, literal
+from annuity.common.sql import Connection, cursor, literal
 from annuity.illustration import projection
 from annuity.illustration.basis import AGE_FLOOR, SPREAD_COLUMNS, Basis
 from annuity.illustration.conventions import Convention
@@ -357,6 +357,6 @@ def _participants(
         open_records(
             "participants", source, options=options, supplied=supplied, snapshot=snapshot
         ) as batch,
-        connect() as connection,
+        cursor() as connection,
     ):
         yield connection, f"({batch.good_sql})"

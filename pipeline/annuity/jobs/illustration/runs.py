@@ -16,7 +16,6 @@ from annuity.common.messages import counted, notice
 from annuity.common.version import VERSION
 from annuity.illustration.basis import Basis
 from annuity.illustration.incomes import extrapolation_caveats, incomes
-from annuity.intake.gate.suites import warm_up
 from annuity.jobs.illustration.bases import find_basis
 from annuity.jobs.shared import gating
 from annuity.jobs.shared.inputs import rejected_caveat
@@ -120,7 +119,6 @@ def _write(snapshot: Snapshot, basis: Basis, transaction: "Transaction") -> None
         old["request"] = new["request"]  # Other words may ask for the same figures.
         if run["census_hash"] == census_hash and _alike(old, new):
             return
-    warm_up()
     _compute(transaction, basis, basis.covering(census(locked, basis.period_end)), census_hash)
 
 

@@ -12,7 +12,6 @@ from annuity.common.errors import AnnuityError, PassingError
 from annuity.common.messages import notice
 from annuity.common.settings import settings
 from annuity.common.version import VERSION
-from annuity.intake.gate.suites import warm_up
 from annuity.jobs.loading.load import LoadResult, load
 from annuity.jobs.shared.storing import Location
 
@@ -39,7 +38,6 @@ def fetch_treasury(year: int | None = None, *, warehouse: Location = None) -> Lo
     """
     year = date.today().year if year is None else year
     number_between(year, "--year", 1990, 2200)
-    warm_up()
     content = _download(settings().treasury_url.replace("{year}", str(year)), year)
     with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
         file = Path(scratch, f"treasury-{year}.csv")

@@ -156,7 +156,6 @@ def load_into(
             "To take out a wrong file, `annuity undo` its load.",
         )
     store.exists()
-    suites.warm_up()
     with open_input(source, options, store.root) as opened:
         stamp = _stamp(opened.source)
         entry = ledger.entry_for(definition, opened.source, supplied)
@@ -167,6 +166,7 @@ def load_into(
                 if repeat := _repeat(catalog, definition, entry, how):
                     return repeat
                 recent_loads = gating.recent_loads(catalog, definition)
+        gating.warm_up_for(definition, size_bytes=stamp[0] if stamp else 0)
         batch = opened.read(definition, supplied, load_id=entry["load_id"], scheduler=scheduler)
         if _stamp(opened.source) != stamp:
             raise PassingError(

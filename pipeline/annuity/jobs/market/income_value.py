@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from annuity.actuarial import Contracts
 from annuity.actuarial.engine import load_ahead
@@ -404,8 +403,7 @@ def _pieces(
         snapshot=snapshot,
     ) as batch:
         snapshot.announce()
-        files = (pq.ParquetFile(file, read_dictionary=CODE_FIELDS) for file in batch.good_files)
-        yield (pa.table(part) for file in files for part in file.iter_batches(_PIECE_ROWS))
+        yield batch.good_parts(_PIECE_ROWS, CODE_FIELDS)
 
 
 def _is_large(file: Path) -> bool:

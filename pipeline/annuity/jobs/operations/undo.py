@@ -4,7 +4,6 @@ from datetime import date
 
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
-from annuity.intake.gate.suites import warm_up
 from annuity.jobs.shared import gating
 from annuity.jobs.shared.lineage import warn_of_stale
 from annuity.jobs.shared.refreshing import refresh
@@ -43,7 +42,6 @@ def undo(load_id: str, *, warehouse: Location = None) -> None:
     """
     store, its_own = open_warehouse(warehouse), matching({"load_id": load_id})
     store.require()
-    warm_up()
     with store.transaction() as transaction:
         query = "SELECT kind, outcome, coalesce(rows_stored - rows_erased, 0) FROM loads"
         found = transaction.preview().execute(f"{query} WHERE {its_own}").fetchall()

@@ -5,7 +5,6 @@ from datetime import date
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
-from annuity.intake.gate.suites import warm_up
 from annuity.jobs.loading.corrections import is_roster, known_keys
 from annuity.jobs.loading.ledger import new_entry, write_ledger
 from annuity.jobs.operations.undo import bring_results_along
@@ -53,7 +52,6 @@ def withdraw(
     person = {"period_end": period, "plan_id": plan_id, "participant_id": participant_id}
     key = _key(definition, person | {"contract_id": contract_id})
     store.require()
-    warm_up()
     entry = new_entry(definition) | {"period_end": period}
     with store.transaction() as transaction:
         theirs = f"(FROM {known_keys(definition, period)} WHERE {matching(key)})"

@@ -15,7 +15,7 @@ from annuity.common.messages import counted, warn
 from annuity.common.settings import settings
 from annuity.common.sql import Connection
 from annuity.intake.batch import Batch
-from annuity.intake.gate.suites import GateResult, run_on_rows, run_suite
+from annuity.intake.gate.suites import GateResult, run_on_rows, run_suite, warm_up
 from annuity.jobs.shared.storing import now
 from annuity.warehouse.definitions import Definition, record_kinds
 
@@ -26,12 +26,20 @@ RECENT_LOADS = 10
 _FEWEST_LOADS_FOR_VOLUME = 3
 # In fewer rows than this, a shift of the mix is mostly chance.
 _FEWEST_ROWS_FOR_DRIFT = 100
+# Reading this much takes about as long as Great Expectations takes to start.
+LARGE_FILE_BYTES = 250_000_000
 
 
 class GateError(AnnuityError):
     """A refusal by the gate. `results` are kept when the nightly run records it."""
 
     results: Sequence[GateResult] = ()
+
+
+def warm_up_for(kind: Definition, size_bytes: int) -> None:
+    """Start Great Expectations if a team's suite will need it, or if nobody will wait for it."""
+    if size_bytes >= LARGE_FILE_BYTES or kind.name in _own_suites():
+        warm_up()
 
 
 def recent_loads(catalog: Connection, kind: Definition) -> list[dict[str, Any]]:
@@ -114,15 +122,19 @@ def check_own_suite(batch: Batch) -> list[GateResult]:
     return _enforce(results, batch.name, refusal)
 
 
-def _own_suite(kind: Definition) -> Path | None:
+def _own_suites() -> dict[str, Path]:
     if (folder := settings().expectations_folder) is None:
-        return None
+        return {}
     if not folder.is_dir():
         raise SetupError(
             f"The setting expectations_folder names {folder}, which is no folder.",
             "Create it, or take the setting out.",
         )
-    suites = {file.stem.lower().replace("_", "-"): file for file in sorted(folder.glob("*.json"))}
+    return {file.stem.lower().replace("_", "-"): file for file in sorted(folder.glob("*.json"))}
+
+
+def _own_suite(kind: Definition) -> Path | None:
+    suites = _own_suites()
     strays = [name for name in suites if name not in record_kinds()]
     if kind.name not in suites and (near := get_close_matches(kind.name, strays, 1, 0.8)):
         warn(f"{suites[near[0]]} is not run. A suite of {kind.name} is named {kind.name}.json.")

@@ -3,16 +3,13 @@
 import os
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 from annuity.common.locations import local_path
 from annuity.common.settings import settings
 from annuity.common.sql import identifier, literal
 from annuity.jobs.shared.survey_catalog import publish
 from annuity.warehouse.store import Warehouse
-
-if TYPE_CHECKING:
-    pass
 
 Location: TypeAlias = str | os.PathLike[str] | None
 
