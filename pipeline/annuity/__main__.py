@@ -2,19 +2,8 @@
 
 import gc
 import os
-import sys
 
-
-class _WithoutPandas:
-    """Arrow imports pandas if it can, only to ask whether a list is a Series.
-
-    That is a third of a small command's time, and no command holds a frame.
-    """
-
-    @staticmethod
-    def find_spec(name: str, *_: object) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError("The annuity command runs without pandas", name=name)
+from annuity.common import pandas_import
 
 
 def run() -> None:
@@ -23,7 +12,7 @@ def run() -> None:
     gc.set_threshold(200_000, 10, 100)
     # Our own threads use the cores, while those that NumPy starts on import only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.meta_path.insert(0, _WithoutPandas)
+    pandas_import.put_off()
     from annuity.cli import main
 
     try:

@@ -6,6 +6,7 @@ import io
 import json
 from datetime import date, datetime
 from decimal import Decimal
+from unittest import mock
 
 import openpyxl
 import pandas as pd
@@ -257,17 +258,19 @@ def test_any_valid_table_in_any_form(people, delimiter, ending, day, money, enco
     assert read(write("file", pack(saved.encode(encoding)))) == people
 
 
-amounts = st.none() | st.decimals(-(10**15), 10**15, places=2) | st.decimals(0, 2, places=2)
+amounts = st.none() | st.decimals(-(10**16) + 1, 10**16 - 1, places=2) | st.decimals(0, 2, places=2)
 cells = st.none() | st.text("a'=+-@ \t\r\n\",é", max_size=4)
 
 
+@pytest.mark.parametrize("uncompiled_rows", [0, 100])
 @settings(max_examples=200)
 @given(st.lists(st.tuples(cells, amounts, st.booleans()), min_size=2, max_size=5))
-def test_the_quick_csv_writer_equals_the_plain_rule(rows):
+def test_the_quick_csv_writers_equal_the_plain_rule(uncompiled_rows, rows):
     text, money, flags = zip(*rows, strict=True)
     same = pa.array(["a,b"] * len(rows)).dictionary_encode()
     columns = [pa.array(text, pa.string()), pa.array(money, pa.decimal128(18, 2)), same, flags]
-    written = csv_text(pa.table(columns, names=list("wxyz")).slice(1))
+    with mock.patch("annuity.reports.table_files._UNCOMPILED_ROWS", uncompiled_rows):
+        written = csv_text(pa.table(columns, names=list("wxyz")).slice(1))
 
     def guarded(cell):
         bare = cell.lstrip("'")

@@ -77,7 +77,10 @@ def status(
         return
     for name, table in tables.items():
         if name in ("issued", "unsent") and table.num_rows:
-            print(f"{_TITLES[name]}: {table.num_rows:,}. `--show {name}` lists them.\n")
+            title = _TITLES[name]
+            if name == "unsent" and not any(table["is_late"].to_pylist()):
+                title = "People yet to be issued an illustration, none of them late"
+            print(f"{title}: {table.num_rows:,}. `--show {name}` lists them.\n")
             continue
         print(f"{_TITLES[name]}\n" if table.num_rows else f"{_TITLES[name]}: none")
         if table.num_rows:

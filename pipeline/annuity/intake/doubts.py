@@ -8,6 +8,8 @@ from typing import Any
 from annuity.common.errors import AnnuityError
 from annuity.intake.mapping import toml_value
 
+IN_AN_OPTIONS_FILE = "in a file, and give it with --read-options"
+
 
 @dataclass(frozen=True)
 class Doubt:
@@ -34,7 +36,7 @@ def unsettled(where: str, doubts: Sequence[Doubt], advice: str = "") -> Unsettle
     lead = f"{advice[:-1]} put" if advice.endswith(":") else f"{advice} Put".strip()
     error = UnsettledError(
         f"{where}: {causes}",
-        f"{lead} the lines that are true in a file, and give it with --read-options:"
+        f"{lead} the lines that are true {IN_AN_OPTIONS_FILE}:"
         + "".join(f"\n  {line}" for line in lines),
     )
     error.doubts = doubts

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import tomllib
 from datetime import date
 from pathlib import Path
 
@@ -30,6 +31,16 @@ def test_everything_that_is_passed_over_is_named(caplog):
     named = [line.split()[0].partition("/inbox/")[2] for line in caplog.messages]
     odd = ["empty", "quotes/dangling.csv", "quotes/linked", "quotes/pipe"]
     assert sorted(named) == sorted(passed + odd)
+
+
+def test_a_refusal_names_the_inboxs_options_file_and_its_lines_can_be_pasted(cli):
+    census = "plan_id,participant_id,birth_date,zzz\nA,1,1970-03-25,5\n"
+    write("inbox/participants/2026-06-30/c.csv", census, minutes_old=9)
+    said = cli("nightly", "--date", "2026-07-01", code=1).err
+    assert "--read-options" not in said
+    assert "inbox/participants/read-options.toml" in said
+    lines = [line for line in said.splitlines() if line.startswith("  ")]
+    assert "balance" in tomllib.loads("\n".join(lines))["mapping"]
 
 
 def test_the_archive_is_kept_unless_a_period_is_set(monkeypatch):

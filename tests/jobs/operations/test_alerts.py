@@ -77,13 +77,14 @@ def test_a_bad_night_sends_one_summary_that_names_nobody(cli, alert_site, monkey
     assert (concerns(), len(alert_site.alerts)) == ([], 1)
 
 
-def test_rejected_rows_stand_until_they_are_mended():
-    load(
+def test_rejected_rows_stand_until_they_are_mended(cli):
+    flawed = load(
         "treasury",
         write("t.csv", "Date,10 Yr\n2026-06-02,4.4\n2026-06-03,4000\n"),
         max_reject_pct=50,
     )
     assert concerns() == ["rejected"]
+    assert f"`annuity rejects {flawed.load_id} " in cli("status", "--check", code=1).out
     load("treasury", write("t.csv", "Date,10 Yr\n2026-06-03,4.4\n"))
     assert concerns() == []
 

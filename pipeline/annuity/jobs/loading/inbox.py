@@ -19,6 +19,7 @@ from annuity.common.files import printable
 from annuity.common.messages import notice, warn
 from annuity.common.version import VERSION
 from annuity.intake.containers.sources import content_hash
+from annuity.intake.doubts import IN_AN_OPTIONS_FILE
 from annuity.intake.erasure.files import Edit, without_people
 from annuity.intake.erasure.rows import Search
 from annuity.intake.options import ReadOptions
@@ -49,6 +50,7 @@ from annuity.jobs.shared.setup import check_setup
 from annuity.warehouse.definitions import Definition, record_kind
 from annuity.warehouse.store import Warehouse
 
+_READING_FLAG = re.compile(r"--(set|mapping|sheet|encoding|date-order|decimal|serial-dates)\b")
 _DATE_IN_NAME = re.compile(r"(?<!\d)(\d{4})[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
 _OUT_OF_RESOURCES = (duckdb.IOException, duckdb.OutOfMemoryException)
 _MOST_NAMED = 20
@@ -161,12 +163,25 @@ def take_file(
             reason = explained(failure, printable(path))
             period_end = supplied.get("period_end") or getattr(error, "period_end", None)
             entry = {"kind": kind.name, "period_end": period_end, "reason": reason}
-            reason += _record_refusal(store, inbox, path, entry, error)
+            holding = _record_refusal(store, inbox, path, entry, error)
+            reason = _for_the_inbox(reason, holding, printable(inbox.at(kind.name)))
             moved = file_away(REFUSED)
-            put_text(inbox, f"{moved}{REASON_SUFFIX}", reason + "\n", like=moved)
+            put_text(inbox, f"{moved}{REASON_SUFFIX}", reason.rstrip() + "\n", like=moved)
             raise AnnuityError(reason, f"It is now {printable(inbox.at(moved))}.") from None
         file_away(ARCHIVE)
         return loaded.rows_stored
+
+
+def _for_the_inbox(reason: str, holding: str, folder: str) -> str:
+    """A night takes no flags. Lines that are meant to be pasted get no sentence joined on."""
+    options_file = f"{folder}/{READ_OPTIONS}"
+    reason = reason.replace(IN_AN_OPTIONS_FILE, f"in {options_file}")
+    after = holding.strip()
+    if _READING_FLAG.search(reason):
+        after += f" In the inbox a flag is a line of {options_file}: see docs/input-files.md."
+    if "\n" in reason:
+        return "\n".join(filter(None, [reason.rstrip(), after.strip()])) + "\n"
+    return f"{reason} {after.strip()}".rstrip()
 
 
 def _sorted_failure(error: Exception, path: str) -> AnnuityError:

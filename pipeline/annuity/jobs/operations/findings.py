@@ -20,7 +20,7 @@ from annuity.jobs.operations.watch import Night, killed
 from annuity.jobs.publishing.statement_issues import statements_owed
 from annuity.jobs.shared.erased import may_have_returned
 from annuity.jobs.shared.lineage import standing
-from annuity.jobs.shared.loaded import rows_left_out
+from annuity.jobs.shared.loaded import rows_left_out, unmended_loads
 from annuity.jobs.shared.roll_call import LACKS_TERMS, everyone
 from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
 from annuity.warehouse.ledger import DamageError
@@ -265,7 +265,10 @@ def _rejected_and_held(snapshot: Snapshot) -> Iterator[Finding]:
     for kind in sorted({row["kind"] for row in loads if row["has_rejects"]} - {"participants"}):
         if count := rows_left_out(snapshot.afresh(), kind, None, None):
             what = f"Rejected, and not yet mended: {counted(count, 'row')} of {kind}."
-            yield Finding("rejected", what, "`annuity rejects LOAD --output FILE` exports them.")
+            first, *others = unmended_loads(snapshot, kind)
+            remedy = f"`annuity rejects {first} --output rejects.csv` exports them"
+            remedy += f"; so too for {_first_few(others)}." if others else "."
+            yield Finding("rejected", what, remedy)
     census = [row for row in loads if row["kind"] == "participants" and row["period_end"]]
     # Only a reject, a refusal or a lacking term holds anyone: most periods need no roll call.
     periods = {row["period_end"] for row in census if row["has_rejects"]}

@@ -95,7 +95,7 @@ def rows_left_out(snapshot: Snapshot, kind: str, first: date | None, last: date 
             snapshot.doubt(*_caveats(load))
     count = sum(
         rows
-        for day, rows in _unmended(snapshot, kind).items()
+        for (day, _), rows in _unmended(snapshot, kind).items()
         # A row with no readable date may belong to any range, but is not laid on each single day.
         if (first is None or first != last if day is None else _within(day, first, last))
     )
@@ -168,8 +168,13 @@ def _within(day: date, first: date | None, last: date | None) -> bool:
     return (first or date.min) <= day <= (last or date.max)
 
 
+def unmended_loads(snapshot: Snapshot, kind: str) -> list[str]:
+    """The loads whose rows `rows_left_out` counts."""
+    return sorted({load_id for (_, load_id), rows in _unmended(snapshot, kind).items() if rows})
+
+
 @remembered
-def _unmended(snapshot: Snapshot, kind: str) -> Counter[date | None]:
+def _unmended(snapshot: Snapshot, kind: str) -> Counter[tuple[date | None, str]]:
     ledger = snapshot.rows(
         """SELECT load_id, rows_rejected > 0 AS has_rejects,
             coalesce(load_number > min(load_number) FILTER (rows_rejected > 0)
@@ -219,9 +224,10 @@ def _unmended(snapshot: Snapshot, kind: str) -> Counter[date | None]:
     if keyless := {literal(row["load_id"]) for row in rows if row["keyless"]}:
         query = f"SELECT DISTINCT load_id FROM {definition.table} WHERE load_id IN "
         in_force = {row["load_id"] for row in snapshot.rows(f"{query}({', '.join(keyless)})")}
-    counts: Counter[date | None] = Counter()
+    counts: Counter[tuple[date | None, str]] = Counter()
     for row in rows:
-        counts[row["day"]] += row["keyed"] + row["keyless"] * (row["load_id"] in in_force)
+        load_id = row["load_id"]
+        counts[row["day"], load_id] += row["keyed"] + row["keyless"] * (load_id in in_force)
     return counts
 
 
