@@ -281,3 +281,11 @@ def test_the_quick_csv_writers_equal_the_plain_rule(uncompiled_rows, rows):
         [guarded(cell or ""), "" if amount is None else f"{amount + 0:f}", "a,b", str(flag).lower()]
         for cell, amount, flag in rows[1:]
     ]
+
+
+@pytest.mark.parametrize("orient", ["columns", "index", "records"])
+def test_json_that_is_not_a_record_a_line_is_refused_with_the_recipe(orient):
+    frame = pd.DataFrame({"plan_id": "A", "participant_id": ["1", "2"], "balance": 5})
+    frame.to_json("people.json", orient=orient)
+    with pytest.raises(AnnuityError, match="lines=True"):
+        read("people.json")

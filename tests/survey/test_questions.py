@@ -111,3 +111,45 @@ def test_nothing_published_holds_a_small_count(monkeypatch):
     shown = {count for table in period["counts"].values() for row in table for count in row}
     assert not shown & {1, 2, 3, 4, 11}
     assert "Counts under 5" in page
+
+
+@pytest.mark.parametrize(
+    ("most", "few", "table"), [({}, {"fund_type": "ira"}, "cost_basis"), (JOINT, {}, "joint_age")]
+)
+def test_a_table_of_all_but_a_few_does_not_give_the_few_away(monkeypatch, most, few, table):
+    file = write("q.csv", quotes_text([most] * 30 + [few] * 2))
+    monkeypatch.setenv("ANNUITY_MIN_COUNT", "5")
+    for show in ("buckets", "subtotals"):
+        rows = annuity.survey_quotes(file, table=table, show=show).to_pylist()
+        assert {row[name] for row in rows for name in ("total", "joint_life")} == {None}
+
+
+def test_crossing_pools_rare_values_and_shows_the_rest(monkeypatch):
+    common = [{"premium": premium} | sex for premium in (1000, 2000) for sex in ({}, WOMAN)] * 10
+    rare = [{"premium": 7_654_321, "state": "VT"}, *[{"premium": 3000, "state": "WY"}] * 6]
+    file = write("q.csv", quotes_text(common + rare))
+    monkeypatch.setenv("ANNUITY_MIN_COUNT", "5")
+
+    def men(by):
+        rows = annuity.survey_quotes(file, table="primary_sex", by=by).to_pylist()
+        return {r["crossed_value"]: r["total"] for r in rows if r["bucket"] == "Male"}
+
+    assert men("premium") == {"1000.0000": 10, "2000.0000": 10, "Other values, pooled": 7}
+    assert {k: n for k, n in men("State").items() if n} == {"Ohio": 20, "Other values, pooled": 7}
+    assert len(annuity.survey_quotes(file, by="month")) > 200
+
+
+def test_a_few_excluded_requests_cannot_be_told_from_other_counts(monkeypatch, cli):
+    annuity.load("quotes", write("q.csv", quotes_text([{}] * 7341 + [{"carriers_quoted": 0}] * 2)))
+    monkeypatch.setenv("ANNUITY_MIN_COUNT", "5")
+    assert "excluded 2" not in cli("survey", "--show", "excluded").err
+    page = annuity.write_dashboard(output="site").read_text()
+    assert "7,341" in page
+    assert "7,343" not in page
+
+
+def test_an_empty_range_and_a_reversed_one_say_what_would_do(cli):
+    annuity.load("quotes", write("q.csv", quotes_text([{}, LATER])))
+    assert "from March 2019 to March 2020" in cli("survey", "--from", "2024-01-01").err
+    assert "--against ends" in cli("survey", "--against", "2020-06-30:2020-01-01", code=1).err
+    assert "9999" not in cli("comment", "--output", "c.md").err

@@ -12,7 +12,7 @@ from annuity.cli.output import emit
 app = typer.Typer()
 
 
-@app.command(epilog="Example: annuity survey --from 2026-01-01 --to 2026-03-31 --table guarantee")
+@app.command(epilog="Example: annuity survey --table guarantee --by primary_sex")
 @with_read_options
 def survey(
     file: Annotated[
@@ -46,6 +46,7 @@ def survey(
     """Distribution tables of quote requests, by annuity type.
 
     An --output that ends in .xlsx is a formatted workbook, with a summary and a sheet a table.
+    Give only one of --show, --by and --against.
     """
     asked: dict[str, Any] = {
         "from_date": from_date,

@@ -88,7 +88,7 @@ def survey_quotes(
     days, other_days = _range(from_date, to_date), _other_range(against)
     with open_snapshot(warehouse) as snapshot, _quotes(snapshot, source, options) as quotes:
         sums, min_count = quotes.sums(*days), least_count(snapshot)
-        _report(sums)
+        _report(sums, snapshot, source)
         synthetic = tables.requests(sums, "synthetic") > 0
         if by is not None:
             names = [table] if table else list(survey_tables())
@@ -134,7 +134,10 @@ def _other_range(against: str | int | None) -> tuple[date, date] | None:
         raise AnnuityError(
             f"--against is '{against}'.", "Give published, a year, or 2025-01-01:2025-06-30."
         )
-    return _range(*ends)
+    first, last = (as_date(end, "date in --against") for end in ends)
+    if first > last:
+        raise AnnuityError(f"--against ends on {last}, before it starts.", "Swap its dates.")
+    return _range(first, last)
 
 
 def _compared(ours: pa.Table, theirs: pa.Table) -> pa.Table:
@@ -162,7 +165,7 @@ def survey_sums(
     days = _range(from_date, to_date)
     with _quotes(snapshot, source, options) as quotes:
         sums = quotes.sums(*days)
-    _report(sums)
+    _report(sums, snapshot, source)
     snapshot.announce()
     return sums
 
@@ -246,13 +249,19 @@ def _between(quotes: str, first: date, last: date) -> str:
     return f"(FROM {quotes} WHERE quote_date BETWEEN DATE '{first}' AND DATE '{last}')"
 
 
-def _report(sums: pa.Table) -> None:
+def _report(sums: pa.Table, snapshot: Snapshot, source: Input | None) -> None:
     stored, included, synthetic = (
         tables.requests(sums, item) for item in ("stored", "counted", "synthetic")
     )
     if not stored:
-        warn("There are no quotes in this range. `annuity load quotes FILE` adds some.")
+        remedy = "`annuity load quotes FILE` adds some."
+        span = "SELECT min(month) AS first, max(month) AS last FROM survey_sums"
+        if source is None and (held := snapshot.rows(span)[0])["first"]:
+            remedy = f"Those loaded run from {held['first']:%B %Y} to {held['last']:%B %Y}."
+        warn(f"There are no quotes in this range. {remedy}")
         return
+    if snapshot.settings.min_count > 1:
+        return  # These counts may be among the hidden.
     reasons = [
         f"{r['reason']} {r['total']:,}" for r in tables.excluded(sums).to_pylist() if r["total"]
     ]

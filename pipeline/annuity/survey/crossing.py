@@ -1,13 +1,16 @@
 """One survey table crossed with another, or with a field of the requests."""
 
+from itertools import compress
+
 import numpy as np
 import pyarrow as pa
 
 from annuity.common.checks import choice
 from annuity.common.errors import AnnuityError
+from annuity.common.messages import notice
 from annuity.common.sql import Connection, identifier
 from annuity.survey.buckets import measured, measures, survey_tables
-from annuity.survey.hiding import COLUMNS, hide
+from annuity.survey.hiding import COLUMNS, Counts, hide, pooled_columns
 from annuity.survey.tally import TYPES
 from annuity.warehouse.definitions import record_kind
 
@@ -17,6 +20,7 @@ _PERIODS = {
     "month": "strftime(quote_date, '%Y-%m')",
 }
 _MOST_VALUES = 1000
+_POOLED = "Other values, pooled"
 
 
 def crossed(
@@ -27,12 +31,14 @@ def crossed(
     `percent` is the bucket's share of its table, among the requests with that value.
     """
     fields = [*(field.name for field in record_kind("quotes").fields), *measures()]
-    choice(by, "--by", list(dict.fromkeys([*survey_tables(), *_PERIODS, *fields])))
+    by = choice(by.lower(), "--by", list(dict.fromkeys([*survey_tables(), *_PERIODS, *fields])))
     other = survey_tables().get(by)
     value = other.choose(lambda b: b.position) if other else _PERIODS.get(by, identifier(by))
     counted = f"(SELECT *, {value} AS by_value FROM ({measured(quotes)}))"
     labels: dict[object, str | None]
     if other:
+        if other.covers != "true":
+            notice(f"Only the requests that the table {by} covers are crossed with it.")
         labels = {
             b.position: f"{b.group}: {b.label}" if b.group not in ("", b.label) else b.label
             for b in other.buckets
@@ -45,6 +51,7 @@ def crossed(
                 f"{by} has over {_MOST_VALUES:,} values.", "Cross with a table that bands it."
             )
     places, rows = {value: place for place, value in enumerate(labels)}, []
+    hides_non_qualified = False
     for table in (survey_tables()[name] for name in names if labels):
         counts = np.zeros((len(table.buckets), len(labels), len(TYPES)), np.int64)
         for position, found, kind, count in connection.execute(
@@ -53,9 +60,14 @@ def crossed(
         ).fetchall():
             if position and found in places:
                 counts[position - 1, places[found], TYPES.index(kind)] = count
-        totals = counts.sum(axis=2)
+        totals, shown = counts.sum(axis=2), list(labels.values())
+        if min_count > 1:
+            totals, shown = _pooled(totals, shown, min_count, keeps_empty=other is not None)
         hidden = hide(totals, min_count)[1:, 1:]
-        for place, label in enumerate(labels.values()):
+        # The non-qualified requests of the one table are the totals of the other.
+        hidden |= hides_non_qualified and table.name == "cost_basis"
+        hides_non_qualified |= table.name == "fund_type" and hidden[0].any()
+        for place, label in enumerate(shown):
             whole = int(totals[:, place].sum())
             for at, bucket in enumerate(table.buckets):
                 total = None if hidden[at, place] else int(totals[at, place])
@@ -78,6 +90,19 @@ def crossed(
     return pa.Table.from_pylist(
         [dict(zip(_CROSSED.names, row, strict=True)) for row in rows], _CROSSED
     )
+
+
+def _pooled(
+    totals: Counts, labels: list[str | None], min_count: int, *, keeps_empty: bool
+) -> tuple[Counts, list[str | None]]:
+    """A rare value of a field, such as a premium, could itself name someone."""
+    sums = totals.sum(axis=0)
+    pooled = pooled_columns(sums, min_count)
+    kept = ~pooled & ((sums > 0) | keeps_empty)
+    labels = list(compress(labels, kept))
+    if not pooled.any():
+        return totals[:, kept], labels
+    return np.column_stack([totals[:, kept], totals[:, pooled].sum(axis=1)]), [*labels, _POOLED]
 
 
 def _label(value: object) -> str | None:

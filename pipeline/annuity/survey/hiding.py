@@ -25,12 +25,29 @@ def is_small(counts: Any, min_count: int) -> Any:
 
 def hidden_cells(rows: Iterable[Mapping[str, Any]], min_count: int) -> set[tuple[str, int, str]]:
     """Of a distribution's rows: each table, position and column that must not be shown."""
+    tables = {
+        table: np.array([[row[kind] for kind in TYPES] for row in its])
+        for table, its in groupby(rows if min_count > 1 else (), lambda row: row["table_name"])
+    }
+    everyone = max((cells.sum(axis=0) for cells in tables.values()), key=sum, default=0)
     hidden = set()
-    for table, its in groupby(rows if min_count > 1 else (), lambda row: row["table_name"]):
-        cells = np.array([[row[kind] for kind in TYPES] for row in its])
+    for table, cells in tables.items():
         mask = hide(cells, min_count, _KNOWN_ELSEWHERE.get(table, ()))
+        # A table of nearly all requests would give away how few the rest are.
+        the_rest = everyone - cells.sum(axis=0)
+        mask[:, 1:] |= is_small(the_rest, min_count).any()
+        mask |= is_small(the_rest.sum(), min_count)
         hidden |= {(table, int(position), COLUMNS[at]) for position, at in np.argwhere(mask)}
     return hidden
+
+
+def pooled_columns(totals: Counts, min_count: int) -> Mask:
+    """The columns with small totals, and the next smallest until together they are not small."""
+    pooled: Mask = is_small(totals, min_count)
+    for column in np.argsort(totals, kind="stable"):
+        if totals[column] and is_small(totals[pooled].sum(), min_count):
+            pooled[column] = True
+    return pooled
 
 
 def hide(cells: Counts, min_count: int, known_rows: Sequence[int] = ()) -> Mask:

@@ -16,12 +16,15 @@ _MOST_ROWS_IN_HAND = 50_000
 def open_json(source: Source, file: Utf8File) -> RawTable:
     names: dict[str, None] = {}
     for _, record in _records(source, file):
-        if isinstance(record, dict):
+        # An object of nothing but objects is a table by columns.
+        if isinstance(record, dict) and not all(isinstance(v, dict) for v in record.values()):
             names.update(dict.fromkeys(record))
             limits.check_columns(source.name, len(names))
     if not names:
         raise AnnuityError(
-            f"{source.name} has no line that is a JSON object.", "Write one object a line."
+            f"{source.name} has no line that is a JSON object of one record.",
+            'Write one object a line: in pandas, to_json(orient="records", lines=True, '
+            'date_format="iso").',
         )
 
     rows = (

@@ -197,8 +197,9 @@ def latest_curve(snapshot: Snapshot, day: date) -> DatedCurve:
         return DatedCurve(fitted[0]["day"], curve, any_synthetic(fitted))
     if published and (found := published_curve(snapshot, published[0]["day"], "rate_pct")):
         return found
+    when = "" if day == date.max else f" of {day} or earlier"
     raise LackingError(
-        f"The warehouse {snapshot.root} has no market curve of {day} or earlier.", fit_a_curve(day)
+        f"The warehouse {snapshot.root} has no market curve{when}.", fit_a_curve(day)
     )
 
 
@@ -215,6 +216,7 @@ def published_curve(snapshot: Snapshot, day: date, column: str) -> DatedCurve | 
 
 def fit_a_curve(day: date) -> str:
     return (
-        f"Load carrier quotes and run `annuity market curve --date {day}`, "
+        f"Load carrier quotes and run `annuity market curve --date "
+        f"{'DAY' if day == date.max else day}`, "
         "or `annuity load published-curve FILE`."
     )

@@ -1,4 +1,4 @@
-"""The dashboard's data quality: recent loads, their rejects and their Great Expectations checks.
+"""The dashboard's data quality: recent loads, their rejects and the checks of their gate.
 
 File names, refusals and rejected values can name a person, so they stay off the page.
 """
@@ -27,6 +27,8 @@ def section(snapshot: Snapshot) -> Section:
     loads = catalog.sql(f"FROM {_RECENT}").to_arrow_table().to_pylist()
     if not loads:
         return Section("Data quality", 90, to_load="Nothing is loaded. See `annuity load`.")
+    # Rows read, less the quotes counted, would give away how few were left out.
+    hides_rows = snapshot.settings.min_count > 1
     checks = catalog.sql(_CHECKS).to_arrow_table().to_pylist()
     stored = [load for load in loads if load["outcome"] == "loaded"]
     flawed = [load["load_id"] for load in stored if load["rows_rejected"]]
@@ -40,6 +42,9 @@ def section(snapshot: Snapshot) -> Section:
         (percent(share_pct(rejected, read), 2), f"of rows rejected ({number(rejected)})"),
         (f"{number(passed)} of {number(passed + failed)}", "checks passed"),
     ]
+    if hides_rows:
+        figures[2:4] = [(number(rejected), "rows rejected")]
+        loads = [load | {"rows_read": None} for load in loads]
     blocks: list[Block] = [KeyFigures(figures), _checks(checks)]
     if rejects:
         rows = [
@@ -66,7 +71,7 @@ def _checks(checks: list[dict[str, Any]]) -> Table:
     ]
     columns = ["Expectation", "If it fails", "Latest", "Passed", "Failed"]
     failing = [position for position, check in enumerate(checks) if not check["holds"]]
-    return Table(columns, rows, "Great Expectations results", 3, failing)
+    return Table(columns, rows, "Results of the quality gate", 3, failing)
 
 
 def _loads(loads: list[dict[str, Any]]) -> Table:
