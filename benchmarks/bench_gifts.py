@@ -1,17 +1,16 @@
 """An exposure study of a million contracts beside actxps, and 200,000 gift annuities valued.
 
-Each side of the study is a process of its own, which reads a CSV file and writes its table. It
-also reports the time of the study alone, on records already in memory.
+Each side of the study is a process of its own, which reads a CSV file and writes its table. In
+another, each repeats the study alone on records already in memory, so that both are warm.
 """
 
 import json
 import sys
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
 from pathlib import Path
 
-from benchmarks.harness import ANNUITY, Finding, Timing, best_seconds, time_command
+from benchmarks.harness import ANNUITY, Finding, best_seconds, time_command
 
 CONTRACTS, GIFTS = 1_000_000, 200_000
 START, END = date(2005, 1, 1), date(2019, 12, 31)
@@ -27,22 +26,23 @@ def _study(scratch: Path) -> Iterator[Finding]:
     import numpy as np
     import pyarrow.csv
 
+    from benchmarks.inputs import side_by_side
+
     _write_censuses(scratch)
     ours_file, module = scratch / "ours.csv", [sys.executable, "-m", __spec__.name]
     period = ["--from", START, "--to", END, "--by", "duration", "--duration-bands", "1,2,3,4,5,10"]
     command = [ANNUITY, "experience", scratch / "gifts.csv", *period, "--output", ours_file]
 
-    def run_side(name: str) -> tuple[Timing, dict]:
-        timing = time_command(*module, name, scratch)
-        return timing, json.loads((scratch / f"{name}.json").read_text())
+    def warm(name: str) -> dict:
+        time_command(*module, name, scratch, "warm")
+        return json.loads((scratch / f"{name}.json").read_text())
 
-    # The sides take turns, so that they share the machine's moods.
-    turns = [(time_command(*command), run_side("actxps")) for _ in range(3)]
-    our_runs, peer_runs = zip(*turns, strict=True)
-    ours = min(our_runs, key=lambda timing: timing.seconds)
-    theirs = min((timing for timing, _ in peer_runs), key=lambda timing: timing.seconds)
-    peer = min((result for _, result in peer_runs), key=lambda result: result["seconds"])
-    _, alone = run_side("ours")
+    alone, peer = warm("ours"), warm("actxps")
+    ours, theirs = side_by_side(
+        lambda: time_command(*command),
+        lambda: time_command(*module, "actxps", scratch, "once"),
+        rounds=5,
+    )
     table = pyarrow.csv.read_csv(ours_file)
     for name in ("actual", "exposure"):
         in_bands = np.add.reduceat(peer[name], [0, 1, 2, 3, 4, 9])
@@ -50,7 +50,7 @@ def _study(scratch: Path) -> Iterator[Finding]:
         np.testing.assert_allclose(alone[name], peer[name], rtol=1e-9)
 
     for work, our_seconds, their_seconds in (
-        ("in memory", alone["seconds"], peer["seconds"]),
+        ("in memory, both warm", alone["seconds"], peer["seconds"]),
         ("CSV to table, whole process", ours.seconds, theirs.seconds),
     ):
         yield Finding(
@@ -104,23 +104,21 @@ def _write_censuses(scratch: Path) -> None:
     write_table(pa.table(census), scratch / "census.csv")
 
 
-def _actxps_side(scratch: Path) -> dict[str, object]:
+def _actxps_study(scratch: Path) -> Callable[[], dict]:
     import actxps
     import polars
 
     census = polars.read_csv(scratch / "census.csv", try_parse_dates=True)
-    start = time.perf_counter()
-    exposed = actxps.ExposedDF(census, END, start_date=START, target_status="Death")
-    table = exposed.group_by("pol_yr").exp_stats().data.sort("pol_yr")
-    seconds = time.perf_counter() - start
-    return {
-        "seconds": seconds,
-        "actual": table["claims"].to_list(),
-        "exposure": table["exposure"].to_list(),
-    }
+
+    def study():
+        exposed = actxps.ExposedDF(census, END, start_date=START, target_status="Death")
+        table = exposed.group_by("pol_yr").exp_stats().data.sort("pol_yr")
+        return {"actual": table["claims"].to_list(), "exposure": table["exposure"].to_list()}
+
+    return study
 
 
-def _our_side(scratch: Path) -> dict[str, object]:
+def _our_study(scratch: Path) -> Callable[[], dict]:
     from annuity.experience.design import Design, Grouping
     from annuity.experience.exposure import Expected
     from annuity.experience.study import run_study
@@ -133,9 +131,9 @@ def _our_side(scratch: Path) -> dict[str, object]:
         expected = Expected.of(choose_mortality(snapshot, DEFAULT_TABLE).of_year, design)
 
     def study():
-        return run_study(records, design, expected, [Grouping(["duration"])]).tables[0]
+        return run_study(records, design, expected, [Grouping(["duration"])]).tables[0].to_pydict()
 
-    return study().to_pydict() | {"seconds": best_seconds(study)}
+    return study
 
 
 def _valuation(scratch: Path) -> Iterator[Finding]:
@@ -170,6 +168,9 @@ def _valuation(scratch: Path) -> Iterator[Finding]:
 
 
 if __name__ == "__main__":
-    side, folder = sys.argv[1], Path(sys.argv[2])
-    result = {"actxps": _actxps_side, "ours": _our_side}[side](folder)
+    side, folder, how = sys.argv[1], Path(sys.argv[2]), sys.argv[3]
+    study = {"actxps": _actxps_study, "ours": _our_study}[side](folder)
+    result = study()
+    if how == "warm":
+        result["seconds"] = best_seconds(study)
     (folder / f"{side}.json").write_text(json.dumps(result))

@@ -54,7 +54,7 @@ def run(scratch: Path):
         (scratch / "income.csv").unlink(missing_ok=True)
         return time_command(*command, cwd=scratch)
 
-    for rows, most_times in ((1_000_000, 6), (10_000_000, 3)):
+    for rows, most_times in ((1_000_000, 6), (10_000_000, 2.2)):
         file = repeated(census, "participant_id", rows, scratch / "census.csv")
         ours, bare = side_by_side(
             illustrate,
@@ -67,8 +67,8 @@ def run(scratch: Path):
         times = ours.seconds / bare.seconds
         yield Finding(
             f"Illustrate {rows:,} participants, CSV to CSV, beside a bare DuckDB copy to Parquet",
-            f"{times:.1f} times its time ({ours.seconds:.1f} s and {bare.seconds:.1f} s); "
+            f"{times:.2f} times its time ({ours.seconds:.1f} s and {bare.seconds:.1f} s); "
             f"{ours.peak_mb:,.0f} MB",
-            f"at most {most_times} times" + (", under 2 GB" if rows > 1_000_000 else ""),
-            times <= most_times and ours.peak_mb < 2000,
+            f"at most {most_times} times" + (", under 1 GB" if rows > 1_000_000 else ""),
+            times <= most_times and ours.peak_mb < 1000,
         )

@@ -53,7 +53,7 @@ def run(scratch: Path):
         times = ours.seconds / bare.seconds
         yield Finding(
             f"Load, validate and survey {rows:,} quotes, beside a bare DuckDB copy to Parquet",
-            f"{times:.1f} times its time ({ours.seconds:.1f} s and {bare.seconds:.1f} s); "
+            f"{times:.2f} times its time ({ours.seconds:.1f} s and {bare.seconds:.1f} s); "
             f"{ours.peak_mb:,.0f} MB",
             f"at most {most_times} times" + (", under 1 GB" if rows == LARGE else ""),
             times <= most_times and ours.peak_mb < 1000,

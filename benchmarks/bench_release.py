@@ -16,12 +16,18 @@ from benchmarks.inputs import PERIOD_END, carrier_quotes, quotes_file, ready_in_
 from benchmarks.released import ROOT, check_out, python_of
 
 RELEASE = os.environ.get("BENCH_RELEASE", "f0667b1")
-ROUNDS = 3
+ROUNDS = 5
 # The least that counts as noise. It is more where the release's own runs differ by more.
 NOISE = 0.05
 QUOTES, CENSUS, STORED, CONTRACTS, STATEMENTS = (
-    scaled(rows) for rows in (1_000_000, 1_000_000, 200_000, 300_000, 300)
+    scaled(rows) for rows in (1_000_000, 1_000_000, 200_000, 1_000_000, 300)
 )
+FEW_PEOPLE, VALUATION = (
+    "Illustrate 10 people from a file",
+    f"Value {CONTRACTS:,} contracts from a file",
+)
+# The most of f0667b1's time that these may take.
+GAINS = {FEW_PEOPLE: 0.6, VALUATION: 0.5} if RELEASE == "f0667b1" else {}
 MARCH = "2026-03-31"
 
 
@@ -85,7 +91,7 @@ def cases(inputs):
     stored = f"{incomes} illustrations"
     yield f"Illustrate and store {STORED:,} people", "large", ("illustrate", *end), stored
     yield (
-        f"Value {CONTRACTS:,} contracts from a file",
+        VALUATION,
         "small",
         ("value", inputs / "contracts.csv", "--as-of", PERIOD_END, "--rate-pct", 5, *out),
         f"SELECT count(*), sum(income_value::DECIMAL(18, 2)) FROM {written}",
@@ -121,6 +127,8 @@ def run(scratch: Path):
             f"{work}, beside release {RELEASE}",
             f"{now / then:.2f} times its time ({now:.2f} s and {then:.2f} s); "
             f"{now_mb / then_mb:.2f} times its memory",
-            f"no slower beyond the noise ({noise:.0%})",
-            now / then <= 1 + noise,
+            f"at most {GAINS[work]} times"
+            if work in GAINS
+            else f"no slower beyond the noise ({noise:.0%})",
+            now / then <= GAINS.get(work, 1 + noise),
         )

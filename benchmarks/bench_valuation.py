@@ -19,11 +19,11 @@ from annuity.market.in_force import in_force
 from annuity.market.standard import TERMS_YEARS, standard_mortality, treasury_curve
 from annuity.reports.table_files import write_table
 from annuity.warehouse.definitions import record_kind
-from benchmarks.harness import ANNUITY, Finding, best_seconds, time_command
+from benchmarks.harness import ANNUITY, Finding, best_seconds, one_core, time_command
 
 AS_OF = date(2026, 6, 30)
 MILLION = 1_000_000
-PEER_CONTRACTS = 40_000
+PEER_CONTRACTS = 100_000
 PEER_BLOCKS = (2_500, 10_000)
 MORTALITY = standard_mortality(AS_OF.year)
 TREASURY = treasury_curve([3.83, 4.18, 4.47, 4.99])
@@ -93,26 +93,28 @@ def _peer_values(couples: dict[str, Any], days: Any, block: int) -> Any:
 
 def _beside_heavylight() -> Finding:
     random = np.random.default_rng(1)
-    days = random.integers(0, 31, MILLION)
+    days = random.integers(0, 31, PEER_CONTRACTS)
     couples: dict[str, Any] = {"deferral_years": days / 365.25}
     for who in ("", "joint_"):
         # No payment then falls on a 115th birthday exactly, which the peer's model leaves out.
-        leftover_days = random.integers(1, 31, MILLION)
-        couples[f"{who}age"] = random.integers(660, 1020, MILLION) / 12 + leftover_days / 365.25
-        couples[f"{who}sex"] = random.choice(["F", "M"], MILLION)
+        leftover_days = random.integers(1, 31, PEER_CONTRACTS)
+        months = random.integers(660, 1020, PEER_CONTRACTS)
+        couples[f"{who}age"] = months / 12 + leftover_days / 365.25
+        couples[f"{who}sex"] = random.choice(["F", "M"], PEER_CONTRACTS)
 
     def ours() -> Any:
         return present_value(Contracts(annuity_type="joint_life", **couples), MORTALITY, CURVE)
 
     theirs = _peer_values(couples, days, PEER_BLOCKS[0])
-    np.testing.assert_allclose(ours()[:PEER_CONTRACTS], theirs, rtol=1e-10)
-    peer_rate = max(
-        PEER_CONTRACTS / best_seconds(lambda block=block: _peer_values(couples, days, block))
-        for block in PEER_BLOCKS
-    )
-    rate = MILLION / best_seconds(ours, 5)
+    np.testing.assert_allclose(ours(), theirs, rtol=1e-10)
+    with one_core():  # heavylight can use no more.
+        peer_rate = max(
+            PEER_CONTRACTS / best_seconds(lambda block=block: _peer_values(couples, days, block))
+            for block in PEER_BLOCKS
+        )
+        rate = PEER_CONTRACTS / best_seconds(ours)
     return Finding(
-        "Value joint-life contracts, ages to the day, on a curve, input checks included",
+        f"Value the same {PEER_CONTRACTS:,} joint-life contracts on a curve, one core each, warm",
         f"{rate / peer_rate:.0f} times heavylight ({rate:,.0f} a second, against {peer_rate:,.0f})",
         "30 times",
         rate >= 30 * peer_rate,
