@@ -8,7 +8,13 @@ import typer
 
 from annuity.cli.assumptions import BaseYear, Improvement, Mortality
 from annuity.cli.gifts import Report
-from annuity.cli.options import OutputOption, WarehouseOption, date_option, with_read_options
+from annuity.cli.options import (
+    OutputOption,
+    WarehouseOption,
+    date_option,
+    job_arguments,
+    with_read_options,
+)
 from annuity.cli.output import emit
 
 app = typer.Typer()
@@ -97,7 +103,7 @@ def experience(
     options: Any = None,
 ) -> None:
     """Actual to expected mortality of gift annuities or contracts."""
-    choices = {name: given for name, given in locals().items() if name not in ("table", "output")}
+    choices = job_arguments(locals())
     choices["age_bands"] = _bands(age_bands, "--age-bands")
     choices["duration_bands"] = _bands(duration_bands, "--duration-bands")
     from annuity.jobs.experience import study_experience

@@ -15,7 +15,13 @@ from annuity.cli.assumptions import (
     Mortality,
     TreasuryOnly,
 )
-from annuity.cli.options import OutputOption, WarehouseOption, date_option, with_read_options
+from annuity.cli.options import (
+    OutputOption,
+    WarehouseOption,
+    date_option,
+    job_arguments,
+    with_read_options,
+)
 from annuity.cli.output import emit, format_table, without_empty_caveats
 
 if TYPE_CHECKING:
@@ -50,10 +56,6 @@ Frequency = Annotated[
 Residuum = Annotated[float, _pct("The share of the donation to be left at death.")]
 LeastPresentValue = Annotated[float, _pct("The least that the residuum may be worth today.")]
 MaleShare = Annotated[float, _pct("Men's weight in the blended table.")]
-
-
-def _job_arguments(given: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in given.items() if name not in ("table", "output")}
 
 
 def _emit_row(row: "pa.Table", output: Path | None) -> None:
@@ -139,7 +141,7 @@ def value(
     options: Any = None,
 ) -> None:
     """Liabilities: annuity, gift, expenses and risk adjustment."""
-    arguments = _job_arguments(locals())
+    arguments = job_arguments(locals())
     from annuity.jobs.gifts.valuation import value_gifts
 
     result = getattr(value_gifts(**arguments), table.replace("-", "_"))
@@ -163,7 +165,7 @@ def interim(
     options: Any = None,
 ) -> None:
     """The liability by the ratio method, between full valuations."""
-    arguments = _job_arguments(locals())
+    arguments = job_arguments(locals())
     from annuity.jobs.gifts.valuation import interim_gift_liability
 
     _emit_row(interim_gift_liability(**arguments), output)
@@ -194,7 +196,7 @@ def rates(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Payout rates that leave the target residuum. By default on iam-2012 with g2."""
-    arguments = _job_arguments(locals())
+    arguments = job_arguments(locals())
     arguments["ages"] = _age_range(ages)
     from annuity.jobs.gifts.pricing import gift_rates
 
@@ -237,7 +239,7 @@ def quote(
     warehouse: WarehouseOption = None,
 ) -> None:
     """One donor's payout, tax receipt and expected gift."""
-    arguments = _job_arguments(locals())
+    arguments = job_arguments(locals())
     from annuity.jobs.gifts.pricing import quote_gift
 
     _emit_row(quote_gift(**arguments), output)

@@ -61,6 +61,11 @@ OptionalPeriodEndOption = Annotated[
 ]
 
 
+def job_arguments(given: dict[str, Any]) -> dict[str, Any]:
+    """A command's `locals()`, less those that only choose what is printed."""
+    return {name: value for name, value in given.items() if name not in ("table", "output")}
+
+
 def _read_options(
     read_options: Annotated[
         Path | None,

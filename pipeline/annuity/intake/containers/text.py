@@ -13,10 +13,10 @@ from annuity.intake.raw import Source
 
 _BLOCK_BYTES = 2**22
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
 # Accented Latin letters and punctuation in UTF-8. As cp1252 they would read "Ã©" and "â€™".
@@ -48,10 +48,16 @@ class Utf8File:
         return ["It is not UTF-8, so it was read as cp1252. --encoding names another."]
 
 
+def marked_encoding(start: bytes) -> str:
+    """The encoding that a byte order mark states; empty if there is no mark."""
+    return next((name for mark, name in _MARKS if start.startswith(mark)), "")
+
+
 def as_utf8(source: Source, path: Path) -> Utf8File:
     with path.open("rb") as file:
         start = file.read(1024)
-    stated = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    # Under its general name, a codec takes the mark off.
+    stated: str | None = re.sub("-[lb]e$", "", marked_encoding(start))
     stated = stated or source.options.encoding or _unmarked_utf16(start)
     if not stated and _looks_ebcdic(start):
         doubt = Doubt("the text looks like EBCDIC.", {"If it is US EBCDIC": {"encoding": "cp037"}})

@@ -9,16 +9,10 @@ from pathlib import Path
 
 from annuity.common.errors import AnnuityError
 from annuity.intake import limits
+from annuity.intake.containers.text import marked_encoding
 from annuity.intake.erasure.people import is_distinctive
 from annuity.intake.erasure.rows import Reading, Remains, Search
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _OPENS_QUOTE = re.compile(r'(^|[,;\t|] ?)"([^"]|"")*\Z')
 _CLOSES_QUOTE = re.compile(r'([^"]|"")*"([,;\t|\r\n]|\Z)')
 _MOST_LINES_IN_A_CELL = 50
@@ -71,7 +65,7 @@ def _encoding(path: Path, stated: str | None) -> str:
     """One that writes back the very bytes that it read, byte order mark included."""
     with path.open("rb") as file:
         start = file.read(4096)
-    if marked := next((name for mark, name in _MARKS if start.startswith(mark)), None):
+    if marked := marked_encoding(start):
         return marked
     for name, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > 0.7 * len(high_bytes) and start.count(0) < 0.6 * len(start):
