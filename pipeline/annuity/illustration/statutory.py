@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import takewhile
 
-import holidays
 import numpy as np
 
 from annuity.actuarial import Curve, Mortality
@@ -52,12 +51,16 @@ def _is_federal_holiday(day: date) -> bool:
     # No other federal holiday can come before a month's first business day.
     if day.month not in (1, 9):
         return False
+    import holidays
+
     return day in holidays.country_holidays("US", years=day.year)
 
 
 def _is_good_friday(day: date) -> bool:
     if day.month != 4:
         return False
+    import holidays
+
     return "Good Friday" in holidays.financial_holidays("NYSE", years=day.year).get_list(day)
 
 

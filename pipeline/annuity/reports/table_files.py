@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import sys
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from decimal import Decimal
@@ -75,7 +76,9 @@ def _marking_long(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[list[pa.A
     rows = 0
     for batch in batches:
         rows += batch.num_rows
-        yield batch.columns, rows > _UNCOMPILED_ROWS
+        # Most of that time is numba's own import.
+        allowance = _BATCH_ROWS - 1 if "numba" in sys.modules else _UNCOMPILED_ROWS
+        yield batch.columns, rows > min(allowance, _UNCOMPILED_ROWS)
 
 
 def _csv_lines(columns: list[pa.Array], is_long: bool = False) -> pa.Buffer:

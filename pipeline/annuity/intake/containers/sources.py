@@ -93,7 +93,7 @@ def unpacked(source: Source) -> Source:
 
 def open_table(source: Source, score: HeaderScore) -> RawTable:
     """The source's header and pieces. `score` tells its header from the titles above it."""
-    from annuity.intake.containers import columnar, delimited, fixed_width, json_lines, text, xlsx
+    from annuity.intake.containers import columnar, delimited, fixed_width, json_lines, text
 
     source = unpacked(source)
     path, start = source.content, first_bytes(source)
@@ -104,7 +104,9 @@ def open_table(source: Source, score: HeaderScore) -> RawTable:
     if start.startswith(b"PAR1"):
         return columnar.open_parquet(source, path)
     if start.startswith(b"PK\x03\x04"):
-        return xlsx.open_xlsx(source, path, score)
+        from annuity.intake.containers.xlsx import open_xlsx
+
+        return open_xlsx(source, path, score)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         from annuity.intake.containers.xls import open_xls
 

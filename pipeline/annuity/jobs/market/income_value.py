@@ -46,7 +46,7 @@ from annuity.market.income_value import (
 from annuity.warehouse.parquet import plain
 
 POSITION_COLUMNS = ["contract_id", "value_code", "income_value", "valuation_date", "synthetic"]
-_PIECE_ROWS = 65_536
+_PIECE_ROWS = 120_000
 _LARGE_BYTES = 4_000_000
 
 
