@@ -54,14 +54,22 @@ def build_app(first_word: str = "") -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_main_options)
-    names = [f"{__name__}.{found.name}" for found in pkgutil.iter_modules(__path__)]
-    modules = map(importlib.import_module, names)
-    parts: list[typer.Typer] = [module.app for module in modules if hasattr(module, "app")]
-    for part in [part for part in parts if first_word in _command_names(part)] or parts:
+    for part in _parts_for(first_word):
         for group in part.registered_groups:
             group.cls = Listing
         app.add_typer(part, cls=Listing)
     return app
+
+
+def _parts_for(command: str) -> list[typer.Typer]:
+    parts = []
+    names = [found.name for found in pkgutil.iter_modules(__path__)]
+    for name in sorted(names, key=lambda name: name != command):
+        if part := getattr(importlib.import_module(f"{__name__}.{name}"), "app", None):
+            if command in _command_names(part):
+                return [part]
+            parts.append(part)
+    return parts
 
 
 def _command_names(part: typer.Typer) -> list[str]:
@@ -69,6 +77,8 @@ def _command_names(part: typer.Typer) -> list[str]:
         each.name or typer.main.get_command_name(getattr(each.callback, "__name__", ""))
         for each in part.registered_commands
     ]
+    if isinstance(part.info.name, str):
+        return [part.info.name]
     return [*commands, *(str(group.name) for group in part.registered_groups)]
 
 

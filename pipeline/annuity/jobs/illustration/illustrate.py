@@ -21,7 +21,6 @@ from annuity.illustration.working import INPUTS, Working, working
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.jobs.illustration.bases import find_basis
-from annuity.jobs.illustration.runs import census, store_run
 from annuity.jobs.shared.inputs import open_records
 from annuity.jobs.shared.snapshot import Snapshot, open_snapshot
 from annuity.jobs.shared.storing import Location
@@ -265,6 +264,8 @@ def ensure_illustrations(
 ) -> str:
     """Store the period's illustrations if they are lacking or stale. Returns the run's id."""
     with open_snapshot(store) as snapshot:
+        from annuity.jobs.illustration.runs import store_run
+
         return store_run(snapshot, find_basis(snapshot, period_end, basis, **request))
 
 
@@ -299,6 +300,8 @@ def stream_illustrations(
 ) -> Iterator[pa.Table]:
     """In parts, so that memory stays flat. `keep` stores those of the loaded census."""
     if source is None and keep:
+        from annuity.jobs.illustration.runs import store_run
+
         store_run(snapshot, basis)
     with _participants(snapshot, basis.period_end, source, options) as (connection, participants):
         _report_uncovered(connection, participants, basis)
@@ -350,6 +353,8 @@ def _participants(
     snapshot: Snapshot, period_end: date, source: Input | None, options: ReadOptions | None
 ) -> Iterator[tuple[Connection, str]]:
     if source is None:
+        from annuity.jobs.illustration.runs import census
+
         yield snapshot.catalog, census(snapshot, period_end)
         return
     supplied = {"period_end": period_end}

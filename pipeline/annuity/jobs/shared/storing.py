@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 from annuity.common.locations import local_path
 from annuity.common.settings import settings
-from annuity.common.sql import identifier, literal
-from annuity.jobs.shared.survey_catalog import publish
+from annuity.common.sql import Connection, identifier, literal
+from annuity.warehouse.catalog import Files
 from annuity.warehouse.store import Warehouse
 
 Location: TypeAlias = str | os.PathLike[str] | None
@@ -17,7 +17,13 @@ Location: TypeAlias = str | os.PathLike[str] | None
 def open_warehouse(warehouse: Location = None) -> Warehouse:
     """The warehouse named, else the one in the settings. It need not exist yet."""
     root = settings().warehouse if warehouse is None else local_path(warehouse, "The warehouse")
-    return Warehouse(root, publish)
+    return Warehouse(root, _publish)
+
+
+def _publish(connection: Connection, changed: Files) -> None:
+    from annuity.jobs.shared.survey_catalog import publish  # A reader starts sooner without it.
+
+    publish(connection, changed)
 
 
 def matching(values: Mapping[str, object]) -> str:
