@@ -5,7 +5,11 @@ BIN := $(VENV)/bin
 UV := $(BIN)/uv
 INSTALL := $(UV) pip install --quiet --compile-bytecode --python $(BIN)/python
 
-.PHONY: demo test lint bench airflow install install-dev lock docs promise restate
+QUICK := actuarial experience gic gifts longevity illustration/test_statutory.py survey/test_buckets.py \
+	market/test_valuation_cases.py intake/test_columns.py intake/test_extracts.py \
+	reports/test_rule_text.py product/test_surface.py promises/test_public_surface.py
+
+.PHONY: demo test test-quick lint bench airflow install install-dev lock docs promise restate
 
 demo: install  ## Build ./warehouse and ./demo from synthetic records and show the headline figures
 	$(BIN)/annuity demo
@@ -14,6 +18,9 @@ test: install-dev  ## Run every test; add ARGS="-k survey" to choose
 	-@(command -v chromium || command -v chromium-browser || command -v google-chrome) >/dev/null || $(BIN)/playwright install chromium
 	@$(BIN)/python -m compileall -q pipeline  # Many tests start processes, which would each compile it.
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+test-quick: install-dev  ## The arithmetic, the reading of columns and the public surface, in under a minute
+	$(BIN)/pytest -n 2 --dist worksteal $(addprefix tests/,$(QUICK)) $(ARGS)
 
 lint: install-dev
 	$(BIN)/ruff check .
