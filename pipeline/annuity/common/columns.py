@@ -1,7 +1,20 @@
 """Arrow columns that are cheap to hold and to write."""
 
+from functools import cache
+
 import numpy as np
 import pyarrow as pa
+
+
+def nulls(count: int, kind: pa.DataType) -> pa.Array:
+    """An empty column of a flat type. All share memory that is never written, so it is free."""
+    zeros = _zeros((16 * (count + 1)).bit_length())
+    return pa.Array.from_buffers(kind, count, [zeros] * kind.num_buffers, null_count=count)
+
+
+@cache
+def _zeros(size_bits: int) -> pa.Buffer:
+    return pa.py_buffer(bytes(2**size_bits))
 
 
 def repeated(value: pa.Scalar, count: int) -> pa.Array:

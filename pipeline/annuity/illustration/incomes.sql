@@ -12,7 +12,9 @@ SELECT *,
         AS DECIMAL(18, 2)) AS joint_survivor_monthly
 FROM (
     SELECT *,
-        greatest({age}, $age_floor) AS age,
+        -- Most people are well under the floor, and working out an age is slow.
+        CASE WHEN birth_date > CAST($period_end AS DATE) - 365 * CAST($age_floor - 1 AS INTEGER)
+            THEN $age_floor ELSE greatest({age}, $age_floor) END AS age,
         balance - coalesce(deferred_annuity_value, 0)
             + CASE WHEN loan_in_default THEN 0 ELSE coalesce(loan_balance, 0) END AS exact_balance,
         CAST(exact_balance AS DOUBLE) / 1000 AS thousands

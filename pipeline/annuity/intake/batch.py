@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from annuity.common.caveats import Caveat
+from annuity.common.columns import nulls
 from annuity.common.errors import AnnuityError
 from annuity.common.sql import select
 from annuity.intake.account import Dollars
@@ -67,7 +68,7 @@ class Batch:
                 part = pa.table(found)
                 for each in self.definition.fields:
                     if each.name not in found.schema.names:
-                        part = part.append_column(each.name, pa.nulls(len(part), each.arrow_type))
+                        part = part.append_column(each.name, nulls(len(part), each.arrow_type))
                 yield part
 
     @property

@@ -18,12 +18,14 @@ from annuity.intake.lines.sorts import Mark, OddRow
 from annuity.intake.raw import FIXED_WIDTH
 from annuity.intake.rules.plan import Plan
 from annuity.intake.values.forms import is_among
-from annuity.intake.values.parsing import Parsed, as_mask, as_text, trimmed
+from annuity.intake.values.parsing import Parsed, as_mask, as_text, holds, trimmed
 
 # Running sums of money are whole numbers of this part of a dollar.
 UNITS_PER_DOLLAR = 10_000
 _ROWS_IN_HAND = 20_000
 _DITTO_MARKS = ['"', "''", "〃", "“", "”", "ditto", "Ditto", "DITTO", "-do-", "same as above"]
+# Each of them has one of these.
+_DITTO_LETTERS = "\"'〃“”oO"
 _LAST_PLACEHOLDER_DATE = date(1901, 1, 1)
 
 
@@ -149,6 +151,8 @@ def sift(
     for name in plan.columns.definition.identifiers:
         if name in plan.columns.places:
             cells = as_text(raw.column(plan.columns.positions[name]))
+            if not holds(cells, *_DITTO_LETTERS):
+                continue
             is_ditto = as_mask(pc.is_in(cells, pa.array(_DITTO_MARKS))) & ~left_out & ~marked
             for at in np.flatnonzero(is_ditto)[:1].tolist():
                 marks[at] = Mark(raw["line"][at].as_py(), "ditto", [name])

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from annuity.common.columns import nulls
 from annuity.common.files import replacing
 from annuity.common.sql import Connection, cursor
 from annuity.intake.identifiers import Spellings
@@ -199,6 +200,8 @@ def _parse_field(raw: pa.Table, column: Field, plan: Plan) -> Parsed:
     default = None if plan.combine_rows and places else column.default
     given = pa.scalar(plan.supplied.get(column.name, default))
     fallback = given.cast(pa.string()).cast(column.arrow_type)
+    if places is None and not fallback.is_valid:
+        return Parsed(nulls(raw.num_rows, column.arrow_type))
     if places is None:
         return Parsed(pa.repeat(fallback, raw.num_rows))
     reader = FieldReader(

@@ -13,9 +13,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from annuity.common.columns import nulls
 from annuity.common.sql import Connection, sql_beside
 from annuity.intake.raw import MERGED_MARK, NUMBER_MARK
 from annuity.intake.values.conventions import Conventions
+from annuity.intake.values.plain_numbers import plain_values, points
 from annuity.warehouse.definitions import Field, codes, squash
 
 _DATES_SQL = sql_beside(__file__, "dates.sql")
@@ -81,7 +83,7 @@ def parse(
 ) -> Parsed:
     text = as_text(cells)
     if text.null_count == len(text):
-        return Parsed(pa.nulls(len(text), column.arrow_type))
+        return Parsed(nulls(len(text), column.arrow_type))
     if column.type == "text":
         return Parsed(trimmed(text))
     if column.type in ("code", "boolean"):
@@ -193,30 +195,11 @@ def _parse_numbers(text: pa.Array, column: Field, decimal: str, connection: Conn
 
 
 def _parse_plain_numbers(text: pa.Array, column: Field) -> Parsed | None:
-    try:
-        if column.type == "money":
-            values = text.cast(column.arrow_type)
-        else:
-            values = text.cast(pa.float64())
-            if pc.is_finite(values).false_count:
-                return None
-            values = values.cast(column.arrow_type)
-    except pa.ArrowInvalid:
+    if (values := plain_values(text, column.arrow_type)) is None:
         return None
-    point = pc.find_substring(text, ".").fill_null(-1).to_numpy()
-    length = pc.binary_length(text).fill_null(0).to_numpy()
-    open_rows = np.flatnonzero((point > 0) & (point <= 4) & (length == point + 4))
-    if open_rows.size:
-        open_rows = open_rows[
-            as_mask(pc.match_substring_regex(text.take(open_rows), r"^[-+]?[1-9]\d{0,2}\.\d{3}$"))
-        ]
-    proving = point >= 0
-    proving[open_rows] = False
-    open_name = "open_money" if column.type == "money" else "open_point"
-    rows = {"point": np.flatnonzero(proving), open_name: open_rows}
-    return Parsed(
-        values, None, {proof: (int(at[0]), at.size, 1) for proof, at in rows.items() if at.size}
-    )
+    names = ("point", "open_money" if column.type == "money" else "open_point")
+    found = zip(names, points(text), strict=True)
+    return Parsed(values, None, {name: (row, cells, 1) for name, (row, cells) in found if cells})
 
 
 def _parse_spellings(
