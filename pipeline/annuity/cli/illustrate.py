@@ -10,6 +10,7 @@ from annuity.cli.output import emit
 from annuity.common.bases import BASES
 
 app = typer.Typer()
+_LONG_CENSUS_BYTES = 30_000_000
 
 BasisOption = Annotated[
     str,
@@ -90,6 +91,10 @@ def illustrate(
         return
     if plan is not None:
         raise typer.BadParameter("--plan goes with --explain.")
+    if output and file and file.is_file() and file.stat().st_size > _LONG_CENSUS_BYTES:
+        from annuity.reports.table_files import ready_for_long
+
+        ready_for_long(output)
     with open_snapshot(warehouse) as snapshot:
         found = job.announced_basis(
             snapshot,

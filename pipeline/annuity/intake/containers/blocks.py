@@ -35,10 +35,12 @@ def cut_blocks(
     size, most_lines = path.stat().st_size, rows_per_piece(width)
     # A file of middling size is cut smaller, so that every core has work to the end.
     wanted = min(limits.PIECE_BYTES, max(_LEAST_BYTES, size // _FEWEST_BLOCKS))
+    block = bytearray(min(size, wanted + 2 * limits.LINE_BYTES))  # New memory for each is slow.
     with path.open("rb") as file:
         while start < size:
             file.seek(start)
-            block = file.read(wanted + 2 * limits.LINE_BYTES)
+            del block[wanted + 2 * limits.LINE_BYTES :]
+            del block[file.readinto(block) :]
             end = _row_boundary(block, wanted, quotes) if len(block) > wanted else len(block)
             line_count = _count_lines(block, end)
             if line_count > most_lines and wanted > 1:
@@ -49,7 +51,7 @@ def cut_blocks(
             start, line = start + end, line + line_count
 
 
-def _count(block: bytes, end: int, byte: bytes) -> int:
+def _count(block: bytearray, end: int, byte: bytes) -> int:
     if block.find(byte, 0, end) < 0:
         return 0
     codes = np.frombuffer(block, np.uint8, end)
@@ -59,14 +61,14 @@ def _count(block: bytes, end: int, byte: bytes) -> int:
     )
 
 
-def _count_lines(block: bytes, end: int) -> int:
+def _count_lines(block: bytearray, end: int) -> int:
     lines, returns = _count(block, end, b"\n"), _count(block, end, b"\r")
     if returns:
         lines += returns - block.count(b"\r\n", 0, end)
     return lines + (end > 0 and block[end - 1] not in b"\r\n")
 
 
-def _row_boundary(block: bytes, wanted: int, has_quotes: bool) -> int:
+def _row_boundary(block: bytearray, wanted: int, has_quotes: bool) -> int:
     """The first line end from `wanted` on that is outside quotes."""
     quotes, at, first = _count(block, wanted, b'"'), wanted, None
     for ending in re.compile(rb"\r\n|\n|\r(?=.)", re.DOTALL).finditer(block, wanted):
@@ -78,7 +80,7 @@ def _row_boundary(block: bytes, wanted: int, has_quotes: bool) -> int:
     return first or len(block)
 
 
-def _check_line_lengths(name: str, block: bytes, end: int, first_line: int) -> None:
+def _check_line_lengths(name: str, block: bytearray, end: int, first_line: int) -> None:
     at = 0
     while end - at > limits.LINE_BYTES:
         window = (at, at + limits.LINE_BYTES + 1)
