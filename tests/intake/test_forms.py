@@ -16,6 +16,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import annuity
 from annuity.common.errors import AnnuityError
 from annuity.intake import limits
 from annuity.intake.options import ReadOptions
@@ -289,3 +290,19 @@ def test_json_that_is_not_a_record_a_line_is_refused_with_the_recipe(orient):
     frame.to_json("people.json", orient=orient)
     with pytest.raises(AnnuityError, match="lines=True"):
         read("people.json")
+
+
+@pytest.mark.parametrize("place", range(3))
+@pytest.mark.parametrize("damage", [lambda t: t[:-1] + ",}", lambda t: t[:30], lambda t: t + t])
+def test_a_broken_json_record_is_rejected_and_never_taken_for_a_heading(place, damage):
+    person = {"plan_id": "A", "birth_date": "1970-03-25", "balance": 5}
+    lines = [json.dumps(person | {"participant_id": str(n)}) for n in range(3)]
+    lines[place] = damage(lines[place])
+    checked = annuity.check("participants", write("people.json", "\n".join(lines) + "\n"))
+    assert checked.lines == {"header": 0, "record": 2, "rejected": 1}
+
+
+def test_a_record_quoted_whole_is_rejected_and_never_taken_for_a_footer():
+    rows = 'A,1,1970-03-25,5\n"A,2,1958-07-30 00:00:00,98765.43"\n'
+    file = write("people.csv", f"plan_id,participant_id,birth_date,balance\n{rows}")
+    assert annuity.check("participants", file).lines["rejected"] == 1

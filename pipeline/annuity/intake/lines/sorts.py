@@ -100,6 +100,8 @@ def mark_of(row: OddRow, plan: Plan) -> Mark | None:
         return Mark(row.line, "blank")
     if not re.search(r"[^\W_]", "".join(filled)):
         return Mark(row.line, "page_heading", row.cells)
+    if plan.table.format == "json" and row.is_loose and re.search('["{}]', "".join(filled)):
+        return None  # A broken record has colons, as a heading does.
     if sort := _header_sort(row := _with_upper_row(row, plan), plan):
         return Mark(row.line, sort, row.cells)
     if not row.has_landmark and are_units(filled) and (len(filled) > 1 or not row.cells[0]):
@@ -313,7 +315,9 @@ def _is_words(row: OddRow, filled: list[str], plan: Plan) -> bool:
         return True
     if identifier and " " not in identifier and not _DATE_OR_TIME.fullmatch(identifier):
         return False
-    if row.amounts or len(re.findall(r"[;|\t]", text)) > 1:
+    # A whole record may stand in one cell.
+    has_every_comma = len(re.findall(",(?! )", text)) >= max(3, len(plan.table.header) - 1)
+    if row.amounts or has_every_comma or len(re.findall(r"[;|\t]", text)) > 1:
         return False
     figures = [n for n in _numbers(text) if len(n) > 2 and not re.fullmatch(r"(19|20)\d\d", n)]
     if _HEADING.search(first) and re.search(r"[^\W\d]{2}", first) and re.search("[ :]", first):
