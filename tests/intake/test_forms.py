@@ -299,10 +299,10 @@ def test_a_broken_json_record_is_rejected_and_never_taken_for_a_heading(place, d
     lines = [json.dumps(person | {"participant_id": str(n)}) for n in range(3)]
     lines[place] = damage(lines[place])
     checked = annuity.check("participants", write("people.json", "\n".join(lines) + "\n"))
-    assert checked.lines == {"header": 0, "record": 2, "rejected": 1}
+    assert (checked.rows_read, len(checked.rejects)) == (3, 1)
 
 
 def test_a_record_quoted_whole_is_rejected_and_never_taken_for_a_footer():
     rows = 'A,1,1970-03-25,5\n"A,2,1958-07-30 00:00:00,98765.43"\n'
     file = write("people.csv", f"plan_id,participant_id,birth_date,balance\n{rows}")
-    assert annuity.check("participants", file).lines["rejected"] == 1
+    assert len(annuity.check("participants", file).rejects) == 1
