@@ -1,6 +1,7 @@
 """`python -m benchmarks [NAME...]` runs the modules `bench_NAME.py` and prints one table."""
 
 import importlib
+import logging
 import sys
 import tempfile
 from pathlib import Path
@@ -12,6 +13,7 @@ chosen = sys.argv[1:] or known
 if unknown := set(chosen) - set(known):
     sys.exit(f"No benchmark {', '.join(unknown)}. Choose from: {', '.join(known)}.")
 
+logging.getLogger("annuity").setLevel(logging.ERROR)  # The synthetic inputs earn warnings.
 print("| Work | Measured | Target | Met |\n| --- | --- | --- | --- |")
 for name in chosen:
     with tempfile.TemporaryDirectory(prefix="annuity-bench-") as scratch:

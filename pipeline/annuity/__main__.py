@@ -12,7 +12,9 @@ from annuity.common import pandas_import
 def run() -> None:
     """Run the command line, in a process that it owns and so may tune."""
     # Walking the libraries' long-lived objects, at import and at exit, costs half a second.
+    # A small command ends before the first collection. A long one needs them more often.
     gc.set_threshold(400_000, 10, 100)
+    gc.callbacks.append(lambda *_: gc.set_threshold(10_000, 10, 100))
     codes: list[object] = []
     atexit.register(_leave, codes)  # Being the first, it runs after all other cleaning up.
     # Our own threads use the cores, while those that NumPy starts on import only spin.

@@ -25,7 +25,6 @@ from annuity.intake.lines.accounting import other_lines
 from annuity.intake.raw import RawTable, Source
 from annuity.intake.reading import read_pieces
 from annuity.intake.rules import oddities
-from annuity.intake.rules.combining import combine
 from annuity.intake.rules.duplicates import check_spellings, find_duplicates
 from annuity.intake.rules.plan import Plan
 from annuity.intake.values import conventions
@@ -146,6 +145,8 @@ def read_batch(
     ]
     odd = other.oddities + oddities.of_values(plan, evidence)
     if plan.combine_rows:
+        from annuity.intake.rules.combining import combine
+
         combined = combine(plan, pieces)
         reading.reject(combined.verdicts)
         kept, odd = [combined.records], odd + combined.oddities

@@ -93,16 +93,20 @@ def unpacked(source: Source) -> Source:
 
 def open_table(source: Source, score: HeaderScore) -> RawTable:
     """The source's header and pieces. `score` tells its header from the titles above it."""
-    from annuity.intake.containers import columnar, delimited, fixed_width, json_lines, text
+    from annuity.intake.containers import delimited, fixed_width, text
 
     source = unpacked(source)
     path, start = source.content, first_bytes(source)
     if not isinstance(path, Path):
-        return columnar.open_arrow(source)
+        from annuity.intake.containers.columnar import open_arrow
+
+        return open_arrow(source)
     if not start:
         raise empty_file(source.name)
     if start.startswith(b"PAR1"):
-        return columnar.open_parquet(source, path)
+        from annuity.intake.containers.columnar import open_parquet
+
+        return open_parquet(source, path)
     if start.startswith(b"PK\x03\x04"):
         from annuity.intake.containers.xlsx import open_xlsx
 
@@ -121,5 +125,7 @@ def open_table(source: Source, score: HeaderScore) -> RawTable:
     if any(each.positions for each in source.options.field_sources().values()):
         return fixed_width.open_fixed_width(source, decoded)
     if decoded.head().lstrip().startswith(("{", "[{", "[\n", "[\r")):
-        return json_lines.open_json(source, decoded)
+        from annuity.intake.containers.json_lines import open_json
+
+        return open_json(source, decoded)
     return delimited.open_delimited(source, decoded, score)
