@@ -4,7 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 UV := $(BIN)/uv
 INSTALL := $(UV) pip install --quiet --compile-bytecode --python $(BIN)/python
-
+# The two workers use the cores, and NumPy's own threads would only spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
 QUICK := actuarial experience gic gifts longevity illustration/test_statutory.py survey/test_buckets.py \
 	market/test_valuation_cases.py intake/test_columns.py intake/test_extracts.py \
 	reports/test_rule_text.py product/test_surface.py promises/test_public_surface.py
@@ -17,10 +18,10 @@ demo: install  ## Build ./warehouse and ./demo from synthetic records and show t
 test: install-dev  ## Run every test; add ARGS="-k survey" to choose
 	-@(command -v chromium || command -v chromium-browser || command -v google-chrome) >/dev/null || $(BIN)/playwright install chromium
 	@$(BIN)/python -m compileall -q pipeline  # Many tests start processes, which would each compile it.
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(PYTEST) $(ARGS)
 
 test-quick: install-dev  ## The arithmetic, the reading of columns and the public surface, in under a minute
-	$(BIN)/pytest -n 2 --dist worksteal $(addprefix tests/,$(QUICK)) $(ARGS)
+	$(PYTEST) $(addprefix tests/,$(QUICK)) $(ARGS)
 
 lint: install-dev
 	$(BIN)/ruff check .

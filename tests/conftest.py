@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import dataclass
 
@@ -54,6 +55,12 @@ def cli(capsys):
 def pytest_collection_modifyitems(items):
     """The longest tests go first, or one worker would finish them alone."""
     items.sort(key=lambda item: item.path.name not in ("test_airflow.py", "test_manual.py"))
+
+
+def pytest_collection_finish():
+    """Walking every library's objects at each collection would slow every test."""
+    gc.freeze()
+    gc.set_threshold(10_000, 10, 100)
 
 
 def pytest_sessionfinish(session):
