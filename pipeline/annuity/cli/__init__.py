@@ -73,12 +73,12 @@ def _parts_for(command: str) -> list[typer.Typer]:
 
 
 def _command_names(part: typer.Typer) -> list[str]:
+    if isinstance(part.info.name, str):
+        return [part.info.name]
     commands = [
         each.name or typer.main.get_command_name(getattr(each.callback, "__name__", ""))
         for each in part.registered_commands
     ]
-    if isinstance(part.info.name, str):
-        return [part.info.name]
     return [*commands, *(str(group.name) for group in part.registered_groups)]
 
 

@@ -17,6 +17,13 @@ def _zeros(size_bits: int) -> pa.Buffer:
     return pa.py_buffer(bytes(2**size_bits))
 
 
+def text_layout(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Where each cell starts, with the end of the last; and the cells' bytes, run together."""
+    _, starts, data = text.buffers()
+    offsets = np.frombuffer(starts, np.int32, len(text) + 1, 4 * text.offset)
+    return offsets - offsets[0], np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
+
+
 def repeated(value: pa.Scalar, count: int) -> pa.Array:
     """A constant column. As a dictionary, it is formatted once and not for every row."""
     zeros = np.zeros(count, np.int8)

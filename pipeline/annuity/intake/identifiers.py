@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from annuity.common.columns import text_layout
+
 
 def neutral_identifier(expression: str) -> str:
     """SQL for the form that `00101`, `101` and `101.0`, or `900-00-0001` and `900000001`, share."""
@@ -28,8 +30,7 @@ class Spellings:
         text = identifiers.combine_chunks().drop_null()
         if not len(text):
             return cls(frozenset(), frozenset(), False)
-        offsets = np.frombuffer(text.buffers()[1], np.int32, len(text) + 1, 4 * text.offset)
-        content = np.frombuffer(text.buffers()[2], np.uint8, offsets[-1])
+        offsets, content = text_layout(text)
         lengths, counts = np.diff(offsets), np.zeros(1)
         shortest, longest = int(lengths.min()), int(lengths.max())
         is_separator = (content == ord("-")) | (content == ord(" ")) | (content == ord("."))

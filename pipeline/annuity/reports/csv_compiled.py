@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy import uint64
 
+from annuity.common.columns import text_layout
 from annuity.common.jit import compiled
 from annuity.common.money import CENTS
 
@@ -30,12 +31,9 @@ def joined(cells: Sequence[pa.Array | str], rows: int) -> pa.Buffer:
             kinds[column], numbers[column, :rows] = _AMOUNT, _whole_cents(cell)
             most_bytes += rows * _MOST_AMOUNT_BYTES
         else:
-            filled = cell.fill_null("") if cell.null_count else cell
-            _, offsets, data = filled.buffers()
-            starts = np.frombuffer(offsets, np.int32, rows + 1, 4 * filled.offset)
-            text = np.frombuffer(data or b"", np.uint8)[starts[0] : starts[-1]]
+            starts, text = text_layout(cell.fill_null("") if cell.null_count else cell)
             kinds[column], numbers[column] = _TEXT, starts
-            numbers[column] += text_bytes - int(starts[0])
+            numbers[column] += text_bytes
             most_bytes += len(text)
         texts.append(text)
         text_bytes += len(text)

@@ -11,11 +11,11 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from annuity.common.columns import text_layout
 from annuity.common.errors import AnnuityError
 from annuity.common.files import replacing
 from annuity.common.money import CENTS
@@ -136,12 +136,10 @@ def _csv_cells(column: pa.Array) -> pa.Array:
 
 def _may_need_guards(text: pa.Array) -> bool:
     """A look at the bytes, which is many times quicker than a pattern on each cell."""
-    _, offsets, data = text.buffers()
-    if not data:
+    if not text.buffers()[2]:
         return False
-    starts = np.frombuffer(offsets, np.int32)[text.offset : text.offset + len(text) + 1]
-    content = data[starts[0] : starts[-1]].to_pybytes()
-    first_bytes = np.frombuffer(data, np.uint8).take(starts[:-1], mode="clip").tobytes()
+    starts, codes = text_layout(text)
+    content, first_bytes = codes.tobytes(), codes.take(starts[starts < len(codes)]).tobytes()
     return any(mark in content for mark in b'",\r\n') or any(
         mark in first_bytes for mark in b"'=+-@ \t\f"
     )

@@ -22,6 +22,7 @@ from annuity.intake.rules.row_rules import duplicate_rules, key_hash, key_text
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.parquet import scan
 
+# A power of two up to 256, since hashes are put in order by their first byte alone.
 _RANGES = 16
 # Two copies of one row may differ in these.
 _NO_PART = re.compile(

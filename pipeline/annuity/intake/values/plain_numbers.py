@@ -4,6 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from annuity.common.columns import text_layout
+
 # No two decimals of this many digits share a double.
 _EXACT_DIGITS = 15
 _POINT = ord(".")
@@ -23,7 +25,7 @@ def plain_values(text: pa.Array, kind: pa.DataType) -> pa.Array | None:
 
 def points(text: pa.Array) -> tuple[tuple[int, int], tuple[int, int]]:
     """The first row and the count of cells whose point must be decimal, and of those like 1.234."""
-    offsets, content = _layout(text)
+    offsets, content = text_layout(text)
     lengths = np.diff(offsets)
     if text.null_count and lengths[np.asarray(text.is_null())].any():
         return points(text.fill_null(""))
@@ -41,18 +43,11 @@ def points(text: pa.Array) -> tuple[tuple[int, int], tuple[int, int]]:
     return (first_row, int(np.count_nonzero(is_point))), (first_open, open_rows.size)
 
 
-def _layout(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
-    """Where each cell starts, and the cells' bytes."""
-    _, starts, data = text.buffers()
-    offsets = np.frombuffer(starts, np.int32, len(text) + 1, 4 * text.offset)
-    return offsets - offsets[0], np.frombuffer(data or b"", np.uint8)[offsets[0] : offsets[-1]]
-
-
 def _through_doubles(text: pa.Array, kind: pa.DataType) -> pa.Array | None:
     """Twice as quick as Arrow's own cast. None unless each amount is sure to be exact."""
     if 2 * text.null_count >= len(text):
         return None
-    offsets, content = _layout(text)
+    offsets, content = text_layout(text)
     if content.max(initial=0) > ord("9") or np.diff(offsets).max() > _EXACT_DIGITS:
         return None
     doubles = text.cast(pa.float64())

@@ -27,8 +27,6 @@ def section(snapshot: Snapshot) -> Section:
     loads = catalog.sql(f"FROM {_RECENT}").to_arrow_table().to_pylist()
     if not loads:
         return Section("Data quality", 90, to_load="Nothing is loaded. See `annuity load`.")
-    # Rows read, less the quotes counted, would give away how few were left out.
-    hides_rows = snapshot.settings.min_count > 1
     checks = catalog.sql(_CHECKS).to_arrow_table().to_pylist()
     stored = [load for load in loads if load["outcome"] == "loaded"]
     flawed = [load["load_id"] for load in stored if load["rows_rejected"]]
@@ -42,7 +40,8 @@ def section(snapshot: Snapshot) -> Section:
         (percent(share_pct(rejected, read), 2), f"of rows rejected ({number(rejected)})"),
         (f"{number(passed)} of {number(passed + failed)}", "checks passed"),
     ]
-    if hides_rows:
+    if snapshot.settings.min_count > 1:
+        # Rows read, less the quotes counted, would give away how few were left out.
         figures[2:4] = [(number(rejected), "rows rejected")]
         loads = [load | {"rows_read": None} for load in loads]
     blocks: list[Block] = [KeyFigures(figures), _checks(checks)]
