@@ -3,13 +3,56 @@
 import errno
 import os
 import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One way to read a file.
+
+    Attributes:
+        meaning: What is true of the file if this choice is right.
+        options: The read options that carry the choice out, if it needs any.
+        effect: What the choice does to the records and the dollars.
+    """
+
+    meaning: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    effect: str = ""
+
+
+@dataclass(frozen=True)
+class Question:
+    """Something about a file that its contents do not settle, and that changes the figures.
+
+    Attributes:
+        key: The KEY of `--answer KEY=CHOICE`.
+        text: What is in doubt, in whole sentences. It holds nothing of a person.
+        choices: Each CHOICE by its name, the likeliest first.
+        assumed: The choice that is taken, with a caveat, when there is no answer. Without one, an
+            unanswered question refuses the file.
+        is_open_ended: Any text is an answer. The only choice is then a placeholder, such as NAME.
+        is_remembered: The answer also holds for later files of the same layout and plans.
+    """
+
+    key: str
+    text: str
+    choices: Mapping[str, Choice]
+    assumed: str | None = None
+    is_open_ended: bool = False
+    is_remembered: bool = True
 
 
 class AnnuityError(Exception):
     """A refusal: the input cannot give a right answer. It states the cause and the remedy.
 
-    The text reaches logs, so it never holds a name, a birth date or a balance.
+    The text reaches logs, so it never holds a name, a birth date or a balance. If the
+    file can be read in several ways, `questions` holds what must be answered.
     """
+
+    questions: Sequence[Question] = ()
 
     def __init__(self, cause: str, remedy: str = "") -> None:
         super().__init__(cause, remedy)

@@ -4,7 +4,7 @@ import importlib
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -19,9 +19,11 @@ from annuity.common.columns import nulls
 from annuity.common.errors import AnnuityError
 from annuity.common.sql import select
 from annuity.intake.account import Dollars
+from annuity.intake.answering import read_with_answers
 from annuity.intake.containers.sources import open_table
 from annuity.intake.layout.headers import Columns, header_score, likely_misspellings
 from annuity.intake.lines.accounting import other_lines
+from annuity.intake.questions import Answer
 from annuity.intake.raw import RawTable, Source
 from annuity.intake.reading import read_pieces
 from annuity.intake.rules import oddities
@@ -54,6 +56,9 @@ class Batch:
     # Each is among the warnings too, in fuller words.
     caveats: list[Caveat]
     fields_given: frozenset[str]
+    # The file's own header, by which its layout is known again.
+    header: list[str] = field(default_factory=list)
+    answers: list[Answer] = field(default_factory=list)
 
     @property
     def good_sql(self) -> str:
@@ -121,6 +126,19 @@ def read_batch(
     scheduler: str | None = "",
 ) -> Batch:
     """`supplied` gives fields one value for the whole file. `today` bounds two-digit years."""
+    return read_with_answers(
+        source, lambda each: _read_once(each, definition, today, supplied, load_id, scheduler)
+    )
+
+
+def _read_once(
+    source: Source,
+    definition: Definition,
+    today: date,
+    supplied: Mapping[str, Any] | None,
+    load_id: str,
+    scheduler: str | None,
+) -> Batch:
     table = _open(source, definition)
     reading = read_pieces(source, table, definition, supplied or {}, today, load_id, scheduler)
     other = other_lines(reading.plan, reading.pieces)
@@ -198,6 +216,7 @@ def read_batch(
         dollars=dollars if dollars.field else None,
         caveats=[caveat for _, caveat in odd if caveat],
         fields_given=frozenset({*places, *plan.supplied, *source.options.values_set()}),
+        header=table.header,
     )
     _apply_file_rules(batch)
     return batch

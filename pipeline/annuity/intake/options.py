@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal
 
 from annuity.common.errors import AnnuityError
 from annuity.common.files import printable, read_toml
-from annuity.intake.mapping import FieldSource, field_sources, nearest, texts
+from annuity.intake.mapping import FieldSource, cell_text, field_sources, nearest, texts
 from annuity.intake.pasted import read_pasted
 
 DateOrder = Literal["mdy", "dmy"]
@@ -35,6 +35,7 @@ class ReadOptions:
         ignore: The headers of columns that you have looked at and do not want.
         keep: By header, the values that a row must have to be read.
         skip: By header, the values for which a row is left out.
+        answers: The choice for each question that the file raises, by the question's key.
 
     Returns:
         Options to pass as `options=` to any function that reads an input.
@@ -58,6 +59,7 @@ class ReadOptions:
     ignore: Sequence[str] = ()
     keep: Mapping[str, Sequence[str]] = field(default_factory=dict)
     skip: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    answers: Mapping[str, str] = field(default_factory=dict)
     # Options for several files at once may name a column that only one of them has.
     serves_several_files: ClassVar[bool] = False
 
@@ -85,6 +87,13 @@ class ReadOptions:
             _refuse_misplaced(name, given, ("ignore", "combine_rows", "date_order"))
             lists = {str(column): texts(v, f"{name}.{column}") for column, v in given.items()}
             object.__setattr__(self, name, lists)
+        if not isinstance(self.answers, Mapping):
+            raise AnnuityError(
+                "The read option answers must be a table.",
+                'For example:\n  [answers]\n  date_order = "mdy"',
+            )
+        answers = {str(k).strip(): cell_text(v, f"answers.{k}") for k, v in self.answers.items()}
+        object.__setattr__(self, "answers", answers)
         if isinstance(self.mapping, Mapping):
             self.field_sources()
 
@@ -131,7 +140,24 @@ class ReadOptions:
             ignore=(),
             keep={},
             skip={},
+            answers={},
         )
+
+    def with_entries(self, entries: Mapping[str, Any]) -> "ReadOptions":
+        """These options and some more. Tables and lists are added to, and the rest replaced."""
+        changes = dict(entries)
+        for name, entry in entries.items():
+            held = self.mapping_entries() if name == "mapping" else getattr(self, name)
+            if name in ("keep", "skip"):
+                entry = {
+                    column: [*held.get(column, ()), *texts(values, name)]
+                    for column, values in entry.items()
+                }
+            if isinstance(held, Mapping):
+                changes[name] = {**held, **entry}
+            elif name == "ignore":
+                changes[name] = [*held, *texts(entry, name)]
+        return replace(self, **changes)
 
     def mapping_entries(self) -> dict[str, Any]:
         """The mapping as it was written."""

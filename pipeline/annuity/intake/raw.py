@@ -8,9 +8,10 @@ from typing import Protocol
 
 import pyarrow as pa
 
-from annuity.common.errors import AnnuityError
+from annuity.common.errors import AnnuityError, Question
 from annuity.intake import limits
 from annuity.intake.options import ReadOptions
+from annuity.intake.questions import Interview, chosen, unanswered
 from annuity.warehouse.definitions import squash
 
 EXCEL_EPOCH = date(1899, 12, 30)
@@ -51,6 +52,20 @@ class Source:
     name: str
     options: ReadOptions
     scratch: Path
+    # Set while `answering.read_with_answers` reads the source.
+    interview: Interview | None = None
+
+    def ask(self, question: Question) -> str:
+        """The name of the choice to go on with, which the caller carries out.
+
+        Without an answer it is a stand-in, so that the file's other questions come to light. The
+        file is then refused once it has been read.
+        """
+        if self.interview:
+            return self.interview.ask(question)
+        if name := chosen(self.name, question, self.options.answers) or question.assumed:
+            return name
+        raise unanswered(self.name, [question])
 
 
 class Piece(Protocol):
