@@ -6,8 +6,9 @@ UV := $(BIN)/uv
 INSTALL := $(UV) pip install --quiet --compile-bytecode --python $(BIN)/python
 # The two workers use the cores, and NumPy's own threads would only spin.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
-QUICK := actuarial gic longevity illustration/test_statutory.py survey/test_buckets.py \
-	experience/test_exposure.py gifts/test_pricing.py gifts/test_valuation.py market/test_grids.py \
+QUICK := actuarial $(addprefix features/,gic longevity illustration/test_statutory.py \
+	survey/test_buckets.py experience/test_exposure.py gifts/test_pricing.py \
+	gifts/test_valuation.py market/test_grids.py) \
 	intake/test_columns.py product/test_surface.py promises/test_public_surface.py
 
 .PHONY: demo test test-quick lint bench airflow install install-dev lock docs promise restate

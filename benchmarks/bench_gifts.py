@@ -119,12 +119,12 @@ def _actxps_study(scratch: Path) -> Callable[[], dict]:
 
 
 def _our_study(scratch: Path) -> Callable[[], dict]:
-    from annuity.experience.design import Design, Grouping
-    from annuity.experience.exposure import Expected
-    from annuity.experience.study import run_study
-    from annuity.jobs.assumptions.mortality import DEFAULT_TABLE, choose_mortality
-    from annuity.jobs.shared.inputs import read_records
-    from annuity.jobs.shared.snapshot import open_snapshot
+    from annuity.assumptions.mortality import DEFAULT_TABLE, choose_mortality
+    from annuity.features.experience.model.design import Design, Grouping
+    from annuity.features.experience.model.exposure import Expected
+    from annuity.features.experience.model.study import run_study
+    from annuity.results.inputs import read_records
+    from annuity.results.snapshot import open_snapshot
 
     records, design = read_records("gifts", scratch / "gifts.csv").table, Design(START, END)
     with open_snapshot() as snapshot:
@@ -142,7 +142,7 @@ def _valuation(scratch: Path) -> Iterator[Finding]:
     import pyarrow.compute as pc
     import pyarrow.csv
 
-    from annuity.jobs.demo.synthetic_gifts import synthetic_gifts
+    from annuity.operations.demo.synthetic_gifts import synthetic_gifts
     from annuity.reports.table_files import write_table
 
     gifts = synthetic_gifts(3 * GIFTS // 2, AS_OF, seed=1)

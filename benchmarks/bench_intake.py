@@ -6,7 +6,7 @@ from pathlib import Path
 
 import duckdb
 
-from annuity.jobs.demo.synthetic_quotes import PUBLISHED_REQUESTS
+from annuity.operations.demo.synthetic_quotes import PUBLISHED_REQUESTS
 from benchmarks.harness import ANNUITY, Finding, Timing, time_command
 from benchmarks.inputs import bare_copy, quotes_file, side_by_side
 

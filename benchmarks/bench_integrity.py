@@ -6,10 +6,10 @@ import sys
 from pathlib import Path
 
 import annuity
-from annuity.jobs.demo.synthetic_census import synthetic_census
-from annuity.jobs.demo.synthetic_quotes import synthetic_quotes
-from annuity.jobs.operations.backup import backup
-from annuity.jobs.operations.verify import verify
+from annuity.operations.backup import backup
+from annuity.operations.demo.synthetic_census import synthetic_census
+from annuity.operations.demo.synthetic_quotes import synthetic_quotes
+from annuity.operations.verify import verify
 from benchmarks.harness import Finding, Timing, best_seconds, scaled, time_command
 from benchmarks.inputs import PERIOD_END, repeated, side_by_side
 

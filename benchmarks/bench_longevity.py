@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from annuity.jobs.demo.longevity import synthetic_pensioners, synthetic_population
-from annuity.jobs.longevity import fit_longevity, longevity_risk
-from annuity.longevity.random_walk import RandomWalk, simulate
+from annuity.features.longevity.job import fit_longevity, longevity_risk
+from annuity.features.longevity.model.random_walk import RandomWalk, simulate
+from annuity.operations.demo.longevity import synthetic_pensioners, synthetic_population
 from annuity.reports.table_files import write_table
 from benchmarks.harness import ANNUITY, Finding, best_seconds, time_command
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from annuity.common.sql import select
-from annuity.jobs.demo.synthetic_census import synthetic_census
-from annuity.jobs.illustration.illustrate import illustrate
-from annuity.jobs.loading.load import load
+from annuity.features.illustration.job import illustrate
+from annuity.loading.load import load
+from annuity.operations.demo.synthetic_census import synthetic_census
 from benchmarks.bench_reports import FEW, MANY, PERIOD_ENDS, RATES, check_a_sample
 from benchmarks.harness import ANNUITY, Finding, Timing, time_command
 

@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 
 import annuity
 from annuity.actuarial import Curve
-from annuity.jobs.demo.synthetic_market import synthetic_carrier_quotes
-from annuity.jobs.market.fit import market_fit
+from annuity.features.market.fit import market_fit
+from annuity.operations.demo.synthetic_market import synthetic_carrier_quotes
 from benchmarks.harness import Finding, scaled
 from benchmarks.released import ROOT, check_out, python_of
 
@@ -27,9 +27,9 @@ import json, sys, time
 from datetime import date
 import pyarrow.parquet as pq
 from annuity.actuarial import Curve
-from annuity.illustration.basis import Basis, income_per_1000
-from annuity.illustration.spreads import with_equivalent_spreads
-from annuity.market.standard import standard_mortality, treasury_curve
+from annuity.features.illustration.model.basis import Basis, income_per_1000
+from annuity.features.illustration.model.spreads import with_equivalent_spreads
+from annuity.assumptions.income_value_standard import standard_mortality, treasury_curve
 quotes, treasury = pq.read_table(sys.argv[1]), treasury_curve({YIELDS})
 mortality = standard_mortality(2026)
 single, joint = income_per_1000(mortality["U"], Curve.flat(5.5))
@@ -46,19 +46,19 @@ def best(work):
     return min(times)
 """
 _THEN = """
-from annuity.market.cells import as_contracts, market_cells, sample_table
-from annuity.market.fitting import PricedCells
+from annuity.features.market.model.cells import as_contracts, market_cells, sample_table
+from annuity.features.market.model.fitting import PricedCells
 def fit():
     cells = market_cells(quotes)
     spreads = PricedCells(as_contracts(cells), mortality).fit_spreads(treasury)
     sample_table(cells, mortality, treasury.plus(spreads))
 """
 _NOW = """
-from annuity.market import flows
-from annuity.market.fit_table import fit_table
-from annuity.market.model import fit_market
-from annuity.market.quoted import quotes_of, standard_prices
-from annuity.market.screening import find_slips
+from annuity.features.market.model import flows
+from annuity.features.market.model.fit_table import fit_table
+from annuity.features.market.model.model import fit_market
+from annuity.features.market.model.quoted import quotes_of, standard_prices
+from annuity.features.market.model.screening import find_slips
 def fit():
     flows._immediate.cache_clear()
     every = quotes_of(quotes)

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 import annuity
-from annuity.jobs.demo.synthetic_census import synthetic_census
-from annuity.jobs.demo.synthetic_market import synthetic_contracts
-from annuity.jobs.demo.synthetic_quotes import synthetic_quotes
+from annuity.operations.demo.synthetic_census import synthetic_census
+from annuity.operations.demo.synthetic_market import synthetic_contracts
+from annuity.operations.demo.synthetic_quotes import synthetic_quotes
 from annuity.reports.table_files import write_table
 from benchmarks.harness import ANNUITY, Finding, Timing, scaled, time_command
 from benchmarks.inputs import carrier_quotes, quotes_file, ready_in_inbox, side_by_side

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import annuity
-from annuity.jobs.demo.synthetic_census import synthetic_census
+from annuity.operations.demo.synthetic_census import synthetic_census
 from benchmarks.harness import ANNUITY, Finding, time_command
 from benchmarks.inputs import PERIOD_END, repeated
 

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import duckdb
 
-from annuity.illustration.working import INPUTS
-from annuity.jobs.demo.reconciliation import synthetic_records
-from annuity.jobs.demo.synthetic_census import synthetic_census
+from annuity.features.illustration.model.working import INPUTS
+from annuity.operations.demo.reconciliation import synthetic_records
+from annuity.operations.demo.synthetic_census import synthetic_census
 from annuity.reports.table_files import write_table
 from benchmarks.harness import ANNUITY, Finding, scaled, time_command
 from benchmarks.inputs import PERIOD_END, side_by_side

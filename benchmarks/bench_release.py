@@ -8,8 +8,8 @@ from pathlib import Path
 import duckdb
 
 from annuity.common.bundled import bundled
-from annuity.jobs.demo.synthetic_census import synthetic_census
-from annuity.jobs.demo.synthetic_market import synthetic_contracts
+from annuity.operations.demo.synthetic_census import synthetic_census
+from annuity.operations.demo.synthetic_market import synthetic_contracts
 from annuity.reports.table_files import write_table
 from benchmarks.harness import Finding, scaled, time_command
 from benchmarks.inputs import PERIOD_END, carrier_quotes, quotes_file, ready_in_inbox, repeated

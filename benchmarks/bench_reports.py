@@ -9,10 +9,10 @@ from pathlib import Path
 from pypdf import PdfReader
 
 from annuity.common.bundled import bundled
-from annuity.jobs.demo.synthetic_census import synthetic_census
-from annuity.jobs.demo.synthetic_quotes import PUBLISHED_REQUESTS, synthetic_quotes
-from annuity.jobs.illustration.illustrate import illustrate
-from annuity.jobs.loading.load import load
+from annuity.features.illustration.job import illustrate
+from annuity.loading.load import load
+from annuity.operations.demo.synthetic_census import synthetic_census
+from annuity.operations.demo.synthetic_quotes import PUBLISHED_REQUESTS, synthetic_quotes
 from annuity.reports.table_files import write_table
 from benchmarks.harness import ANNUITY, Finding, scaled, time_command
 from benchmarks.released import ROOT, check_out, python_of

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import duckdb
 
-from annuity.jobs.demo.synthetic_census import synthetic_census
+from annuity.operations.demo.synthetic_census import synthetic_census
 from annuity.reports.table_files import write_table
 from benchmarks.bench_illustrate import COLUMNS
 from benchmarks.harness import ANNUITY, Finding, scaled, time_command

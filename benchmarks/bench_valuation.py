@@ -11,12 +11,16 @@ import pyarrow as pa
 import pyarrow.csv
 
 from annuity.actuarial import Contracts, Curve, present_value
-from annuity.jobs.demo.synthetic_market import synthetic_contracts
-from annuity.jobs.loading.load import load
-from annuity.market.cells import as_contracts, standard_grid
-from annuity.market.fitting import PricedCells
-from annuity.market.in_force import in_force
-from annuity.market.standard import TERMS_YEARS, standard_mortality, treasury_curve
+from annuity.assumptions.income_value_standard import (
+    TERMS_YEARS,
+    standard_mortality,
+    treasury_curve,
+)
+from annuity.features.income_value.model.in_force import in_force
+from annuity.features.market.model.cells import as_contracts, standard_grid
+from annuity.features.market.model.fitting import PricedCells
+from annuity.loading.load import load
+from annuity.operations.demo.synthetic_market import synthetic_contracts
 from annuity.reports.table_files import write_table
 from annuity.warehouse.definitions import record_kind
 from benchmarks.harness import ANNUITY, Finding, best_seconds, one_core, time_command

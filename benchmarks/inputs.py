@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.actuarial import Curve
-from annuity.jobs.demo.synthetic_market import synthetic_carrier_quotes
-from annuity.jobs.demo.synthetic_quotes import PUBLISHED_REQUESTS, synthetic_quotes
+from annuity.operations.demo.synthetic_market import synthetic_carrier_quotes
+from annuity.operations.demo.synthetic_quotes import PUBLISHED_REQUESTS, synthetic_quotes
 from annuity.reports.table_files import write_table
 from benchmarks.harness import Timing, time_command
 

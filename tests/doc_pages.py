@@ -26,7 +26,7 @@ from unittest import mock
 
 import annuity
 from annuity.common.settings import settings
-from annuity.reports.statement.wording import read_wording
+from annuity.features.statements.report.wording import read_wording
 from tests.paths import ROOT
 from tests.samples import ask, one, write
 

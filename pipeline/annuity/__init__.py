@@ -4,6 +4,12 @@ The names in `__init__.pyi`, and those of `annuity.actuarial`, are the whole pub
 imported when it is first used, so that the command starts at once.
 """
 
+import sys
+
 import lazy_loader
+
+from annuity.common.forwards import Forwarder
+
+sys.meta_path.append(Forwarder())
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

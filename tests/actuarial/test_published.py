@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from annuity.actuarial import Contracts, Curve, Improvement, Mortality, present_value
-from annuity.market.fitting import PricedCells
-from annuity.market.standard import standard_mortality, treasury_curve
+from annuity.assumptions.income_value_standard import standard_mortality, treasury_curve
+from annuity.features.market.model.fitting import PricedCells
 from tests.paths import FIGURES
 
 pytestmark = pytest.mark.usefixtures("both_kernels")

@@ -14,8 +14,8 @@ from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.common.settings import alert_command
 from annuity.intake import reading
 from annuity.intake.gate import suites
-from annuity.jobs.loading.inbox import take_file, waiting_files
-from annuity.jobs.shared.storing import open_warehouse
+from annuity.loading.inbox import take_file, waiting_files
+from annuity.results.storing import open_warehouse
 from annuity.warehouse.transaction import Transaction
 from tests.samples import quotes_text, write
 

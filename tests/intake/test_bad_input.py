@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from annuity.common.errors import AnnuityError
-from annuity.jobs.loading.checking import check, template
+from annuity.loading.checking import check, template
 from annuity.reports.table_files import write_table
 from annuity.warehouse.definitions import record_kinds
 from tests.samples import ANNUITY, CENSUS_HEADER, JOINT, TREASURY, census_text, quotes_text, write

@@ -7,8 +7,8 @@ import pytest
 
 from annuity.common.errors import AnnuityError
 from annuity.intake.options import ReadOptions
-from annuity.jobs.loading.checking import check, template
-from annuity.jobs.shared.inputs import read_records
+from annuity.loading.checking import check, template
+from annuity.results.inputs import read_records
 from tests.intake.test_extracts import PERIOD, dollars, read
 from tests.samples import CENSUS_HEADER, write
 

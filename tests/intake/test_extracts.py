@@ -14,9 +14,9 @@ import xlwt
 from annuity.common.errors import AnnuityError
 from annuity.intake import limits
 from annuity.intake.options import ReadOptions
-from annuity.jobs.loading.checking import check, template
-from annuity.jobs.shared.inputs import open_records, read_records
+from annuity.loading.checking import check, template
 from annuity.reports.table_files import csv_text
+from annuity.results.inputs import open_records, read_records
 from annuity.warehouse.definitions import record_kinds
 from tests.samples import CENSUS_HEADER, census_text, write
 

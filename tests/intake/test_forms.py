@@ -20,9 +20,9 @@ import annuity
 from annuity.common.errors import AnnuityError
 from annuity.intake import limits
 from annuity.intake.options import ReadOptions
-from annuity.jobs.loading.checking import check
-from annuity.jobs.shared.inputs import read_records
+from annuity.loading.checking import check
 from annuity.reports.table_files import csv_text, write_table
+from annuity.results.inputs import read_records
 from tests.samples import CENSUS_HEADER, quotes_text, write
 
 FIELDS = ["plan_id", "participant_id", "name", "birth_date", "balance"]

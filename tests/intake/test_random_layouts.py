@@ -9,7 +9,7 @@ from decimal import Decimal
 from annuity.common.errors import AnnuityError
 from annuity.intake import limits
 from annuity.intake.options import ReadOptions
-from annuity.jobs.shared.inputs import read_records
+from annuity.results.inputs import read_records
 from tests.samples import write
 
 HEADER = ["Plan ID", "Employee ID", "DOB", "Source", "Ending Balance"]

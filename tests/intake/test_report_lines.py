@@ -11,8 +11,8 @@ import xlwt
 
 from annuity.common.errors import AnnuityError
 from annuity.intake.options import ReadOptions
-from annuity.jobs.loading.checking import check
-from annuity.jobs.shared.inputs import read_records
+from annuity.loading.checking import check
+from annuity.results.inputs import read_records
 from tests.samples import write
 
 HEADER = "Plan ID,Participant ID,Name,Birth Date,Balance"

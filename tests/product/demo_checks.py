@@ -4,8 +4,9 @@ import re
 import shlex
 from pathlib import Path
 
-from annuity.jobs.publishing.dashboard import experience, gifts
-from annuity.jobs.shared.snapshot import open_snapshot
+from annuity.features.experience.report import experience_section as experience
+from annuity.features.gifts.report import gifts_section as gifts
+from annuity.results.snapshot import open_snapshot
 from annuity.warehouse.definitions import stored_tables
 from tests.promises.demo_figures import assert_the_demo_keeps_the_promises
 from tests.reports.helpers import pdf_text

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from annuity.jobs.loading.load import load
+from annuity.loading.load import load
 from tests.doc_pages import (
     PAGES,
     blocks,

@@ -14,10 +14,10 @@ import pyarrow.parquet as pq
 import annuity
 from annuity.actuarial import Curve
 from annuity.jobs import scheduled
-from annuity.jobs.demo.synthetic_census import synthetic_census
-from annuity.jobs.demo.synthetic_gifts import synthetic_gifts
-from annuity.jobs.demo.synthetic_market import synthetic_carrier_quotes, synthetic_contracts
-from annuity.jobs.demo.synthetic_quotes import synthetic_quotes
+from annuity.operations.demo.synthetic_census import synthetic_census
+from annuity.operations.demo.synthetic_gifts import synthetic_gifts
+from annuity.operations.demo.synthetic_market import synthetic_carrier_quotes, synthetic_contracts
+from annuity.operations.demo.synthetic_quotes import synthetic_quotes
 from tests.promises.releases import catalog_columns, rows_of
 
 MARCH, JUNE = date(2026, 3, 31), date(2026, 6, 30)

@@ -11,7 +11,7 @@ from pypdf import PdfReader
 
 import annuity
 from annuity.jobs import scheduled
-from annuity.jobs.operations.nightly import STEPS
+from annuity.operations.nightly import STEPS
 from tests.promises.main_job import check_the_main_job, fill_the_inbox
 from tests.promises.releases import RELEASES, recorded_surface, rows_of, unpack
 from tests.promises.surface import breaks, section, views

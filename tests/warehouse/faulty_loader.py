@@ -44,7 +44,7 @@ def run(fault, number):
         return 70
 
 
-importlib.import_module("annuity.jobs.loading.load")
+importlib.import_module("annuity.loading.load")
 importlib.import_module("pandas")
 for line in sys.stdin:
     if (child := os.fork()) == 0:

@@ -8,7 +8,7 @@ import os
 import sys
 from pathlib import Path
 
-from annuity.jobs.shared.storing import open_warehouse
+from annuity.results.storing import open_warehouse
 from annuity.warehouse import catalog, delta, folder, migrations
 from tests.warehouse.added_columns import add_columns
 

@@ -12,9 +12,9 @@ from deltalake import DeltaTable
 
 import annuity
 from annuity.common.errors import SetupError
-from annuity.jobs.operations.backup import backup
-from annuity.jobs.operations.verify import verify
-from annuity.jobs.shared.storing import open_warehouse
+from annuity.operations.backup import backup
+from annuity.operations.verify import verify
+from annuity.results.storing import open_warehouse
 from annuity.warehouse import checked_reads, checksums
 from annuity.warehouse.ledger import read_ledger
 from tests.promises.releases import unpack

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from deltalake import DeltaTable
 
-from annuity.jobs.loading.load import load
+from annuity.loading.load import load
 from tests.samples import ANNUITY, ask, one, quotes_text, write
 
 STATE = """SELECT (SELECT count(*) FROM quotes), (SELECT count(*) FROM quotes WHERE state = 'TX'),

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from annuity.common.errors import SetupError
-from annuity.jobs.shared.storing import open_warehouse
+from annuity.results.storing import open_warehouse
 
 
 def test_a_secret_is_made_once_whoever_asks_first(tmp_path):

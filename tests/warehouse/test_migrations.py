@@ -13,8 +13,8 @@ from deltalake import DeltaTable
 
 import annuity
 from annuity.common.errors import AnnuityError
-from annuity.jobs.shared import survey_catalog
-from annuity.jobs.shared.storing import open_warehouse
+from annuity.features.survey import catalog as survey_catalog
+from annuity.results.storing import open_warehouse
 from annuity.warehouse import catalog, parquet
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.delta import Table

@@ -12,6 +12,7 @@ import typer
 
 from annuity.cli.listing import Listing
 from annuity.common.errors import AnnuityError, explained
+from annuity.common.features import feature_modules
 from annuity.common.locations import local_path
 from annuity.common.messages import logger
 from annuity.common.transfers import output_path
@@ -39,7 +40,7 @@ def _main_options(
 
 
 def build_app(first_word: str = "") -> typer.Typer:
-    """Every module of this package that has an `app` adds its commands.
+    """Every module here that has an `app` adds its commands, as does each feature's `commands.py`.
 
     Building them takes time, so if `first_word` names a command, only its module's are added.
     """
@@ -64,8 +65,9 @@ def build_app(first_word: str = "") -> typer.Typer:
 def _parts_for(command: str) -> list[typer.Typer]:
     parts = []
     names = [found.name for found in pkgutil.iter_modules(__path__)]
-    for name in sorted(names, key=lambda name: name != command):
-        if part := getattr(importlib.import_module(f"{__name__}.{name}"), "app", None):
+    own = (importlib.import_module(f"{__name__}.{name}") for name in names)
+    for module in itertools.chain(own, feature_modules("commands.py", first=command)):
+        if part := getattr(module, "app", None):
             if command in _command_names(part):
                 return [part]
             parts.append(part)

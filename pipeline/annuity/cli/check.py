@@ -5,13 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
-from annuity.cli.options import (
+from annuity.requests.options import (
     OptionalPeriodEndOption,
     OutputOption,
     WarehouseOption,
     with_read_options,
 )
-from annuity.cli.output import emit, exit_for
+from annuity.requests.output import emit, exit_for
 
 app = typer.Typer()
 
@@ -46,7 +46,7 @@ def check(
 
     --output writes the rejected rows. It exits 1 if a load would refuse the file.
     """
-    from annuity.jobs.loading.checking import check
+    from annuity.loading.checking import check
 
     found = check(
         kind,
@@ -75,7 +75,7 @@ def check(
 @app.command(epilog="Example: annuity template participants --output census.xlsx")
 def template(kind: KindArgument, output: OutputOption = None) -> None:
     """Write an example file of one kind; without --output, as CSV on stdout."""
-    from annuity.jobs.loading.checking import template
+    from annuity.loading.checking import template
     from annuity.reports.table_files import csv_text
 
     if output:
@@ -93,6 +93,6 @@ def rejects(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Export a load's rejected rows, in a form that can be corrected and loaded again."""
-    from annuity.jobs.loading.checking import rejects
+    from annuity.loading.checking import rejects
 
     emit(rejects(load_id, warehouse=warehouse), output)

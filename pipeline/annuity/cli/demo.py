@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from annuity.cli.options import WarehouseOption
 from annuity.common.messages import logger
+from annuity.requests.options import WarehouseOption
 
 app = typer.Typer()
 
@@ -41,7 +41,7 @@ def demo(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Build a warehouse from synthetic records, and run everything on it."""
-    from annuity.jobs.demo import demo
+    from annuity.operations.demo import demo
 
     quiet = logging.Filter() if verbose else _StepsOnly()
     logger.addFilter(quiet)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from annuity.cli.check import KindArgument, MaxRejectOption
-from annuity.cli.options import (
+from annuity.requests.options import (
     OptionalPeriodEndOption,
     OutputOption,
     PeriodEndOption,
@@ -14,7 +14,7 @@ from annuity.cli.options import (
     WarehouseOption,
     with_read_options,
 )
-from annuity.cli.output import emit, exit_for
+from annuity.requests.output import emit, exit_for
 
 app = typer.Typer()
 
@@ -50,7 +50,7 @@ def load(
     options: Any = None,
 ) -> None:
     """Validate files, store their rows, and republish the catalog."""
-    from annuity.jobs.loading.load import load_each
+    from annuity.loading.load import load_each
 
     refused = load_each(
         kind,
@@ -88,7 +88,7 @@ def withdraw(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Take one person out of one period, or one contract out of force. The history is kept."""
-    from annuity.jobs.operations.withdraw import withdraw
+    from annuity.operations.withdraw import withdraw
 
     withdraw(
         kind,
@@ -112,6 +112,6 @@ def roll_call(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Everyone sent for a period, once: illustrated, ready, rejected, held or withdrawn."""
-    from annuity.jobs.loading.roll_call import stream_roll_call
+    from annuity.loading.roll_call import stream_roll_call
 
     emit(stream_roll_call(period_end, show, warehouse), output)

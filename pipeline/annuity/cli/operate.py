@@ -6,14 +6,14 @@ from typing import Annotated
 
 import typer
 
-from annuity.cli.options import (
+from annuity.requests.options import (
     InboxOption,
     OutputOption,
     SchedulerOption,
     WarehouseOption,
     date_option,
 )
-from annuity.cli.output import emit, exit_for
+from annuity.requests.output import emit, exit_for
 
 app = typer.Typer()
 fetch = typer.Typer(
@@ -35,7 +35,7 @@ def nightly(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Load the inbox, and bring every stored result and the dashboard up to date."""
-    from annuity.jobs.operations.nightly import nightly
+    from annuity.operations.nightly import nightly
 
     result = nightly(
         inbox=inbox,
@@ -61,7 +61,7 @@ def airflow(
 ) -> None:
     """Start a local Airflow, on loopback, with the project's DAGs."""
     from annuity.common.bundled import bundled
-    from annuity.jobs.operations.local_airflow import run_airflow
+    from annuity.operations.local_airflow import run_airflow
 
     if dags_folder:
         print(bundled("dags"))
@@ -75,7 +75,7 @@ def treasury(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Download a year of the US Treasury's daily par yield curve rates, and load it."""
-    from annuity.jobs.loading.fetch import fetch_treasury
+    from annuity.loading.fetch import fetch_treasury
 
     fetch_treasury(year, warehouse=warehouse)
 
@@ -90,6 +90,6 @@ def upkeep(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Merge small files and delete superseded ones. No row changes."""
-    from annuity.jobs.operations.upkeep import upkeep
+    from annuity.operations.upkeep import upkeep
 
     emit(upkeep(retention_days=retention_days, warehouse=warehouse), output)

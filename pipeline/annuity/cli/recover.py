@@ -5,14 +5,14 @@ from typing import Annotated, Literal
 
 import typer
 
-from annuity.cli.options import (
+from annuity.requests.options import (
     InboxOption,
     OptionalPeriodEndOption,
     OutputOption,
     PeriodEndOption,
     WarehouseOption,
 )
-from annuity.cli.output import emit, exit_for
+from annuity.requests.output import emit, exit_for
 
 app = typer.Typer()
 
@@ -59,7 +59,7 @@ def status(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Freshness, recent loads, rejects, gate results, what a period lacks, and stale results."""
-    from annuity.jobs.operations import status as job
+    from annuity.operations import status as job
 
     if check:
         found = job.check(warehouse)
@@ -94,7 +94,7 @@ def undo(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Take back a load, and restore the rows that it had corrected."""
-    from annuity.jobs.operations.undo import undo
+    from annuity.operations.undo import undo
 
     undo(load_id, warehouse=warehouse)
 
@@ -110,7 +110,7 @@ def replay(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Reproduce stored illustrations exactly, from their inputs as they then were."""
-    from annuity.jobs.illustration.replay import stream_replay
+    from annuity.features.illustration.replay import stream_replay
 
     emit(stream_replay(period_end, basis, run, warehouse), output)
 
@@ -138,7 +138,7 @@ def erase(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Erase one participant for good, history and archived files included."""
-    from annuity.jobs.operations.erase import erase_again, erase_participant, lift_erasure
+    from annuity.operations.erase import erase_again, erase_participant, lift_erasure
 
     if again and plan is None and participant is None and not lift:
         result = erase_again(

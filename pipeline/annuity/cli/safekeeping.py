@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from annuity.cli.options import WarehouseOption
 from annuity.common.messages import counted
+from annuity.requests.options import WarehouseOption
 
 app = typer.Typer()
 
@@ -23,7 +23,7 @@ def verify(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Check every stored byte and total, and name any damage."""
-    from annuity.jobs.operations.verify import verify
+    from annuity.operations.verify import verify
 
     found = verify(repair=repair, warehouse=warehouse)
     if not found.damage:
@@ -46,7 +46,7 @@ def backup(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Make a consistent, checked copy of the warehouse, copying only what is new."""
-    from annuity.jobs.operations.backup import backup
+    from annuity.operations.backup import backup
 
     made = backup(destination, warehouse=warehouse)
     print(
@@ -64,7 +64,7 @@ def restore(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Bring back a warehouse from a backup, which is checked before anything is replaced."""
-    from annuity.jobs.operations.restore import restore
+    from annuity.operations.restore import restore
 
     made = restore(source, replace=replace, warehouse=warehouse)
     print(

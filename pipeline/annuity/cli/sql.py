@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from annuity.cli.options import OutputOption, WarehouseOption
-from annuity.cli.output import emit
+from annuity.requests.options import OutputOption, WarehouseOption
+from annuity.requests.output import emit
 
 app = typer.Typer()
 
@@ -19,7 +19,7 @@ def sql(
     warehouse: WarehouseOption = None,
 ) -> None:
     """Run a read-only DuckDB query on the catalog."""
-    from annuity.jobs.shared.storing import open_warehouse
+    from annuity.results.storing import open_warehouse
     from annuity.warehouse.read_only import run_read_only
 
     emit(run_read_only(open_warehouse(warehouse), query), output)
@@ -28,6 +28,6 @@ def sql(
 @app.command(epilog="Example: annuity dictionary > data-dictionary.md")
 def dictionary() -> None:
     """Print the data dictionary: every input, view and column."""
-    from annuity.jobs.publishing.dictionary import data_dictionary
+    from annuity.operations.dictionary import data_dictionary
 
     print(data_dictionary(), end="")

@@ -5,11 +5,12 @@ import os
 import re
 import tempfile
 import tomllib
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from annuity.common.disk import replacing_on_disk
 
 
 @contextmanager
@@ -21,14 +22,9 @@ def replacing(path: Path) -> Iterator[Path]:
         with tempfile.TemporaryDirectory(prefix="annuity-") as folder:
             yield (scratch := Path(folder, path.name))
             objects.upload(scratch, objects.join(path))
-        return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
-    try:
-        yield scratch
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
+    else:
+        with replacing_on_disk(path) as scratch:
+            yield scratch
 
 
 def printable(path: str | os.PathLike[str]) -> str:

@@ -16,8 +16,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from annuity.common.disk import replacing_on_disk
 from annuity.common.errors import PassingError, SetupError
-from annuity.common.files import replacing
 
 # One slash is enough, since `Path` has often already made one of the two.
 _URL = re.compile(r"s3:/+(.*)", re.IGNORECASE | re.DOTALL)
@@ -76,7 +76,7 @@ def exists(url: str) -> bool:
 
 def download(url: str, path: Path) -> None:
     """`path` appears whole or not at all."""
-    with replacing(path) as scratch, scratch.open("wb") as target:
+    with replacing_on_disk(path) as scratch, scratch.open("wb") as target:
         for chunk in _chunks(url):
             target.write(chunk)
 

@@ -1,1 +1,1 @@
-"""Whole jobs, read -> compute -> store: what the command line, the DAGs and Python users call."""
+"""What Airflow tasks call, and the names that earlier releases offered here."""

@@ -5,21 +5,21 @@ from dataclasses import asdict
 from datetime import date, timedelta
 from typing import Any
 
+from annuity.actuarial.statutory import rate_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import warn
 from annuity.common.ssn import mask_ssns
-from annuity.illustration.statutory import rate_date
-from annuity.jobs.illustration.illustrate import ensure_illustrations
-from annuity.jobs.loading.inbox import Waiting, take_file
-from annuity.jobs.loading.inbox_contents import prune_archive
-from annuity.jobs.loading.inbox_places import open_inbox
-from annuity.jobs.operations import alerts
-from annuity.jobs.operations.nightly import STEPS, files_to_take
-from annuity.jobs.operations.watch import last_night, running
-from annuity.jobs.publishing.statement_runs import periods_due
-from annuity.jobs.shared.setup import check_setup
-from annuity.jobs.shared.snapshot import open_snapshot
-from annuity.jobs.shared.storing import open_warehouse
+from annuity.features.illustration.job import ensure_illustrations
+from annuity.features.statements.runs import periods_due
+from annuity.loading.inbox import Waiting, take_file
+from annuity.loading.inbox_contents import prune_archive
+from annuity.loading.inbox_places import open_inbox
+from annuity.loading.setup import check_setup
+from annuity.operations import alerts
+from annuity.operations.nightly import STEPS, files_to_take
+from annuity.operations.watch import last_night, running
+from annuity.results.snapshot import open_snapshot
+from annuity.results.storing import open_warehouse
 
 
 def run_task(task: str, function: str, *arguments: Any) -> Any:
@@ -49,7 +49,7 @@ def run_step(name: str, day: date) -> None:
 
 def fetch_rates(day: date) -> int:
     """The day's year, once it has had a business day; in early January, the old year too."""
-    from annuity.jobs.loading.fetch import fetch_treasury
+    from annuity.loading.fetch import fetch_treasury
 
     has_begun = day >= rate_date(day.replace(month=1), lambda _: False)
     years = {(day - timedelta(days=10)).year, *([day.year] if has_begun else [])}
@@ -67,21 +67,21 @@ def periods_to_print(day: date, period_end: date | None) -> list[str]:
 
 
 def print_statements(period_end: date) -> int:
-    from annuity.jobs.publishing.statements import print_own_statements
+    from annuity.features.statements.job import print_own_statements
 
     return print_own_statements(open_warehouse(), period_end)
 
 
 def value_month_end(day: date) -> int:
     """Income Value on `day` if it ends a month, else at the end of the month before."""
-    from annuity.jobs.market.income_value import update_income_values
+    from annuity.features.income_value.job import update_income_values
 
     as_of = (day + timedelta(days=1)).replace(day=1) - timedelta(days=1)
     return update_income_values(as_of=as_of) if open_warehouse().exists() else 0
 
 
 def tidy() -> None:
-    from annuity.jobs.operations.upkeep import upkeep
+    from annuity.operations.upkeep import upkeep
 
     if (store := open_warehouse()).exists():
         prune_archive(open_inbox(last_night(store).inbox), date.today())

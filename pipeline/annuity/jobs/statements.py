@@ -1,7 +1,7 @@
-"""Names that release 0.1.0 offered here. The code is in `publishing.statements`."""
+"""Names that release 0.1.0 offered here."""
 
-from annuity.jobs.publishing.statements import write_statements
-from annuity.reports.statement.erasure import erase_statements
-from annuity.reports.statement.index import StatementRun
+from annuity.features.statements.job import write_statements
+from annuity.features.statements.report.erasure import erase_statements
+from annuity.features.statements.report.index import StatementRun
 
 __all__ = ["StatementRun", "erase_statements", "write_statements"]

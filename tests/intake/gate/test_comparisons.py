@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from annuity import load
 from annuity.common.bundled import bundled
 from annuity.intake.gate import comparisons, suites
-from annuity.jobs.shared import gating
+from annuity.loading import gating
 from tests.samples import ask, quotes_text, write
 
 counts = st.integers(0, 2) | st.sampled_from([10**9, 2**53 + 1])

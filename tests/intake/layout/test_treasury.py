@@ -4,7 +4,7 @@ from datetime import date
 import pytest
 
 from annuity.common.errors import AnnuityError
-from annuity.jobs.shared.inputs import read_records
+from annuity.results.inputs import read_records
 from tests.samples import write
 
 

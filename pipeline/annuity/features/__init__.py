@@ -1,0 +1,1 @@
+"""One folder for each feature: its request, model, job, report and commands."""

@@ -1,0 +1,1 @@
+"""The dashboard, which gathers the other features' sections."""

@@ -1,0 +1,1 @@
+"""The sections of the dashboard that draw on several features."""

@@ -1,0 +1,35 @@
+"""The dashboard's lifetime income per $1,000, by age and basis."""
+
+from annuity.features.exhibit.market_figures import bases_at_hand
+from annuity.features.exhibit.report.incomes import FORMS, income_figure, income_table, market_note
+from annuity.reports.blocks import Block, Paragraph
+from annuity.reports.dashboard import Section
+from annuity.reports.formats import long_date
+from annuity.results.snapshot import Snapshot
+
+_TO_LOAD = (
+    "The statutory basis needs the 10-year Treasury yield of a month's first business day, and "
+    "that year's mortality table. Run `annuity fetch treasury` or `annuity load treasury FILE`."
+)
+_TO_LOAD_MARKET = (
+    "For the market bases, run `annuity load carrier-quotes FILE` with that day's prices."
+)
+
+
+def section(snapshot: Snapshot) -> Section:
+    bases = bases_at_hand(snapshot, None, explain=lambda _: None)
+    if not bases:
+        return Section("Lifetime income", 50, to_load=_TO_LOAD)
+    statutory = bases[0]
+    blocks: list[Block] = [
+        Paragraph(
+            f"For a statement period that ends on {long_date(statutory.period_end)}. The statutory "
+            f"basis is {statutory.rate_pct:.2f}% with the {statutory.mortality_table} table "
+            f"({statutory.mortality_status})."
+        ),
+        *(income_figure(bases, form) for form in FORMS),
+        income_table(bases),
+    ]
+    blocks += [Paragraph(market_note(bases), note=True)] if bases[1:] else []
+    to_load = "" if bases[1:] else _TO_LOAD_MARKET
+    return Section("Lifetime income", 50, blocks, to_load, any(b.synthetic for b in bases))

@@ -1,0 +1,1 @@
+"""The exhibit for a regulatory comment."""

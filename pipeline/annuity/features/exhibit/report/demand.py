@@ -1,0 +1,174 @@
+"""What buyers ask for: the exhibit's findings from the survey, and its appendix."""
+
+from collections.abc import Iterator, Sequence
+
+import altair as alt
+import pyarrow as pa
+
+from annuity.common.errors import AnnuityError
+from annuity.features.survey.model import tables
+from annuity.features.survey.model.buckets import survey_tables
+from annuity.features.survey.report.counts import (
+    AVERAGE_LABELS,
+    BY_TYPE,
+    CASH_REFUND,
+    FULL_CONTINUATION,
+    JOINT,
+    LIFE_CONTINGENT,
+    LIFE_ONLY,
+    NO_ADJUSTMENT,
+    SINGLE,
+    Counts,
+    Share,
+    is_age,
+    lines_of,
+)
+from annuity.reports.blocks import Block, Figure, Heading, Paragraph, Table
+from annuity.reports.charts import chart
+from annuity.reports.formats import dollars, number, percent, share_pct
+
+# Positions in the survey's tables. Each of the three ways of reducing has the same seven levels.
+_REDUCING_FROM = (2, 9, 16)
+_LEVELS = {"75%": [5], "66% to 67%": [3], "50%": [1], "Other levels": [0, 2, 4, 6]}
+_CPI, _COLA = [2], range(3, 24)
+_COLA_RATES = {"1%": 6, "2%": 10, "3%": 14}
+_GUARANTEES = {
+    "Life only": LIFE_ONLY.positions,
+    "Period certain": range(2, 29),
+    "Cash refund": CASH_REFUND.positions,
+    "Installment refund": [30],
+}
+
+
+def survey_counts(sums: pa.Table, min_count: int) -> Counts:
+    """The exhibit's sentences give each annuity type's total, so none of those may be hidden."""
+    counts = Counts(tables.distribution(sums).to_pylist(), min_count)
+    if None in counts.totals:
+        raise AnnuityError(
+            f"One annuity type has fewer than {min_count:,} requests, which min_count hides.",
+            "Widen --from and --to, or lower the setting.",
+        )
+    return counts
+
+
+def survivor_benefit(counts: Counts) -> Iterator[Block]:
+    yield Heading("1. The survivor's benefit")
+    rule = "Paragraph (c)(2)(ii) illustrates a joint annuity that pays the survivor 100%."
+    if not (joint := counts.requests(JOINT)):
+        yield Paragraph(f"{rule} The survey holds no joint-life quote to set beside it.")
+        return
+    shares = {"100%": FULL_CONTINUATION} | {
+        label: FULL_CONTINUATION._replace(positions=[a + b for a in _REDUCING_FROM for b in levels])
+        for label, levels in _LEVELS.items()
+    }
+    yield Paragraph(
+        f"{rule} Of {number(joint)} joint-life quotes, {percent(counts.pct(shares['100%']), 0)} "
+        f"asked for that form. A survivor's share of 50% was asked for in "
+        f"{percent(counts.pct(shares['50%']))}, and one of 75% in "
+        f"{percent(counts.pct(shares['75%']))}."
+    )
+    yield _share_table(counts, shares, "Survivor's share", "Joint-life quotes by continuation")
+
+
+def inflation(counts: Counts) -> Iterator[Block]:
+    yield Heading("2. Adjustment for inflation")
+    other_rates = [position for position in _COLA if position not in _COLA_RATES.values()]
+    shares = {
+        "None": NO_ADJUSTMENT,
+        **{f"COLA of {rate}": Share("cola", [place]) for rate, place in _COLA_RATES.items()},
+        "COLA at another rate": Share("cola", other_rates),
+        "Follows the CPI": Share("cola", _CPI),
+    }
+    yield Paragraph(
+        "The rule illustrates payments that never rise, as paragraph (d)(9) explains. Of all "
+        f"quotes, {percent(counts.pct(NO_ADJUSTMENT), 0)} were for such payments. Another "
+        f"{percent(counts.pct(Share('cola', _COLA)))} asked for a fixed yearly increase (a COLA), "
+        f"and {percent(counts.pct(Share('cola', _CPI)))} for payments that follow the Consumer "
+        "Price Index (CPI)."
+    )
+    yield _share_table(counts, shares, "Yearly adjustment", "Quotes by adjustment")
+
+
+def _share_table(counts: Counts, shares: dict[str, Share], heading: str, caption: str) -> Table:
+    rows = [[name, number(counts.count(s)), percent(counts.pct(s))] for name, s in shares.items()]
+    total = ["Total", number(counts.count(counts.whole(next(iter(shares.values()))))), percent(100)]
+    return Table([heading, "Quotes", "Share"], [*rows, total], caption, strong_rows=[-1])
+
+
+def death_benefits(counts: Counts) -> Iterator[Block]:
+    yield Heading("3. Refunds and periods certain")
+    rule = "The rule's two annuities are life only: they pay nothing after the last death."
+    if not (for_life := counts.requests(LIFE_CONTINGENT)):
+        yield Paragraph(f"{rule} The survey holds no single-life or joint-life quote.")
+        return
+    refunds = " and ".join(
+        f"{percent(counts.pct(CASH_REFUND._replace(types=types)), 0)} of {name} quotes"
+        for name, types in (("single-life", SINGLE), ("joint-life", JOINT))
+        if counts.requests(types)
+    )
+    certain_only = share_pct(counts.requests() - for_life, counts.requests())
+    yield Paragraph(
+        f"{rule} Of {number(for_life)} quotes for income that depends on a life, "
+        f"{percent(counts.pct(LIFE_ONLY), 0)} were life only. A cash refund, which returns any "
+        f"premium not yet paid out, was asked for in {refunds}. These shares leave out "
+        f"certain-only annuities, which were {percent(certain_only, 0)} of all quotes."
+    )
+    groups = {"Single life": SINGLE, "Joint life": JOINT, "Both": LIFE_CONTINGENT}
+    shares = {
+        name: {
+            group: counts.pct(Share("guarantee", places, types)) for group, types in groups.items()
+        }
+        for name, places in _GUARANTEES.items()
+    }
+    rows = [[name, *map(percent, by_group.values())] for name, by_group in shares.items()]
+    total = ["Quotes", *(number(counts.requests(types)) for types in groups.values())]
+    yield Table(["Guarantee", *groups], [*rows, total], "Quotes by guarantee", strong_rows=[-1])
+    kinds = list(groups)[:2]
+    bars = (
+        chart({"name": n, "type": k, "percent": shares[n][k]} for n in shares for k in kinds)
+        .mark_bar()
+        .encode(
+            x=alt.X("percent:Q", title="Percent of quotes").axis(grid=True, tickCount=6),
+            y=alt.Y("name:N", sort=None, title=None),
+            yOffset=alt.YOffset("type:N", sort=kinds),
+            color=alt.Color("type:N", sort=kinds),
+        )
+        .properties(width=500, height=140)
+    )
+    yield Figure(bars, "The guarantees that buyers ask for", "A bar chart of the table above.")
+
+
+def appendix(counts: Counts, sums: pa.Table) -> Iterator[Block]:
+    yield Heading("Appendix: the full survey", new_page=True)
+    yield Paragraph(
+        "Each share is of its own table's total. Ages are at the last birthday on the purchase "
+        "date. A COLA is a fixed yearly increase; "
+        "a QLAC is a qualifying longevity annuity contract.",
+        note=True,
+    )
+    for place, table in enumerate(survey_tables().values(), start=1):
+        lines = lines_of(table)
+        rows = [
+            [
+                line.label,
+                *map(number, counts.by_type(line.share)),
+                percent(counts.pct(line.share), 2),
+            ]
+            for line in lines
+        ]
+        totals = [position for position, line in enumerate(lines) if line.is_total]
+        yield Table(["Bucket", *BY_TYPE, "Share"], rows, f"A{place}. {table.title}", 1, totals)
+    averages: list[Sequence[str]] = [
+        [AVERAGE_LABELS[name], *(number(v, 1) if is_age(name) else dollars(v, 0) for v in values)]
+        for name, *values in (
+            row.values() for row in tables.averages(sums, counts.min_count).to_pylist()
+        )
+    ]
+    yield Table(["Average", *BY_TYPE], averages, f"A{place + 1}. Averages")
+    excluded = [
+        [reason, *map(number, values)]
+        for reason, *values in (
+            row.values() for row in tables.excluded(sums, counts.min_count).to_pylist()
+        )
+    ]
+    yield Table(["Reason", *BY_TYPE], excluded, f"A{place + 2}. Requests left out of the survey")

@@ -1,0 +1,1 @@
+"""Mortality experience studies."""

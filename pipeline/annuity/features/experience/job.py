@@ -1,0 +1,413 @@
+"""Mortality experience studies."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from annuity.actuarial.coverage import caveat_of, lifetime_gaps
+from annuity.assumptions.mortality import (
+    DEFAULT_TABLE,
+    ChosenMortality,
+    TableName,
+    choose_mortality,
+    mortality_labelled,
+    mortality_of,
+    write_basis,
+)
+from annuity.common.caveats import Caveat, with_caveats
+from annuity.common.checks import choice
+from annuity.common.dates import DateLike, as_date
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import counted, notice, warn
+from annuity.common.transfers import output_path
+from annuity.common.version import VERSION
+from annuity.features.experience.model.design import Design, Grouping
+from annuity.features.experience.model.exposure import Expected
+from annuity.features.experience.model.flags import describe_flags
+from annuity.features.experience.model.full_study import run_full_study
+from annuity.features.experience.model.lives import contracts_as_gifts
+from annuity.features.experience.model.select_pattern import (
+    PUBLISHED_FACTORS,
+    SelectLine,
+    life_expectancy_table,
+    pattern_table,
+)
+from annuity.features.experience.model.study import Study, run_study
+from annuity.intake.containers.sources import Input
+from annuity.intake.options import ReadOptions
+from annuity.results.inputs import Records, best_fitting_kind, read_records
+from annuity.results.lineage import Request
+from annuity.results.loaded import loaded_records
+from annuity.results.refreshing import Maker
+from annuity.results.snapshot import Snapshot, open_snapshot
+from annuity.results.store import Result, store_results
+from annuity.results.storing import Location, now
+from annuity.results.study_inputs import check_report_path
+from annuity.warehouse.definitions import stored_tables
+
+_KINDS = ("gifts", "contracts")
+# Stored beside the table that was asked for, so that the dashboard need not read the records.
+_ALWAYS_STORED = {
+    "total": Grouping(),
+    "duration": Grouping(["duration"]),
+    "calendar_year": Grouping(["calendar_year"]),
+}
+_ONLY_TO_GROUP_BY = {
+    "gifts": {"contract_id", "donation", "payment_frequency", "account_balance", "balance_date"}
+    | {"first_payment_date", "next_payment_date", "discount_rate_pct"},
+    "contracts": {"contract_id", "premium", "guarantee_type", "index_type"}
+    | {"paid_to_date", "paid_as_of"},
+}
+_LOOSE_FIT = 0.1
+
+
+@dataclass(frozen=True)
+class ExperienceStudy:
+    """The tables of one study. docs/experience.md describes their columns."""
+
+    ratios: pa.Table
+    select_pattern: pa.Table
+    life_expectancy: pa.Table
+    flags: pa.Table
+    left_out: pa.Table
+
+
+def study_experience(
+    source: Input | None = None,
+    *,
+    start: DateLike,
+    end: DateLike,
+    by: str | Sequence[str] = (),
+    weight: str = "contracts",
+    kind: str | None = None,
+    exposure: str = "contract-year",
+    annuitants: str = "all",
+    age_bands: Sequence[int] = (),
+    duration_bands: Sequence[int] = (),
+    mortality: TableName = DEFAULT_TABLE,
+    improvement: str | None = None,
+    base_year: int | None = None,
+    select: bool = False,
+    drop_cut_year: bool = False,
+    income_cap: float = 30_000.0,
+    confidence_pct: float = 95.0,
+    full_credibility_deaths: float = 1082.0,
+    save_basis: str | os.PathLike[str] | None = None,
+    report: str | os.PathLike[str] | None = None,
+    options: ReadOptions | None = None,
+    warehouse: Location = None,
+) -> ExperienceStudy:
+    """Actual to expected mortality. docs/experience.md explains each choice.
+
+    Args:
+        source: Gifts or contracts. Default: the loaded ones, whose study is stored.
+        start: The study's first day.
+        end: The study's last day.
+        by: What to group by: "sex", "duration", "age", "calendar_year", "anniversary_year",
+            "issue_age", "issue_year", "annuitant", or any field of the records.
+        weight: What counts as one: "contracts", "lives" or "income".
+        kind: "gifts" or "contracts". Default: what `source` holds; of loaded records, gifts if any.
+        exposure: "contract-year" or "calendar-year": the year to whose end a death is exposed.
+        annuitants: "all", "primary" or "second". A second is exposed only after the first death.
+        age_bands: The lowest age of each band.
+        duration_bands: The lowest duration of each band.
+        mortality: A table's name, SOA number or file; or two, men's first. See docs/assumptions.md.
+        improvement: "none", "g", "g2" or "cpm-b"; or SOA numbers, as "MALE,FEMALE".
+        base_year: The year that your own table stands for, from which `improvement` runs.
+        select: Expect the table times 0.54 + 0.05 x duration, up to 1.29.
+        drop_cut_year: Leave out contract years that began before `start`.
+        income_cap: The most yearly income that one person counts for.
+        confidence_pct: The level of the confidence intervals.
+        full_credibility_deaths: The deaths that give full credibility.
+        save_basis: A .toml file for the fitted select pattern, to give as `mortality` later.
+        report: A .pdf, .html or .md report to write as well.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The tables `ratios`, `select_pattern`, `life_expectancy`, `flags` and `left_out`.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> study = annuity.study_experience(
+        ...     "demo/inputs/synthetic_gifts.csv", start="2016-01-01", end="2025-12-31", by="sex"
+        ... )
+        >>> study.ratios.to_pandas()[["sex", "actual", "expected", "ratio"]].round(2)
+          sex  actual  expected  ratio
+        0   F  1468.0   1322.69   1.11
+        1   M   980.0    958.04   1.02
+    """
+    design = Design(
+        as_date(start, "start"),
+        as_date(end, "end"),
+        weight=weight,
+        exposure=exposure,
+        annuitants=annuitants,
+        drop_cut_year=drop_cut_year,
+        income_cap=income_cap,
+        confidence_pct=confidence_pct,
+        full_credibility_deaths=full_credibility_deaths,
+    )
+    names = by.split(",") if isinstance(by, str) else by
+    fields = [name.strip().lower().replace("-", "_") for name in names if name.strip()]
+    grouping = Grouping(fields, tuple(age_bands), tuple(duration_bands))
+    check_report_path(report)
+    if save_basis is not None and output_path(save_basis, "saved basis").suffix.lower() != ".toml":
+        raise AnnuityError(f"Cannot save a basis as {save_basis}.", "End the name in .toml.")
+    with open_snapshot(warehouse) as snapshot:
+        chosen = _with_published_factors(
+            choose_mortality(snapshot, mortality, improvement, base_year), select
+        )
+        subjects = _subjects(snapshot, source, kind, fields, design, options)
+    records, synthetic = _as_gifts(subjects), subjects.synthetic or chosen.synthetic
+    groupings = {"requested": grouping} | (_ALWAYS_STORED if source is None else {})
+    study, table_alone = (
+        _run(snapshot, records, design, chosen, groupings),
+        Expected.of(chosen.of_year, design),
+    )
+    line = (
+        study.line
+        if chosen.select_factors is None
+        else run_study(records, design, table_alone, []).line
+    )
+
+    tables = {
+        "ratios": study.tables[0],
+        "select_pattern": pattern_table(line),
+        "life_expectancy": _life_expectancy(chosen, study, line),
+        "flags": study.flags,
+        "left_out": pa.table(
+            {"reason": list(study.left_out), "records": list(study.left_out.values())},
+            pa.schema({"reason": pa.string(), "records": pa.int64()}),
+        ),
+    }
+    if save_basis is not None:
+        # The fitted level is that of the study's years, so later improvement starts from them.
+        fitted = replace(
+            chosen,
+            select_factors=_usable_factors(line),
+            base_year=chosen.base_year if chosen.scales else study.central_year,
+            synthetic=synthetic,
+        )
+        origin = f"Fitted by {weight} to {subjects.kind} from {design.start} to {design.end}"
+        write_basis(fitted, origin, output_path(save_basis))
+        notice(f"Saved the basis to {save_basis}.")
+    if report is not None:
+        from annuity.features.experience.report.document import StudyFacts, experience_report
+        from annuity.reports.document import write_document
+
+        factors, factors_label = _report_factors(chosen, line)
+        facts = StudyFacts(
+            design=design,
+            records=f"{len(records):,} records of {subjects.kind}",
+            rows_rejected=subjects.rows_rejected,
+            table=replace(chosen, select_factors=None).label,
+            select_adjustment=factors_label,
+            study=study,
+            life_expectancy=tables["life_expectancy"],
+            synthetic=synthetic,
+        )
+        full = run_full_study(records, design, table_alone, factors)
+        write_document(experience_report(full, facts), Path(report), snapshot.caveats)
+        notice(f"Wrote the report to {report}.")
+    if source is None:
+        result = _result(snapshot, study, groupings, design, subjects, chosen)
+        store_results(result)
+        notice(f"Stored as study {result.key} in `experience_studies`.")
+    for name, table in tables.items():
+        if "synthetic" not in table.column_names:
+            table = table.append_column("synthetic", pa.repeat(synthetic, len(table)))
+        tables[name] = with_caveats(table, snapshot.caveats)
+    return ExperienceStudy(**tables)
+
+
+def _subjects(
+    snapshot: Snapshot,
+    source: Input | None,
+    kind: str | None,
+    by: Sequence[str],
+    design: Design,
+    options: ReadOptions | None = None,
+) -> Records:
+    kinds = _KINDS if kind is None else (choice(kind, "--kind", _KINDS),)
+    if source is not None:
+        kind = best_fitting_kind(source, kinds, options)
+        unused = _ONLY_TO_GROUP_BY[kind] - set(by)
+        return read_records(kind, source, options=options, unused=unused, snapshot=snapshot)
+    kind = next((k for k in kinds if snapshot.query(f"FROM {k} LIMIT 1").num_rows), kinds[0])
+    subjects = loaded_records(snapshot, kind, design.end, sorted(_ONLY_TO_GROUP_BY[kind] - set(by)))
+    notice(f"Studying the loaded {kind}; --kind chooses between gifts and contracts.")
+    return subjects
+
+
+def _as_gifts(subjects: Records) -> pa.Table:
+    return contracts_as_gifts(subjects.table) if subjects.kind == "contracts" else subjects.table
+
+
+def _run(
+    snapshot: Snapshot,
+    records: pa.Table,
+    design: Design,
+    chosen: ChosenMortality,
+    groupings: dict[str, Grouping],
+) -> Study:
+    expected = Expected.of(chosen.of_year, design)
+    if chosen.select_factors is not None:
+        expected = replace(expected, select_factors=chosen.select_factors)
+    study = run_study(records, design, expected, list(groupings.values()))
+    notice(f"Expected deaths: {chosen.label}.")
+    for reason, count in study.left_out.items():
+        notice(f"Left out {counted(count, 'record')}: {reason}.")
+    snapshot.doubt(*_beyond_the_table(study, chosen))
+    snapshot.doubt(*(Caveat("doubtful_records", text) for text in study.warnings))
+    # A flag names its group, which may be one charity: the stored caveat only counts them.
+    for text in describe_flags(study.flags):
+        warn(text)
+    if flags := study.flags.num_rows:
+        sentence = f"The study raised {counted(flags, 'flag')} for implausibly few deaths."
+        snapshot.doubt(Caveat("few_deaths", sentence, flags), said=True)
+    snapshot.announce()
+    return study
+
+
+def _beyond_the_table(study: Study, chosen: ChosenMortality) -> Iterator[Caveat]:
+    for sex, table in chosen.tables.items():
+        for gap in table._gaps:
+            if study.oldest_ages[sex] >= gap.age and gap.is_end:
+                sentence = (
+                    f"The mortality table '{table.name}' has no real rate from age {gap.age} on, "
+                    "and the study has older lives. All of them are expected to die each year, "
+                    "so the ratios are too low. Use a whole table, or EMPLOYEE+RETIREE."
+                )
+                yield Caveat("table_ends_early", sentence)
+            elif study.oldest_ages[sex] >= gap.age:
+                yield caveat_of(table, gap)
+    for reason, count in study.left_out.items():
+        if reason.endswith("table starts"):
+            sentence = f"The study leaves out {count:,} of its lives as {reason}."
+            yield Caveat("table_starts_late", sentence, count)
+
+
+def _life_expectancy(chosen: ChosenMortality, study: Study, line: SelectLine | None) -> pa.Table:
+    """It has no rows on a table that many outlive."""
+    tables = chosen.of_year(study.central_year)
+    doubts = [c for table in tables.values() for c in lifetime_gaps(table, np.array([65.0]))]
+    if any(caveat.code == "table_ends_early" for caveat in doubts):
+        notice("The table ends early, so the study gives no life expectancies.")
+        line = None
+    return life_expectancy_table(tables, line)
+
+
+def _with_published_factors(chosen: ChosenMortality, select: bool) -> ChosenMortality:
+    if select and chosen.select_factors is not None:
+        raise AnnuityError("A saved basis has select factors of its own.", "Leave out --select.")
+    return replace(chosen, select_factors=PUBLISHED_FACTORS) if select else chosen
+
+
+def _usable_factors(line: SelectLine | None) -> np.ndarray:
+    if line is None or line.factors.min() <= 0:
+        raise AnnuityError(
+            "The study has too few deaths, or too few durations, to give a select pattern.",
+            "Study more years or more records, or leave out --save-basis.",
+        )
+    if (error := (line.factor_errors / line.factors).max()) > _LOOSE_FIT:
+        warn(
+            f"The saved basis rests on few deaths: a factor's standard error is {error:.0%} of it."
+        )
+    return line.factors
+
+
+def _report_factors(chosen: ChosenMortality, line: SelectLine | None) -> tuple[np.ndarray, str]:
+    """Those asked for; else the study's own; else, where no line fits, the published ones."""
+    factors, whose = PUBLISHED_FACTORS, "Behan and Clontz's factors"
+    if chosen.select_factors is not None:
+        factors, whose = chosen.select_factors, "the factors asked for"
+    elif line and line.factors.min() > 0:
+        factors, whose = line.factors, "this study's fitted line"
+    return (
+        factors,
+        f"{whose}, {factors[0]:.2f} in year 1 to {factors[-1]:.2f} in year {len(factors)}",
+    )
+
+
+def _result(
+    snapshot: Snapshot,
+    study: Study,
+    groupings: dict[str, Grouping],
+    design: Design,
+    subjects: Records,
+    chosen: ChosenMortality,
+    study_id: str = "",
+) -> Result:
+    choices = json.dumps(asdict(design) | asdict(groupings["requested"]), default=str)
+    named = f"{subjects.kind} {chosen.label} {choices}"
+    study_id = study_id or hashlib.sha256(named.encode()).hexdigest()[:12]
+    shared = {
+        "study_id": study_id,
+        "record_kind": subjects.kind,
+        "period_start": design.start,
+        "period_end": design.end,
+        "weight": design.weight,
+        "mortality_table": chosen.label,
+        "choices": choices,
+        "flags": study.flags.num_rows,
+        "synthetic": subjects.synthetic or chosen.synthetic,
+        "load_ids": subjects.load_ids,
+        "computed_at": now(),
+        "product_version": VERSION,
+    }
+    rows = [
+        row
+        | shared
+        | {
+            "table_name": name,
+            "position": position,
+            "grouped_by": ", ".join(grouping.fields),
+            "group_name": ", ".join("" if row[f] is None else str(row[f]) for f in grouping.fields),
+        }
+        for (name, grouping), table in zip(groupings.items(), study.tables, strict=True)
+        for position, row in enumerate(table.to_pylist(), start=1)
+    ]
+    stored = pa.Table.from_pylist(rows, stored_tables()["experience_studies"].schema)
+    request = {
+        "study_id": study_id,
+        "kind": subjects.kind,
+        "choices": json.loads(choices),
+        "mortality": chosen.request,
+    }
+    return Result("experience_studies", request, snapshot, {"experience_studies": stored})
+
+
+def _again(snapshot: Snapshot, request: Request) -> Result:
+    choices = dict(request["choices"])
+    grouping = Grouping(*(choices.pop(name) for name in ("fields", "age_bands", "duration_bands")))
+    design = Design(as_date(choices.pop("start")), as_date(choices.pop("end")), **choices)
+    chosen, groupings = (
+        mortality_of(snapshot, request["mortality"]),
+        {"requested": grouping} | _ALWAYS_STORED,
+    )
+    subjects = _subjects(snapshot, None, request["kind"], grouping.fields, design)
+    study = _run(snapshot, _as_gifts(subjects), design, chosen, groupings)
+    return _result(snapshot, study, groupings, design, subjects, chosen, request["study_id"])
+
+
+def _request_of(snapshot: Snapshot, key: Request) -> Request:
+    [row] = snapshot.rows("FROM experience_studies WHERE study_id = $study_id LIMIT 1", dict(key))
+    chosen = mortality_labelled(snapshot, row["mortality_table"])
+    return {
+        **key,
+        "kind": row["record_kind"],
+        "choices": json.loads(row["choices"]),
+        "mortality": chosen.request,
+    }
+
+
+STUDIES = Maker(compute=_again, request_of=_request_of)

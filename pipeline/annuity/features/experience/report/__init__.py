@@ -1,0 +1,1 @@
+"""The report of an experience study, and its section of the dashboard."""

@@ -1,0 +1,187 @@
+"""The fund as a whole: surplus, reserve, target capital, shocks and the balancing spread."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from annuity.common.checks import number_between
+from annuity.common.errors import AnnuityError
+from annuity.common.money import with_cents
+from annuity.features.gifts.model.basis import HIGHEST_SPREAD_PCT
+from annuity.features.gifts.model.valuation import Valuation, total_of, value
+
+_SPREAD_TOLERANCE_PCT = 1e-6
+_ON_BALANCES = (
+    "account_balances", "negative_balances", "gift_value", "gift_offset", "longevity_loss",
+    "reserve", "assets_over_balances", "already_run_out", "expected_to_run_out",
+    "deficit_pct_of_gifts", "balancing_spread_pct", "target_spread_pct",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Fund:
+    """The assets behind the agreements, and the tests they are put to."""
+
+    assets: float | None = None
+    equity_pct: float | None = None
+    bond_duration_years: float | None = None
+    reserve_pct: float = 5.0
+    target_capital_pct: float = 10.0
+    rate_shock_pct: float = 1.0
+    equity_shock_pct: float = 30.0
+
+    def __post_init__(self) -> None:
+        # The job makes a caveat of a fraction.
+        within = partial(number_between, warns=False)
+        if self.assets is not None:
+            within(self.assets, "--assets", 0, 1e14)
+        if self.equity_pct is not None:
+            within(self.equity_pct, "--equity-pct", 0, 100)
+        if self.bond_duration_years is not None:
+            within(self.bond_duration_years, "--bond-duration-years", 0, 40)
+        within(self.reserve_pct, "--reserve-pct", 0, 100)
+        within(self.target_capital_pct, "--target-capital-pct", 0, 99)
+        within(self.rate_shock_pct, "--rate-shock-pct", 0.01, 10)
+        within(self.equity_shock_pct, "--equity-shock-pct", 1, 100)
+        if self.assets is None and (self.equity_pct, self.bond_duration_years) != (None, None):
+            raise AnnuityError("The assets have a mix but no value.", "Give --assets.")
+        if self.bond_duration_years is not None and self.equity_pct is None:
+            raise AnnuityError(
+                "Bonds have a duration, but their share of the assets is not known.",
+                "Give --equity-pct, even if it is 0.",
+            )
+
+
+def summary_table(valuation: Valuation, fund: Fund) -> pa.Table:
+    """One row of totals. What needs the assets is empty without them."""
+    book, best, liability = valuation.book, valuation.best_estimate, valuation.liability
+    parts = {name: total_of(part) for name, part in valuation.parts.items()}
+    balances = total_of(book.balance)
+    assets = np.nan if fund.assets is None else fund.assets
+    reserve = max(balances, 0) * fund.reserve_pct / 100
+    target_capital = assets * fund.target_capital_pct / 100
+    money = {
+        "account_balances": balances,
+        "negative_balances": total_of(np.minimum(book.balance, 0)),
+        **parts,
+        "liability": liability,
+        "longevity_loss": total_of(best.longevity_loss),
+        "assets": assets,
+        "surplus": assets - liability,
+        "reserve": reserve,
+        "assets_over_balances": assets - balances,
+        "target_capital": target_capital,
+        "surplus_over_target": assets - liability - target_capital,
+    }
+    gifts_left = parts["gift_value"] + parts["gift_offset"]
+    deficit = np.maximum(liability - assets, 0)
+    balancing, target = _spreads_for(valuation, [assets, assets - target_capital])
+    ratios = {
+        "expected_to_run_out": best.exhaustion_probability.sum(),
+        "deficit_pct_of_gifts": 100 * deficit / gifts_left if gifts_left > 0 else np.nan,
+        "balancing_spread_pct": balancing,
+        "target_spread_pct": target,
+    }
+    counts = {
+        "valuation_date": book.as_of,
+        "in_force": len(book),
+        "already_run_out": int((best.exhaustion_step == -1).sum()),
+    }
+    table = pa.table(
+        {name: [each] for name, each in (counts | money).items()}
+        | {name: pa.array([each], pa.float64(), from_pandas=True) for name, each in ratios.items()}
+    )
+    return _as_measured(with_cents(table, *money), valuation)
+
+
+def _as_measured(table: pa.Table, valuation: Valuation) -> pa.Table:
+    for place, field in enumerate(table.schema):
+        if field.name in _ON_BALANCES and not valuation.basis.with_balances:
+            table = table.set_column(place, field, pa.nulls(len(table), field.type))
+    return table
+
+
+def _spreads_for(valuation: Valuation, liabilities: list[float]) -> Iterator[float]:
+    """The least spread that brings the liability down to each amount; NaN if none does."""
+
+    @cache
+    def liability_at(spread_pct: float) -> float:
+        return value(valuation.book, replace(valuation.basis, spread_pct=spread_pct)).liability
+
+    for wanted in liabilities:
+        if (
+            np.isnan(wanted)
+            or not valuation.basis.with_balances
+            or liability_at(HIGHEST_SPREAD_PCT) > wanted
+        ):
+            yield np.nan
+        elif liability_at(0.0) <= wanted:
+            yield 0.0
+        else:
+            from scipy.optimize import brentq  # Slower to import than a valuation is to run.
+
+            root = brentq(
+                lambda spread_pct, amount=wanted: liability_at(spread_pct) - amount,
+                0.0,
+                HIGHEST_SPREAD_PCT,
+                xtol=_SPREAD_TOLERANCE_PCT,
+            )
+            yield round(float(root), 6)
+
+
+def shock_table(valuation: Valuation, fund: Fund) -> pa.Table:
+    """The position just after each shock, with the balances fixed and with them sharing in it."""
+    book, basis = valuation.book, valuation.basis
+    rows: list[dict[str, Any]] = []
+    for name, shift_pct, asset_factor in _shocks(valuation, fund):
+        shocked = replace(basis, curve=basis.curve.plus(shift_pct))
+        moves = asset_factor != 1 and not np.isnan(asset_factor)
+        for shared in [False, True] if moves and basis.with_balances else [False]:
+            # A fall in the markets does not shrink what an overdrawn account has cost.
+            balance = book.balance * np.where(shared & (book.balance > 0), asset_factor, 1)
+            liability = value(replace(book, balance=balance), shocked).liability
+            assets = asset_factor * (np.nan if fund.assets is None else fund.assets)
+            rows.append(
+                {
+                    "shock": name,
+                    "shared_with_balances": shared,
+                    "account_balances": total_of(balance),
+                    "assets": assets,
+                    "liability": liability,
+                    "surplus": assets - liability,
+                }
+            )
+    money = ("account_balances", "assets", "liability", "surplus")
+    return _as_measured(with_cents(pa.Table.from_pylist(rows), *money), valuation)
+
+
+def _shocks(valuation: Valuation, fund: Fund) -> Iterator[tuple[str, float, float]]:
+    """Each shock's name, its shift of the curve, and what it does to the assets: NaN if unknown."""
+    yield "none", 0.0, 1.0
+    equities = (fund.equity_pct or 0) / 100
+    years = 0.0 if equities == 1 else fund.bond_duration_years
+    for word, shift_pct in (("down", -fund.rate_shock_pct), ("up", fund.rate_shock_pct)):
+        factor = np.nan
+        if years is not None:
+            curve = valuation.basis.curve
+            bonds = float(curve.plus(shift_pct).discount(years) / curve.discount(years))
+            factor = equities + (1 - equities) * bonds
+        yield f"rates {word} {fund.rate_shock_pct:g}%", shift_pct, factor
+    if equities:
+        fall = fund.equity_shock_pct
+        yield f"equities down {fall:g}%", 0.0, 1 - equities * fall / 100
+
+
+def interim_liability(last_liability: float, last_rough: float, rough: float) -> float:
+    """The ratio method: the last full valuation, moved in step with a rough measure."""
+    number_between(last_liability, "--last-liability", 0, 1e14)
+    if not (0 < last_rough < np.inf and 0 <= rough < np.inf):
+        raise AnnuityError(
+            "The ratio method needs a rough liability above zero, then and now.",
+            "Give --last-rough and --rough, or make a full valuation.",
+        )
+    return last_liability * rough / last_rough

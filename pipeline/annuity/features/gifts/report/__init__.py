@@ -1,0 +1,1 @@
+"""The gift annuity report, and its section of the dashboard."""

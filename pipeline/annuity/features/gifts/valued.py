@@ -1,0 +1,171 @@
+"""One valuation of gift annuities: its terms, and its tables."""
+
+from dataclasses import asdict, dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+
+from annuity.assumptions.curves import Discount, discount_of, own_curve
+from annuity.assumptions.mortality import ChosenMortality, mortality_of
+from annuity.common.caveats import Caveat, with_caveats
+from annuity.common.checks import flag_slips, number_between
+from annuity.common.dates import as_date
+from annuity.common.messages import counted, notice
+from annuity.features.gifts.model.basis import Basis
+from annuity.features.gifts.model.book import open_book
+from annuity.features.gifts.model.doubts import codes_by_record, doubts_about
+from annuity.features.gifts.model.fund import Fund, shock_table, summary_table
+from annuity.features.gifts.model.groups import CALIFORNIA_RATES, CALIFORNIA_TABLES
+from annuity.features.gifts.model.valuation import Valuation, cash_flow_table, contract_table, value
+from annuity.results.inputs import Records
+from annuity.results.lineage import Request
+from annuity.results.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class GiftValuation:
+    """The tables of one valuation, each computed when it is first read.
+
+    docs/gift-valuation.md describes their columns.
+    """
+
+    _valuation: Valuation
+    _fund: Fund
+    _rows_rejected: int
+    _synthetic: bool
+    _caveats: tuple[Caveat, ...] = ()
+
+    @cached_property
+    def contracts(self) -> pa.Table:
+        table = with_constants(contract_table(self._valuation), synthetic=self._synthetic)
+        return table.append_column("caveats", codes_by_record(self._valuation.book, self._caveats))
+
+    @cached_property
+    def summary(self) -> pa.Table:
+        totals = summary_table(self._valuation, self._fund)
+        return self._marked(with_constants(totals, rows_rejected=self._rows_rejected))
+
+    @cached_property
+    def shocks(self) -> pa.Table:
+        return self._marked(shock_table(self._valuation, self._fund))
+
+    @cached_property
+    def cash_flows(self) -> pa.Table:
+        return self._marked(cash_flow_table(self._valuation))
+
+    def _marked(self, table: pa.Table) -> pa.Table:
+        return with_caveats(with_constants(table, synthetic=self._synthetic), self._caveats)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Everything but the records. `numbers` are the arguments of `Basis` that a user gives."""
+
+    as_of: date
+    discount: Discount
+    illiquidity_premium_pct: float
+    mortality: ChosenMortality
+    numbers: dict[str, Any]
+    fund: Fund
+    measure: str = "full"
+    rates_by_gift: str = ""
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, request: Request) -> "Terms":
+        day = as_date(request["as_of"])
+        return cls(
+            day,
+            discount_of(snapshot, day, request["discount"]),
+            request["illiquidity_premium_pct"],
+            mortality_of(snapshot, request["mortality"]),
+            request["basis"],
+            Fund(**request["fund"]),
+            request.get("measure", "full"),
+            request.get("rates_by_gift", ""),
+        )
+
+    @property
+    def request(self) -> Request:
+        return {
+            "as_of": self.as_of,
+            "discount": self.discount.request,
+            "illiquidity_premium_pct": self._premium_pct,
+            "mortality": self.mortality.request,
+            "basis": {name: float(number) for name, number in self.numbers.items()},
+            "fund": {name: n and float(n) for name, n in asdict(self.fund).items()},
+            "measure": self.measure,
+            "rates_by_gift": self.rates_by_gift,
+        }
+
+    @cached_property
+    def basis(self) -> Basis:
+        curve = self.discount.curve
+        return Basis(
+            self.mortality.from_year(self.as_of.year),
+            curve.plus(self._premium_pct) if self._premium_pct else curve,
+            by_contract_year=self.mortality.select_factors is not None,
+            measure=self.measure,
+            rates_by_gift=self.rates_by_gift,
+            **self.numbers,
+        )
+
+    @property
+    def discount_label(self) -> str:
+        premium = f", plus an illiquidity premium of {self._premium_pct:g}%"
+        return self.discount.label + (premium if self._premium_pct else "")
+
+    @property
+    def mortality_label(self) -> str:
+        return CALIFORNIA_TABLES if self.rates_by_gift == "california" else self.mortality.label
+
+    @property
+    def slips(self) -> list[Caveat]:
+        given = self.numbers | asdict(self.fund) | {"illiquidity_premium_pct": self._premium_pct}
+        return flag_slips(**given)
+
+    @property
+    def _premium_pct(self) -> float:
+        return number_between(
+            self.illiquidity_premium_pct, "--illiquidity-premium-pct", 0, 10, warns=False
+        )
+
+
+@dataclass(frozen=True)
+class Valued:
+    terms: Terms
+    valuation: Valuation
+    tables: GiftValuation
+    load_ids: str
+    synthetic: bool
+
+
+def discount_by_gift(rates_by_gift: str) -> Discount:
+    """Nothing, to which each gift's rate is added."""
+    label = CALIFORNIA_RATES if rates_by_gift == "california" else "each gift's own rate"
+    return own_curve([0.0], [0.0], label, synthetic=False)
+
+
+def value_records(snapshot: Snapshot, terms: Terms, gifts: Records) -> Valued:
+    book = open_book(gifts.table, terms.as_of, gifts.name, with_balances=terms.basis.with_balances)
+    valuation = value(book, terms.basis)
+    notice(
+        f"Valued {counted(len(book), 'agreement')} on {terms.discount_label}. "
+        f"Mortality: {terms.mortality_label}."
+    )
+    for status, count in book.not_in_force.items():
+        notice(f"No liability for {counted(count, 'record')}: {status.replace('_', ' ')}.")
+    snapshot.doubt(*terms.slips, *doubts_about(book, terms.basis))
+    snapshot.announce()
+    synthetic = gifts.synthetic or terms.mortality.synthetic or terms.discount.synthetic
+    tables = GiftValuation(
+        valuation, terms.fund, gifts.rows_rejected, synthetic, tuple(snapshot.caveats)
+    )
+    return Valued(terms, valuation, tables, gifts.load_ids, synthetic)
+
+
+def with_constants(table: pa.Table, **values: object) -> pa.Table:
+    for name, each in values.items():
+        table = table.append_column(name, pa.repeat(each, len(table)))
+    return table

@@ -1,0 +1,367 @@
+"""Lifetime income illustrations, and the rates behind them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import Any
+
+import pyarrow as pa
+
+from annuity.common.bases import MARKET_BASES
+from annuity.common.dates import DateLike, as_date
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import counted, notice, warn
+from annuity.common.sql import Connection, cursor, literal
+from annuity.features.illustration.bases import find_basis
+from annuity.features.illustration.model import projection
+from annuity.features.illustration.model.basis import AGE_FLOOR, SPREAD_COLUMNS, Basis
+from annuity.features.illustration.model.conventions import Convention
+from annuity.features.illustration.model.incomes import COLUMNS, extrapolation_caveats, incomes
+from annuity.features.illustration.model.statutory import STATUTORY
+from annuity.features.illustration.model.working import INPUTS, Working, working
+from annuity.intake.containers.sources import Input
+from annuity.intake.options import ReadOptions
+from annuity.results.inputs import open_records
+from annuity.results.snapshot import Snapshot, open_snapshot
+from annuity.results.storing import Location
+from annuity.warehouse.parquet import plain
+from annuity.warehouse.store import Warehouse
+
+_PROJECTION_LABEL = "Projection in today's dollars; not the required illustration, nor a promise"
+
+
+def illustrate(
+    source: Input | None = None,
+    *,
+    period_end: DateLike,
+    basis: str = STATUTORY,
+    rate_pct: float | None = None,
+    spread_bp: float | None = None,
+    prices_of: DateLike | None = None,
+    convention: Convention | None = None,
+    options: ReadOptions | None = None,
+    warehouse: Location = None,
+) -> pa.Table:
+    """Monthly lifetime income for each participant.
+
+    Args:
+        source: A census, as a file, frame or table. Default: the loaded one, whose results are
+            stored.
+        period_end: The last day of the statement period.
+        basis: "dol" (statutory), "contract", "treasury-spread" or "pay-index".
+        rate_pct: A what-if interest rate, in place of the basis's own. Its results are never
+            stored.
+        spread_bp: On "treasury-spread": basis points to add to the 10-year Treasury yield.
+        prices_of: On a market basis: the day whose prices to use.
+        convention: Any of "eleven_24ths", "semiannual_rate", "age_nearest" and "whole_dollars"; or
+            "none". Default: the setting `convention`.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each participant: the single life and joint incomes, and their basis.
+
+    Example:
+        >>> import annuity
+        >>> census = annuity.template("participants")
+        >>> income = annuity.illustrate(census, period_end="2026-06-30", rate_pct=4.47)
+        >>> income.select(["participant_id", "single_life_monthly"]).to_pylist()
+        [{'participant_id': '00123', 'single_life_monthly': Decimal('754.24')}]
+    """
+    with open_snapshot(warehouse) as snapshot:
+        found = announced_basis(
+            snapshot,
+            period_end,
+            basis,
+            rate_pct=rate_pct,
+            spread_bp=spread_bp,
+            prices_of=prices_of,
+            convention=convention,
+        )
+        parts = stream_illustrations(snapshot, found, source, options, keep=rate_pct is None)
+        return plain(pa.concat_tables(parts))
+
+
+def rates(
+    *,
+    period_end: DateLike,
+    basis: str = STATUTORY,
+    rate_pct: float | None = None,
+    spread_bp: float | None = None,
+    prices_of: DateLike | None = None,
+    convention: Convention | None = None,
+    warehouse: Location = None,
+) -> pa.Table:
+    """Monthly income per $1,000 at each age from 67. Anyone younger takes the rate at 67.
+
+    Args:
+        period_end: The last day of the statement period.
+        basis: "dol" (statutory), "contract", "treasury-spread" or "pay-index".
+        rate_pct: A what-if interest rate, in place of the basis's own.
+        spread_bp: On "treasury-spread": basis points to add to the 10-year Treasury yield.
+        prices_of: On a market basis: the day whose prices to use.
+        convention: Any of "eleven_24ths", "semiannual_rate", "age_nearest" and "whole_dollars"; or
+            "none". Default: the setting `convention`.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each age.
+
+    Example:
+        >>> import annuity
+        >>> table = annuity.rates(period_end="2026-06-30", rate_pct=4.47)
+        >>> table.select(["age", "single_life_per_1000"]).to_pylist()[0]
+        {'age': 67, 'single_life_per_1000': Decimal('6.664376')}
+    """
+    with open_snapshot(warehouse) as snapshot:
+        found = announced_basis(
+            snapshot,
+            period_end,
+            basis,
+            rate_pct=rate_pct,
+            spread_bp=spread_bp,
+            prices_of=prices_of,
+            convention=convention,
+        )
+    return found.rates_table()
+
+
+def project_income(
+    source: Input | None = None,
+    *,
+    period_end: DateLike,
+    retirement_age: int,
+    return_pct: float,
+    inflation_pct: float,
+    basis: str = STATUTORY,
+    rate_pct: float | None = None,
+    spread_bp: float | None = None,
+    convention: Convention | None = None,
+    options: ReadOptions | None = None,
+    warehouse: Location = None,
+) -> pa.Table:
+    """Income at a chosen age, with future contributions, returns and inflation, in today's dollars.
+
+    It is an additional illustration, and is never stored.
+
+    Args:
+        source: A census, as a file, frame or table. Default: the loaded one.
+        period_end: The last day of the statement period.
+        retirement_age: The age at which the income starts.
+        return_pct: The account's yearly return until then.
+        inflation_pct: The yearly inflation until then.
+        basis: "dol" (statutory), "contract", "treasury-spread" or "pay-index".
+        rate_pct: A what-if interest rate for the annuity, in place of the basis's own.
+        spread_bp: On "treasury-spread": basis points to add to the 10-year Treasury yield.
+        convention: Any of "eleven_24ths", "semiannual_rate", "age_nearest" and "whole_dollars"; or
+            "none". Default: the setting `convention`.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each participant: the projected balance and monthly incomes.
+
+    Example:
+        >>> import annuity
+        >>> income = annuity.project_income(
+        ...     annuity.template("participants"), period_end="2026-06-30", rate_pct=4.47,
+        ...     retirement_age=70, return_pct=5, inflation_pct=2.5,
+        ... )
+        >>> income["projected_single_life_monthly"].to_pylist()
+        [Decimal('913.78')]
+    """
+    assumed = projection.Projection(retirement_age, return_pct, inflation_pct)
+    with open_snapshot(warehouse) as snapshot:
+        found = announced_basis(
+            snapshot,
+            period_end,
+            basis,
+            rate_pct=rate_pct,
+            spread_bp=spread_bp,
+            convention=convention,
+        )
+        return plain(
+            pa.concat_tables(stream_projections(snapshot, found, assumed, source, options))
+        )
+
+
+def explain_illustration(
+    participant_id: str,
+    source: Input | None = None,
+    *,
+    period_end: DateLike,
+    plan_id: str | None = None,
+    basis: str = STATUTORY,
+    rate_pct: float | None = None,
+    spread_bp: float | None = None,
+    prices_of: DateLike | None = None,
+    convention: Convention | None = None,
+    options: ReadOptions | None = None,
+    warehouse: Location = None,
+) -> Working:
+    """One participant's illustration, step by step and payment by payment. Nothing is stored.
+
+    Args:
+        participant_id: The participant's identifier, with any leading zeros.
+        source: A census, as a file, frame or table. Default: the loaded one.
+        period_end: The last day of the statement period.
+        plan_id: The participant's plan, if the identifier is in several.
+        basis: "dol" (statutory), "contract", "treasury-spread" or "pay-index".
+        rate_pct: A what-if interest rate, in place of the basis's own.
+        spread_bp: On "treasury-spread": basis points to add to the 10-year Treasury yield.
+        prices_of: On a market basis: the day whose prices to use.
+        convention: Any of "eleven_24ths", "semiannual_rate", "age_nearest" and "whole_dollars"; or
+            "none". Default: the setting `convention`.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The tables `steps` (`step, value, how`) and `payments`.
+
+    Example:
+        >>> import annuity
+        >>> working = annuity.explain_illustration(
+        ...     "00123", annuity.template("participants"), period_end="2026-06-30", rate_pct=4.47
+        ... )
+        >>> working.steps.to_pandas()[["step", "value"]].tail(3)
+                              step          value
+        15     single_life_monthly         754.24
+        16   joint_survivor_factor  171.814109543
+        17  joint_survivor_monthly         640.23
+    """
+    wanted = f"participant_id = {literal(participant_id)}"
+    wanted += "" if plan_id is None else f" AND plan_id = {literal(plan_id)}"
+    with open_snapshot(warehouse) as snapshot:
+        found = announced_basis(
+            snapshot,
+            period_end,
+            basis,
+            rate_pct=rate_pct,
+            spread_bp=spread_bp,
+            prices_of=prices_of,
+            convention=convention,
+        )
+        with _participants(snapshot, found.period_end, source, options) as (connection, everyone):
+            parts = incomes(
+                connection, f"(FROM {everyone} WHERE {wanted})", found, COLUMNS + INPUTS
+            )
+            rows = pa.concat_tables(parts).to_pylist()
+    if not rows:
+        raise AnnuityError(
+            f"There is no participant '{participant_id}' for {found.period_end}.",
+            "Give the participant_id exactly, with any leading zeros.",
+        )
+    if len(rows) > 1:
+        plans = ", ".join(row["plan_id"] for row in rows[:10])
+        raise AnnuityError(
+            f"That participant_id is in several plans: {plans}.", "Name one with --plan."
+        )
+    return working(rows[0], found.for_plan(rows[0]["plan_id"]))
+
+
+def ensure_illustrations(
+    store: Warehouse, period_end: date, basis: str = STATUTORY, **request: Any
+) -> str:
+    """Store the period's illustrations if they are lacking or stale. Returns the run's id."""
+    with open_snapshot(store) as snapshot:
+        from annuity.features.illustration.runs import store_run
+
+        return store_run(snapshot, find_basis(snapshot, period_end, basis, **request))
+
+
+def announced_basis(snapshot: Snapshot, period_end: DateLike, name: str, **request: Any) -> Basis:
+    basis = find_basis(snapshot, as_date(period_end, "period end"), name, **request)
+    when = f"of {basis.rate_date}" if basis.rate_date else "as given, so this is a what-if"
+    rate = "" if basis.rate_pct is None else f"{basis.rate_pct:g}% {when}; "
+    notice(f"Basis {basis.name}: {rate}{basis.mortality_table} ({basis.mortality_status}).")
+    if basis.convention:
+        notice(f"Convention: {', '.join(basis.convention)}.")
+    if basis.name in MARKET_BASES:
+        made_up = " Its prices are synthetic." if basis.synthetic else ""
+        notice(f"This is an additional illustration, not the one that the rule requires.{made_up}")
+    if basis.spreads_by_age:
+        single_bp, joint_bp = (basis.details[name] for name in SPREAD_COLUMNS)
+        notice(
+            f"At {AGE_FLOOR}, the statutory formula gives these incomes at the 10-year Treasury's "
+            f"{basis.details['ten_year_pct']:g}% {single_bp:+.0f} bp (single), "
+            f"{joint_bp:+.0f} bp (joint)."
+        )
+    snapshot.announce()
+    return basis
+
+
+def stream_illustrations(
+    snapshot: Snapshot,
+    basis: Basis,
+    source: Input | None,
+    options: ReadOptions | None,
+    *,
+    keep: bool,
+) -> Iterator[pa.Table]:
+    """In parts, so that memory stays flat. `keep` stores those of the loaded census."""
+    if source is None and keep:
+        from annuity.features.illustration.runs import store_run
+
+        store_run(snapshot, basis)
+    with _participants(snapshot, basis.period_end, source, options) as (connection, participants):
+        _report_uncovered(connection, participants, basis)
+        snapshot.doubt(*extrapolation_caveats(connection, participants, basis))
+        snapshot.announce()
+        basis = basis.with_caveats(snapshot.caveats)
+        columns = COLUMNS if basis.name == STATUTORY else COLUMNS + SPREAD_COLUMNS
+        yield from incomes(connection, participants, basis, columns)
+
+
+def stream_projections(
+    snapshot: Snapshot,
+    basis: Basis,
+    assumed: projection.Projection,
+    source: Input | None,
+    options: ReadOptions | None,
+) -> Iterator[pa.Table]:
+    notice(f"{_PROJECTION_LABEL}. It is not stored.")
+    wanted = list(dict.fromkeys(COLUMNS + projection.INPUTS))
+    hidden = ["birth_date", "age", "single_life_monthly", "joint_survivor_monthly"]
+    with _participants(snapshot, basis.period_end, source, options) as (connection, participants):
+        _report_uncovered(connection, participants, basis)
+        snapshot.announce()
+        basis = basis.with_caveats(snapshot.caveats)
+        for part in incomes(connection, participants, basis, wanted):
+            rows = projection.project(part, basis, assumed).drop_columns(hidden)
+            yield rows.append_column("label", pa.repeat(_PROJECTION_LABEL, rows.num_rows))
+
+
+def _report_uncovered(connection: Connection, participants: str, basis: Basis) -> None:
+    if (covered := basis.covering(participants)) == participants:
+        return
+    counts = f"SELECT (SELECT count(*) FROM {participants}), (SELECT count(*) FROM {covered})"
+    [(everyone, illustrated)] = connection.execute(counts).fetchall()
+    if not illustrated:
+        raise AnnuityError(
+            "No participant's plan has contract rates.",
+            "Check plan_id in the rates and the census.",
+        )
+    if illustrated < everyone:
+        warn(
+            f"Left out {counted(everyone - illustrated, 'participant')} of plans with no "
+            "contract rates."
+        )
+
+
+@contextmanager
+def _participants(
+    snapshot: Snapshot, period_end: date, source: Input | None, options: ReadOptions | None
+) -> Iterator[tuple[Connection, str]]:
+    if source is None:
+        from annuity.features.illustration.runs import census
+
+        yield snapshot.catalog, census(snapshot, period_end)
+        return
+    supplied = {"period_end": period_end}
+    with (
+        open_records(
+            "participants", source, options=options, supplied=supplied, snapshot=snapshot
+        ) as batch,
+        cursor() as connection,
+    ):
+        yield connection, f"({batch.good_sql})"

@@ -1,0 +1,1 @@
+"""The Income Value of annuities in force."""

@@ -1,0 +1,1 @@
+"""The state of each contract on a day, and its value."""

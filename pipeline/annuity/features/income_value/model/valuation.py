@@ -1,0 +1,146 @@
+"""Income Value of contracts in force, and the four other measures that stand beside it."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from annuity.actuarial import ContractError, Curve, Mortality, cash_flows
+from annuity.actuarial.arrays import Floats
+from annuity.actuarial.coverage import Doubts, book_gaps
+from annuity.actuarial.dates import add_months
+from annuity.actuarial.engine import run_kernel
+from annuity.assumptions.income_value_standard import standard_mortality
+from annuity.common.caveats import Caveat, caveat_codes
+from annuity.common.columns import repeated
+from annuity.common.errors import AnnuityError
+from annuity.common.money import to_cents
+from annuity.features.income_value.model.in_force import STATUSES, InForce, in_force
+
+VALUE_CODE = "INV"
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    as_of: date
+    curve: Curve
+    discount_basis: str
+    curve_date: date | None = None
+    synthetic: bool = False
+    cpi_pct: float | None = None
+    # As against taken from the settings.
+    is_cpi_given: bool = False
+    # By sex, in the place of the standard's tables.
+    own_mortality: dict[str, Mortality] | None = None
+    is_what_if: bool = False
+
+    @property
+    def mortality(self) -> dict[str, Mortality]:
+        return self.own_mortality or standard_mortality(self.as_of.year)
+
+    @property
+    def mortality_name(self) -> str:
+        men, women = self.mortality["M"].name, self.mortality["F"].name
+        return men if men == women else f"{men} (men); {women} (women)"
+
+
+def bought_by(rows: pa.Table, as_of: date) -> pa.Table:
+    bought = pc.less_equal(rows["purchase_date"], as_of)
+    return rows if pc.all(bought).as_py() else rows.filter(bought)
+
+
+def income_values(assumed: Assumptions, rows: pa.Table) -> pa.Table:
+    """A row for each contract that was bought by the valuation date."""
+    return values_and_doubts(assumed, rows)[0]
+
+
+def values_and_doubts(
+    assumed: Assumptions, rows: pa.Table, shared: Sequence[Caveat] = ()
+) -> tuple[pa.Table, Counter[Caveat]]:
+    """`income_values`, and how many contracts each doubt touches. `shared` ones touch all."""
+    rows = bought_by(rows, assumed.as_of)
+    with faults_named(rows):
+        book = in_force(rows, assumed.as_of, assumed.cpi_pct)
+        values, _ = run_kernel(book.contracts._book, assumed.mortality, assumed.curve)
+        commuted = _commuted_values(book, assumed.curve)
+    values[book.payment_unknown] = commuted[book.certain_unknown] = np.nan
+    doubts = book.doubts | book_gaps(book.contracts._book, assumed.mortality)
+
+    def same(value: object, kind: pa.DataType) -> pa.Array:
+        return repeated(pa.scalar(value, kind), rows.num_rows)
+
+    table = pa.table(
+        {
+            "contract_id": rows["contract_id"],
+            "valuation_date": same(assumed.as_of, pa.date32()),
+            "value_code": same(VALUE_CODE, pa.string()),
+            "income_value": to_cents(values),
+            "initial_premium": to_cents(book.premium),
+            "commuted_value": to_cents(commuted),
+            "death_benefit": to_cents(book.death_benefit),
+            "payments_to_date": to_cents(book.payments_to_date),
+            "status": pa.DictionaryArray.from_arrays(book.status, STATUSES),
+            "discount_basis": same(assumed.discount_basis, pa.string()),
+            "curve_date": same(assumed.curve_date, pa.date32()),
+            "mortality_table": same(assumed.mortality_name, pa.string()),
+            "cpi_pct": pc.if_else(book.follows_cpi, pa.scalar(assumed.cpi_pct, pa.float64()), None),
+            "synthetic": pc.or_(rows["synthetic"], assumed.synthetic),
+            "caveats": _codes(shared, doubts, rows.num_rows),
+        }
+    )
+    return table, Counter({caveat: int(touched.sum()) for caveat, touched in doubts.items()})
+
+
+def _codes(shared: Sequence[Caveat], doubts: Doubts, count: int) -> pa.Array:
+    if not doubts:
+        return repeated(caveat_codes(shared), count)
+    bits = sum(touched.astype(np.int32) << bit for bit, touched in enumerate(doubts.values()))
+    mixes = [
+        caveat_codes([*shared, *(each for bit, each in enumerate(doubts) if mix >> bit & 1)])
+        for mix in range(2 ** len(doubts))
+    ]
+    return pa.array(mixes, pa.string()).take(bits).dictionary_encode()
+
+
+def _commuted_values(book: InForce, curve: Curve) -> Floats:
+    """The payments that are certain are those that would be made if nobody were alive."""
+    values, rows = np.zeros(len(book.contracts)), np.flatnonzero(book.has_certain_payments)
+    nobody = {"primary_alive": np.array(0.0), "joint_alive": np.array(0.0)}
+    values[rows], _ = run_kernel(book.contracts._book.take(rows).changed(**nobody), None, curve)
+    return values
+
+
+def payments_of(assumed: Assumptions, row: pa.Table) -> pa.Table:
+    """One contract's payment dates. `present_value` adds up to its Income Value."""
+    with faults_named(row):
+        book = in_force(row, assumed.as_of, assumed.cpi_pct)
+        if book.payment_unknown.any():
+            raise AnnuityError(
+                "The payment now in force is not known, so there is no working to show.",
+                "Give the contract's current_income.",
+            )
+        flows = cash_flows(book.contracts, assumed.mortality, assumed.curve)
+    numbers = np.asarray(book.contracts.payments_made) + np.arange(len(flows.contract))
+    dates = add_months(np.asarray(row["income_start_date"]), numbers * book.months_apart)
+    columns = {name: column for name, column in vars(flows).items() if name != "contract"}
+    synthetic = np.full(len(dates), assumed.synthetic or row["synthetic"][0].as_py())
+    return pa.table({"payment_date": dates} | columns | {"synthetic": synthetic})
+
+
+@contextmanager
+def faults_named(rows: pa.Table) -> Iterator[None]:
+    """Name the contract that the core knows only by its position."""
+    try:
+        yield
+    except ContractError as error:
+        row = rows.slice(error.position, 1).to_pylist()[0]
+        raise AnnuityError(
+            f"Contract {row['contract_id']!r} (line {row['line']}) {error.fault}.",
+            "Check its dates and amounts, and whether a death has gone unrecorded."
+            + " If they are right, choose a table with that age." * ("the table" in error.fault),
+        ) from None

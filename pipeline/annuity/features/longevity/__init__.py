@@ -1,0 +1,1 @@
+"""Longevity risk: the fit of a mortality trend, and its cost to a pension plan."""

@@ -1,0 +1,1 @@
+"""The market's benchmarks: the yield curve, the payout index and the price model."""

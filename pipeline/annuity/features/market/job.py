@@ -1,0 +1,203 @@
+"""Computes and stores the market benchmarks: the yield curve, the index, and methods compared."""
+
+import datetime
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import pyarrow as pa
+
+from annuity.assumptions.curves import PUBLISHED_CURVES
+from annuity.assumptions.prices import (
+    INDEXED_DAYS,
+    PUBLISHED_INDEXES,
+    QUOTED_DAYS,
+    any_synthetic,
+    rows_by_day,
+)
+from annuity.common.caveats import with_caveats
+from annuity.common.checks import number_between
+from annuity.common.dates import DateLike, as_date
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import notice
+from annuity.common.version import VERSION
+from annuity.features.market.day import MarketDay, Results
+from annuity.results.kinds import RESULT_KINDS
+from annuity.results.lineage import Request
+from annuity.results.refreshing import Maker, refresh
+from annuity.results.snapshot import Snapshot, open_snapshot
+from annuity.results.store import Result, store_results
+from annuity.results.storing import Location, now, open_warehouse
+from annuity.warehouse.definitions import stored_tables
+
+_STAMPS = ["inputs_hash", "computed_at", "product_version"]
+
+
+def market_curve(*, date: DateLike, warehouse: Location = None) -> pa.Table:
+    """Fit the day's yield curve to its quotes, or take the published one, and store it.
+
+    Args:
+        date: The day of the quotes.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each term: the Treasury yield, the spread and the rate.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> curve = annuity.market_curve(date="2026-09-01")
+        >>> curve.to_pandas()[["term_years", "rate_pct"]].round(2)
+           term_years  rate_pct
+        0         1.0      4.58
+        1         5.0      5.39
+        2        10.0      5.86
+        3        30.0      6.09
+    """
+    return _asked_for(CURVES, "market_curves", date, warehouse)
+
+
+def market_sample(*, date: DateLike, warehouse: Location = None) -> pa.Table:
+    """The sample valuation table, by which others can audit the day's curve. Both are stored.
+
+    Args:
+        date: The day of the quotes.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table of sample contracts, with each one's Income Value beside the market's premium.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.market_sample(date="2026-09-01").num_rows
+        198
+    """
+    return _asked_for(CURVES, "market_samples", date, warehouse)
+
+
+def market_index(*, date: DateLike, warehouse: Location = None) -> pa.Table:
+    """Compute the day's payout yield index, or take the published one, and store it.
+
+    Computed from quotes, it is not CANNEX's index.
+
+    Args:
+        date: The day of the quotes.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table of the index and its components, each with its `yield_pct`.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> index = annuity.market_index(date="2026-09-01")
+        >>> index.to_pandas()[["component", "yield_pct"]].round(2)
+             component  yield_pct
+        0      male_70       9.27
+        1    female_65       8.02
+        2  joint_70_65       7.44
+        3        index       8.24
+    """
+    return _asked_for(INDEXES, "market_indexes", date, warehouse)
+
+
+def market_compare(
+    *, date: DateLike, corporate_pct: float | None = None, warehouse: Location = None
+) -> pa.Table:
+    """Score each way of discounting against the day's quotes, and store the scores.
+
+    Args:
+        date: The day of the quotes.
+        corporate_pct: A corporate bond yield to score. Default: the flat rate that fits best.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each `method`. A lower penalty is better.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> scores = annuity.market_compare(date="2026-09-01").to_pandas()
+        >>> scores.sort_values("penalty")["method"].iloc[0]
+        'variable_spreads'
+    """
+    if corporate_pct is not None:
+        corporate_pct = number_between(corporate_pct, "--corporate-pct", -10, 50)
+    return _asked_for(
+        COMPARISONS, "market_comparisons", date, warehouse, corporate_pct=corporate_pct
+    )
+
+
+def update_market(*, date: DateLike, warehouse: Location = None) -> list[datetime.date]:
+    """Make the benchmarks that are lacking up to `date`, and those that are stale.
+
+    Returns the days that changed. A benchmark that a day cannot give is reported and left out.
+    """
+    done = refresh(open_warehouse(warehouse), "market", as_date(date)).done
+    return sorted({as_date(request["date"]) for request in done})
+
+
+def _asked_for(
+    maker: Maker, table: str, date: DateLike, warehouse: Location, **options: object
+) -> pa.Table:
+    with open_snapshot(warehouse) as snapshot:
+        snapshot.store.require()
+        result = maker.compute(snapshot, {"date": as_date(date), **options})
+        store_results(result)
+    rows: pa.Table = result.rows[table]
+    snapshot.announce()
+    if any_synthetic(rows):
+        notice("These figures rest on synthetic data.")
+    return with_caveats(rows.drop_columns(_STAMPS), snapshot.caveats)
+
+
+def _compute(
+    kind: str, benchmark: Callable[..., Results], snapshot: Snapshot, request: Request
+) -> Result:
+    day = as_date(request["date"])
+    options = {name: value for name, value in request.items() if name != "date"}
+    found, result = benchmark(MarketDay(snapshot, day), **options), Result(kind, request, snapshot)
+    stamps = dict(zip(_STAMPS, (result.digest, now(), VERSION), strict=True))
+    tables = {
+        name: pa.Table.from_pylist(
+            [row | stamps | {day_column: day} for row in found[name]], stored_tables()[name].schema
+        )
+        for name, (day_column,) in RESULT_KINDS[kind].tables.items()
+    }
+    return replace(result, rows=tables)
+
+
+def _maker(kind: str, benchmark: Callable[..., Results], *sources: str) -> Maker:
+    """`sources` give the days that call for it."""
+
+    def wanted(snapshot: Snapshot, last_day: datetime.date) -> list[Request]:
+        days = {day for source in sources for day in rows_by_day(snapshot, source)[0]}
+        return [{"date": day} for day in sorted(days) if day <= last_day]
+
+    return Maker(
+        compute=partial(_compute, kind, benchmark),
+        wanted=wanted,
+        withdrawn_on=AnnuityError,
+        in_one_transaction=True,
+    )
+
+
+def _with_corporate_rate(snapshot: Snapshot, key: Request) -> Request:
+    """A comparison stored without lineage tells of a given corporate rate only in words."""
+    query = "FROM market_comparisons WHERE quote_date = $date AND method = 'corporate_rate'"
+    said = " ".join(row["assumption"] or "" for row in snapshot.rows(query, dict(key)))
+    given = re.search(r"^Flat (-?[\d.]+)", said)
+    return {**key, "corporate_pct": given and float(given[1])}
+
+
+CURVES = _maker("market_curves", MarketDay.curve, QUOTED_DAYS, PUBLISHED_CURVES)
+INDEXES = _maker("market_indexes", MarketDay.index, INDEXED_DAYS, PUBLISHED_INDEXES)
+COMPARISONS = replace(
+    _maker("market_comparisons", MarketDay.comparison, QUOTED_DAYS), request_of=_with_corporate_rate
+)

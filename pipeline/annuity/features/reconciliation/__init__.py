@@ -1,0 +1,1 @@
+"""Another system's illustrations against ours, with the cause of each difference."""

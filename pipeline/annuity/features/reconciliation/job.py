@@ -1,0 +1,254 @@
+"""Reconciles another system's illustration records with our own figures."""
+
+import os
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+from annuity.actuarial.statutory import StatutoryTable
+from annuity.assumptions.statutory import statutory_table
+from annuity.common.caveats import caveat_codes
+from annuity.common.columns import repeated
+from annuity.common.dates import DateLike, as_date
+from annuity.common.errors import AnnuityError, PassingError, SetupError
+from annuity.common.messages import counted, notice, warn
+from annuity.common.ssn import shown_id
+from annuity.common.version import VERSION
+from annuity.features.illustration.bases import find_basis
+from annuity.features.illustration.job import announced_basis
+from annuity.features.illustration.model.basis import Basis
+from annuity.features.reconciliation.model import wording
+from annuity.features.reconciliation.model.comparison import (
+    Reconciliation,
+    census_findings,
+    compare,
+    with_census,
+)
+from annuity.features.reconciliation.model.systems import Formula
+from annuity.features.reconciliation.their_records import (
+    RECORDS,
+    census_inputs,
+    loaded_records,
+    records_in,
+)
+from annuity.intake.containers.sources import Input
+from annuity.intake.options import ReadOptions
+from annuity.results.lineage import Request, is_current
+from annuity.results.refreshing import Maker
+from annuity.results.snapshot import Snapshot, lookup, open_snapshot, remembered
+from annuity.results.store import Result, store_results
+from annuity.results.storing import Location, matching
+from annuity.warehouse.definitions import stored_tables
+from annuity.warehouse.parquet import plain
+
+if TYPE_CHECKING:
+    from annuity.warehouse.transaction import Transaction
+
+_KIND = "reconciliations"
+# How far from the period another system's table or Treasury yield is looked for.
+_TABLE_YEARS = range(-10, 4)
+_DAYS_BEFORE, _DAYS_AFTER = timedelta(400), timedelta(60)
+_MOST_NAMED = 3
+
+Reports = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+
+def reconcile(
+    source: Input | None = None,
+    *,
+    period_end: DateLike,
+    rate_pct: float | None = None,
+    report: Reports = (),
+    options: ReadOptions | None = None,
+    warehouse: Location = None,
+) -> Reconciliation:
+    """Explain how another system's illustrations differ from ours.
+
+    Args:
+        source: That system's records. Default: the loaded ones, whose result is stored.
+        period_end: The last day of the statement period.
+        rate_pct: A what-if interest rate, in place of the rule's. Its result is never stored.
+        report: One file to write, or several: a page (.html, .pdf, .md) or a workbook (.xlsx).
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The tables `rows` (each record's verdict), `summary`, `accounts` (what the other system
+        does) and `census` (disagreements with the loaded one, if any), and `sentences` that sum
+        them up.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> found = annuity.reconcile(period_end="2026-09-30")
+        >>> found.summary.to_pandas()[["verdict", "cause", "people"]].head(3)
+              verdict                       cause  people
+        0  convention                eleven_24ths     473
+        1  convention    eleven_24ths+age_nearest      30
+        2       error  eleven_24ths+loan_left_out      88
+    """
+    found = reconcile_compactly(source, period_end, rate_pct, report, options, warehouse)
+    return replace(found, rows=plain(found.rows))
+
+
+def reconcile_compactly(
+    source: Input | None,
+    period_end: DateLike,
+    rate_pct: float | None,
+    report: Reports,
+    options: ReadOptions | None,
+    warehouse: Location,
+) -> Reconciliation:
+    """With its repeated text dictionary-encoded, which is quicker to write."""
+    paths = [Path(p) for p in ([report] if isinstance(report, str | os.PathLike) else report)]
+    if paths:
+        from annuity.features.reconciliation import report as reports
+
+        reports.check_report_paths(paths)
+    with open_snapshot(warehouse) as snapshot:
+        basis = announced_basis(snapshot, period_end, "dol", rate_pct=rate_pct, convention="none")
+        found = _reconciled(snapshot, basis, source, options)
+        result = _result(snapshot, basis.period_end, found)
+        if source is None and rate_pct is None and not is_current(snapshot, _KIND, result.request):
+            store_results(result)
+        snapshot.announce()
+    _announce(found)
+    for path in paths:
+        reports.write_report(found, basis, path)
+        notice(f"Wrote the report to {path}.")
+    return found
+
+
+def _reconciled(
+    snapshot: Snapshot, basis: Basis, source: Input | None, options: ReadOptions | None
+) -> Reconciliation:
+    day = basis.period_end
+    assert basis.rate_pct is not None
+    formula = Formula(
+        basis.rate_pct,
+        day.year,
+        _tables(snapshot, day.year),
+        lambda pct: pct in yields(snapshot, day),
+    )
+    with (
+        nullcontext(loaded_records(snapshot, day))
+        if source is None
+        else records_in(snapshot, day, source, options)
+    ) as theirs:
+        days_of = partial(days_yielding, snapshot, day)
+        found = compare(theirs.connection, theirs.usable, basis, formula, days_of)
+        if (ours := census_inputs(snapshot, day)) is not None:
+            found = with_census(found, theirs.inputs(), ours, day)
+    snapshot.doubt(*found.caveats)
+    codes = repeated(caveat_codes(snapshot.caveats), found.rows.num_rows)
+    schema = stored_tables()["reconciliation_accounts"].schema
+    return replace(
+        found,
+        rows=found.rows.append_column("caveats", codes),
+        accounts=found.accounts.select(schema.names).cast(schema),
+        caveats=tuple(snapshot.caveats),
+        inputs_from_census=theirs.inputs_from_census,
+    )
+
+
+def _tables(snapshot: Snapshot, year: int) -> dict[int, StatutoryTable]:
+    tables = {}
+    for each in (year + offset for offset in _TABLE_YEARS):
+        try:
+            tables[each] = statutory_table(snapshot, each)
+        except (PassingError, SetupError):
+            raise
+        except AnnuityError:
+            continue
+    return tables
+
+
+@remembered
+def _ten_year_yields(snapshot: Snapshot) -> dict[date, float]:
+    query = "SELECT date, rate_pct FROM treasury_rates WHERE tenor_months = 120"
+    return {row["date"]: round(row["rate_pct"], 6) for row in snapshot.rows(query)}
+
+
+@lookup("the 10-year Treasury yields up to {0}")
+def yields(snapshot: Snapshot, period_end: date) -> list[float]:
+    """They stop at the period's end, so that each new day's yield leaves the result current."""
+    first, known = period_end - _DAYS_BEFORE, _ten_year_yields(snapshot)
+    return sorted({pct for day, pct in known.items() if first <= day <= period_end})
+
+
+@lookup("the days on which the 10-year Treasury yielded {1}%")
+def days_yielding(snapshot: Snapshot, period_end: date, rate_pct: float) -> list[date]:
+    """The likeliest first: the first or last day quoted in a month, then the nearest."""
+    known = _ten_year_yields(snapshot)
+    near = [day for day in known if -_DAYS_BEFORE <= day - period_end <= _DAYS_AFTER]
+
+    def unlikeliness(day: date) -> tuple[bool, timedelta, date]:
+        month = [other for other in near if other.replace(day=1) == day.replace(day=1)]
+        return min(month) < day < max(month), abs(day - period_end), day
+
+    return sorted((day for day in near if known[day] == rate_pct), key=unlikeliness)
+
+
+def _announce(found: Reconciliation) -> None:
+    for sentence in found.sentences:
+        notice(sentence)
+    counts = found.rows.group_by("verdict").aggregate([([], "count_all")]).to_pylist()
+    listed = sorted(counts, key=lambda row: -row["count_all"])
+    tally = ", ".join(f"{row['count_all']:,} {row['verdict']}" for row in listed)
+    notice(f"Reconciled {counted(found.rows.num_rows, 'record')}: {tally}.")
+    for words, count, first in census_findings(found.census, _MOST_NAMED):
+        named = ", ".join(shown_id(r["participant_id"], declared=r["id_is_ssn"]) for r in first)
+        more = ", ..." if count > len(first) else ""
+        warn(f"{words}: {wording.people(count)} ({named}{more}). `--show census` lists them.")
+
+
+def _result(snapshot: Snapshot, period_end: date, found: Reconciliation) -> Result:
+    request = {"period_end": period_end}
+    return Result(_KIND, request, snapshot, write=partial(_write, snapshot, request, found))
+
+
+def _write(
+    snapshot: Snapshot, request: Request, found: Reconciliation, transaction: "Transaction"
+) -> None:
+    # The records were read before the lock was taken. Nobody who was just erased may come back.
+    if _rows_erased(snapshot.through(transaction.preview())) != _rows_erased(snapshot):
+        raise PassingError("A participant was erased during the reconciliation.", "Run it again.")
+    version = repeated(pa.scalar(VERSION), found.rows.num_rows)
+    for table, rows in {
+        "reconciliations": found.rows.append_column("product_version", version),
+        "reconciliation_accounts": found.accounts,
+        "reconciliation_census": found.census,
+    }.items():
+        transaction.remove(table, matching(dict(request)))
+        transaction.append(table, [] if rows is None else rows)
+    notice(f"Stored the reconciliation of {request['period_end']}.")
+
+
+@remembered
+def _rows_erased(snapshot: Snapshot) -> object:
+    return snapshot.rows("SELECT sum(rows_erased) AS erased FROM loads")
+
+
+def _again(snapshot: Snapshot, request: Request) -> Result:
+    basis = find_basis(snapshot, as_date(request["period_end"]), convention="none")
+    found = _reconciled(snapshot, basis, None, None)
+    notice(f"{basis.period_end}: {' '.join(found.sentences)}")
+    return _result(snapshot, basis.period_end, found)
+
+
+def _loaded_periods(snapshot: Snapshot, day: date) -> list[Request]:
+    query = """SELECT DISTINCT period_end FROM loads
+        WHERE kind = $kind AND outcome = 'loaded' AND rows_stored > rows_erased
+            AND period_end <= $day
+        ORDER BY ALL"""
+    return list(snapshot.rows(query, {"kind": RECORDS, "day": day}))
+
+
+RECONCILIATIONS = Maker(compute=_again, wanted=_loaded_periods)

@@ -1,0 +1,1 @@
+"""Participants' lifetime income statements."""

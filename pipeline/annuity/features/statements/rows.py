@@ -1,0 +1,130 @@
+"""The stored illustrations that go on statements, with any additional figures beside them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+
+import pyarrow as pa
+
+from annuity.common.bases import MARKET_BASES, REQUIRED_BASES
+from annuity.common.checks import choice
+from annuity.common.errors import AnnuityError, PassingError
+from annuity.common.sql import literal
+from annuity.features.illustration.job import announced_basis
+from annuity.features.illustration.model.basis import AGE_FLOOR
+from annuity.features.illustration.model.conventions import Convention
+from annuity.features.illustration.model.projection import Projection, project
+from annuity.features.illustration.runs import census, store_run
+from annuity.features.statements.report.content import Row
+from annuity.features.statements.report.mailing import ADDRESS_FIELDS
+from annuity.features.statements.roster import Roster
+from annuity.results.roll_call import everyone
+from annuity.results.snapshot import Snapshot, open_snapshot
+from annuity.warehouse.definitions import stored_tables
+
+_NOBODY = dict.fromkeys((*ADDRESS_FIELDS, "is_ssn", "asks_paper", "misfit", "corrects"))
+
+
+class StatementRows:
+    """Making one checks the request and changes nothing."""
+
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        period_end: date,
+        basis: str,
+        plan_id: str | None,
+        market_basis: str | None,
+        projection: Projection | None,
+        convention: Convention | None,
+    ) -> None:
+        if basis in MARKET_BASES:
+            raise AnnuityError(
+                f"The rule does not let {basis} replace the required figures on a statement.",
+                f"Use --market-basis {basis} to show it beside them.",
+            )
+        choice(basis, "--basis", REQUIRED_BASES)
+        # For each plan, whether anyone in it can have a statement.
+        plans = {
+            row["plan_id"]: row["has_figures"]
+            for row in snapshot.rows(
+                "SELECT plan_id, bool_or(state = 'ready') AS has_figures "
+                f"FROM {everyone(period_end, illustrated=False)} "
+                "WHERE plan_id IS NOT NULL GROUP BY 1"
+            )
+        }
+        self._has_figures = any(plans.values())
+        if self._has_figures or not plans:
+            census(snapshot, period_end)
+        if plan_id is not None:
+            if plan_id not in plans:
+                raise AnnuityError(
+                    f"No participant of the plan '{plan_id}' is loaded for {period_end}.",
+                    f"The plans include: {', '.join(sorted(plans)[:10])}.",
+                )
+            plans = {plan_id: plans[plan_id]}
+        self.plans = [plan for plan, has_figures in plans.items() if has_figures]
+        self._projection, self._runs = projection, {"run": "", "market_run": ""}
+        # Each run has a lineage of its own.
+        self._snapshot, self._market_snapshot = snapshot, snapshot.afresh()
+        self._market = None
+        self._basis = announced_basis(snapshot, period_end, basis, convention=convention)
+        if market_basis is not None:
+            choice(market_basis, "--market-basis", MARKET_BASES)
+            self._market = announced_basis(
+                self._market_snapshot, period_end, market_basis, convention=convention
+            )
+        for plan in self.plans:
+            if not self._basis.for_plan(plan).single_per_1000:
+                raise AnnuityError(
+                    f"The plan '{plan}' has no contract rates for {period_end}.",
+                    "Load them with `annuity load contract-rates FILE`, or use --plan for another.",
+                )
+
+    def sample(self, plan_id: str) -> Row:
+        """A row of nobody's, on which to try a plan's wording and the projection."""
+        basis = self._basis.for_plan(plan_id)
+        row = {name: value.as_py() for name, value in basis.provenance().items()} | {
+            "plan_id": plan_id,
+            "participant_id": "0",
+            "birth_date": basis.period_end,
+            "age": AGE_FLOOR,
+            "illustrated_balance": 0,
+        }
+        table = pa.Table.from_pylist([row], stored_tables()["illustrations"].schema)
+        return _NOBODY | dict(next(self._rows(table)))
+
+    def _rows(self, table: pa.Table) -> Iterator[Row]:
+        if self._projection:
+            table = project(table, self._basis, self._projection)
+        for row in table.to_pylist():
+            row["contract"] = self._basis.for_plan(row["plan_id"]).details
+            yield row
+
+    def store(self) -> None:
+        """Bring the stored figures up to date."""
+        if self._has_figures:
+            self._runs["run"] = store_run(self._snapshot, self._basis)
+        if self._has_figures and self._market:
+            self._runs["market_run"] = store_run(self._market_snapshot, self._market)
+
+    @contextmanager
+    def stored(self) -> Iterator[Snapshot]:
+        """A snapshot in which the figures are still those of `store`."""
+        with open_snapshot(self._snapshot.store) as snapshot:
+            current = snapshot.rows(
+                "SELECT run_id FROM illustration_runs WHERE replaced_at IS NULL"
+            )
+            if set(self._runs.values()) - {"", *(row["run_id"] for row in current)}:
+                raise changed_meanwhile()
+            yield snapshot
+
+    def due(self, roster: Roster, *, is_unsent: bool = False) -> Iterator[Row]:
+        """The row of each person who is due a statement, plan by plan, or of those apart."""
+        runs = {name: literal(run_id) for name, run_id in self._runs.items()}
+        for batch in roster.batches(roster.sql("due", is_unsent=str(is_unsent), **runs)):
+            yield from self._rows(pa.table(batch))
+
+
+def changed_meanwhile() -> PassingError:
+    return PassingError("Another run has just replaced these figures.", "Try again.")

@@ -1,0 +1,264 @@
+"""The survey of quote requests, for any range of quote dates."""
+
+import calendar
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from annuity.common.caveats import Caveat, with_caveats
+from annuity.common.checks import choice
+from annuity.common.dates import DateLike, as_date
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import counted, notice, warn
+from annuity.common.sql import Connection, connect, select
+from annuity.features.survey.model import tables
+from annuity.features.survey.model.buckets import survey_tables
+from annuity.features.survey.model.crossing import crossed
+from annuity.features.survey.model.tables import published_distribution
+from annuity.features.survey.model.tally import SUMS, tally
+from annuity.intake.containers.sources import Input
+from annuity.intake.options import ReadOptions
+from annuity.results.inputs import open_records
+from annuity.results.lineage import Request
+from annuity.results.loaded import loads_of, rows_left_out
+from annuity.results.refreshing import Maker
+from annuity.results.snapshot import Snapshot, open_snapshot
+from annuity.results.store import Result
+from annuity.results.storing import Location
+
+if TYPE_CHECKING:
+    pass
+
+# Outside every date that intake accepts, and on the edges of months.
+_EARLIEST, _LATEST = date(1700, 1, 1), date(2300, 12, 31)
+
+
+def survey_quotes(
+    source: Input | None = None,
+    *,
+    from_date: DateLike | None = None,
+    to_date: DateLike | None = None,
+    table: str | None = None,
+    show: str = "buckets",
+    by: str | None = None,
+    against: str | int | None = None,
+    options: ReadOptions | None = None,
+    warehouse: Location = None,
+) -> pa.Table:
+    """The distribution tables of quote requests.
+
+    Args:
+        source: Quote requests, as a file, frame or table. Default: the loaded ones.
+        from_date: The first quote date to count.
+        to_date: The last quote date to count.
+        table: Keep only this table of the buckets or subtotals, such as "cola".
+        show: "buckets", "subtotals", "averages" or "excluded".
+        by: Cross the buckets with another table, a field, "year", "quarter" or "month".
+        against: Compare the buckets with "published" (the 2019 survey), a year, or "FIRST:LAST".
+            Give only one of `show`, `by` and `against`.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table. Its column `synthetic` is true if any counted request is made up.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> cola = annuity.survey_quotes(table="cola")
+        >>> cola.to_pandas()[["bucket", "total"]].head(2)
+                    bucket  total
+        0    No adjustment  96969
+        1  Follows the CPI    137
+    """
+    choice(show, "--show", tables.VIEWS)
+    if table is not None:
+        choice(table, "--table", survey_tables())
+    if (by is not None) + (against is not None) + (show != "buckets") > 1:
+        raise AnnuityError("--by, --against and --show exclude each other.", "Give one of them.")
+    days, other_days = _range(from_date, to_date), _other_range(against)
+    with open_snapshot(warehouse) as snapshot, _quotes(snapshot, source, options) as quotes:
+        sums, min_count = quotes.sums(*days), least_count(snapshot)
+        _report(sums, snapshot, source)
+        synthetic = tables.requests(sums, "synthetic") > 0
+        if by is not None:
+            names = [table] if table else list(survey_tables())
+            shown = crossed(quotes.connection, quotes.between(*days), names, by, min_count)
+        else:
+            shown = tables.VIEWS[show](sums, min_count)
+        if other_days:
+            other = quotes.sums(*other_days)
+            synthetic |= tables.requests(other, "synthetic") > 0
+            if not tables.requests(other, "counted"):
+                raise AnnuityError(
+                    f"No request is counted from {other_days[0]} to {other_days[1]}.",
+                    "Name another period, or `--against published` for the survey of 2019.",
+                )
+            shown = _compared(shown, tables.distribution(other, min_count))
+        elif against is not None:
+            shown = _compared(shown, published_distribution())
+    snapshot.announce()
+    if table is not None and "table_name" in shown.column_names:
+        shown = shown.filter(pc.field("table_name") == table)
+    shown = shown.append_column("synthetic", pa.repeat(synthetic, shown.num_rows))
+    return with_caveats(shown, snapshot.caveats)
+
+
+def least_count(snapshot: Snapshot) -> int:
+    """The setting `min_count`, and a caveat that says what it does."""
+    if (min_count := snapshot.settings.min_count) > 1:
+        sentence = (
+            f"Counts under {min_count:,}, and others from which they could be worked out, are "
+            "hidden: they show as empty or n/a."
+        )
+        snapshot.doubt(Caveat("small_counts_hidden", sentence, min_count), said=True)
+    return min_count
+
+
+def _other_range(against: str | int | None) -> tuple[date, date] | None:
+    text = str(against).strip().lower()
+    if against is None or text == "published":
+        return None
+    if re.fullmatch(r"\d{4}", text):
+        return _range(f"{text}-01-01", f"{text}-12-31")
+    if len(ends := re.split(r":|\.\.|/", text)) != 2:
+        raise AnnuityError(
+            f"--against is '{against}'.", "Give published, a year, or 2025-01-01:2025-06-30."
+        )
+    first, last = (as_date(end, "date in --against") for end in ends)
+    if first > last:
+        raise AnnuityError(f"--against ends on {last}, before it starts.", "Swap its dates.")
+    return _range(first, last)
+
+
+def _compared(ours: pa.Table, theirs: pa.Table) -> pa.Table:
+    """A table that counts nobody has no shares, and so no difference."""
+    return select(
+        """SELECT ours.* EXCLUDE (place), theirs.total AS against_total,
+            if(sum(theirs.total) OVER own_table > 0, theirs.percent, NULL) AS against_percent,
+            if(sum(ours.total) OVER own_table > 0, ours.percent - against_percent, NULL)
+                AS difference_points
+        FROM ours LEFT JOIN theirs USING (table_name, position)
+        WINDOW own_table AS (PARTITION BY table_name) ORDER BY place""",
+        ours=ours.append_column("place", pa.array(range(len(ours)))),
+        theirs=theirs,
+    )
+
+
+def survey_sums(
+    snapshot: Snapshot,
+    source: Input | None = None,
+    from_date: DateLike | None = None,
+    to_date: DateLike | None = None,
+    options: ReadOptions | None = None,
+) -> pa.Table:
+    """The monthly sums of the range, from which `survey.tables` makes every view."""
+    days = _range(from_date, to_date)
+    with _quotes(snapshot, source, options) as quotes:
+        sums = quotes.sums(*days)
+    _report(sums, snapshot, source)
+    snapshot.announce()
+    return sums
+
+
+def _range(from_date: DateLike | None, to_date: DateLike | None) -> tuple[date, date]:
+    first = _EARLIEST if from_date is None else as_date(from_date, "first date")
+    last = _LATEST if to_date is None else as_date(to_date, "last date")
+    if first > last and from_date and to_date:
+        raise AnnuityError(f"--from {first} is after --to {last}.", "Swap them.")
+    return min(max(first, _EARLIEST), _LATEST), min(max(last, _EARLIEST), _LATEST)
+
+
+@dataclass(frozen=True)
+class _Quotes:
+    """The requests of one input, or those of `loaded`."""
+
+    connection: Connection
+    relation: str
+    loaded: Snapshot | None = None
+
+    def between(self, first: date, last: date) -> str:
+        return _between(self.relation, first, last)
+
+    def sums(self, first: date, last: date) -> pa.Table:
+        if self.loaded is None:
+            return tally(self.connection, self.between(first, last))
+        rows_left_out(self.loaded, "quotes", first, last)
+        return _stored_sums(self.connection, first, last)
+
+
+@contextmanager
+def _quotes(
+    snapshot: Snapshot, source: Input | None, options: ReadOptions | None
+) -> Iterator[_Quotes]:
+    if source is None:
+        yield _Quotes(snapshot.catalog, "quotes", snapshot)
+        return
+    with (
+        open_records("quotes", source, options=options, snapshot=snapshot) as batch,
+        connect() as connection,
+    ):
+        yield _Quotes(connection, f"({batch.good_sql})")
+
+
+def _lineage(snapshot: Snapshot, request: Request) -> Result:
+    loads_of(snapshot, "quotes", None)
+    rows_left_out(snapshot, "quotes", None, None)
+    return Result("survey", request, snapshot)
+
+
+SURVEY = Maker(
+    compute=_lineage, wanted=lambda snapshot, _: [{}] if loads_of(snapshot, "quotes", None) else []
+)
+
+
+def _stored_sums(catalog: Connection, first: date, last: date) -> pa.Table:
+    """Whole months are already summed; only the part months at each end are read."""
+    day = timedelta(days=1)
+    whole_from, whole_to = _month_end(first - day) + day, (last + day).replace(day=1) - day
+    edges = [(first, whole_from - day), (whole_to + day, last)]
+    query = "FROM survey_sums WHERE month BETWEEN ? AND ?"
+    parts = [catalog.sql(query, params=[whole_from, whole_to]).to_arrow_table().cast(SUMS)]
+    for start, end in edges if whole_from <= whole_to else [(first, last)]:
+        if start <= end:
+            parts.append(tally(catalog, _between("quotes", start, end)))
+    return pa.concat_tables(parts)
+
+
+def _month_end(day: date) -> date:
+    return day.replace(day=calendar.monthrange(day.year, day.month)[1])
+
+
+def _between(quotes: str, first: date, last: date) -> str:
+    return f"(FROM {quotes} WHERE quote_date BETWEEN DATE '{first}' AND DATE '{last}')"
+
+
+def _report(sums: pa.Table, snapshot: Snapshot, source: Input | None) -> None:
+    stored, included, synthetic = (
+        tables.requests(sums, item) for item in ("stored", "counted", "synthetic")
+    )
+    if not stored:
+        remedy = "`annuity load quotes FILE` adds some."
+        span = "SELECT min(month) AS first, max(month) AS last FROM survey_sums"
+        if source is None and (held := snapshot.rows(span)[0])["first"]:
+            remedy = f"Those loaded run from {held['first']:%B %Y} to {held['last']:%B %Y}."
+        warn(f"There are no quotes in this range. {remedy}")
+        return
+    if snapshot.settings.min_count > 1:
+        return  # These counts may be among the hidden.
+    reasons = [
+        f"{r['reason']} {r['total']:,}" for r in tables.excluded(sums).to_pylist() if r["total"]
+    ]
+    notice(
+        f"Counted {counted(included, 'request')}"
+        + (f" ({synthetic:,} synthetic)" if synthetic else "")
+        + f"; excluded {stored - included:,}"
+        + (f" ({'; '.join(reasons)})." if reasons else ".")
+    )

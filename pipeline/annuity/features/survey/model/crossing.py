@@ -1,0 +1,117 @@
+"""One survey table crossed with another, or with a field of the requests."""
+
+from itertools import compress
+
+import numpy as np
+import pyarrow as pa
+
+from annuity.common.checks import choice
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import notice
+from annuity.common.sql import Connection, identifier
+from annuity.features.survey.model.buckets import measured, measures, survey_tables
+from annuity.features.survey.model.hiding import COLUMNS, Counts, hide, pooled_columns
+from annuity.features.survey.model.tally import TYPES
+from annuity.warehouse.definitions import record_kind
+
+_PERIODS = {
+    "year": "year(quote_date)",
+    "quarter": "concat(year(quote_date), ' Q', quarter(quote_date))",
+    "month": "strftime(quote_date, '%Y-%m')",
+}
+_MOST_VALUES = 1000
+_POOLED = "Other values, pooled"
+
+
+def crossed(
+    connection: Connection, quotes: str, names: list[str], by: str, min_count: int
+) -> pa.Table:
+    """Every bucket of the tables `names`, for each value of `by`. A table's name means its buckets.
+
+    `percent` is the bucket's share of its table, among the requests with that value.
+    """
+    fields = [*(field.name for field in record_kind("quotes").fields), *measures()]
+    by = choice(by.lower(), "--by", list(dict.fromkeys([*survey_tables(), *_PERIODS, *fields])))
+    other = survey_tables().get(by)
+    value = other.choose(lambda b: b.position) if other else _PERIODS.get(by, identifier(by))
+    counted = f"(SELECT *, {value} AS by_value FROM ({measured(quotes)}))"
+    labels: dict[object, str | None]
+    if other:
+        if other.covers != "true":
+            notice(f"Only the requests that the table {by} covers are crossed with it.")
+        labels = {
+            b.position: f"{b.group}: {b.label}" if b.group not in ("", b.label) else b.label
+            for b in other.buckets
+        }
+    else:
+        query = f"SELECT DISTINCT by_value FROM {counted} ORDER BY 1 LIMIT {_MOST_VALUES + 1}"
+        labels = {v: _label(v) for (v,) in connection.execute(query).fetchall()}
+        if len(labels) > _MOST_VALUES:
+            raise AnnuityError(
+                f"{by} has over {_MOST_VALUES:,} values.", "Cross with a table that bands it."
+            )
+    places, rows = {value: place for place, value in enumerate(labels)}, []
+    hides_non_qualified = False
+    for table in (survey_tables()[name] for name in names if labels):
+        counts = np.zeros((len(table.buckets), len(labels), len(TYPES)), np.int64)
+        for position, found, kind, count in connection.execute(
+            f"SELECT {table.choose(lambda b: b.position)}, by_value, annuity_type, count(*) "
+            f"FROM {counted} GROUP BY ALL"
+        ).fetchall():
+            if position and found in places:
+                counts[position - 1, places[found], TYPES.index(kind)] = count
+        totals, shown = counts.sum(axis=2), list(labels.values())
+        if min_count > 1:
+            totals, shown = _pooled(totals, shown, min_count, keeps_empty=other is not None)
+        hidden = hide(totals, min_count)[1:, 1:]
+        # The non-qualified requests of the one table are the totals of the other.
+        hidden |= hides_non_qualified and table.name == "cost_basis"
+        hides_non_qualified |= table.name == "fund_type" and hidden[0].any()
+        for place, label in enumerate(shown):
+            whole = int(totals[:, place].sum())
+            for at, bucket in enumerate(table.buckets):
+                total = None if hidden[at, place] else int(totals[at, place])
+                # A third dimension would give away what the other two hide.
+                by_type = [None] * len(TYPES) if min_count > 1 else counts[at, place].tolist()
+                share = None if total is None else 100 * total / (whole or 1)
+                rows.append(
+                    (
+                        table.name,
+                        bucket.position,
+                        bucket.group,
+                        bucket.label,
+                        by,
+                        label,
+                        total,
+                        *by_type,
+                        share,
+                    )
+                )
+    return pa.Table.from_pylist(
+        [dict(zip(_CROSSED.names, row, strict=True)) for row in rows], _CROSSED
+    )
+
+
+def _pooled(
+    totals: Counts, labels: list[str | None], min_count: int, *, keeps_empty: bool
+) -> tuple[Counts, list[str | None]]:
+    """A rare value of a field, such as a premium, could itself name someone."""
+    sums = totals.sum(axis=0)
+    pooled = pooled_columns(sums, min_count)
+    kept = ~pooled & ((sums > 0) | keeps_empty)
+    labels = list(compress(labels, kept))
+    if not pooled.any():
+        return totals[:, kept], labels
+    return np.column_stack([totals[:, kept], totals[:, pooled].sum(axis=1)]), [*labels, _POOLED]
+
+
+def _label(value: object) -> str | None:
+    return None if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+_CROSSED = pa.schema(
+    {"table_name": pa.string(), "position": pa.int64()}
+    | dict.fromkeys(("group_name", "bucket", "crossed_with", "crossed_value"), pa.string())
+    | dict.fromkeys(COLUMNS, pa.int64())
+    | {"percent": pa.float64()}
+)

@@ -1,1 +1,0 @@
-"""The market's benchmarks, and the Income Value of contracts in force."""

@@ -1,1 +1,0 @@
-"""What people read: statements, the dashboard, the exhibit and the workbook."""

@@ -1,0 +1,90 @@
+"""Downloads the US Treasury's daily par yield curve rates."""
+
+import tempfile
+import time
+from datetime import date
+from pathlib import Path
+
+import httpx
+
+from annuity.common.checks import number_between
+from annuity.common.errors import AnnuityError, PassingError
+from annuity.common.messages import notice
+from annuity.common.settings import settings
+from annuity.common.version import VERSION
+from annuity.loading.load import LoadResult, load
+from annuity.results.storing import Location
+
+_PAUSES_SECONDS = (1.0, 4.0)
+_TIMEOUT_SECONDS = 30.0
+# A year of rates is about 20 KB.
+_MOST_BYTES = 5 * 2**20
+
+
+def fetch_treasury(year: int | None = None, *, warehouse: Location = None) -> LoadResult:
+    """Download one year of the Treasury's yields, and load it. It tries three times.
+
+    Args:
+        year: The year to download. Default: this year.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        What the load did, as `load` returns it.
+
+    Example:
+        >>> import annuity
+        >>> annuity.fetch_treasury(2026).outcome
+        'loaded'
+    """
+    year = date.today().year if year is None else year
+    number_between(year, "--year", 1990, 2200)
+    content = _download(settings().treasury_url.replace("{year}", str(year)), year)
+    with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
+        file = Path(scratch, f"treasury-{year}.csv")
+        file.write_bytes(content)
+        return load("treasury", file, warehouse=warehouse)
+
+
+def _download(url: str, year: int) -> bytes:
+    remedy = "Try later, or save the file in a browser and run `annuity load treasury FILE`."
+    failure = f"The Treasury rates of {year} could not be downloaded"
+    problem = ""
+    for pause in (*_PAUSES_SECONDS, None):
+        try:
+            return _get(url)
+        except httpx.HTTPStatusError as error:
+            code = error.response.status_code
+            problem = f"the server answered {code}"
+            if code < 500 and code not in (408, 429):
+                raise AnnuityError(
+                    f"{failure}: {problem}.", f"Check treasury_url. {remedy}"
+                ) from None
+        except (httpx.InvalidURL, httpx.UnsupportedProtocol):
+            raise AnnuityError(
+                f"{failure}: treasury_url is no web address.", "Correct it."
+            ) from None
+        except (httpx.HTTPError, PassingError) as error:
+            problem = str(error).rstrip(".") or type(error).__name__
+        if pause is not None:
+            notice(f"{failure}: {problem}. Trying again in {pause:g} s.")
+            time.sleep(pause)
+    raise PassingError(f"{failure}: {problem}.", remedy)
+
+
+def _get(url: str) -> bytes:
+    # The library's time-out is for one read; a reply that trickles needs an end too.
+    deadline, content = time.monotonic() + 2 * _TIMEOUT_SECONDS, b""
+    headers = {"User-Agent": f"annuity-pipeline/{VERSION}"}
+    with httpx.stream(
+        "GET", url, headers=headers, timeout=_TIMEOUT_SECONDS, follow_redirects=True
+    ) as reply:
+        for block in reply.raise_for_status().iter_bytes():
+            content += block
+            if len(content) > _MOST_BYTES or time.monotonic() > deadline:
+                raise PassingError("the reply was too long or too slow")
+    text = content.lstrip(b"\xef\xbb\xbf").strip()
+    if text.startswith(b"<"):
+        raise PassingError("the reply was a web page, not a CSV file")
+    if len(text.splitlines()) < 2:
+        raise PassingError("the reply was empty")
+    return content

@@ -1,0 +1,83 @@
+"""The ledger of loads: what goes into it, and what it says of a file that comes in."""
+
+import json
+import uuid
+from dataclasses import asdict
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+from annuity.common.caveats import Caveat
+from annuity.common.sql import Connection
+from annuity.common.version import VERSION
+from annuity.intake.batch import Batch
+from annuity.intake.containers.sources import content_hash
+from annuity.intake.raw import Source
+from annuity.results.storing import now
+from annuity.warehouse.definitions import Definition
+
+if TYPE_CHECKING:
+    from annuity.warehouse.transaction import Transaction
+
+_MOST_DOLLARS = 10**14
+
+
+def new_entry(kind: Definition) -> dict[str, Any]:
+    return {"load_id": uuid.uuid4().hex[:12], "kind": kind.name, "product_version": VERSION}
+
+
+def entry_for(kind: Definition, source: Source, supplied: dict[str, date]) -> dict[str, Any]:
+    """The columns of `loads` that are known before the file is read."""
+    return new_entry(kind) | {
+        "source_file": source.name,
+        "file_hash": content_hash(source),
+        "options": json.dumps(source.options.identity() | supplied, sort_keys=True, default=str),
+        "period_end": supplied.get("period_end"),
+    }
+
+
+def account_of(batch: Batch, more_caveats: list[Caveat]) -> dict[str, Any]:
+    """The columns that say what became of the file's lines and dollars."""
+    caveats = [asdict(caveat) for caveat in [*batch.caveats, *more_caveats]]
+    columns = {
+        "rows_synthetic": batch.rows_synthetic,
+        "read_as": json.dumps(batch.read_as),
+        "mix": json.dumps(batch.mix, sort_keys=True),
+        "lines": json.dumps(batch.lines),
+        "caveats": json.dumps(caveats) if caveats else None,
+    }
+    if batch.dollars is None:
+        return columns
+    sums = {
+        name: getattr(batch.dollars, name) for name in ("read", "stored", "rejected", "skipped")
+    }
+    fitting = {f"dollars_{name}": sum_ for name, sum_ in sums.items() if abs(sum_) < _MOST_DOLLARS}
+    return columns | fitting | {"dollars_field": batch.dollars.field}
+
+
+def write_ledger(transaction: "Transaction", entry: dict[str, Any]) -> None:
+    [(last,)] = transaction.connection.execute(
+        f"SELECT coalesce(max(load_number), 0) FROM {transaction.scan('loads')}"
+    ).fetchall()
+    transaction.append_dicts("loads", [entry | {"load_number": last + 1, "loaded_at": now()}])
+
+
+def same_load(catalog: Connection, entry: dict[str, Any], flags: list[str]) -> str | None:
+    """The latest standing load of this content, read this way, with at least these flags."""
+    found = catalog.execute(
+        """SELECT arg_max(load_id, load_number) FROM loads
+        WHERE outcome = 'loaded' AND kind = ? AND file_hash = ? AND options = ?
+            AND list_has_all(string_split(coalesce(correction, ''), '+'), CAST(? AS VARCHAR[]))""",
+        [entry["kind"], entry["file_hash"], entry["options"], flags],
+    )
+    load_id: str | None = found.fetchall()[0][0]
+    return load_id
+
+
+def standing(catalog: Connection, kind: Definition, period_end: date | None) -> list[str]:
+    """The loads and withdrawals that a kind's records of one period rest on, in order."""
+    found = catalog.execute(
+        """SELECT load_id FROM loads WHERE outcome IN ('loaded', 'withdrawal') AND kind = ?
+            AND period_end IS NOT DISTINCT FROM CAST(? AS DATE) ORDER BY load_number""",
+        [kind.name, period_end],
+    )
+    return [load_id for (load_id,) in found.fetchall()]

@@ -1,0 +1,81 @@
+"""The roll call of a period, for whoever must sign for it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Literal
+
+import pyarrow as pa
+
+from annuity.common.dates import DateLike, as_date
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import notice
+from annuity.results.loaded import doubt_census
+from annuity.results.roll_call import STATES, by_plan, changes, everyone, period_before
+from annuity.results.snapshot import open_snapshot
+from annuity.results.storing import Location
+from annuity.warehouse.parquet import ROWS_PER_GROUP
+
+Show = Literal["people", "plans", "changes"]
+
+
+def roll_call(
+    *, period_end: DateLike, show: Show = "people", warehouse: Location = None
+) -> pa.Table:
+    """Everyone sent for a period, once: illustrated, ready, rejected, held or withdrawn, and why.
+
+    Args:
+        period_end: The last day of the statement period.
+        show: "people"; "plans" for counts and dollars by plan; or "changes" for who came or went
+            since the period before.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table. Among people, those who get no statement come first.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> people = annuity.roll_call(period_end="2026-09-30").to_pandas()
+        >>> people["state"].value_counts().to_dict()
+        {'illustrated': 600, 'withdrawn': 1}
+    """
+    return pa.concat_tables(stream_roll_call(period_end, show, warehouse))
+
+
+def stream_roll_call(period_end: DateLike, show: Show, warehouse: Location) -> Iterator[pa.Table]:
+    day = as_date(period_end, "period end")
+    with open_snapshot(warehouse) as snapshot:
+        before = period_before(snapshot.catalog, day)
+        queries = {
+            "people": f"""SELECT * REPLACE (CAST(balance AS DECIMAL(18, 2)) AS balance)
+                FROM {everyone(day)} ORDER BY cause IS NULL, plan_id, participant_id, line""",
+            "plans": f"FROM {by_plan(day, before)} ORDER BY plan_id",
+            "changes": f"FROM {changes(day, before)} ORDER BY plan_id, change, participant_id",
+        }
+        if show not in queries:
+            raise AnnuityError(
+                f"There is no table '{show}'.", f"Choose from: {', '.join(queries)}."
+            )
+        if not doubt_census(snapshot, day):
+            raise AnnuityError(
+                f"No participants are loaded for {day}.",
+                f"Run `annuity load participants FILE --period-end {day}`.",
+            )
+        snapshot.announce()
+        counts: Counter[str] = Counter()
+        reader = snapshot.catalog.sql(queries[show]).to_arrow_reader(ROWS_PER_GROUP)
+        yield reader.schema.empty_table()
+        for part in reader:
+            if show == "people":
+                counts.update(
+                    {c["values"]: c["counts"] for c in part["state"].value_counts().tolist()}
+                )
+            yield pa.Table.from_batches([part])
+    if show == "people":
+        parts = " + ".join(f"{counts[state]:,} {state}" for state in STATES)
+        notice(f"Roll call of {day}: {counts.total():,} sent = {parts}.")
+    else:
+        notice(
+            f"Who came and went is since {before}." if before else "No earlier period is loaded."
+        )

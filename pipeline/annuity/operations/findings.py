@@ -1,0 +1,286 @@
+"""What needs an operator: anything late, stale, rejected and not yet mended, held or damaged."""
+
+import hashlib
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+from pathlib import PurePosixPath
+
+from annuity.common.errors import AnnuityError, explained
+from annuity.common.files import printable
+from annuity.common.messages import counted
+from annuity.common.settings import settings
+from annuity.common.ssn import mask_ssns
+from annuity.features.statements.issues import statements_owed
+from annuity.loading.erased import may_have_returned
+from annuity.loading.inbox_contents import REASON_SUFFIX, contents, stored_kinds
+from annuity.loading.inbox_places import REFUSED, Inbox, Item, open_inbox
+from annuity.operations.watch import Night, killed
+from annuity.results.lineage import standing
+from annuity.results.loaded import rows_left_out, unmended_loads
+from annuity.results.roll_call import LACKS_TERMS, everyone
+from annuity.results.snapshot import Snapshot, open_snapshot
+from annuity.warehouse.ledger import DamageError
+from annuity.warehouse.store import Warehouse
+
+# A day, and time for one night to take longer than another.
+_LATE_AFTER_HOURS = 26
+_UPLOAD_SECONDS = 3600
+# A whole file can look cut short, and then nothing will ever follow it.
+_CUT_SHORT_DAYS = 7
+_FEWEST_ARRIVALS, _MOST_ARRIVALS, _LONG_WEEKEND_DAYS = 5, 12, 4
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`what` holds only counts, dates and our own words, and so may be sent anywhere.
+
+    `detail` may name files, and stays on this machine.
+    """
+
+    concern: str
+    what: str
+    detail: str = ""
+    # The kind of stored result, if one is stale.
+    result: str = ""
+
+
+def findings(store: Warehouse, night: Night, day: date) -> list[Finding]:
+    """`day` is the one on which feeds are due. A check that cannot be made is a finding too."""
+    found: list[Finding] = []
+
+    def check(subject: str, find: Callable[[], Iterator[Finding]]) -> None:
+        try:
+            found.extend(find())
+        except (AnnuityError, OSError) as fault:
+            detail = mask_ssns(explained(fault))
+            # An outage or a wrong setting must not send anyone to the backups.
+            concern = "damaged" if isinstance(fault, DamageError) else "failed"
+            found.append(Finding(concern, f"{subject} could not be checked.", detail))
+
+    check("The nightly run", lambda: _nights(store, night))
+    check("The inbox", lambda: _inbox(store, night))
+    check("The warehouse", lambda: _warehouse(store, night, day))
+    return found
+
+
+def _late_after_seconds() -> float:
+    hours = settings().late_after_hours
+    return 3600 * (_LATE_AFTER_HOURS if hours is None else hours or float("inf"))
+
+
+def _nights(store: Warehouse, night: Night) -> Iterator[Finding]:
+    silence = time.time() - night.finished
+    # A warehouse that is only ever loaded by hand expects no night.
+    if (night.finished or settings().late_after_hours) and silence > _late_after_seconds():
+        since = f"for {silence / 3600:,.0f} hours" if night.finished else "yet"
+        remedy = "Check cron or Airflow, and run `annuity nightly`."
+        yield Finding("late", f"No night has finished {since}.", remedy)
+    if night.failed:
+        what = f"The last night failed in: {', '.join(night.failed)}."
+        yield Finding("failed", what, "Its log has the cause. Mend it, and run it again.")
+    for name in sorted(set(killed(store).values())):
+        yield killed_finding(name)
+
+
+def killed_finding(name: str) -> Finding:
+    return Finding("killed", f"{name} was killed.", "Look for a lack of memory, or a restart.")
+
+
+def name_digest(item: Item) -> str:
+    return hashlib.sha256(item.name.encode(errors="replace")).hexdigest()[:6]
+
+
+def _inbox(store: Warehouse, night: Night) -> Iterator[Finding]:
+    inbox = open_inbox(night.inbox)
+    if not inbox.is_there():
+        if night.inbox:
+            yield Finding("late", "The inbox is not there.", f"It was {inbox}.")
+        return
+    now, limit, found = time.time(), _late_after_seconds(), contents(inbox)
+    is_running = now - night.finished <= limit
+    # A file may keep an old time when it is copied in, and then has not waited at all.
+    waiting = [
+        item
+        for item in found.ready
+        if now - item.changed > limit and (item.arrived < night.finished or not is_running)
+    ]
+    waiting += [
+        i for i in found.unsettled if now - night.unsettled.get(name_digest(i), now) > limit
+    ]
+    unfinished = [item for item in found.unfinished if now - item.changed > _UPLOAD_SECONDS]
+    for concern, items, what, remedy in (
+        ("late", waiting, "Waiting too long in the inbox", "Run `annuity nightly` on"),
+        ("unread", unfinished, "Half-written in the inbox", "Rename or delete"),
+        ("unread", found.astray, "In the wrong place in the inbox", "Move or delete"),
+    ):
+        if items:
+            names = _first_few([inbox.at(item.name) for item in items])
+            yield Finding(concern, f"{what}: {counted(len(items), 'file')}.", f"{remedy} {names}.")
+
+
+def _first_few(names: Sequence[str], most: int = 3) -> str:
+    more = f" and {len(names) - most:,} more" if names[most:] else ""
+    return mask_ssns(", ".join(map(printable, names[:most]))) + more
+
+
+def _warehouse(store: Warehouse, night: Night, day: date) -> Iterator[Finding]:
+    if not store.exists():
+        return
+    if damage := store.damage():
+        what = f"Damaged in the warehouse: {counted(len(damage), 'file')}."
+        yield Finding("damaged", what, f"{damage[0]} `annuity verify` has the remedy.")
+        return
+    if may_have_returned(store):
+        what = "Erased people may be back in the tables."
+        yield Finding("damaged", what, "Run `annuity erase --again`.")
+    with open_snapshot(store) as snapshot:
+        yield from _late_feeds(snapshot, day)
+        yield from _refused_files(snapshot, night)
+        yield from _cut_short(snapshot, day)
+        yield from _rejected_and_held(snapshot)
+        stale = Counter(entry.kind for entry, cause in standing(snapshot) if cause)
+        for kind, count in stale.items():
+            what = f"Out of date in {kind}: {counted(count, 'result')}."
+            yield Finding("stale", what, "`annuity status --show results` has each remedy.", kind)
+        yield from _statements_owed(snapshot)
+
+
+def _statements_owed(snapshot: Snapshot) -> Iterator[Finding]:
+    if not snapshot.rows("SELECT 1 FROM issued_statements LIMIT 1"):
+        return
+    stale, unsent = statements_owed(snapshot, date.today())
+    for row in stale.filter(stale["is_owed"])["period_end"].value_counts().to_pylist():
+        period_end, count = row["values"], counted(row["counts"], "statement")
+        remedy = f"Run `annuity statements --period-end {period_end} --issue`."
+        yield Finding("stale", f"Issued, and since changed: {count} of {period_end}.", remedy)
+    if count_late := len(unsent.filter(unsent["is_late"])):
+        what = f"No illustration issued in twelve months: {counted(count_late, 'participant')}."
+        yield Finding("late", what, "`annuity status --show unsent` lists them.")
+
+
+def _late_feeds(snapshot: Snapshot, day: date) -> Iterator[Finding]:
+    expected = dict(snapshot.settings.feed_days)
+    arrivals = {
+        row["kind"]: row
+        for row in snapshot.rows(
+            """SELECT kind, max(day) AS latest,
+                list_sort(list(DISTINCT day) FILTER (inbox IS NOT NULL)) AS by_inbox
+            FROM (SELECT *, loaded_at::DATE AS day FROM loads WHERE outcome = 'loaded')
+            GROUP BY kind"""
+        )
+    }
+    for kind in stored_kinds():
+        came = arrivals.get(kind, {})
+        allowed = expected[kind] if kind in expected else _usual_days(came.get("by_inbox") or [])
+        silence = (day - came["latest"]).days if came else None
+        if allowed and (silence is None or silence > allowed):
+            since = "yet" if silence is None else f"for {counted(silence, 'day')}"
+            what = f"No file of {kind} has come {since}; one is due every {allowed:g}."
+            yield Finding("late", what, "Ask the sender, or change the setting feed_days.")
+
+
+def _usual_days(days: list[date]) -> float:
+    """Twice the longest recent gap, once a feed has come often enough to have a rhythm."""
+    if len(days) < _FEWEST_ARRIVALS:
+        return 0
+    longest = max((later - earlier).days for earlier, later in pairwise(days[-_MOST_ARRIVALS:]))
+    return max(2 * longest, _LONG_WEEKEND_DAYS)
+
+
+def unmended_refusals(snapshot: Snapshot, night: Night) -> list[dict[str, str]]:
+    """A refused file stands until it is sent again or taken out of refused/.
+
+    As a corrected file may have another name, any later night's file of its kind and period counts.
+    """
+    refusals = snapshot.rows(
+        """SELECT bad.load_id, bad.kind, bad.inbox, parse_filename(bad.source_file) AS file,
+            coalesce(max(epoch(good.loaded_at)), 0) AS followed,
+            bool_or(parse_filename(good.source_file) = parse_filename(bad.source_file)) AS is_resent
+        FROM loads AS bad LEFT JOIN loads AS good
+            ON good.outcome = 'loaded' AND good.kind = bad.kind
+            AND good.load_number > bad.load_number
+            AND coalesce(good.period_end = bad.period_end, true)
+        WHERE bad.outcome = 'refused' AND bad.inbox IS NOT NULL
+            AND (epoch(bad.loaded_at) > $since OR list_contains($known::VARCHAR[], bad.load_id))
+        GROUP BY ALL ORDER BY file""",
+        {"since": night.finished, "known": list(night.refused)},
+    )
+    kept = {place: _kept_names(open_inbox(place)) for place in {r["inbox"] for r in refusals}}
+    return [
+        row
+        for row in refusals
+        if not row["is_resent"]
+        and row["followed"] <= night.refused.get(row["load_id"], float("inf"))
+        and any(kind == row["kind"] and row["file"] in name for kind, name in kept[row["inbox"]])
+    ]
+
+
+def _kept_names(inbox: Inbox) -> list[tuple[str, str]]:
+    paths = (PurePosixPath(printable(item.name)) for item in inbox.items(REFUSED))
+    return [(path.parts[1], path.name) for path in paths if not path.name.endswith(REASON_SUFFIX)]
+
+
+def _refused_files(snapshot: Snapshot, night: Night) -> Iterator[Finding]:
+    refusals = unmended_refusals(snapshot, night)
+    for kind in sorted({row["kind"] for row in refusals}):
+        names = [row["file"] for row in refusals if row["kind"] == kind]
+        what = f"Refused, and not yet sent again: {counted(len(names), 'file')} of {kind}."
+        remedy = f"Correct {_first_few(names)}, or delete it from {REFUSED}/{kind}/."
+        yield Finding("refused", what, remedy)
+
+
+def _cut_short(snapshot: Snapshot, day: date) -> Iterator[Finding]:
+    """An upload that died under its final name loads, and nobody was there to see the warning."""
+    for row in snapshot.rows(
+        """SELECT kind, list(parse_filename(source_file) ORDER BY load_number) AS files
+        FROM loads AS cut
+        WHERE outcome = 'loaded' AND inbox IS NOT NULL AND contains(caveats, '"cut_short"')
+            AND $day - loaded_at::DATE <= $days
+            AND NOT EXISTS (
+                FROM loads AS whole
+                WHERE whole.outcome = 'loaded' AND whole.kind = cut.kind
+                    AND whole.load_number > cut.load_number
+                    AND whole.period_end IS NOT DISTINCT FROM cut.period_end
+                    AND parse_filename(whole.source_file) = parse_filename(cut.source_file)
+            )
+        GROUP BY kind ORDER BY kind""",
+        {"day": day, "days": _CUT_SHORT_DAYS},
+    ):
+        what = (
+            f"Loaded, but looks cut short: {counted(len(row['files']), 'file')} of {row['kind']}."
+        )
+        remedy = f"Have {_first_few(row['files'])} sent again whole, or `annuity undo` the load."
+        yield Finding("unread", what, remedy)
+
+
+def _rejected_and_held(snapshot: Snapshot) -> Iterator[Finding]:
+    loads = snapshot.rows(
+        """SELECT DISTINCT kind, period_end, rows_rejected > 0 AS has_rejects FROM loads
+        WHERE outcome = 'loaded'"""
+    )
+    for kind in sorted({row["kind"] for row in loads if row["has_rejects"]} - {"participants"}):
+        if count := rows_left_out(snapshot.afresh(), kind, None, None):
+            what = f"Rejected, and not yet mended: {counted(count, 'row')} of {kind}."
+            first, *others = unmended_loads(snapshot, kind)
+            remedy = f"`annuity rejects {first} --output rejects.csv` exports them"
+            remedy += f"; so too for {_first_few(others)}." if others else "."
+            yield Finding("rejected", what, remedy)
+    census = [row for row in loads if row["kind"] == "participants" and row["period_end"]]
+    # Only a reject, a refusal or a lacking term holds anyone: most periods need no roll call.
+    periods = {row["period_end"] for row in census if row["has_rejects"]}
+    query = "SELECT period_end FROM holds UNION SELECT period_end FROM participants WHERE "
+    periods |= {row["period_end"] for row in snapshot.rows(query + LACKS_TERMS)}
+    if not periods:
+        return
+    for row in snapshot.rows(
+        f"""SELECT period_end, state, count(*) AS people FROM {everyone(periods, illustrated=False)}
+        WHERE state IN ('held', 'rejected') GROUP BY ALL ORDER BY ALL"""
+    ):
+        period_end, people = row["period_end"], counted(row["people"], "participant")
+        what = f"{row['state'].title()}, and so without a statement: {people} of {period_end}."
+        remedy = f"`annuity roll-call --period-end {period_end}` gives each reason."
+        yield Finding(row["state"], what, remedy)

@@ -1,0 +1,39 @@
+"""Opens the warehouse, and stores results in it."""
+
+import os
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import TypeAlias
+
+from annuity.common.features import feature_modules
+from annuity.common.locations import local_path
+from annuity.common.settings import settings
+from annuity.common.sql import Connection, identifier, literal
+from annuity.warehouse.catalog import Files
+from annuity.warehouse.store import Warehouse
+
+Location: TypeAlias = str | os.PathLike[str] | None
+
+
+def open_warehouse(warehouse: Location = None) -> Warehouse:
+    """The warehouse named, else the one in the settings. It need not exist yet."""
+    root = settings().warehouse if warehouse is None else local_path(warehouse, "The warehouse")
+    return Warehouse(root, _publish)
+
+
+def _publish(connection: Connection, changed: Files) -> None:
+    from annuity.results import roll_call  # A reader starts sooner without it.
+
+    roll_call.publish(connection)
+    for module in feature_modules("catalog.py"):
+        module.publish(connection, changed)
+
+
+def matching(values: Mapping[str, object]) -> str:
+    """An SQL condition that holds where each column has its value."""
+    tests = [f"{identifier(name)} = {literal(value)}" for name, value in values.items()]
+    return " AND ".join(tests) or "true"
+
+
+def now() -> datetime:
+    return datetime.now(UTC)

@@ -1,0 +1,160 @@
+"""Any run of operations and kills leaves what a plain model in memory says.
+
+For a long search: STATEFUL_RUNS=200 pytest tests/operations/test_warehouse_machine.py
+"""
+
+import itertools
+import os
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from deltalake import DeltaTable
+from hypothesis import HealthCheck, Phase, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
+
+import annuity
+from annuity.loading.erased import may_have_returned
+from annuity.operations.backup import backup
+from annuity.operations.restore import restore
+from annuity.operations.verify import verify
+from annuity.results.storing import open_warehouse
+from tests.samples import CENSUS_HEADER, write
+from tests.warehouse.damage import killed
+
+RUNS = int(os.environ.get("STATEFUL_RUNS", 0))
+ONE_OF_FIVE = st.sampled_from(["101", "202", "303", "404", "505"])
+KILL_AT = st.none() | st.integers(1, 30)
+
+
+class Machine(RuleBasedStateMachine):
+    """The model is the list of loads that stand, and the set of people erased."""
+
+    def __init__(self):
+        super().__init__()
+        self.folder = tempfile.TemporaryDirectory(dir=".")
+        self.root, self.copy = (Path(self.folder.name, n) for n in ("warehouse", "backup"))
+        self.where, self.amounts = {"warehouse": self.root}, itertools.count(1000)
+        self.loads, self.erased, self.backed_up = [], set(), None
+
+    def teardown(self):
+        self.folder.cleanup()
+
+    def expected(self):
+        balances = {}
+        for _, sent, is_whole in self.loads:
+            balances = ({} if is_whole else balances) | sent
+        return {person: b for person, b in balances.items() if person not in self.erased}
+
+    def column(self, query):
+        return annuity.sql(query, **self.where)[0].to_pylist()
+
+    def standing(self):
+        return self.column(
+            "SELECT load_id FROM loads WHERE outcome = 'loaded' ORDER BY load_number"
+        )
+
+    def is_killed(self, work, kill_at):
+        return killed(partial(work, **self.where), self.root, kill_at or 10**9)
+
+    def check(self):
+        rows = self.column("SELECT (participant_id, balance::INT) FROM participants")
+        rows = [tuple(row.values() if isinstance(row, dict) else row) for row in rows]
+        assert sorted(rows) == sorted(self.expected().items())
+        assert self.standing() == [load_id for load_id, _, _ in self.loads]
+        assert verify(**self.where).damage == []
+        assert not may_have_returned(open_warehouse(self.root))
+        assert DeltaTable(self.root / "delta/participants").count() == len(rows)
+        assert not self.erased & set(
+            self.column("SELECT participant_id FROM replaced_participants")
+        )
+
+    @initialize()
+    def start(self):
+        self.load({"101", "202", "303"}, False, None)
+
+    @rule(people=st.sets(ONE_OF_FIVE, min_size=1), is_whole=st.booleans(), kill_at=KILL_AT)
+    def load(self, people, is_whole, kill_at):
+        """A new person, a correction, or a file that replaces the period."""
+        # Someone who is never erased, so that no file is left empty.
+        sent = {person: next(self.amounts) for person in sorted({"999", *people})}
+        rows = "".join(f"A,{person},1980-05-17,{balance}\n" for person, balance in sent.items())
+        file = write(Path(self.folder.name, "census.csv"), CENSUS_HEADER + rows)
+        work = partial(
+            annuity.load, "participants", file, period_end="2026-06-30", replace=is_whole
+        )
+        if not self.is_killed(work, kill_at) or len(self.standing()) > len(self.loads):
+            self.loads.append((self.standing()[-1], sent, is_whole))
+        self.check()
+
+    @precondition(lambda self: self.loads)
+    @rule(place=st.integers(0, 9), kill_at=KILL_AT)
+    def undo(self, place, kill_at):
+        chosen = self.loads[place % len(self.loads)]
+        is_killed = self.is_killed(partial(annuity.undo, chosen[0]), kill_at)
+        if not is_killed or chosen[0] not in self.standing():
+            self.loads.remove(chosen)
+        self.check()
+
+    @precondition(lambda self: len(self.expected()) > 1)
+    @rule(place=st.integers(0, 9), kill_at=KILL_AT)
+    def erase(self, place, kill_at):
+        people = sorted(self.expected().keys() - {"999"})
+        work = partial(annuity.erase_participant, "A", person := people[place % len(people)])
+        if self.is_killed(work, kill_at):
+            work(**self.where)
+        self.erased.add(person)
+        self.check()
+
+    @rule(kill_at=st.none() | st.integers(1, 6))
+    def upkeep(self, kill_at):
+        self.is_killed(partial(annuity.upkeep, retention_days=0), kill_at)
+        self.check()
+
+    @rule()
+    def back_up(self):
+        backup(self.copy, **self.where)
+        self.backed_up = list(self.loads)
+
+    @precondition(lambda self: self.backed_up is not None)
+    @rule(kill_at=st.none() | st.integers(1, 90))
+    def restore(self, kill_at):
+        work = partial(restore, self.copy, replace=True)
+        if self.is_killed(work, kill_at):
+            work(**self.where)
+        self.loads = list(self.backed_up)
+        self.check()
+
+
+def test_seeded_runs():
+    chosen = settings(
+        max_examples=RUNS or 2,
+        stateful_step_count=25 if RUNS else 5,
+        derandomize=not RUNS,
+        phases=list(Phase) if RUNS else [Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
+    run_state_machine_as_test(Machine, settings=chosen)
+
+
+def test_one_run_with_every_operation():
+    """So few seeded runs cannot be relied on to meet them all."""
+    machine = Machine()
+    machine.start()
+    machine.load({"101", "404"}, False, 12)
+    machine.back_up()
+    machine.load({"202", "505"}, True, None)
+    machine.erase(0, 8)
+    machine.undo(9, None)
+    machine.upkeep(3)
+    machine.restore(None)
+    machine.load({"202"}, False, None)
+    assert machine.erased == {"202"}
+    machine.teardown()
