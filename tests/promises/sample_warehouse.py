@@ -18,6 +18,9 @@ from annuity.operations.demo.synthetic_census import synthetic_census
 from annuity.operations.demo.synthetic_gifts import synthetic_gifts
 from annuity.operations.demo.synthetic_market import synthetic_carrier_quotes, synthetic_contracts
 from annuity.operations.demo.synthetic_quotes import synthetic_quotes
+from annuity.warehouse.checksums import checksum_of
+from annuity.warehouse.folder import Folder
+from annuity.warehouse.ledger import TableRecord, read_ledger
 from tests.promises.releases import catalog_columns, rows_of
 
 MARCH, JUNE = date(2026, 3, 31), date(2026, 6, 30)
@@ -97,19 +100,38 @@ def load_records():
 
 def compute_results():
     census = synthetic_census(6, JUNE, seed=1)
-    saved(f"inbox/participants/{MARCH}/census.csv", census.slice(0, 2))
+    saved(f"inbox/participants/{MARCH}/census.csv", census.slice(0, 4))
     saved(f"inbox/participants/{JUNE}/census.csv", census)
     saved("inbox/quotes/refused.csv", pa.table({"not": [1], "quotes": [2]}))
     night = annuity.nightly(run_date="2026-07-01")
     assert len(night.problems) == 1, night.problems
+    withdraw_one_and_hold_one(census.slice(2, 2).to_pylist())
+    theirs = annuity.template("illustration-records")
+    for name, table in {"theirs": theirs, "theirs-corrected": changed(theirs, 0, name="B")}.items():
+        annuity.load("illustration-records", saved(f"{name}.csv", table), period_end=JUNE)
     corrected = saved("census-corrected.csv", changed(census, 0, balance=250_000))
     annuity.load("participants", corrected, period_end=JUNE)
     for basis in BASES:
         annuity.illustrate(period_end=JUNE, basis=basis)
+    annuity.reconcile(period_end=JUNE)
     annuity.value_contracts(as_of="2026-06-01")
-    annuity.value_gifts(as_of=JUNE, rate_pct=4, store=True)
+    for rate_pct in (5, 4):
+        annuity.value_gifts(as_of=JUNE, rate_pct=rate_pct, store=True)
     annuity.study_experience(start="2016-01-01", end="2025-12-31", kind="gifts")
     scheduled.print_statements(MARCH)
+    annuity.write_statements(period_end=MARCH, output="issued", issue=True)
+
+
+def withdraw_one_and_hold_one(people):
+    leaver, held = people
+    annuity.withdraw(
+        period_end=MARCH, **{key: leaver[key] for key in ("plan_id", "participant_id")}
+    )
+    saved(
+        f"inbox/participants/{MARCH}/refused.csv", pa.Table.from_pylist([held | {"balance": "x"}])
+    )
+    night = annuity.nightly(run_date="2026-07-01")
+    assert len(night.problems) == 1, night.problems
 
 
 def make_paths_relative(warehouse, prefix):
@@ -132,6 +154,30 @@ def make_paths_relative(warehouse, prefix):
         for added in (action["add"] for action in actions if "add" in action):
             added["size"] = sizes.get(added["path"], added["size"])
         log.write_text("\n".join(json.dumps(action, separators=(",", ":")) for action in actions))
+    night = warehouse / "night.json"
+    night.write_text(night.read_text().replace(prefix, ""))
+    record_checksums_again(Folder(warehouse))
+
+
+def record_checksums_again(folder):
+    """Without this, the files that lost their paths would count as damaged."""
+
+    def as_now(place, files):
+        return {
+            name: checksum_of(place / name)._replace(rows=recorded.rows)
+            for name, recorded in files.items()
+        }
+
+    ledger = read_ledger(folder)
+    tables = {
+        name: TableRecord(
+            files=as_now(folder.table(name), table.files),
+            superseded=as_now(folder.table(name), table.superseded),
+            log=as_now(folder.table(name) / "_delta_log", table.log),
+        )
+        for name, table in ledger.tables.items()
+    }
+    ledger.with_tables(tables).save(folder)
 
 
 def anonymous(entry):
