@@ -58,9 +58,9 @@ def default(column, word):
 # The file; what its refusal says, if it needs options; the options; the right dollars.
 SETTLED = [
     ("loans-count.csv", '"Total Loan Balance"', loan("Total Loan Balance"), "115000"),
-    ("loan-number.csv", 'loan_balance = "Loan Bal"', loan("Loan Bal"), "130000"),
+    ("loan-number.csv", "", loan("Loan Bal"), "130000"),
     ("loan-amount.csv", "Remaining", loan("Loan Principal Remaining"), "102000"),
-    ("loan-default-ind.csv", 'true_when = ["Y"]', default("Loan Default Indicator", "y"), "100000"),
+    ("loan-default-ind.csv", "", default("Loan Default Indicator", "y"), "100000"),
     ("loan-status.csv", '["Defaulted"]', default("Loan Status", "Defaulted"), "100000"),
     ("total-incl-loan.csv", "count twice", 'mapping.balance = "Invested Balance"', "120000"),
     (

@@ -4,7 +4,7 @@ import importlib
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -21,7 +21,10 @@ from annuity.common.sql import select
 from annuity.intake.account import Dollars
 from annuity.intake.answering import read_with_answers
 from annuity.intake.containers.sources import open_table
-from annuity.intake.layout.headers import Columns, header_score, likely_misspellings
+from annuity.intake.evidence.draft import Reading
+from annuity.intake.evidence.finding import find_reading
+from annuity.intake.evidence.matching import score_by_words
+from annuity.intake.layout.headers import Columns, likely_misspellings
 from annuity.intake.lines.accounting import other_lines
 from annuity.intake.questions import Answer
 from annuity.intake.raw import RawTable, Source
@@ -59,6 +62,7 @@ class Batch:
     # The file's own header, by which its layout is known again.
     header: list[str] = field(default_factory=list)
     answers: list[Answer] = field(default_factory=list)
+    reading: Reading = field(default_factory=Reading)
 
     @property
     def good_sql(self) -> str:
@@ -140,6 +144,8 @@ def _read_once(
     scheduler: str | None,
 ) -> Batch:
     table = _open(source, definition)
+    draft = find_reading(source, table, definition, supplied or {}, today)
+    source = replace(source, options=draft.options)
     reading = read_pieces(source, table, definition, supplied or {}, today, load_id, scheduler)
     other = other_lines(reading.plan, reading.pieces)
     if other.not_totals:
@@ -162,6 +168,7 @@ def _read_once(
         *check_spellings(plan, pieces),
     ]
     odd = other.oddities + oddities.of_values(plan, evidence)
+    odd += [(caveat.sentence, caveat) for caveat in draft.caveats]
     if plan.combine_rows:
         from annuity.intake.rules.combining import combine
 
@@ -217,6 +224,7 @@ def _read_once(
         caveats=[caveat for _, caveat in odd if caveat],
         fields_given=frozenset({*places, *plan.supplied, *source.options.values_set()}),
         header=table.header,
+        reading=draft.reading,
     )
     _apply_file_rules(batch)
     return batch
@@ -255,7 +263,7 @@ def _column_notices(columns: Columns) -> list[str]:
 
 def _open(source: Source, definition: Definition) -> RawTable:
     if not definition.layout:
-        return open_table(source, header_score(source, definition))
+        return open_table(source, score_by_words(source, definition))
     layout = importlib.import_module(f"annuity.intake.layout.{definition.layout}")
     table: RawTable = layout.open_layout(source, definition)
     return table

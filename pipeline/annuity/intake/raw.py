@@ -33,15 +33,20 @@ class FieldScore:
     # A sheet of addresses is no sheet of records.
     uncounted: Collection[str] = ()
     needed: frozenset[str] = frozenset()
+    # The field that a header's words propose, where it is no field's name or alias.
+    by_words: Callable[[str], str | None] | None = None
+
+    def field_of(self, header: str) -> str | None:
+        return self.fields.get(squash(header)) or (self.by_words and self.by_words(header)) or None
 
     def needed_in(self, cells: Sequence[str]) -> frozenset[str]:
-        return self.needed & {self.fields.get(squash(cell)) for cell in cells}
+        return self.needed & {self.field_of(cell) for cell in cells}
 
     def knows(self, header: str) -> bool:
-        return squash(header) in self.fields
+        return self.field_of(header) is not None
 
     def __call__(self, cells: Sequence[str]) -> int:
-        return len({self.fields.get(squash(cell)) for cell in cells} - {None, *self.uncounted})
+        return len({self.field_of(cell) for cell in cells} - {None, *self.uncounted})
 
 
 @dataclass(frozen=True)
@@ -103,6 +108,15 @@ class RawTable:
 def numbered_columns(width: int) -> list[str]:
     """The header of a file that has none."""
     return [str(number) for number in range(1, width + 1)]
+
+
+def distinct_headers(header: Sequence[str]) -> list[str]:
+    """A name for each column. One whose header is blank or stands twice is named by its number."""
+    names = [text.strip() for text in header]
+    return [
+        name if name and names.count(name) == 1 else f"{name} (column {at + 1})".strip()
+        for at, name in enumerate(names)
+    ]
 
 
 def raw_rows(

@@ -77,6 +77,10 @@ class Field:
     split_by: str = ""
     usual_ages: tuple[int, ...] = ()
     age_on: tuple[str, ...] = ()
+    # The concepts that propose a column, those that may stand beside them, and those that may not.
+    words: tuple[str, ...] = ()
+    allows: str = ""
+    never: str = ""
 
     @property
     def may_be_absent(self) -> bool:
@@ -138,6 +142,9 @@ class Definition:
     mix: tuple[str, ...] = ()
     keep_replaced: bool = False
     main_money: str = ""
+    # Files of schemas/vocabulary/, and modules of intake/evidence/, that find the kind's reading.
+    vocabulary: tuple[str, ...] = ()
+    steps: tuple[str, ...] = ()
 
     @property
     def identifiers(self) -> tuple[str, ...]:
@@ -247,6 +254,8 @@ def _definition(file: Path, *, is_record: bool) -> Definition:
         is_record=is_record,
         key=tuple(raw.pop("key", ())),
         mix=tuple(raw.pop("mix", ())),
+        vocabulary=tuple(raw.pop("vocabulary", ())),
+        steps=tuple(raw.pop("steps", ())),
         rules=tuple(Rule(**rule) for rule in raw.pop("rules", ())),
         file_rules=(
             *(FileRule(**rule) for rule in raw.pop("file_rules", ())),
@@ -271,7 +280,7 @@ def _field(name: str, entry: dict[str, Any]) -> Field:
         kind, other = entry.pop("like").split(".")
         original = _declared(bundled("schemas", "records", f"{kind}.toml"))["fields"][other]
         return _field(name, original | entry)
-    for listed in entry.keys() & {"aliases", "offer", "usual_ages", "age_on"}:
+    for listed in entry.keys() & {"aliases", "offer", "usual_ages", "age_on", "words"}:
         entry[listed] = tuple(entry[listed])
     suspects = tuple(
         Suspect(**each | {"hints": tuple(each.get("hints", ()))})

@@ -6,7 +6,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -193,6 +193,16 @@ class TextPiece:
         block = self.block.read()
         regular = self._read_regular(block)
         return rows_of_cells(self.shape.width, self._split(block)) if regular is None else regular
+
+    def top(self, rows: int) -> pa.Table:
+        """At least so many of its first rows, without reading the rest."""
+        start = replace(self.block, size=min(self.block.size, limits.LINE_BYTES)).read()
+        lines = start.splitlines(keepends=True)[:-1][: 2 * rows]
+        if self.block.size <= len(start) or (content := b"".join(lines)).count(b'"') % 2:
+            return self.read()
+        block = replace(self.block, size=len(content), line_count=len(lines))
+        found = replace(self, block=block).read()
+        return found if len(found) >= rows else self.read()
 
     def _read_regular(self, block: bytes) -> pa.Table | None:
         """Arrow's fast reader, where each line is one row of the usual width."""

@@ -10,7 +10,7 @@ from annuity.common.errors import AnnuityError
 from annuity.intake.containers.fixed_width import filter_span, span_name
 from annuity.intake.doubts import Doubt, unsettled
 from annuity.intake.mapping import FieldSource, nearest
-from annuity.intake.raw import FIXED_WIDTH, FieldScore, RawTable, Source
+from annuity.intake.raw import FIXED_WIDTH, FieldScore, RawTable, Source, distinct_headers
 from annuity.warehouse.definitions import NUMERIC_TYPES, Definition, Field, squash
 
 # Columns that our own exports add. They are no news to the user who loads one again.
@@ -124,7 +124,7 @@ def match_columns(
     is_recognised = not table.header_rows or bool(header_score(source, definition)(table.header))
 
     def find(key: str, name: str, *, needed: bool = True) -> list[int]:
-        found = _columns_named(table.header, name)
+        found = columns_named(table.header, name)
         if needed and not found:
             # With no header recognised, the first row may be a person, and must not be quoted.
             like = nearest(name, filter(None, table.header)) if is_recognised else ""
@@ -161,7 +161,7 @@ def match_columns(
         for name, values in wanted.items():
             span = filter_span(name, list(values)) if table.format == FIXED_WIDTH else None
             header = span_name(span) if span else name
-            found = _columns_named(table.header, header) or list(places.get(name, ()))
+            found = columns_named(table.header, header) or list(places.get(name, ()))
             for at in (found or find(key, name, needed=not options.serves_several_files))[:1]:
                 filters[key][at] = values
     taken = dismissed.union(*places.values(), *filters.values())
@@ -199,15 +199,17 @@ def match_columns(
     )
 
 
-def _columns_named(header: Sequence[str], name: str) -> list[int]:
+def columns_named(header: Sequence[str], name: str) -> list[int]:
     """To the letter if there is one, since `Loan #` and `Loan` squash alike."""
     exact = [at for at, text in enumerate(header) if text.strip() == name.strip()]
+    exact = exact or [at for at, text in enumerate(distinct_headers(header)) if text == name]
     return exact or [at for at, text in enumerate(header) if squash(text) == squash(name) != ""]
 
 
-def _match_by_header(
-    where: str, free: Mapping[int, str], definition: Definition, mapped: Collection[str]
-) -> tuple[dict[str, tuple[int, ...]], list[str]]:
+def fields_by_spelling(
+    free: Mapping[int, str], definition: Definition, mapped: Collection[str]
+) -> dict[str, list[int]]:
+    """For each field, the columns that have its name, or failing that one of its aliases."""
     spellings, fields = _spellings(definition), {f.name: f for f in definition.fields}
     claims: dict[str, list[tuple[int, int]]] = {}
     for at, header in free.items():
@@ -225,10 +227,19 @@ def _match_by_header(
         for name in claims.keys() & _REST_OF_ADDRESS:
             claims[name] = [claim for claim in claims[name] if claim[0] == 0]
         claims = {name: ranked for name, ranked in claims.items() if ranked}
+    return {
+        name: [at for rank, at in ranked if rank == min(ranked)[0]]
+        for name, ranked in claims.items()
+    }
+
+
+def _match_by_header(
+    where: str, free: Mapping[int, str], definition: Definition, mapped: Collection[str]
+) -> tuple[dict[str, tuple[int, ...]], list[str]]:
+    fields = {f.name: f for f in definition.fields}
     places: dict[str, tuple[int, ...]] = {}
     notices = []
-    for name, ranked in claims.items():
-        rivals = [at for rank, at in ranked if rank == min(ranked)[0]]
+    for name, rivals in fields_by_spelling(free, definition, mapped).items():
         if len(rivals) == 1:
             places[name] = (rivals[0],)
             continue
