@@ -138,11 +138,11 @@ def test_a_header_is_suggested_only_for_the_field_it_is_most_like():
     assert error.value.cause.count("prchase_date") == 1
 
 
-def test_a_mapping_covers_unknown_headers_and_the_error_suggests_one():
-    file = write("file", text(header=[*FIELDS[:3], "BRTH_DT", "EOP_AMT"]))
-    with pytest.raises(AnnuityError, match=r"line 1.*birth_date \(the nearest header is 'BRTH_DT'"):
+def test_a_mapping_covers_unknown_headers():
+    file = write("file", text(header=[*FIELDS[:3], "F4", "F5"]))
+    with pytest.raises(AnnuityError, match="line 1.*birth_date"):
         read(file)
-    mapping = write("map.toml", 'birth_date = "BRTH_DT"\nbalance = "eop amt"')
+    mapping = write("map.toml", 'birth_date = "F4"\nbalance = "f 5"')
     assert read(file, mapping=mapping) == PEOPLE
 
 
@@ -177,7 +177,7 @@ def test_brackets_mean_a_negative_amount():
     [
         (CENSUS_HEADER + "A,1,3/25/1949,1\nA,2,25/3/1949,1\n", "line 2.*line 3.*--date-order"),
         (CENSUS_HEADER.replace(",", ";") + "A;1;1949-03-25;1.234\n", "line 2.*--decimal"),
-        ("plan_id,participant_id,DOB,Birthday,balance\nA,1,,,1\n", "DOB.*Birthday.*--mapping"),
+        ("plan,participant,DOB,Birthday,balance\nA,1,1/13/50,1/14/50,1\n", "birth_date=dob"),
     ],
 )
 def test_true_ambiguity_names_the_flag(rows, flag):
