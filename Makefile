@@ -37,9 +37,10 @@ bench: install-dev  ## Run the benchmarks; add ARGS="intake" to choose
 airflow: install-dev  ## Start a local Airflow on 127.0.0.1:8080 with the project's DAGs
 	$(BIN)/annuity airflow
 
-docs: install  ## Write the data dictionary again from schemas/, and the reference from docstrings
+docs: install-dev  ## Write the data dictionary, the reference and the type stub again
 	$(BIN)/annuity dictionary > docs/data-dictionary.md
 	$(BIN)/python -m tests.product.reference
+	$(BIN)/python -m tests.product.stub
 
 promise: install-dev  ## Record a release's public surface and a warehouse of its own: RELEASE=COMMIT
 	$(BIN)/python -m tests.promises.record --release "$(RELEASE)"

@@ -119,16 +119,20 @@ def _actxps_study(scratch: Path) -> Callable[[], dict]:
 
 
 def _our_study(scratch: Path) -> Callable[[], dict]:
-    from annuity.assumptions.mortality import DEFAULT_TABLE, choose_mortality
-    from annuity.features.experience.model.design import Design, Grouping
+    from annuity.assumptions.mortality import choose_mortality
+    from annuity.features.experience.model.design import Grouping
     from annuity.features.experience.model.exposure import Expected
     from annuity.features.experience.model.study import run_study
+    from annuity.features.experience.request import Design
     from annuity.results.inputs import read_records
     from annuity.results.snapshot import open_snapshot
 
-    records, design = read_records("gifts", scratch / "gifts.csv").table, Design(START, END)
+    records, design = (
+        read_records("gifts", scratch / "gifts.csv").table,
+        Design(start=START, end=END),
+    )
     with open_snapshot() as snapshot:
-        expected = Expected.of(choose_mortality(snapshot, DEFAULT_TABLE).of_year, design)
+        expected = Expected.of(choose_mortality(snapshot, "annuity-2000-basic").of_year, design)
 
     def study():
         return run_study(records, design, expected, [Grouping(["duration"])]).tables[0].to_pydict()

@@ -1,7 +1,7 @@
 """Annuity quote analytics, lifetime income illustrations and annuity valuation.
 
-The names in `__init__.pyi`, and those of `annuity.actuarial`, are the whole public API. Each is
-imported when it is first used, so that the command starts at once.
+The names below, and those of `annuity.actuarial`, are the public API. Each is imported when it is
+first used, so that the command starts at once. `make docs` writes their types to `__init__.pyi`.
 """
 
 import sys
@@ -12,4 +12,51 @@ from annuity.common.forwards import Forwarder
 
 sys.meta_path.append(Forwarder())
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_NAMES_BY_MODULE = {
+    "assumptions.own_tables": ["loaded_mortality", "read_mortality"],
+    "common.errors": ["AnnuityError"],
+    "features.dashboard.job": ["write_dashboard"],
+    "features.exhibit.job": ["write_comment"],
+    "features.experience.job": ["study_experience"],
+    "features.gic.job": [
+        "gic_allocate",
+        "gic_match",
+        "gic_penalty",
+        "gic_price",
+        "gic_project",
+        "gic_schedule",
+        "gic_share",
+        "gic_value",
+    ],
+    "features.gifts.job": ["interim_gift_liability", "value_gifts"],
+    "features.gifts.pricing_job": ["gift_rates", "quote_gift"],
+    "features.illustration.job": ["explain_illustration", "illustrate", "project_income", "rates"],
+    "features.illustration.replay": ["replay"],
+    "features.income_value.job": ["explain_value", "value_contracts"],
+    "features.longevity.job": ["fit_longevity", "longevity_risk"],
+    "features.market.fit": ["market_fit"],
+    "features.market.job": ["market_compare", "market_curve", "market_index", "market_sample"],
+    "features.reconciliation.job": ["reconcile"],
+    "features.statements.job": ["wording_text", "write_statements"],
+    "features.survey.job": ["survey_quotes"],
+    "features.survey.workbook_job": ["write_survey_workbook"],
+    "intake.options": ["ReadOptions"],
+    "loading.checking": ["check", "rejects", "template"],
+    "loading.fetch": ["fetch_treasury"],
+    "loading.load": ["load"],
+    "loading.roll_call": ["roll_call"],
+    "operations.backup": ["backup"],
+    "operations.demo": ["demo"],
+    "operations.dictionary": ["data_dictionary"],
+    "operations.erase": ["erase_again", "erase_participant", "lift_erasure"],
+    "operations.nightly": ["nightly"],
+    "operations.query": ["sql"],
+    "operations.restore": ["restore"],
+    "operations.status": ["status"],
+    "operations.undo": ["undo"],
+    "operations.upkeep": ["upkeep"],
+    "operations.verify": ["verify"],
+    "operations.withdraw": ["withdraw"],
+}
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, ["actuarial"], _NAMES_BY_MODULE)

@@ -1,59 +1,742 @@
-from . import actuarial as actuarial
-from .assumptions.own_tables import loaded_mortality as loaded_mortality
-from .assumptions.own_tables import read_mortality as read_mortality
-from .common.errors import AnnuityError as AnnuityError
-from .features.dashboard.job import write_dashboard as write_dashboard
-from .features.exhibit.job import write_comment as write_comment
-from .features.experience.job import study_experience as study_experience
-from .features.gic.job import gic_allocate as gic_allocate
-from .features.gic.job import gic_match as gic_match
-from .features.gic.job import gic_penalty as gic_penalty
-from .features.gic.job import gic_price as gic_price
-from .features.gic.job import gic_project as gic_project
-from .features.gic.job import gic_schedule as gic_schedule
-from .features.gic.job import gic_share as gic_share
-from .features.gic.job import gic_value as gic_value
-from .features.gifts.job import interim_gift_liability as interim_gift_liability
-from .features.gifts.job import value_gifts as value_gifts
-from .features.gifts.pricing_job import gift_rates as gift_rates
-from .features.gifts.pricing_job import quote_gift as quote_gift
-from .features.illustration.job import explain_illustration as explain_illustration
-from .features.illustration.job import illustrate as illustrate
-from .features.illustration.job import project_income as project_income
-from .features.illustration.job import rates as rates
-from .features.illustration.replay import replay as replay
-from .features.income_value.job import explain_value as explain_value
-from .features.income_value.job import value_contracts as value_contracts
-from .features.longevity.job import fit_longevity as fit_longevity
-from .features.longevity.job import longevity_risk as longevity_risk
-from .features.market.fit import market_fit as market_fit
-from .features.market.job import market_compare as market_compare
-from .features.market.job import market_curve as market_curve
-from .features.market.job import market_index as market_index
-from .features.market.job import market_sample as market_sample
-from .features.reconciliation.job import reconcile as reconcile
-from .features.statements.job import wording_text as wording_text
-from .features.statements.job import write_statements as write_statements
-from .features.survey.job import survey_quotes as survey_quotes
-from .features.survey.workbook_job import write_survey_workbook as write_survey_workbook
-from .intake.options import ReadOptions as ReadOptions
-from .loading.checking import check as check
-from .loading.checking import rejects as rejects
-from .loading.checking import template as template
-from .loading.fetch import fetch_treasury as fetch_treasury
-from .loading.load import load as load
-from .loading.roll_call import roll_call as roll_call
-from .operations.backup import backup as backup
-from .operations.demo import demo as demo
-from .operations.dictionary import data_dictionary as data_dictionary
-from .operations.erase import erase_again as erase_again
-from .operations.erase import erase_participant as erase_participant
-from .operations.erase import lift_erasure as lift_erasure
-from .operations.nightly import nightly as nightly
-from .operations.query import sql as sql
-from .operations.restore import restore as restore
-from .operations.status import status as status
-from .operations.undo import undo as undo
-from .operations.upkeep import upkeep as upkeep
-from .operations.verify import verify as verify
-from .operations.withdraw import withdraw as withdraw
+# `make docs` writes this file from the request classes.
+from pyarrow import Table
+
+from annuity import actuarial as actuarial
+from annuity.assumptions.own_tables import loaded_mortality as loaded_mortality
+from annuity.assumptions.own_tables import read_mortality as read_mortality
+from annuity.common.errors import AnnuityError as AnnuityError
+from annuity.features.dashboard.job import write_dashboard as write_dashboard
+from annuity.features.exhibit.job import write_comment as write_comment
+from annuity.features.experience.job import ExperienceStudy
+from annuity.features.gic.job import GicProjection
+from annuity.features.gifts.valued import GiftValuation
+from annuity.features.illustration.job import explain_illustration as explain_illustration
+from annuity.features.illustration.job import illustrate as illustrate
+from annuity.features.illustration.job import project_income as project_income
+from annuity.features.illustration.job import rates as rates
+from annuity.features.illustration.replay import replay as replay
+from annuity.features.income_value.job import explain_value as explain_value
+from annuity.features.income_value.job import value_contracts as value_contracts
+from annuity.features.longevity.job import LongevityFit, LongevityRisk
+from annuity.features.market.fit import market_fit as market_fit
+from annuity.features.market.job import market_compare as market_compare
+from annuity.features.market.job import market_curve as market_curve
+from annuity.features.market.job import market_index as market_index
+from annuity.features.market.job import market_sample as market_sample
+from annuity.features.reconciliation.job import reconcile as reconcile
+from annuity.features.statements.job import wording_text as wording_text
+from annuity.features.statements.job import write_statements as write_statements
+from annuity.features.survey.job import survey_quotes as survey_quotes
+from annuity.features.survey.workbook_job import write_survey_workbook as write_survey_workbook
+from annuity.intake.options import ReadOptions as ReadOptions
+from annuity.loading.checking import check as check
+from annuity.loading.checking import rejects as rejects
+from annuity.loading.checking import template as template
+from annuity.loading.fetch import fetch_treasury as fetch_treasury
+from annuity.loading.load import load as load
+from annuity.loading.roll_call import roll_call as roll_call
+from annuity.operations.backup import backup as backup
+from annuity.operations.demo import demo as demo
+from annuity.operations.dictionary import data_dictionary as data_dictionary
+from annuity.operations.erase import erase_again as erase_again
+from annuity.operations.erase import erase_participant as erase_participant
+from annuity.operations.erase import lift_erasure as lift_erasure
+from annuity.operations.nightly import nightly as nightly
+from annuity.operations.query import sql as sql
+from annuity.operations.restore import restore as restore
+from annuity.operations.status import status as status
+from annuity.operations.undo import undo as undo
+from annuity.operations.upkeep import upkeep as upkeep
+from annuity.operations.verify import verify as verify
+from annuity.operations.withdraw import withdraw as withdraw
+from annuity.requests.accepted import DateLike, Input, Iterable, Literal, Location, Sequence, os
+
+def study_experience(
+    source: Input | None = None,
+    *,
+    by: str | Sequence[str] = (),
+    kind: str | None = None,
+    age_bands: Sequence[int] = (),
+    duration_bands: Sequence[int] = (),
+    mortality: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = "annuity-2000-basic",
+    select: bool = False,
+    save_basis: str | os.PathLike[str] | None = None,
+    report: str | os.PathLike[str] | None = None,
+    start: DateLike,
+    end: DateLike,
+    weight: str = "contracts",
+    exposure: str = "contract-year",
+    annuitants: str = "all",
+    drop_cut_year: bool = False,
+    income_cap: float = 30000.0,
+    confidence_pct: float = 95.0,
+    full_credibility_deaths: float = 1082.0,
+    improvement: str | None = None,
+    base_year: int | None = None,
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> ExperienceStudy:
+    """Actual to expected mortality. docs/experience.md explains each choice.
+
+    Args:
+        source: Gifts or contracts. Default: the loaded ones, whose study is stored.
+        by: What to group by: sex, duration, age, calendar_year, anniversary_year, issue_age,
+            issue_year, annuitant, or any field of the records.
+        kind: Default: what the input holds; of loaded records, gifts if there are any. One of
+            "gifts", "contracts".
+        age_bands: The lowest age of each band.
+        duration_bands: The lowest duration of each band.
+        mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
+            cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
+            these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
+            joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
+        select: Expect the table times 0.54 + 0.05 x duration, up to 1.29.
+        save_basis: A .toml file for the fitted select pattern, to give as the mortality later.
+        report: A .pdf, .html or .md report to write as well.
+        start: The study's first day.
+        end: The study's last day.
+        weight: What counts as one. One of "contracts", "lives", "income".
+        exposure: The year to whose end a death is exposed. One of "contract-year", "calendar-
+            year".
+        annuitants: Whom to study. A second annuitant is exposed only after the first death. One
+            of "all", "primary", "second".
+        drop_cut_year: Leave out contract years that began before the study's first day.
+        income_cap: The most yearly income that one person counts for.
+        confidence_pct: The level of the confidence intervals.
+        full_credibility_deaths: The deaths that give full credibility.
+        improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
+        base_year: The year that your own table stands for, from which improvement runs.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        The tables `ratios`, `select_pattern`, `life_expectancy`, `flags` and `left_out`.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> study = annuity.study_experience(
+        ...     "demo/inputs/synthetic_gifts.csv", start="2016-01-01", end="2025-12-31", by="sex"
+        ... )
+        >>> study.ratios.to_pandas()[["sex", "actual", "expected", "ratio"]].round(2)
+          sex  actual  expected  ratio
+        0   F  1468.0   1322.69   1.11
+        1   M   980.0    958.04   1.02
+    """
+
+def gic_allocate(source: Input, *, years: float, options: ReadOptions | None = None) -> Table:
+    """Tilley's programme: the weights that guarantee the highest rate in every scenario.
+
+    Args:
+        source: `scenario`, then for each instrument what 1 is worth at the horizon.
+        years: The years to the horizon.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table of each instrument's weight, and the rate that the mix guarantees.
+
+    Example:
+        >>> import annuity
+        >>> import pandas as pd
+        >>> worth = pd.DataFrame({"scenario": ["up", "down"], "a": [1.3, 1.1], "b": [1.1, 1.3]})
+        >>> mix = annuity.gic_allocate(worth, years=5).to_pandas()
+        >>> mix[["instrument", "weight", "guaranteed_rate_pct"]].round(2)
+          instrument  weight  guaranteed_rate_pct
+        0          a     0.5                 3.71
+        1          b     0.5                 3.71
+    """
+
+def gic_match(
+    assets: Input | Sequence[Input],
+    liabilities: Input | Sequence[Input],
+    *,
+    shift_slope_pct: float = 0.1,
+    tolerance_years: float = 0.01,
+    rate_pct: float | None = None,
+    curve: Input | None = None,
+    curve_date: DateLike | None = None,
+    treasury_only: bool = False,
+    bootstrapped: bool = False,
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> Table:
+    """Durations, convexity, Redington's conditions, M-squared and the Fong-Vasicek bound.
+
+    Args:
+        assets: `gic-holdings` or `time_years, amount`; there may be several.
+        liabilities: `gic-contracts` or `time_years, amount`; there may be several.
+        shift_slope_pct: For the bound: the steepest rise of a shift, in points a year of term.
+        tolerance_years: Durations this close count as equal.
+        rate_pct: A flat annual effective discount rate, in place of a curve.
+        curve: Spot rates to discount on: `term_years, rate_pct`.
+        curve_date: Discount on the latest stored curve up to this day.
+        treasury_only: Discount on the bare Treasury curve.
+        bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table of `measure, value`. A condition is 1 where it holds, else 0.
+
+    Example:
+        >>> import annuity
+        >>> bonds, gics = annuity.template("gic-holdings"), annuity.template("gic-contracts")
+        >>> found = annuity.gic_match(bonds, gics, rate_pct=5).to_pandas()
+        >>> found.set_index("measure")["value"].head(3).to_dict()
+        {'asset_value': 10108101.63, 'liability_value': 9764161.56, 'surplus': 343940.07}
+    """
+
+def gic_penalty(
+    contracts: Input,
+    *,
+    at_years: float = 0,
+    signed_rate_pct: float | None = None,
+    shortfall_pct: float = 100,
+    flat_pct: float = 0,
+    rate_pct: float | None = None,
+    curve: Input | None = None,
+    curve_date: DateLike | None = None,
+    treasury_only: bool = False,
+    bootstrapped: bool = False,
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> Table:
+    """The penalty for missing promised deposits: the insurer's loss as the market moved.
+
+    Args:
+        contracts: Records of the kind `gic-contracts`.
+        at_years: Deposits due from this many years on are missed.
+        signed_rate_pct: The market rate at signing. Default: each contract's guarantee.
+        shortfall_pct: The share of those deposits that is missed.
+        flat_pct: The least penalty, as a share of what is missed.
+        rate_pct: A flat annual effective discount rate, in place of a curve.
+        curve: Spot rates to discount on: `term_years, rate_pct`.
+        curve_date: Discount on the latest stored curve up to this day.
+        treasury_only: Discount on the bare Treasury curve.
+        bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table with each contract's `missed_deposits` and `penalty`.
+
+    Example:
+        >>> import annuity
+        >>> annuity.gic_penalty(annuity.template("gic-contracts"), rate_pct=5)["penalty"][0].as_py()
+        Decimal('235838.44')
+    """
+
+def gic_price(
+    contracts: Input | None = None,
+    *,
+    inflation_pct: float = 0,
+    earned_rate_pct: float,
+    surplus_pct: float,
+    target_return_pct: float,
+    surplus_return_pct: float,
+    cost_pct: float = 0,
+    paths: int = 10000,
+    volatility_pct: float = 1,
+    seed: int = 0,
+    options: ReadOptions | None = None,
+) -> Table:
+    """The margin E + S (R - I), and the rate that it lets one offer.
+
+    Args:
+        contracts: `gic-contracts`, whose expenses and anti-selection are added to E.
+        inflation_pct: The yearly growth of flat expenses.
+        earned_rate_pct: The rate on newly invested assets.
+        surplus_pct: S: the surplus needed, as a share of the liabilities.
+        target_return_pct: R: the return sought on surplus, after tax.
+        surplus_return_pct: I: what surplus earns by itself, after tax.
+        cost_pct: E: the yearly cost of the risks and expenses that are not in the contracts.
+        paths: How many random paths to simulate.
+        volatility_pct: The standard deviation of a year's change in the rate, in points.
+        seed: The same seed gives the same paths.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        One row; or one for each contract, with its charges tested against its expenses.
+
+    Example:
+        >>> import annuity
+        >>> annuity.gic_price(
+        ...     earned_rate_pct=5.5, surplus_pct=5, target_return_pct=15, surplus_return_pct=6
+        ... )["offered_rate_pct"].to_pylist()
+        [5.05]
+    """
+
+def gic_project(
+    assets: Input | Sequence[Input],
+    liabilities: Input | Sequence[Input],
+    *,
+    rate_pct: float,
+    scenarios: Input = "standard",
+    borrowing_spread_pct: float = 0,
+    likely_pct: float = 90,
+    confidence_pct: float = 99.9,
+    report: str | os.PathLike[str] | None = None,
+    paths: int = 10000,
+    volatility_pct: float = 1,
+    seed: int = 0,
+    options: ReadOptions | None = None,
+) -> GicProjection:
+    """The reserve for the worst likely path, and contingency surplus by path and by k sigma.
+
+    Args:
+        assets: `gic-holdings` or `time_years, amount`; there may be several.
+        liabilities: `gic-contracts` or `time_years, amount`; there may be several.
+        rate_pct: Today's annual effective market rate.
+        scenarios: standard (the seven), random, or a file of `scenario, year, rate_pct`.
+        borrowing_spread_pct: The points above the market rate that borrowing costs.
+        likely_pct: The percentile of random paths that is still likely.
+        confidence_pct: The confidence of the further capital.
+        report: A .pdf, .html or .md report to write as well.
+        paths: How many random paths to simulate.
+        volatility_pct: The standard deviation of a year's change in the rate, in points.
+        seed: The same seed gives the same paths.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        The tables `summary`, `scenarios` (what each path needs) and `years` (each path's cash).
+
+    Example:
+        >>> import annuity
+        >>> bonds, gics = annuity.template("gic-holdings"), annuity.template("gic-contracts")
+        >>> summary = annuity.gic_project(bonds, gics, rate_pct=5).summary
+        >>> summary.to_pandas()[["measure", "value"]].head(3)
+                   measure        value
+        0      asset_value  10108101.63
+        1  liability_value   9764161.56
+        2          reserve  10221321.61
+    """
+
+def gic_schedule(
+    source: Input, *, rate_pct: float | None = None, options: ReadOptions | None = None
+) -> Table:
+    """The cash flows of contracts, or of bonds and loans.
+
+    Args:
+        source: Records of the kind `gic-contracts` or `gic-holdings`.
+        rate_pct: A market rate for withdrawals, deposits, calls and prepayments to respond to.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table of flows by date. `amount` is the insurer's net payment, or the asset's receipt.
+
+    Example:
+        >>> import annuity
+        >>> annuity.gic_schedule(annuity.template("gic-contracts"))["amount"].to_pylist()
+        [Decimal('0.00'), Decimal('12461819.38')]
+    """
+
+def gic_share(investments: Input, needs: Input, *, options: ReadOptions | None = None) -> Table:
+    """Each investment, shared among the accounts pro rata to their needs for its type.
+
+    Args:
+        investments: `investment_id, amount`, and optionally `investment_type`.
+        needs: `account, amount`, and optionally `investment_type`.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table of each account's part of each investment, to the cent.
+
+    Example:
+        >>> import annuity
+        >>> import pandas as pd
+        >>> bought = pd.DataFrame({"investment_id": ["PP-1"], "amount": [900]})
+        >>> needs = pd.DataFrame({"account": ["A", "B"], "amount": [2000, 1000]})
+        >>> annuity.gic_share(bought, needs)["amount"].to_pylist()
+        [Decimal('600.00'), Decimal('300.00')]
+    """
+
+def gic_value(
+    contracts: Input,
+    *,
+    at_years: float = 0,
+    rate_pct: float | None = None,
+    curve: Input | None = None,
+    curve_date: DateLike | None = None,
+    treasury_only: bool = False,
+    bootstrapped: bool = False,
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> Table:
+    """Each contract's book value and fair liquidation value.
+
+    Args:
+        contracts: Records of the kind `gic-contracts`.
+        at_years: Value just after this many years from today, when the rate or curve holds.
+        rate_pct: A flat annual effective discount rate, in place of a curve.
+        curve: Spot rates to discount on: `term_years, rate_pct`.
+        curve_date: Discount on the latest stored curve up to this day.
+        treasury_only: Discount on the bare Treasury curve.
+        bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table with `book_value`, `liquidation_value` and `market_value_adjustment`.
+
+    Example:
+        >>> import annuity
+        >>> values = annuity.gic_value(annuity.template("gic-contracts"), rate_pct=7, at_years=2)
+        >>> values.select(["book_value", "liquidation_value"]).to_pylist()
+        [{'book_value': Decimal('10920250.00'), 'liquidation_value': Decimal('10172556.70')}]
+    """
+
+def interim_gift_liability(
+    source: Input | None = None,
+    *,
+    as_of: DateLike,
+    last_liability: float | None = None,
+    last_rough: float | None = None,
+    rough: float | None = None,
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> Table:
+    """The liability between valuations: `last_liability` times `rough` over `last_rough`.
+
+    Args:
+        source: The gifts. Default: the loaded ones.
+        as_of: The valuation date, and that of the balances.
+        last_liability: The last full valuation. Default: the latest earlier one stored.
+        last_rough: The rough measure on that valuation's date. Give both or neither.
+        rough: The rough measure now. Default: the total of the account balances.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table of one row, with `liability` and the three figures that give it.
+
+    Example:
+        >>> import annuity
+        >>> annuity.interim_gift_liability(
+        ...     as_of="2026-06-30", last_liability=900_000, last_rough=1_000_000, rough=1_100_000
+        ... )["liability"].to_pylist()
+        [Decimal('990000.00')]
+    """
+
+def value_gifts(
+    source: Input | None = None,
+    *,
+    as_of: DateLike,
+    measure: str = "full",
+    own_rates: bool = False,
+    california: bool = False,
+    illiquidity_premium_pct: float = 0.0,
+    mortality: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = "annuity-2000-basic",
+    report: str | os.PathLike[str] | None = None,
+    opinion: str | None = None,
+    charity: str | None = None,
+    store: bool = False,
+    rate_pct: float | None = None,
+    curve: Input | None = None,
+    curve_date: DateLike | None = None,
+    treasury_only: bool = False,
+    bootstrapped: bool = False,
+    improvement: str | None = None,
+    base_year: int | None = None,
+    spread_pct: float = 0.0,
+    annual_expense: float = 0.0,
+    expense_inflation_pct: float = 0.0,
+    mortality_margin_pct: float = 0.0,
+    improvement_margin_pct: float = 0.0,
+    expense_margin_pct: float = 0.0,
+    risk_adjustment_pct: float = 0.0,
+    offset_pct: float = 0.0,
+    assets: float | None = None,
+    equity_pct: float | None = None,
+    bond_duration_years: float | None = None,
+    reserve_pct: float = 5.0,
+    target_capital_pct: float = 10.0,
+    rate_shock_pct: float = 1.0,
+    equity_shock_pct: float = 30.0,
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> GiftValuation:
+    """The liabilities of gift annuities. docs/gift-valuation.md explains each assumption.
+
+    Args:
+        source: The gifts. Default: the loaded ones, whose valuation on a curve is stored.
+        as_of: The valuation date, and that of the balances.
+        measure: The measure payments values the annuity payments alone, and needs no balances.
+            One of "full", "payments".
+        own_rates: With the measure payments: discount each gift at its `discount_rate_pct`.
+        california: With the measure payments: use California's tables and rates, by issue date.
+        illiquidity_premium_pct: Added to the discount rate at every term.
+        mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
+            cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
+            these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
+            joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
+        report: A .pdf, .html or .md report to write as well.
+        opinion: The report's draft opinion. Default: standard, if there is a risk adjustment.
+            One of "standard", "financial-reporting", "excluding-gifts", "excluding-expenses".
+        charity: The charity's name in the report.
+        store: Store a valuation of the loaded gifts even at a flat rate.
+        rate_pct: A flat annual effective discount rate, in place of a curve.
+        curve: Spot rates to discount on: `term_years, rate_pct`.
+        curve_date: Discount on the latest stored curve up to this day.
+        treasury_only: Discount on the bare Treasury curve.
+        bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
+        base_year: The year that your own table stands for, from which improvement runs.
+        spread_pct: What the fund earns less what it credits to balances.
+        annual_expense: The cost of one agreement for a year.
+        expense_inflation_pct: The yearly rise of that cost.
+        mortality_margin_pct: The margin on death rates, as a share of them.
+        improvement_margin_pct: The margin on improvement, a year.
+        expense_margin_pct: The margin on expenses.
+        risk_adjustment_pct: In place of margins, a share of the annuity's value.
+        offset_pct: The share of gifts that may meet longevity losses.
+        assets: The fund's market value, for the surplus.
+        equity_pct: The share of the assets in equities.
+        bond_duration_years: The duration of the rest of the assets.
+        reserve_pct: The reserve, as a share of the balances.
+        target_capital_pct: The target capital, as a share of the assets.
+        rate_shock_pct: The shift of all rates, down and up, in points.
+        equity_shock_pct: The fall in equities.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        The tables `contracts`, `summary`, `shocks` and `cash_flows`.
+
+    Example:
+        >>> import annuity
+        >>> valued = annuity.value_gifts(annuity.template("gifts"), as_of="2025-12-31", rate_pct=4)
+        >>> valued.contracts.select(["contract_id", "liability"]).to_pylist()
+        [{'contract_id': 'G0001', 'liability': Decimal('41861.38')}]
+    """
+
+def gift_rates(
+    *,
+    year: int,
+    ages: Iterable[int] = range(55, 91),
+    joint: bool = False,
+    mortality: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
+    rate_pct: float,
+    payment_frequency: str = "quarterly",
+    residuum_pct: float = 50.0,
+    least_present_value_pct: float = 20.0,
+    male_pct: float = 50.0,
+    improvement: str | None = None,
+    base_year: int | None = None,
+    warehouse: Location = None,
+) -> Table:
+    """Payout rates that leave the target residuum. docs/gift-pricing.md gives the method.
+
+    Args:
+        year: The year in which the gifts are made.
+        ages: The ages, nearest birthday.
+        joint: Price two lives, for each pair of the ages.
+        mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
+            cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
+            these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
+            joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
+        rate_pct: The yearly return, net of expenses.
+        payment_frequency: How often payments fall, in arrears. One of "monthly", "quarterly",
+            "semiannual", "annual".
+        residuum_pct: The share of the donation to be left at death.
+        least_present_value_pct: The least that the residuum may be worth today, as such a
+            share.
+        male_pct: Men's weight in the blended table.
+        improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
+        base_year: The year that your own table stands for, from which improvement runs.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each age or pair. `rounded_rate_pct` is the rate to offer.
+
+    Example:
+        >>> import annuity
+        >>> table = annuity.gift_rates(year=2024, rate_pct=4.75, ages=[65, 75, 85])
+        >>> table["rounded_rate_pct"].to_pylist()
+        [5.7, 7.0, 9.8]
+    """
+
+def quote_gift(
+    *,
+    donation: float,
+    issue_date: DateLike,
+    birth_date: DateLike,
+    sex: str,
+    joint_birth_date: DateLike | None = None,
+    joint_sex: str | None = None,
+    payout_pct: float | None = None,
+    market_value: float | None = None,
+    market_rate_pct: float | None = None,
+    reinsured: bool = False,
+    spread_pct: float = 0.0,
+    mortality: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
+    rate_pct: float,
+    payment_frequency: str = "quarterly",
+    residuum_pct: float = 50.0,
+    least_present_value_pct: float = 20.0,
+    male_pct: float = 50.0,
+    improvement: str | None = None,
+    base_year: int | None = None,
+    warehouse: Location = None,
+) -> Table:
+    """One donor's payout, Canadian tax receipt, taxable share and expected gift.
+
+    Args:
+        donation: The amount given.
+        issue_date: The day of the donation.
+        birth_date: The annuitant's date of birth.
+        sex: The annuitant's sex: F or M.
+        joint_birth_date: A second annuitant's date of birth.
+        joint_sex: The second annuitant's sex.
+        payout_pct: Your own payout rate. Default: the suggested one, lowered to pass the 20%
+            test.
+        market_value: An insurer's price for the annuity at your payout rate. Default: an
+            estimate.
+        market_rate_pct: The rate at which that price is estimated. Default: the yearly return.
+        reinsured: The charity buys the annuity and keeps the rest.
+        spread_pct: What the fund earns less what it credits to balances.
+        mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
+            cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
+            these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
+            joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
+        rate_pct: The yearly return, net of expenses.
+        payment_frequency: How often payments fall, in arrears. One of "monthly", "quarterly",
+            "semiannual", "annual".
+        residuum_pct: The share of the donation to be left at death.
+        least_present_value_pct: The least that the residuum may be worth today, as such a
+            share.
+        male_pct: Men's weight in the blended table.
+        improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
+        base_year: The year that your own table stands for, from which improvement runs.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table of one row. docs/gift-pricing.md describes its columns.
+
+    Example:
+        >>> import annuity
+        >>> quote = annuity.quote_gift(
+        ...     donation=50_000, issue_date="2026-06-30", birth_date="1950-03-25", sex="F",
+        ...     rate_pct=4.75,
+        ... )
+        >>> quote.select(["payout_pct", "tax_receipt"]).to_pylist()
+        [{'payout_pct': 7.2, 'tax_receipt': Decimal('11680.91')}]
+    """
+
+def fit_longevity(
+    deaths: Input,
+    exposures: Input,
+    *,
+    sex: str,
+    ages: str | tuple[int, int],
+    years: str | tuple[int, int],
+    drift_years: str | tuple[int, int] | None = None,
+    clip_cohorts: int = 0,
+    open_population: bool = False,
+    report: str | os.PathLike[str] | None = None,
+    options: ReadOptions | None = None,
+) -> LongevityFit:
+    """Fit the Cairns-Blake-Dowd model to deaths and central exposures.
+
+    Args:
+        deaths: A 1x1 file of the Human Mortality Database, or a table of `year, age, deaths`.
+        exposures: The same, for central exposure. One input may serve as both.
+        sex: female, male or total.
+        ages: The ages to fit, such as 60-89. Both ends are included.
+        years: The years to fit, written likewise.
+        drift_years: The fitted years that give the drift. Default: all.
+        clip_cohorts: How many of the first and of the last years of birth to leave out.
+        open_population: Deaths and exposures that disagree give a caveat, not a refusal.
+        report: A .pdf, .html or .md report to write as well.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        The tables `kappas` (by year), `summary` (drift, covariance, deviance) and `residuals`.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> people = "demo/inputs/synthetic_population.csv"
+        >>> fit = annuity.fit_longevity(people, people, sex="male", ages="60-89", years="1986-2025")
+        >>> fit.summary.to_pandas()[["measure", "value"]].head(3).round(4)
+            measure    value
+        0  mean_age  74.5000
+        1    drift1  -0.0198
+        2    drift2   0.0002
+    """
+
+def longevity_risk(
+    deaths: Input,
+    exposures: Input,
+    *,
+    rate_pct: float,
+    pensioners: Input | None = None,
+    as_of: DateLike | None = None,
+    cpi_pct: float | None = None,
+    valuation: Literal[period, cohort] = "period",
+    compare_years: Sequence[str | tuple[int, int]] | None = None,
+    sex: str,
+    ages: str | tuple[int, int],
+    years: str | tuple[int, int],
+    drift_years: str | tuple[int, int] | None = None,
+    clip_cohorts: int = 0,
+    open_population: bool = False,
+    report: str | os.PathLike[str] | None = None,
+    options: ReadOptions | None = None,
+    horizon: int = 5,
+    paths: int = 100000,
+    seed: int = 0,
+    parameter_uncertainty: bool = True,
+    confidence_pct: float = 95,
+    corridor_pct: float = 3,
+    material_pct: float = 5,
+    warehouse: Location = None,
+) -> LongevityRisk:
+    """How far a liability may rise on each of the coming years' mortality.
+
+    Args:
+        deaths: A 1x1 file of the Human Mortality Database, or a table of `year, age, deaths`.
+        exposures: The same, for central exposure. One input may serve as both.
+        rate_pct: The annual effective discount rate.
+        pensioners: `age, count`, and optionally `annual_pension`. Default: the loaded
+            contracts.
+        as_of: The day on which the loaded contracts stand. Default: today.
+        cpi_pct: The yearly growth of the loaded contracts that follow the CPI.
+        valuation: Value on each year's own table (period), or with the trend carried on
+            (cohort). One of "period", "cohort".
+        compare_years: Spans of years to compare. Default: all, and the last 50, 30, 20 and 10.
+        sex: female, male or total.
+        ages: The ages to fit, such as 60-89. Both ends are included.
+        years: The years to fit, written likewise.
+        drift_years: The fitted years that give the drift. Default: all.
+        clip_cohorts: How many of the first and of the last years of birth to leave out.
+        open_population: Deaths and exposures that disagree give a caveat, not a refusal.
+        report: A .pdf, .html or .md report to write as well.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+        horizon: How many years to simulate past the last fitted one.
+        paths: How many random paths to simulate.
+        seed: The same seed gives the same paths.
+        parameter_uncertainty: Draw each path's drift and covariance too.
+        confidence_pct: The confidence of VaR and TVaR.
+        corridor_pct: The corridor, as a share of the liability.
+        material_pct: A greater chance than this of passing the corridor is material.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The tables `indicators` (by year), `windows` (by span of years) and `fan` (percentiles).
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> people = "demo/inputs/synthetic_population.csv"
+        >>> risk = annuity.longevity_risk(
+        ...     people, people, sex="male", ages="60-89", years="1986-2025", rate_pct=4,
+        ...     pensioners=annuity.template("pensioners"), horizon=2, paths=10_000,
+        ... )
+        >>> risk.indicators.to_pandas()[["year", "var_pct"]].round(1)
+           year  var_pct
+        0  2026      1.4
+        1  2027      2.3
+    """

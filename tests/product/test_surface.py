@@ -17,7 +17,7 @@ from annuity.cli import build_app
 from annuity.common.version import VERSION
 from tests.doc_pages import FENCE, PAGES
 from tests.paths import ROOT
-from tests.product import reference
+from tests.product import reference, stub
 from tests.samples import quotes_text, write
 
 ROOT_COMMAND = typer.main.get_command(build_app())
@@ -103,6 +103,10 @@ def test_an_input_is_a_real_union_that_needs_no_pandas():
 
 def test_the_reference_is_current():
     assert reference.PAGE.read_text() == reference.page(), "Run `make docs`."
+
+
+def test_the_type_stub_is_current():
+    assert stub.STUB.read_text() == stub.text(), "Run `make docs`."
 
 
 def test_the_data_dictionary_is_current():

@@ -25,10 +25,9 @@ from annuity.common.files import read_toml, replacing
 from annuity.results.lineage import Request
 from annuity.results.snapshot import Snapshot
 
-DEFAULT_TABLE = "annuity-2000-basic"
 # The SOA's numbers for men and for women, and the year the rates stand for.
 _TABLES = {
-    DEFAULT_TABLE: (885, 884, 2000, "Annuity 2000 Basic"),
+    "annuity-2000-basic": (885, 884, 2000, "Annuity 2000 Basic"),
     "annuity-2000": (887, 886, 2000, "Annuity 2000"),
     "iam-2012": (2585, 2586, 2012, "2012 IAM Period"),
     "iam-2012-basic": (2581, 2582, 2012, "2012 IAM Basic"),

@@ -13,7 +13,7 @@ import typer
 OUTPUT_SUFFIXES = (".csv", ".parquet", ".xlsx", ".json")
 
 
-def _parse_date(text: str) -> date:
+def parse_date(text: str) -> date:
     try:
         return date.fromisoformat(text)
     except ValueError:
@@ -22,7 +22,7 @@ def _parse_date(text: str) -> date:
 
 def date_option(flag: str, help: str) -> Any:
     """An ISO date: `as_of: Annotated[date, date_option("--as-of", "Valuation date.")]`."""
-    return typer.Option(flag, parser=_parse_date, metavar="DATE", help=help)
+    return typer.Option(flag, parser=parse_date, metavar="DATE", help=help)
 
 
 def _check_output(path: Path | None) -> Path | None:
@@ -47,9 +47,6 @@ OutputOption = Annotated[
         help="Write the whole table to a .csv, .parquet, .xlsx or .json file.",
     ),
 ]
-Report = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Write the report: .pdf, .html or .md.")
-]
 InboxOption = Annotated[
     Path | None,
     typer.Option("--inbox", metavar="DIR", help="Default: $ANNUITY_INBOX, else ./inbox."),
@@ -62,11 +59,6 @@ PeriodEndOption = Annotated[date, date_option("--period-end", "Last day of the s
 OptionalPeriodEndOption = Annotated[
     date | None, date_option("--period-end", "Last day of the statement period.")
 ]
-
-
-def job_arguments(given: dict[str, Any]) -> dict[str, Any]:
-    """A command's `locals()`, less those that only choose what is printed."""
-    return {name: value for name, value in given.items() if name not in ("table", "output")}
 
 
 def _read_options(

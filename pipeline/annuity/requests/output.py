@@ -35,6 +35,18 @@ def emit(
         notice(f"These are the first {most_rows} of {total:,} rows. --output FILE writes them all.")
 
 
+def emit_row(row: "pa.Table", output: Path | None) -> None:
+    """One wide row is printed down the page, and written as it is."""
+    if output is not None:
+        emit(row, output)
+        return
+    row = without_empty_caveats(row)
+    cells = [format_table(row.select([name])).split("\n")[-1].strip() for name in row.column_names]
+    left, right = max(map(len, row.column_names)), max(map(len, cells))
+    for name, cell in zip(row.column_names, cells, strict=True):
+        print(f"{name:<{left}}  {cell:>{right}}".rstrip())
+
+
 def without_empty_caveats(table: "pa.Table") -> "pa.Table":
     """A screen shows the column only when it has something to say."""
     is_empty = "caveats" in table.column_names[1:] and table["caveats"].null_count == len(table)

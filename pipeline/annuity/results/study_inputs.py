@@ -6,7 +6,6 @@ from dataclasses import replace
 import pyarrow as pa
 
 from annuity.common.caveats import Caveat, with_caveats
-from annuity.common.checks import whole_between
 from annuity.common.errors import AnnuityError
 from annuity.common.transfers import output_path
 from annuity.intake.containers.sources import Input
@@ -59,10 +58,6 @@ class StudyInputs:
         return replace(
             self._options, mapping={f: h for f, h in self._mapping.items() if f in names}
         )
-
-
-def seed_of(seed: int) -> int:
-    return whole_between(seed, "--seed", 0, 2**53 - 1)
 
 
 def check_report_path(report: str | os.PathLike[str] | None) -> None:

@@ -7,9 +7,10 @@ from datetime import date, timedelta
 import numpy as np
 import pyarrow as pa
 
-from annuity.features.experience.model.design import OLDEST_AGE, Design, Grouping
+from annuity.features.experience.model.design import OLDEST_AGE, Grouping
 from annuity.features.experience.model.exposure import Expected
 from annuity.features.experience.model.study import run_study
+from annuity.features.experience.request import Design
 from annuity.warehouse.definitions import record_kind
 
 DAY = timedelta(days=1)
@@ -38,7 +39,7 @@ def expected_for(design, factors=(1.0,)):
 
 
 def study(records, start, end, by=(), factors=(1.0,), **choices):
-    design = Design(date.fromisoformat(str(start)), date.fromisoformat(str(end)), **choices)
+    design = Design(start=str(start), end=str(end), **choices)
     grouping = by if isinstance(by, Grouping) else Grouping(by)
     return run_study(records, design, expected_for(design, factors), [grouping])
 

@@ -9,7 +9,7 @@ approx = pytest.approx
 
 
 def summary(assets=None, rows=(BY_HAND,), **assumptions):
-    return as_floats(summary_table(valued(*rows, **assumptions), Fund(assets)))[0]
+    return as_floats(summary_table(valued(*rows, **assumptions), Fund(assets=assets)))[0]
 
 
 def test_surplus_reserve_and_target_capital():
@@ -47,7 +47,7 @@ def test_an_empty_book_has_no_liability():
 
 
 def test_shocks_by_hand():
-    fund = Fund(1200, equity_pct=50, bond_duration_years=2)
+    fund = Fund(assets=1200, equity_pct=50, bond_duration_years=2)
     found = {
         (row["shock"], row["shared_with_balances"]): (row["assets"], row["liability"])
         for row in as_floats(shock_table(valued(BY_HAND), fund))
@@ -63,7 +63,7 @@ def test_shocks_by_hand():
 
 
 def test_rates_do_not_move_assets_whose_duration_is_unknown():
-    rows = as_floats(shock_table(valued(BY_HAND), Fund(1200)))
+    rows = as_floats(shock_table(valued(BY_HAND), Fund(assets=1200)))
     assert [row["surplus"] for row in rows] == [183.47, None, None]
 
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from annuity import template, value_gifts
 from annuity.actuarial import Contracts, Curve, Improvement, Mortality, present_value
 from annuity.common.errors import AnnuityError
 from annuity.features.gifts.model.basis import Basis
@@ -192,4 +193,4 @@ def test_gifts_offset_no_more_than_the_longevity_loss(offset_pct, offset):
 )
 def test_assumptions_that_make_no_sense_are_refused(assumptions):
     with pytest.raises(AnnuityError):
-        valued(BY_HAND, **assumptions)
+        value_gifts(template("gifts"), as_of="2025-12-31", rate_pct=4, **assumptions)

@@ -2,32 +2,26 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from annuity.actuarial.coverage import caveat_of, lifetime_gaps
 from annuity.assumptions.mortality import (
-    DEFAULT_TABLE,
     ChosenMortality,
-    TableName,
     choose_mortality,
     mortality_labelled,
     mortality_of,
     write_basis,
 )
 from annuity.common.caveats import Caveat, with_caveats
-from annuity.common.checks import choice
-from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.transfers import output_path
 from annuity.common.version import VERSION
-from annuity.features.experience.model.design import Design, Grouping
+from annuity.features.experience.model.design import Grouping
 from annuity.features.experience.model.exposure import Expected
 from annuity.features.experience.model.flags import describe_flags
 from annuity.features.experience.model.full_study import run_full_study
@@ -39,15 +33,17 @@ from annuity.features.experience.model.select_pattern import (
     pattern_table,
 )
 from annuity.features.experience.model.study import Study, run_study
+from annuity.features.experience.request import Design, StudyRequest
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
+from annuity.requests.functions import public
 from annuity.results.inputs import Records, best_fitting_kind, read_records
 from annuity.results.lineage import Request
 from annuity.results.loaded import loaded_records
 from annuity.results.refreshing import Maker
 from annuity.results.snapshot import Snapshot, open_snapshot
 from annuity.results.store import Result, store_results
-from annuity.results.storing import Location, now
+from annuity.results.storing import now
 from annuity.results.study_inputs import check_report_path
 from annuity.warehouse.definitions import stored_tables
 
@@ -78,57 +74,9 @@ class ExperienceStudy:
     left_out: pa.Table
 
 
-def study_experience(
-    source: Input | None = None,
-    *,
-    start: DateLike,
-    end: DateLike,
-    by: str | Sequence[str] = (),
-    weight: str = "contracts",
-    kind: str | None = None,
-    exposure: str = "contract-year",
-    annuitants: str = "all",
-    age_bands: Sequence[int] = (),
-    duration_bands: Sequence[int] = (),
-    mortality: TableName = DEFAULT_TABLE,
-    improvement: str | None = None,
-    base_year: int | None = None,
-    select: bool = False,
-    drop_cut_year: bool = False,
-    income_cap: float = 30_000.0,
-    confidence_pct: float = 95.0,
-    full_credibility_deaths: float = 1082.0,
-    save_basis: str | os.PathLike[str] | None = None,
-    report: str | os.PathLike[str] | None = None,
-    options: ReadOptions | None = None,
-    warehouse: Location = None,
-) -> ExperienceStudy:
+@public
+def study_experience(request: StudyRequest) -> ExperienceStudy:
     """Actual to expected mortality. docs/experience.md explains each choice.
-
-    Args:
-        source: Gifts or contracts. Default: the loaded ones, whose study is stored.
-        start: The study's first day.
-        end: The study's last day.
-        by: What to group by: "sex", "duration", "age", "calendar_year", "anniversary_year",
-            "issue_age", "issue_year", "annuitant", or any field of the records.
-        weight: What counts as one: "contracts", "lives" or "income".
-        kind: "gifts" or "contracts". Default: what `source` holds; of loaded records, gifts if any.
-        exposure: "contract-year" or "calendar-year": the year to whose end a death is exposed.
-        annuitants: "all", "primary" or "second". A second is exposed only after the first death.
-        age_bands: The lowest age of each band.
-        duration_bands: The lowest duration of each band.
-        mortality: A table's name, SOA number or file; or two, men's first. See docs/assumptions.md.
-        improvement: "none", "g", "g2" or "cpm-b"; or SOA numbers, as "MALE,FEMALE".
-        base_year: The year that your own table stands for, from which `improvement` runs.
-        select: Expect the table times 0.54 + 0.05 x duration, up to 1.29.
-        drop_cut_year: Leave out contract years that began before `start`.
-        income_cap: The most yearly income that one person counts for.
-        confidence_pct: The level of the confidence intervals.
-        full_credibility_deaths: The deaths that give full credibility.
-        save_basis: A .toml file for the fitted select pattern, to give as `mortality` later.
-        report: A .pdf, .html or .md report to write as well.
-        options: A `ReadOptions`, to settle what an input's layout leaves open.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         The tables `ratios`, `select_pattern`, `life_expectancy`, `flags` and `left_out`.
@@ -145,30 +93,28 @@ def study_experience(
         0   F  1468.0   1322.69   1.11
         1   M   980.0    958.04   1.02
     """
-    design = Design(
-        as_date(start, "start"),
-        as_date(end, "end"),
-        weight=weight,
-        exposure=exposure,
-        annuitants=annuitants,
-        drop_cut_year=drop_cut_year,
-        income_cap=income_cap,
-        confidence_pct=confidence_pct,
-        full_credibility_deaths=full_credibility_deaths,
-    )
-    names = by.split(",") if isinstance(by, str) else by
+    design = Design(**request.part(Design))
+    names = request.by.split(",") if isinstance(request.by, str) else request.by
     fields = [name.strip().lower().replace("-", "_") for name in names if name.strip()]
-    grouping = Grouping(fields, tuple(age_bands), tuple(duration_bands))
-    check_report_path(report)
-    if save_basis is not None and output_path(save_basis, "saved basis").suffix.lower() != ".toml":
-        raise AnnuityError(f"Cannot save a basis as {save_basis}.", "End the name in .toml.")
-    with open_snapshot(warehouse) as snapshot:
-        chosen = _with_published_factors(
-            choose_mortality(snapshot, mortality, improvement, base_year), select
+    grouping = Grouping(fields, tuple(request.age_bands), tuple(request.duration_bands))
+    check_report_path(request.report)
+    if (
+        request.save_basis is not None
+        and output_path(request.save_basis, "saved basis").suffix.lower() != ".toml"
+    ):
+        raise AnnuityError(
+            f"Cannot save a basis as {request.save_basis}.", "End the name in .toml."
         )
-        subjects = _subjects(snapshot, source, kind, fields, design, options)
+    with open_snapshot(request.warehouse) as snapshot:
+        chosen = _with_published_factors(
+            choose_mortality(snapshot, request.mortality, request.improvement, request.base_year),
+            request.select,
+        )
+        subjects = _subjects(
+            snapshot, request.source, request.kind, fields, design, request.options
+        )
     records, synthetic = _as_gifts(subjects), subjects.synthetic or chosen.synthetic
-    groupings = {"requested": grouping} | (_ALWAYS_STORED if source is None else {})
+    groupings = {"requested": grouping} | (_ALWAYS_STORED if request.source is None else {})
     study, table_alone = (
         _run(snapshot, records, design, chosen, groupings),
         Expected.of(chosen.of_year, design),
@@ -189,7 +135,7 @@ def study_experience(
             pa.schema({"reason": pa.string(), "records": pa.int64()}),
         ),
     }
-    if save_basis is not None:
+    if request.save_basis is not None:
         # The fitted level is that of the study's years, so later improvement starts from them.
         fitted = replace(
             chosen,
@@ -197,10 +143,12 @@ def study_experience(
             base_year=chosen.base_year if chosen.scales else study.central_year,
             synthetic=synthetic,
         )
-        origin = f"Fitted by {weight} to {subjects.kind} from {design.start} to {design.end}"
-        write_basis(fitted, origin, output_path(save_basis))
-        notice(f"Saved the basis to {save_basis}.")
-    if report is not None:
+        origin = (
+            f"Fitted by {request.weight} to {subjects.kind} from {design.start} to {design.end}"
+        )
+        write_basis(fitted, origin, output_path(request.save_basis))
+        notice(f"Saved the basis to {request.save_basis}.")
+    if request.report is not None:
         from annuity.features.experience.report.document import StudyFacts, experience_report
         from annuity.reports.document import write_document
 
@@ -216,9 +164,9 @@ def study_experience(
             synthetic=synthetic,
         )
         full = run_full_study(records, design, table_alone, factors)
-        write_document(experience_report(full, facts), Path(report), snapshot.caveats)
-        notice(f"Wrote the report to {report}.")
-    if source is None:
+        write_document(experience_report(full, facts), request.report, snapshot.caveats)
+        notice(f"Wrote the report to {request.report}.")
+    if request.source is None:
         result = _result(snapshot, study, groupings, design, subjects, chosen)
         store_results(result)
         notice(f"Stored as study {result.key} in `experience_studies`.")
@@ -237,7 +185,7 @@ def _subjects(
     design: Design,
     options: ReadOptions | None = None,
 ) -> Records:
-    kinds = _KINDS if kind is None else (choice(kind, "--kind", _KINDS),)
+    kinds = _KINDS if kind is None else (kind,)
     if source is not None:
         kind = best_fitting_kind(source, kinds, options)
         unused = _ONLY_TO_GROUP_BY[kind] - set(by)
@@ -347,7 +295,7 @@ def _result(
     chosen: ChosenMortality,
     study_id: str = "",
 ) -> Result:
-    choices = json.dumps(asdict(design) | asdict(groupings["requested"]), default=str)
+    choices = json.dumps(design.stored() | asdict(groupings["requested"]), default=str)
     named = f"{subjects.kind} {chosen.label} {choices}"
     study_id = study_id or hashlib.sha256(named.encode()).hexdigest()[:12]
     shared = {
@@ -387,9 +335,9 @@ def _result(
 
 
 def _again(snapshot: Snapshot, request: Request) -> Result:
-    choices = dict(request["choices"])
-    grouping = Grouping(*(choices.pop(name) for name in ("fields", "age_bands", "duration_bands")))
-    design = Design(as_date(choices.pop("start")), as_date(choices.pop("end")), **choices)
+    choices = request["choices"]
+    grouping = Grouping(choices["fields"], choices["age_bands"], choices["duration_bands"])
+    design = Design.from_stored(choices)
     chosen, groupings = (
         mortality_of(snapshot, request["mortality"]),
         {"requested": grouping} | _ALWAYS_STORED,

@@ -9,8 +9,6 @@ import pyarrow.csv
 from annuity.actuarial import Curve
 from annuity.assumptions.curves import discount_curve
 from annuity.common.bundled import bundled
-from annuity.common.checks import number_between, whole_between
-from annuity.common.dates import DateLike
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
 from annuity.features.gic.model import rate_paths
@@ -19,37 +17,22 @@ from annuity.features.gic.model.contracts import plans_of
 from annuity.features.gic.model.flows import terms_of
 from annuity.features.gic.model.holdings import Holding
 from annuity.features.gic.model.reserves import Scenarios
+from annuity.features.gic.request import AtMarket, RandomPaths
 from annuity.intake.containers.sources import Input
+from annuity.requests.shared import Discounted
 from annuity.results.snapshot import open_snapshot
-from annuity.results.storing import Location
-from annuity.results.study_inputs import StudyInputs, seed_of
+from annuity.results.study_inputs import StudyInputs
 
 Inputs: TypeAlias = Input | Sequence[Input]
 BOOK_KINDS = ("gic-flows", "gic-holdings", "gic-contracts")
 
 
-def rate(rate_pct: float, flag: str = "--rate-pct") -> float:
-    return number_between(rate_pct, flag, -10, 100)
-
-
-def market_curve(
-    inputs: StudyInputs,
-    rate_pct: float | None,
-    curve: Input | None,
-    curve_date: DateLike | None,
-    treasury_only: bool,
-    bootstrapped: bool,
-    warehouse: Location,
-) -> Curve:
-    with open_snapshot(warehouse) as snapshot:
+def market_curve(inputs: StudyInputs, request: AtMarket) -> Curve:
+    with open_snapshot(request.warehouse) as snapshot:
         found = discount_curve(
             snapshot,
             None,
-            rate_pct=rate_pct,
-            curve=curve,
-            curve_date=curve_date,
-            treasury_only=treasury_only,
-            bootstrapped=bootstrapped,
+            **request.part(Discounted),
             options=inputs.options_for(("curve",)),
             highest_pct=100,
         )
@@ -98,13 +81,5 @@ def read_scenarios(inputs: StudyInputs, scenarios: Input, rate_pct: float) -> Sc
     return Scenarios(likely, unlikely or rate_paths.doubled(likely, rate_pct))
 
 
-def random_paths(
-    rate_pct: float, years: float, paths: int, volatility_pct: float, seed: int
-) -> rate_paths.RatePaths:
-    return rate_paths.random_paths(
-        rate_pct,
-        years=years,
-        paths=whole_between(paths, "--paths", 100, 1_000_000),
-        volatility_pct=number_between(volatility_pct, "--volatility-pct", 0, 10),
-        seed=seed_of(seed),
-    )
+def random_paths(rate_pct: float, years: float, request: RandomPaths) -> rate_paths.RatePaths:
+    return rate_paths.random_paths(rate_pct, years=years, **request.part(RandomPaths))

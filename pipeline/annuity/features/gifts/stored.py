@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import asdict, fields
+from dataclasses import fields
 from datetime import date
 
 import numpy as np
@@ -12,7 +12,6 @@ from annuity.assumptions.mortality import mortality_labelled
 from annuity.common.caveats import Caveat
 from annuity.common.dates import as_date
 from annuity.common.version import VERSION
-from annuity.features.gifts.model.fund import Fund
 from annuity.features.gifts.model.valuation import ON_BALANCES
 from annuity.features.gifts.valued import Terms, Valued, value_records, with_constants
 from annuity.results.lineage import Request, stored_caveats
@@ -61,7 +60,7 @@ def have_moved_on(snapshot: Snapshot, day: date) -> bool:
 
 
 def as_result(snapshot: Snapshot, valued: Valued) -> Result:
-    tables, basis, day = valued.tables, valued.valuation.basis, valued.terms.as_of
+    tables, basis, day = valued.tables, valued.valuation.basis, valued.terms.asked.as_of
     numbers = {f.name: getattr(basis, f.name) for f in fields(basis) if f.name.endswith("_pct")}
     assumptions = numbers | {
         "annual_expense": basis.annual_expense,
@@ -75,8 +74,8 @@ def as_result(snapshot: Snapshot, valued: Valued) -> Result:
             tables.summary,
             discount_basis=valued.terms.discount_label,
             mortality_table=valued.terms.mortality_label,
-            measure=valued.terms.measure,
-            assumptions=json.dumps(assumptions | asdict(valued.terms.fund), default=float),
+            measure=valued.terms.asked.measure,
+            assumptions=json.dumps(assumptions | valued.terms.fund.stored(), default=float),
             load_ids=valued.load_ids,
             computed_at=now(),
             product_version=VERSION,
@@ -113,7 +112,6 @@ def _request_of(snapshot: Snapshot, key: Request) -> Request:
     [row] = snapshot.rows("FROM gift_funds WHERE valuation_date = $as_of", dict(key))
     numbers, label = json.loads(row["assumptions"]), row["discount_basis"]
     points = [numbers.pop(name) for name in ("curve_terms_years", "curve_rates_pct")]
-    fund = {field.name: numbers.pop(field.name) for field in fields(Fund)}
     premium = re.search(r"illiquidity premium of ([\d.]+)%", label)
     on_market = label.startswith("the stored market curve")
     return {
@@ -122,8 +120,7 @@ def _request_of(snapshot: Snapshot, key: Request) -> Request:
         "discount": {} if on_market else {"own_curve": [*points, label, row["synthetic"]]},
         "illiquidity_premium_pct": float(premium[1]) if premium and on_market else 0,
         "mortality": mortality_labelled(snapshot, row["mortality_table"]).request,
-        "basis": numbers,
-        "fund": fund,
+        **numbers,
     }
 
 

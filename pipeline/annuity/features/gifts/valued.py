@@ -1,24 +1,22 @@
 """One valuation of gift annuities: its terms, and its tables."""
 
-from dataclasses import asdict, dataclass
-from datetime import date
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import pyarrow as pa
 
 from annuity.assumptions.curves import Discount, discount_of, own_curve
 from annuity.assumptions.mortality import ChosenMortality, mortality_of
 from annuity.common.caveats import Caveat, with_caveats
-from annuity.common.checks import flag_slips, number_between
-from annuity.common.dates import as_date
+from annuity.common.checks import flag_slips
 from annuity.common.messages import counted, notice
 from annuity.features.gifts.model.basis import Basis
 from annuity.features.gifts.model.book import open_book
 from annuity.features.gifts.model.doubts import codes_by_record, doubts_about
-from annuity.features.gifts.model.fund import Fund, shock_table, summary_table
+from annuity.features.gifts.model.fund import shock_table, summary_table
 from annuity.features.gifts.model.groups import CALIFORNIA_RATES, CALIFORNIA_TABLES
 from annuity.features.gifts.model.valuation import Valuation, cash_flow_table, contract_table, value
+from annuity.features.gifts.request import Costs, Fund, ValuationRequest
 from annuity.results.inputs import Records
 from annuity.results.lineage import Request
 from annuity.results.snapshot import Snapshot
@@ -61,74 +59,55 @@ class GiftValuation:
 
 @dataclass(frozen=True)
 class Terms:
-    """Everything but the records. `numbers` are the arguments of `Basis` that a user gives."""
+    """Everything but the records: the request, and the curve and table that it named."""
 
-    as_of: date
+    asked: ValuationRequest
     discount: Discount
-    illiquidity_premium_pct: float
     mortality: ChosenMortality
-    numbers: dict[str, Any]
-    fund: Fund
-    measure: str = "full"
-    rates_by_gift: str = ""
 
     @classmethod
-    def of(cls, snapshot: Snapshot, request: Request) -> "Terms":
-        day = as_date(request["as_of"])
-        return cls(
-            day,
-            discount_of(snapshot, day, request["discount"]),
-            request["illiquidity_premium_pct"],
-            mortality_of(snapshot, request["mortality"]),
-            request["basis"],
-            Fund(**request["fund"]),
-            request.get("measure", "full"),
-            request.get("rates_by_gift", ""),
+    def of(cls, snapshot: Snapshot, stored: Request) -> "Terms":
+        # Formats 1 and 2 kept some options in groups.
+        by_gift = stored.get("rates_by_gift")
+        earlier = {"own_rates": by_gift == "own", "california": by_gift == "california"}
+        asked = ValuationRequest.from_stored(
+            {**earlier, **stored.get("basis", {}), **stored.get("fund", {}), **stored}
         )
+        discount = discount_of(snapshot, asked.as_of, stored["discount"])
+        return cls(asked, discount, mortality_of(snapshot, stored["mortality"]))
 
     @property
     def request(self) -> Request:
-        return {
-            "as_of": self.as_of,
-            "discount": self.discount.request,
-            "illiquidity_premium_pct": self._premium_pct,
-            "mortality": self.mortality.request,
-            "basis": {name: float(number) for name, number in self.numbers.items()},
-            "fund": {name: n and float(n) for name, n in asdict(self.fund).items()},
-            "measure": self.measure,
-            "rates_by_gift": self.rates_by_gift,
-        }
+        named = {"discount": self.discount.request, "mortality": self.mortality.request}
+        return self.asked.stored() | named
+
+    @property
+    def fund(self) -> Fund:
+        return Fund(**self.asked.part(Fund))
 
     @cached_property
     def basis(self) -> Basis:
         curve = self.discount.curve
         return Basis(
-            self.mortality.from_year(self.as_of.year),
-            curve.plus(self._premium_pct) if self._premium_pct else curve,
+            self.mortality.from_year(self.asked.as_of.year),
+            curve.plus(self.asked.illiquidity_premium_pct)
+            if self.asked.illiquidity_premium_pct
+            else curve,
             by_contract_year=self.mortality.select_factors is not None,
-            measure=self.measure,
-            rates_by_gift=self.rates_by_gift,
-            **self.numbers,
+            measure=self.asked.measure,
+            rates_by_gift=self.asked.rates_by_gift,
+            **self.asked.part(Costs),
         )
 
     @property
     def discount_label(self) -> str:
-        premium = f", plus an illiquidity premium of {self._premium_pct:g}%"
-        return self.discount.label + (premium if self._premium_pct else "")
+        premium = f", plus an illiquidity premium of {self.asked.illiquidity_premium_pct:g}%"
+        return self.discount.label + (premium if self.asked.illiquidity_premium_pct else "")
 
     @property
     def mortality_label(self) -> str:
-        return CALIFORNIA_TABLES if self.rates_by_gift == "california" else self.mortality.label
-
-    @property
-    def slips(self) -> list[Caveat]:
-        given = self.numbers | asdict(self.fund) | {"illiquidity_premium_pct": self._premium_pct}
-        return flag_slips(**given)
-
-    @property
-    def _premium_pct(self) -> float:
-        return number_between(
-            self.illiquidity_premium_pct, "--illiquidity-premium-pct", 0, 10, warns=False
+        return (
+            CALIFORNIA_TABLES if self.asked.rates_by_gift == "california" else self.mortality.label
         )
 
 
@@ -148,7 +127,9 @@ def discount_by_gift(rates_by_gift: str) -> Discount:
 
 
 def value_records(snapshot: Snapshot, terms: Terms, gifts: Records) -> Valued:
-    book = open_book(gifts.table, terms.as_of, gifts.name, with_balances=terms.basis.with_balances)
+    book = open_book(
+        gifts.table, terms.asked.as_of, gifts.name, with_balances=terms.basis.with_balances
+    )
     valuation = value(book, terms.basis)
     notice(
         f"Valued {counted(len(book), 'agreement')} on {terms.discount_label}. "
@@ -156,7 +137,7 @@ def value_records(snapshot: Snapshot, terms: Terms, gifts: Records) -> Valued:
     )
     for status, count in book.not_in_force.items():
         notice(f"No liability for {counted(count, 'record')}: {status.replace('_', ' ')}.")
-    snapshot.doubt(*terms.slips, *doubts_about(book, terms.basis))
+    snapshot.doubt(*flag_slips(**terms.asked.stored()), *doubts_about(book, terms.basis))
     snapshot.announce()
     synthetic = gifts.synthetic or terms.mortality.synthetic or terms.discount.synthetic
     tables = GiftValuation(

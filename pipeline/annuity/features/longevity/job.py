@@ -2,18 +2,14 @@
 
 import os
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
-from typing import Literal
 
 import pyarrow as pa
 
 from annuity.actuarial import Contracts
 from annuity.common.caveats import Caveat
-from annuity.common.checks import choice, flag_slips, number_between, whole_between
-from annuity.common.dates import DateLike, as_date
+from annuity.common.checks import choice, flag_slips
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.money import with_cents
@@ -27,18 +23,15 @@ from annuity.features.longevity.model.population import (
     arrange,
     why_mismatched,
 )
+from annuity.features.longevity.request import FitRequest, RiskRequest, Simulation, SpanLike
 from annuity.intake.containers.sources import Input, first_bytes, unpacked
-from annuity.intake.options import ReadOptions
+from annuity.requests.functions import public
 from annuity.results.inputs import open_input
 from annuity.results.snapshot import Snapshot, open_snapshot
-from annuity.results.storing import Location
-from annuity.results.study_inputs import StudyInputs, check_report_path, seed_of
+from annuity.results.study_inputs import StudyInputs, check_report_path
 from annuity.warehouse.definitions import codes, squash
 
-SpanLike = str | tuple[int, int]
-
 _MONEY = ("base_value", *risk.MONEY_INDICATORS, *(f"{n}_error" for n in risk.MONEY_INDICATORS))
-_FEWEST_PATHS_IN_TAIL = 5
 _TITLE = re.compile(r'[\s"]*(.{1,80}?), *(?:Deaths|Exposure to risk) *\(')
 
 
@@ -60,32 +53,9 @@ class LongevityRisk:
     fan: pa.Table
 
 
-def fit_longevity(
-    deaths: Input,
-    exposures: Input,
-    *,
-    sex: str,
-    ages: SpanLike,
-    years: SpanLike,
-    drift_years: SpanLike | None = None,
-    clip_cohorts: int = 0,
-    open_population: bool = False,
-    report: str | os.PathLike[str] | None = None,
-    options: ReadOptions | None = None,
-) -> LongevityFit:
+@public
+def fit_longevity(request: FitRequest) -> LongevityFit:
     """Fit the Cairns-Blake-Dowd model to deaths and central exposures.
-
-    Args:
-        deaths: A 1x1 file of the Human Mortality Database, or a table of `year, age, deaths`.
-        exposures: The same, for central exposure. One input may serve as both.
-        sex: "female", "male" or "total".
-        ages: The ages to fit, as "60-89" or (60, 89). Both ends are included.
-        years: The years to fit, written likewise.
-        drift_years: The fitted years that give the drift. Default: all.
-        clip_cohorts: How many of the first and of the last years of birth to leave out.
-        open_population: Deaths and exposures that disagree give a caveat, not a refusal.
-        report: A .pdf, .html or .md report to write as well.
-        options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
         The tables `kappas` (by year), `summary` (drift, covariance, deviance) and `residuals`.
@@ -102,78 +72,27 @@ def fit_longevity(
         1    drift1  -0.0198
         2    drift2   0.0002
     """
-    check_report_path(report)
-    inputs = StudyInputs(options, "deaths", "exposures")
-    data = _read(inputs, deaths, exposures, sex, ages, years, clip_cohorts)
-    fit = _fit(inputs, data, open_population)
-    walk = random_walk.estimate(fit, _drift_years(drift_years, data))
-    if report is not None:
+    check_report_path(request.report)
+    inputs = StudyInputs(request.options, "deaths", "exposures")
+    data = _read(inputs, request)
+    fit = _fit(inputs, data, request.open_population)
+    walk = random_walk.estimate(fit, _drift_years(request.drift_years, data))
+    if request.report is not None:
         from annuity.features.longevity.report import fit_report
         from annuity.reports.document import write_document
 
         write_document(
             fit_report(fit, walk, sex=data.sex, synthetic=inputs.synthetic),
-            Path(report),
+            request.report,
             inputs.caveats,
         )
     tables = fit.kappa_table(), random_walk.summary_table(fit, walk), fit.residual_table()
     return LongevityFit(*map(inputs.marked, tables))
 
 
-def longevity_risk(
-    deaths: Input,
-    exposures: Input,
-    *,
-    sex: str,
-    ages: SpanLike,
-    years: SpanLike,
-    rate_pct: float,
-    pensioners: Input | None = None,
-    as_of: DateLike | None = None,
-    cpi_pct: float | None = None,
-    horizon: int = 5,
-    valuation: Literal["period", "cohort"] = "period",
-    drift_years: SpanLike | None = None,
-    clip_cohorts: int = 0,
-    open_population: bool = False,
-    compare_years: Sequence[SpanLike] | None = None,
-    paths: int = 100_000,
-    seed: int = 0,
-    parameter_uncertainty: bool = True,
-    confidence_pct: float = 95,
-    corridor_pct: float = 3,
-    material_pct: float = 5,
-    report: str | os.PathLike[str] | None = None,
-    warehouse: Location = None,
-    options: ReadOptions | None = None,
-) -> LongevityRisk:
+@public
+def longevity_risk(request: RiskRequest) -> LongevityRisk:
     """How far a liability may rise on each of the coming years' mortality.
-
-    Args:
-        deaths: A 1x1 file of the Human Mortality Database, or a table of `year, age, deaths`.
-        exposures: The same, for central exposure. One input may serve as both.
-        sex: "female", "male" or "total".
-        ages: The ages to fit, as "60-89" or (60, 89). Both ends are included.
-        years: The years to fit, written likewise.
-        rate_pct: The annual effective discount rate.
-        pensioners: `age, count`, and optionally `annual_pension`. Default: the loaded contracts.
-        as_of: The day on which the loaded contracts stand. Default: today.
-        cpi_pct: The yearly growth of the loaded contracts that follow the CPI.
-        horizon: How many years to simulate past the last fitted one.
-        valuation: "period" values on each year's own table; "cohort" carries the trend on.
-        drift_years: The fitted years that give the drift. Default: all.
-        clip_cohorts: How many of the first and of the last years of birth to leave out.
-        open_population: Deaths and exposures that disagree give a caveat, not a refusal.
-        compare_years: Spans of years to compare. Default: all, and the last 50, 30, 20 and 10.
-        paths: How many random paths to simulate.
-        seed: The same seed gives the same paths.
-        parameter_uncertainty: Draw each path's drift and covariance too.
-        confidence_pct: The confidence of VaR and TVaR.
-        corridor_pct: The corridor, as a share of the liability.
-        material_pct: A greater chance than this of passing the corridor is material.
-        report: A .pdf, .html or .md report to write as well.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
-        options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
         The tables `indicators` (by year), `windows` (by span of years) and `fan` (percentiles).
@@ -192,63 +111,49 @@ def longevity_risk(
         0  2026      1.4
         1  2027      2.3
     """
-    design = risk.Design(
-        horizon=whole_between(horizon, "--horizon", 1, 100),
-        paths=whole_between(paths, "--paths", 100, 5_000_000),
-        seed=seed_of(seed),
-        parameter_uncertainty=parameter_uncertainty,
-        by_cohort=choice(valuation, "--valuation", ("period", "cohort")) == "cohort",
-        confidence_pct=number_between(confidence_pct, "--confidence-pct", 50, 99.999),
-        corridor_pct=number_between(corridor_pct, "--corridor-pct", 0, 100),
-        material_pct=number_between(material_pct, "--material-pct", 0, 100),
-    )
-    if round(design.paths * (1 - design.confidence_pct / 100), 6) < _FEWEST_PATHS_IN_TAIL:
-        raise AnnuityError(
-            f"{design.paths:,} paths are too few for a confidence of {design.confidence_pct:g}%.",
-            "Raise --paths, or lower --confidence-pct.",
-        )
-    if pensioners is not None and (as_of, cpi_pct) != (None, None):
-        raise AnnuityError(
-            "--as-of and --cpi-pct apply to the warehouse's contracts, not to pensioners.",
-            "Leave them out, or leave out --pensioners.",
-        )
-    rate_pct = number_between(rate_pct, "--rate-pct", -10, 100)
-    check_report_path(report)
+    design = risk.Design(**request.part(Simulation), by_cohort=request.valuation == "cohort")
+    check_report_path(request.report)
 
-    inputs = StudyInputs(options, "deaths", "exposures", "pensioners")
+    inputs = StudyInputs(request.options, "deaths", "exposures", "pensioners")
     inputs.caveats += flag_slips(
-        rate_pct=rate_pct, corridor_pct=design.corridor_pct, material_pct=design.material_pct
+        rate_pct=request.rate_pct,
+        corridor_pct=design.corridor_pct,
+        material_pct=design.material_pct,
     )
-    data = _read(inputs, deaths, exposures, sex, ages, years, clip_cohorts)
-    fit = _fit(inputs, data, open_population)
+    data = _read(inputs, request)
+    fit = _fit(inputs, data, request.open_population)
     liability: risk.Liability
-    if pensioners is None:
-        day = date.today() if as_of is None else as_date(as_of, "valuation date")
-        with open_snapshot(warehouse) as snapshot:
-            contracts, synthetic = _loaded_contracts(snapshot, day, cpi_pct)
+    if request.pensioners is None:
+        day = request.as_of or date.today()
+        with open_snapshot(request.warehouse) as snapshot:
+            contracts, synthetic = _loaded_contracts(snapshot, day, request.cpi_pct)
         inputs.inherit(snapshot, synthetic=synthetic)
-        liability = Annuities.of(contracts, data, fit, rate_pct)
+        liability = Annuities.of(contracts, data, fit, request.rate_pct)
         basis = (
-            f"The annuity contracts stand as on {day}, and are discounted at {rate_pct:g}%. "
-            + liability.basis
+            f"The annuity contracts stand as on {day}, and are discounted at "
+            f"{request.rate_pct:g}%. {liability.basis}"
         )
     else:
-        liability = Plan.of(inputs.read("pensioners", pensioners), fit, rate_pct)
-        basis = f"Pensions are paid yearly in advance, and discounted at {rate_pct:g}%."
-    if compare_years is None:
+        liability = Plan.of(inputs.read("pensioners", request.pensioners), fit, request.rate_pct)
+        basis = f"Pensions are paid yearly in advance, and discounted at {request.rate_pct:g}%."
+    if request.compare_years is None:
         compared = risk.usual_windows(data.years)
     else:
-        spans = [compare_years] if isinstance(compare_years, str) else compare_years
+        spans = (
+            [request.compare_years]
+            if isinstance(request.compare_years, str)
+            else request.compare_years
+        )
         compared = [_span(span, "--compare-years") for span in spans]
-    study = risk.study(fit, liability, design, _drift_years(drift_years, data), compared)
-    if report is not None:
+    study = risk.study(fit, liability, design, _drift_years(request.drift_years, data), compared)
+    if request.report is not None:
         from annuity.features.longevity.report import risk_report
         from annuity.reports.document import write_document
 
         document = risk_report(
             fit, study, design, sex=data.sex, basis=basis, synthetic=inputs.synthetic
         )
-        write_document(document, Path(report), inputs.caveats)
+        write_document(document, request.report, inputs.caveats)
     tables = with_cents(study.indicators, *_MONEY), with_cents(study.windows, *_MONEY), study.fan
     return LongevityRisk(*map(inputs.marked, tables))
 
@@ -268,24 +173,17 @@ def _loaded_contracts(
     return contracts, synthetic
 
 
-def _read(
-    inputs: StudyInputs,
-    deaths: Input,
-    exposures: Input,
-    sex: str,
-    ages: SpanLike,
-    years: SpanLike,
-    clip_cohorts: int,
-) -> PopulationData:
+def _read(inputs: StudyInputs, request: FitRequest) -> PopulationData:
+    sex = codes("population_sex").spellings.get(squash(request.sex), request.sex)
     data = PopulationData(
-        sex=choice(codes("population_sex").spellings.get(squash(str(sex)), sex), "--sex", SEXES),
-        ages=_span(ages, "--ages"),
-        years=_span(years, "--years"),
-        clip_cohorts=whole_between(clip_cohorts, "--clip-cohorts", 0, 100),
-        deaths=inputs.read("deaths", deaths),
-        exposures=inputs.read("exposures", exposures),
+        sex=choice(sex, "--sex", SEXES),
+        ages=_span(request.ages, "--ages"),
+        years=_span(request.years, "--years"),
+        clip_cohorts=request.clip_cohorts,
+        deaths=inputs.read("deaths", request.deaths),
+        exposures=inputs.read("exposures", request.exposures),
     )
-    one, other = (_population_named(given) for given in (deaths, exposures))
+    one, other = (_population_named(given) for given in (request.deaths, request.exposures))
     if one and other and squash(one) != squash(other):
         raise AnnuityError(
             f"By their titles, the deaths are of {one} and the exposures of {other}.",

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from annuity.common.errors import AnnuityError
 from annuity.features.experience.model.days import Ints, age_last_birthday, year_and_month_day
-from annuity.features.experience.model.design import OLDEST_AGE, ULTIMATE_DURATION, Design, Grouping
+from annuity.features.experience.model.design import OLDEST_AGE, ULTIMATE_DURATION, Grouping
 from annuity.features.experience.model.lives import Lives
+from annuity.features.experience.request import Design
 
 # These change as a life is observed. The kernel looks them up in this order.
 MOVING_FIELDS = ("age", "duration", "calendar_year", "anniversary_year")

@@ -1,53 +1,13 @@
-"""The choices that define a study, checked once."""
+"""How a study's tables are grouped."""
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 
-from annuity.common.checks import choice, number_between
 from annuity.common.errors import AnnuityError
 
-WEIGHTS = ("contracts", "lives", "income")
-EXPOSURES = ("contract-year", "calendar-year")
-ANNUITANTS = ("all", "primary", "second")
 ULTIMATE_DURATION = 15
 OLDEST_AGE = 130
-_YEARS = range(1850, 2201)
-
-
-@dataclass(frozen=True)
-class Design:
-    """What is observed and how it is counted. docs/experience.md explains each choice."""
-
-    start: date
-    end: date
-    weight: str = "contracts"
-    exposure: str = "contract-year"
-    annuitants: str = "all"
-    drop_cut_year: bool = False
-    income_cap: float = 30_000.0
-    confidence_pct: float = 95.0
-    # Within 5% of the truth, 90% of the time: (1.645 / 0.05) squared.
-    full_credibility_deaths: float = 1082.0
-
-    def __post_init__(self) -> None:
-        if self.start > self.end:
-            raise AnnuityError(
-                f"The study starts on {self.start}, after its end on {self.end}.",
-                "Swap --from and --to.",
-            )
-        if self.start.year not in _YEARS or self.end.year not in _YEARS:
-            raise AnnuityError(
-                f"The study runs from {self.start} to {self.end}.",
-                f"Choose dates in the years {_YEARS[0]} to {_YEARS[-1]}.",
-            )
-        choice(self.weight, "--weight", WEIGHTS)
-        choice(self.exposure, "--exposure", EXPOSURES)
-        choice(self.annuitants, "--annuitants", ANNUITANTS)
-        number_between(self.income_cap, "--income-cap", 1, 1e12)
-        number_between(self.confidence_pct, "--confidence-pct", 50, 99.99)
-        number_between(self.full_credibility_deaths, "--full-credibility-deaths", 1, 1e7)
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,10 @@ from annuity.features.experience.model.days import (
     anniversaries,
     year_and_month_day,
 )
-from annuity.features.experience.model.design import OLDEST_AGE, Design
+from annuity.features.experience.model.design import OLDEST_AGE
 from annuity.features.experience.model.lives import Lives
 from annuity.features.experience.model.people import Weights
+from annuity.features.experience.request import Design
 
 _NEW_YEARS_DAY = 101
 _LEAP_DAY = 229

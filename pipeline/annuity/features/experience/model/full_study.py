@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import get_args
 
 import pyarrow as pa
 
 from annuity.common.errors import AnnuityError
 from annuity.features.experience.model.days import Floats
-from annuity.features.experience.model.design import WEIGHTS, Design, Grouping
+from annuity.features.experience.model.design import Grouping
 from annuity.features.experience.model.exposure import Expected
 from annuity.features.experience.model.select_pattern import SelectLine
 from annuity.features.experience.model.study import run_study
+from annuity.features.experience.request import Design, Weight
 
 _AGE_GROUPS = (70, 80, 90, 100)
 _GROUPINGS = {
@@ -52,8 +54,8 @@ def run_full_study(
     with_select = replace(table, select_factors=select_factors)
     plain, adjusted, lines, omitted = {}, {}, {}, {}
     warnings: list[str] = []
-    for weight in WEIGHTS:
-        weighted = replace(design, weight=weight)
+    for weight in get_args(Weight):
+        weighted = design.model_copy(update={"weight": weight})
         try:
             study = run_study(records, weighted, table, list(groupings.values()))
         except AnnuityError as refusal:

@@ -21,7 +21,7 @@ from annuity.features.experience.model.days import (
     day_numbers,
     year_and_month_day,
 )
-from annuity.features.experience.model.design import Design
+from annuity.features.experience.request import Design
 
 _SOON_DAYS = 184
 

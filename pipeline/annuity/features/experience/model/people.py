@@ -17,8 +17,8 @@ from annuity.features.experience.model.days import (
     day_numbers,
     year_and_month_day,
 )
-from annuity.features.experience.model.design import Design
 from annuity.features.experience.model.lives import Lives
+from annuity.features.experience.request import Design
 
 _DAYS_IN_YEAR = 365
 # Day numbers of the years 1 to 9999 fit in 22 bits once they are made positive.

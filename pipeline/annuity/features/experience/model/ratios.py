@@ -9,8 +9,8 @@ from scipy.special import gammaincinv
 
 from annuity.features.experience.model.cells import Cells
 from annuity.features.experience.model.days import Floats, Ints
-from annuity.features.experience.model.design import Design
 from annuity.features.experience.model.exposure import Tally
+from annuity.features.experience.request import Design
 
 
 @dataclass(frozen=True)

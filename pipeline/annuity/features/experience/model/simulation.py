@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from annuity.features.experience.model.cells import Cells
 from annuity.features.experience.model.days import NEVER, Floats, Ints, day_number
-from annuity.features.experience.model.design import Design
 from annuity.features.experience.model.exposure import Expected, Tally, tally
 from annuity.features.experience.model.lives import Lives
 from annuity.features.experience.model.people import Weights
 from annuity.features.experience.model.ratios import divide, sum_by
+from annuity.features.experience.request import Design
 
 _SEED = 20_050_101
 _TRIALS = 2_000

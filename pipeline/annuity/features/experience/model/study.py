@@ -9,7 +9,7 @@ import pyarrow as pa
 from annuity.common.errors import AnnuityError
 from annuity.features.experience.model.cells import Cells, number_cells
 from annuity.features.experience.model.days import Floats
-from annuity.features.experience.model.design import Design, Grouping
+from annuity.features.experience.model.design import Grouping
 from annuity.features.experience.model.exposure import Expected, Tally, tally
 from annuity.features.experience.model.flags import find_flags, flag_fields
 from annuity.features.experience.model.lives import Lives, deaths_just_after_exit, observe
@@ -17,6 +17,7 @@ from annuity.features.experience.model.people import identify, weigh
 from annuity.features.experience.model.ratios import Deaths, ratio_table, sum_by
 from annuity.features.experience.model.select_pattern import SelectLine, fit_line
 from annuity.features.experience.model.simulation import simulate_deviations
+from annuity.features.experience.request import Design
 
 
 @dataclass(frozen=True)

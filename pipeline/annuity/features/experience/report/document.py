@@ -6,11 +6,12 @@ from typing import Any
 
 import pyarrow as pa
 
-from annuity.features.experience.model.design import ULTIMATE_DURATION, Design
+from annuity.features.experience.model.design import ULTIMATE_DURATION
 from annuity.features.experience.model.flags import describe_flags
 from annuity.features.experience.model.full_study import FullStudy, Tables
 from annuity.features.experience.model.study import Study
 from annuity.features.experience.report.charts import ratio_by_duration, ratio_by_group
+from annuity.features.experience.request import Design
 from annuity.reports.document import Block, Bullets, Document, Heading, KeyFigures, Paragraph, Table
 from annuity.reports.formats import long_date, number, percent
 

@@ -10,9 +10,8 @@ from annuity.common.errors import AnnuityError
 from annuity.features.gic.model.book import Book
 from annuity.features.gic.model.flows import Flows
 from annuity.features.gic.model.rate_paths import forward_path
+from annuity.features.gic.request import USUAL_SHIFT_SLOPE_PCT, USUAL_TOLERANCE_YEARS
 
-USUAL_SHIFT_SLOPE_PCT = 0.1
-USUAL_TOLERANCE_YEARS = 0.01
 # Amounts are given to the cent and rates to a few places, so equality needs some room.
 _VALUE_TOLERANCE = 1e-6
 _SPREAD_TOLERANCE = 1e-9

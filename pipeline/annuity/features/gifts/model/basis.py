@@ -2,14 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 from annuity.actuarial import Curve, Mortality
-from annuity.common.checks import choice, number_between
 from annuity.common.errors import AnnuityError
-
-HIGHEST_SPREAD_PCT = 25.0
-MEASURES = ("full", "payments")
 
 
 @dataclass(frozen=True)
@@ -34,17 +29,6 @@ class Basis:
     rates_by_gift: str = ""
 
     def __post_init__(self) -> None:
-        # A basis is copied for every shock, so the job warns of fractions, once.
-        within = partial(number_between, warns=False)
-        within(self.spread_pct, "--spread-pct", 0, HIGHEST_SPREAD_PCT)
-        within(self.annual_expense, "--annual-expense", 0, 1e6)
-        within(self.expense_inflation_pct, "--expense-inflation-pct", -5, 15)
-        within(self.mortality_margin_pct, "--mortality-margin-pct", 0, 50)
-        within(self.improvement_margin_pct, "--improvement-margin-pct", 0, 5)
-        within(self.expense_margin_pct, "--expense-margin-pct", 0, 100)
-        within(self.risk_adjustment_pct, "--risk-adjustment-pct", 0, 100)
-        within(self.offset_pct, "--offset-pct", 0, 100)
-        choice(self.measure, "--measure", MEASURES)
         if self.rates_by_gift and self.with_balances:
             raise AnnuityError(
                 "--own-rates and --california value the payments alone.", "Add --measure payments."

@@ -1,8 +1,8 @@
 """The fund as a whole: surplus, reserve, target capital, shocks and the balancing spread."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ import pyarrow as pa
 from annuity.common.checks import number_between
 from annuity.common.errors import AnnuityError
 from annuity.common.money import with_cents
-from annuity.features.gifts.model.basis import HIGHEST_SPREAD_PCT
 from annuity.features.gifts.model.valuation import Valuation, total_of, value
+from annuity.features.gifts.request import HIGHEST_SPREAD_PCT, Fund
 
 _SPREAD_TOLERANCE_PCT = 1e-6
 _ON_BALANCES = (
@@ -20,40 +20,6 @@ _ON_BALANCES = (
     "reserve", "assets_over_balances", "already_run_out", "expected_to_run_out",
     "deficit_pct_of_gifts", "balancing_spread_pct", "target_spread_pct",
 )  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Fund:
-    """The assets behind the agreements, and the tests they are put to."""
-
-    assets: float | None = None
-    equity_pct: float | None = None
-    bond_duration_years: float | None = None
-    reserve_pct: float = 5.0
-    target_capital_pct: float = 10.0
-    rate_shock_pct: float = 1.0
-    equity_shock_pct: float = 30.0
-
-    def __post_init__(self) -> None:
-        # The job makes a caveat of a fraction.
-        within = partial(number_between, warns=False)
-        if self.assets is not None:
-            within(self.assets, "--assets", 0, 1e14)
-        if self.equity_pct is not None:
-            within(self.equity_pct, "--equity-pct", 0, 100)
-        if self.bond_duration_years is not None:
-            within(self.bond_duration_years, "--bond-duration-years", 0, 40)
-        within(self.reserve_pct, "--reserve-pct", 0, 100)
-        within(self.target_capital_pct, "--target-capital-pct", 0, 99)
-        within(self.rate_shock_pct, "--rate-shock-pct", 0.01, 10)
-        within(self.equity_shock_pct, "--equity-shock-pct", 1, 100)
-        if self.assets is None and (self.equity_pct, self.bond_duration_years) != (None, None):
-            raise AnnuityError("The assets have a mix but no value.", "Give --assets.")
-        if self.bond_duration_years is not None and self.equity_pct is None:
-            raise AnnuityError(
-                "Bonds have a duration, but their share of the assets is not known.",
-                "Give --equity-pct, even if it is 0.",
-            )
 
 
 def summary_table(valuation: Valuation, fund: Fund) -> pa.Table:

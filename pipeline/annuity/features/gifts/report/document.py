@@ -12,7 +12,6 @@ import pyarrow as pa
 from annuity.common.caveats import Caveat
 from annuity.common.messages import counted
 from annuity.common.sql import select
-from annuity.features.gifts.model.fund import Fund
 from annuity.features.gifts.model.opinion import Opinion
 from annuity.features.gifts.model.valuation import LONGER_LIVES, Valuation
 from annuity.features.gifts.report.figures import (
@@ -23,6 +22,7 @@ from annuity.features.gifts.report.figures import (
     liability_table,
     position_table,
 )
+from annuity.features.gifts.request import Fund
 from annuity.reports.document import Block, Bullets, Document, Heading, Paragraph, Table
 from annuity.reports.formats import dollars, exact_percent, long_date, number, percent
 

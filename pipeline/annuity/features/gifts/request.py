@@ -1,0 +1,240 @@
+"""What can be asked about gift annuities. docs/gift-valuation.md explains each assumption."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import SkipValidation, model_validator
+
+from annuity.common.errors import AnnuityError
+from annuity.requests.base import Option, Request
+from annuity.requests.shared import (
+    DEFAULT_TABLE,
+    Discounted,
+    Improved,
+    InWarehouse,
+    MortalityTable,
+    ReadsFiles,
+    Report,
+    Source,
+)
+
+HIGHEST_SPREAD_PCT = 25.0
+
+Share = Annotated[float, Option(between=(0, 100))]
+Spread = Annotated[
+    float,
+    Option(
+        "What the fund earns less what it credits to balances.", between=(0, HIGHEST_SPREAD_PCT)
+    ),
+]
+BirthDate = Annotated[date, Option(is_birth_date=True, flag_type=str)]
+AsOf = Annotated[date, Option("The valuation date, and that of the balances.")]
+
+
+class Costs(Request):
+    """The numbers of a valuation's `Basis` that a user gives."""
+
+    spread_pct: Spread = 0.0
+    annual_expense: Annotated[
+        float, Option("The cost of one agreement for a year.", between=(0, 1e6))
+    ] = 0.0
+    expense_inflation_pct: Annotated[
+        float, Option("The yearly rise of that cost.", between=(-5, 15))
+    ] = 0.0
+    mortality_margin_pct: Annotated[
+        float, Option("The margin on death rates, as a share of them.", between=(0, 50))
+    ] = 0.0
+    improvement_margin_pct: Annotated[
+        float, Option("The margin on improvement, a year.", between=(0, 5))
+    ] = 0.0
+    expense_margin_pct: Annotated[Share, Option("The margin on expenses.")] = 0.0
+    risk_adjustment_pct: Annotated[
+        Share, Option("In place of margins, a share of the annuity's value.")
+    ] = 0.0
+    offset_pct: Annotated[Share, Option("The share of gifts that may meet longevity losses.")] = 0.0
+
+
+class Fund(Request):
+    """The assets behind the agreements, and the tests that they are put to."""
+
+    warns_of_fractions: ClassVar[bool] = False
+
+    assets: Annotated[
+        float | None, Option("The fund's market value, for the surplus.", between=(0, 1e14))
+    ] = None
+    equity_pct: Annotated[Share | None, Option("The share of the assets in equities.")] = None
+    bond_duration_years: Annotated[
+        float | None, Option("The duration of the rest of the assets.", between=(0, 40))
+    ] = None
+    reserve_pct: Annotated[Share, Option("The reserve, as a share of the balances.")] = 5.0
+    target_capital_pct: Annotated[
+        float, Option("The target capital, as a share of the assets.", between=(0, 99))
+    ] = 10.0
+    rate_shock_pct: Annotated[
+        float, Option("The shift of all rates, down and up, in points.", between=(0.01, 10))
+    ] = 1.0
+    equity_shock_pct: Annotated[float, Option("The fall in equities.", between=(1, 100))] = 30.0
+
+    @model_validator(mode="after")
+    def _has_a_whole_mix(self) -> Self:
+        if self.assets is None and (self.equity_pct, self.bond_duration_years) != (None, None):
+            raise AnnuityError("The assets have a mix but no value.", "Give --assets.")
+        if self.bond_duration_years is not None and self.equity_pct is None:
+            raise AnnuityError(
+                "Bonds have a duration, but their share of the assets is not known.",
+                "Give --equity-pct, even if it is 0.",
+            )
+        return self
+
+
+class ValuationRequest(Discounted, Improved, Costs, Fund, InWarehouse, ReadsFiles):
+    warns_of_fractions: ClassVar[bool] = False
+
+    source: Annotated[
+        Source | None,
+        Option("The gifts. Default: the loaded ones, whose valuation on a curve is stored."),
+    ] = None
+    as_of: AsOf
+    measure: Annotated[
+        Literal["full", "payments"],
+        Option("The measure payments values the annuity payments alone, and needs no balances."),
+    ] = "full"
+    own_rates: Annotated[
+        bool, Option("With the measure payments: discount each gift at its `discount_rate_pct`.")
+    ] = False
+    california: Annotated[
+        bool, Option("With the measure payments: use California's tables and rates, by issue date.")
+    ] = False
+    illiquidity_premium_pct: Annotated[
+        float, Option("Added to the discount rate at every term.", between=(0, 10))
+    ] = 0.0
+    mortality: MortalityTable = DEFAULT_TABLE
+    report: Report = None
+    opinion: Annotated[
+        Literal["standard", "financial-reporting", "excluding-gifts", "excluding-expenses"] | None,
+        Option(
+            "The report's draft opinion. Default: standard, if there is a risk adjustment.",
+            is_unstored=True,
+        ),
+    ] = None
+    charity: Annotated[
+        str | None, Option("The charity's name in the report.", is_unstored=True)
+    ] = None
+    store: Annotated[
+        bool, Option("Store a valuation of the loaded gifts even at a flat rate.", is_unstored=True)
+    ] = False
+
+    @property
+    def rates_by_gift(self) -> str:
+        return "california" if self.california else "own" if self.own_rates else ""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.report is None and (self.opinion, self.charity) != (None, None):
+            raise AnnuityError(
+                "--opinion and --charity belong to a report.", "Give --report FILE.pdf."
+            )
+        if self.store and self.source is not None:
+            raise AnnuityError(
+                "Only loaded records are stored.", "Load the file, then leave it out."
+            )
+        rates = [each for each in self.part(Discounted).values() if each is not None]
+        has_other_rates = any(each is not False for each in rates)
+        if self.rates_by_gift and (has_other_rates or (self.california and self.own_rates)):
+            raise AnnuityError(
+                "--own-rates and --california each set the rates.", "Give one way of discounting."
+            )
+        has_own_table = self.mortality not in (DEFAULT_TABLE, [DEFAULT_TABLE])
+        if self.california and (has_own_table or any(self.part(Improved).values())):
+            raise AnnuityError(
+                "--california sets the tables.", "Leave out --mortality and --improvement."
+            )
+        return self
+
+
+class InterimRequest(InWarehouse, ReadsFiles):
+    source: Annotated[Source | None, Option("The gifts. Default: the loaded ones.")] = None
+    as_of: AsOf
+    last_liability: Annotated[
+        float | None, Option("The last full valuation. Default: the latest earlier one stored.")
+    ] = None
+    last_rough: Annotated[
+        float | None, Option("The rough measure on that valuation's date. Give both or neither.")
+    ] = None
+    rough: Annotated[
+        float | None, Option("The rough measure now. Default: the total of the account balances.")
+    ] = None
+
+
+class PricingTerms(Request):
+    """The arguments of `Pricing` that a user gives."""
+
+    rate_pct: Annotated[float, Option("The yearly return, net of expenses.")]
+    payment_frequency: Annotated[
+        Literal["monthly", "quarterly", "semiannual", "annual"],
+        Option("How often payments fall, in arrears."),
+    ] = "quarterly"
+    residuum_pct: Annotated[float, Option("The share of the donation to be left at death.")] = 50.0
+    least_present_value_pct: Annotated[
+        float, Option("The least that the residuum may be worth today, as such a share.")
+    ] = 20.0
+    male_pct: Annotated[float, Option("Men's weight in the blended table.")] = 50.0
+
+
+class Priced(PricingTerms, Improved, InWarehouse):
+    """Without `mortality`, on the 2012 IAM Period table with Scale G2."""
+
+    mortality: MortalityTable | None = None
+
+
+def _age_range(text: str) -> range:
+    try:
+        first, _, last = text.partition("-")
+        return range(int(first), int(last or first) + 1)
+    except ValueError:
+        raise ValueError("write a range, as in 55-90.") from None
+
+
+class RatesRequest(Priced):
+    year: Annotated[int, Option("The year in which the gifts are made.", between=(1900, 2200))]
+    ages: Annotated[
+        Iterable[int],
+        SkipValidation,
+        Option(
+            "The ages, nearest birthday.",
+            "FROM-TO",
+            accepts="Iterable[int]",
+            flag_type=str,
+            flag_default="55-90",
+            from_flag=_age_range,
+        ),
+    ] = range(55, 91)
+    joint: Annotated[bool, Option("Price two lives, for each pair of the ages.")] = False
+
+
+class QuoteRequest(Priced):
+    warns_of_fractions: ClassVar[bool] = False
+
+    donation: Annotated[float, Option("The amount given.")]
+    issue_date: Annotated[date, Option("The day of the donation.")]
+    birth_date: Annotated[BirthDate, Option("The annuitant's date of birth.")]
+    sex: Annotated[str, Option("The annuitant's sex: F or M.", "F|M")]
+    joint_birth_date: Annotated[BirthDate | None, Option("A second annuitant's date of birth.")] = (
+        None
+    )
+    joint_sex: Annotated[str | None, Option("The second annuitant's sex.", "F|M")] = None
+    payout_pct: Annotated[
+        float | None,
+        Option("Your own payout rate. Default: the suggested one, lowered to pass the 20% test."),
+    ] = None
+    market_value: Annotated[
+        float | None,
+        Option("An insurer's price for the annuity at your payout rate. Default: an estimate."),
+    ] = None
+    market_rate_pct: Annotated[
+        float | None,
+        Option("The rate at which that price is estimated. Default: the yearly return."),
+    ] = None
+    reinsured: Annotated[bool, Option("The charity buys the annuity and keeps the rest.")] = False
+    spread_pct: Spread = 0.0

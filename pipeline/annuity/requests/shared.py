@@ -1,0 +1,117 @@
+"""The fields that several requests have, which mean the same in all of them."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import SkipValidation
+
+from annuity.requests.base import ARGUMENT, Option, Request
+
+if TYPE_CHECKING:
+    from annuity.assumptions.mortality import TableName
+    from annuity.intake.containers.sources import Input
+    from annuity.intake.options import ReadOptions
+    from annuity.results.storing import Location
+else:
+    # These bring heavy libraries, and the job that uses one checks it.
+    Input = Location = ReadOptions = TableName = Any
+
+_A_PATH = "str | os.PathLike[str]"
+_A_FILE = Option(unit="FILE", flag_type=Path, is_unstored=True)
+_REPEATED_FILE = Option(accepts="Input | Sequence[Input]", flag_type=list[Path])
+
+InputFile = Annotated[Input, _A_FILE, Option(accepts="Input")]
+InputFiles = Annotated[Input | Sequence[Input], SkipValidation, _A_FILE, _REPEATED_FILE]
+# The main input: a bare word of the command, and the first argument of the function.
+Source = Annotated[InputFile, Option(flag=ARGUMENT, is_positional=True)]
+FilePath = Annotated[Path, _A_FILE, Option(accepts=_A_PATH)]
+Report = Annotated[FilePath | None, Option("A .pdf, .html or .md report to write as well.")]
+PeriodEnd = Annotated[date, Option("The last day of the statement period.")]
+WhatIfRate = Annotated[
+    float | None, Option("A what-if at this flat rate. Its results are never stored.")
+]
+Scheduler = Annotated[
+    str | None,
+    Option("A Dask cluster to spread the work over.", unit="ADDRESS", is_unstored=True),
+]
+Paths = Annotated[int, Option("How many random paths to simulate.")]
+Seed = Annotated[int, Option("The same seed gives the same paths.", between=(0, 2**53 - 1))]
+MortalityTable = Annotated[
+    TableName,
+    Option(
+        "annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014, cpm2014-public "
+        "or cpm2014-private; an SOA number, a file or a loaded table; two of these, as MALE,FEMALE "
+        "or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE joins two tables at 65, and "
+        "EMPLOYEE+RETIREE@AGE at another age.",
+        unit="TABLE",
+        accepts=f"{_A_PATH} | Sequence[{_A_PATH}]",
+        flag_type=list[str],
+        is_unstored=True,
+    ),
+]
+DEFAULT_TABLE = "annuity-2000-basic"
+
+
+class InWarehouse(Request):
+    warehouse: Annotated[
+        Location,
+        Option(
+            "The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.",
+            unit="DIR",
+            accepts="Location",
+            flag_type=Path | None,
+            is_unstored=True,
+        ),
+    ] = None
+
+
+class ReadsFiles(Request):
+    """Its command takes the flags of `with_read_options`."""
+
+    options: Annotated[
+        ReadOptions | None,
+        Option(
+            "A `ReadOptions`, to settle what an input's layout leaves open.",
+            accepts="ReadOptions",
+            is_unstored=True,
+        ),
+    ] = None
+
+
+class Improved(Request):
+    improvement: Annotated[
+        str | None,
+        Option("none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.", "SCALE", is_unstored=True),
+    ] = None
+    base_year: Annotated[
+        int | None,
+        Option(
+            "The year that your own table stands for, from which improvement runs.",
+            "YEAR",
+            is_unstored=True,
+        ),
+    ] = None
+
+
+class Discounted(Request):
+    """The arguments of `discount_curve`. A result stores the `Discount.request` that they give."""
+
+    rate_pct: Annotated[
+        float | None,
+        Option("A flat annual effective discount rate, in place of a curve.", is_unstored=True),
+    ] = None
+    curve: Annotated[
+        InputFile | None, Option("Spot rates to discount on: `term_years, rate_pct`.")
+    ] = None
+    curve_date: Annotated[
+        date | None, Option("Discount on the latest stored curve up to this day.", is_unstored=True)
+    ] = None
+    treasury_only: Annotated[
+        bool, Option("Discount on the bare Treasury curve.", is_unstored=True)
+    ] = False
+    bootstrapped: Annotated[
+        bool,
+        Option("Discount on spot rates bootstrapped from every Treasury tenor.", is_unstored=True),
+    ] = False
