@@ -1,4 +1,6 @@
 # `make docs` writes this file from the request classes.
+from typing import Literal
+
 from pyarrow import Table
 
 from annuity import actuarial as actuarial
@@ -49,7 +51,7 @@ from annuity.operations.undo import undo as undo
 from annuity.operations.upkeep import upkeep as upkeep
 from annuity.operations.verify import verify as verify
 from annuity.operations.withdraw import withdraw as withdraw
-from annuity.requests.accepted import DateLike, Input, Iterable, Literal, Location, Sequence, os
+from annuity.requests.accepted import DateLike, Input, Iterable, Location, Sequence, os
 
 def study_experience(
     source: Input | None = None,
@@ -674,7 +676,7 @@ def longevity_risk(
     pensioners: Input | None = None,
     as_of: DateLike | None = None,
     cpi_pct: float | None = None,
-    valuation: Literal[period, cohort] = "period",
+    valuation: Literal["period", "cohort"] = "period",
     compare_years: Sequence[str | tuple[int, int]] | None = None,
     sex: str,
     ages: str | tuple[int, int],

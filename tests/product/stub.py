@@ -34,7 +34,8 @@ def _function(name, function):
 
 
 def text():
-    imports, functions = ["from annuity import actuarial as actuarial"], []
+    imports = ["from typing import Literal", "from annuity import actuarial as actuarial"]
+    functions = []
     for module, names in annuity._NAMES_BY_MODULE.items():
         for name in names:
             if hasattr(found := getattr(annuity, name), "request"):
@@ -43,7 +44,7 @@ def text():
                 imports.append(needed)
             else:
                 imports.append(f"from annuity.{module} import {name} as {name}")
-    used = set(re.findall(r"\w+", "".join(functions))) - set(annuity.__all__)
+    used = set(re.findall(r"\w+", "".join(functions))) - {"Literal", *annuity.__all__}
     imports += [f"from {accepted.__name__} import {name}" for name in used & set(vars(accepted))]
     source = "\n".join(
         ["# `make docs` writes this file from the request classes.", *imports, "", *functions]
