@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import statistics
 from pathlib import Path
 
 import duckdb
@@ -15,19 +14,13 @@ from benchmarks.harness import Finding, scaled, time_command
 from benchmarks.inputs import PERIOD_END, carrier_quotes, quotes_file, ready_in_inbox, repeated
 from benchmarks.released import ROOT, check_out, python_of
 
-RELEASE = os.environ.get("BENCH_RELEASE", "f0667b1")
-ROUNDS = 5
-# The least that counts as noise. It is more where the release's own runs differ by more.
-NOISE = 0.05
+RELEASE = os.environ.get("BENCH_RELEASE", "24e2561")
+ROUNDS = 3
+# A job this long may take a tenth more time, and no more memory. A shorter one, half a second.
+LONG_SECONDS, LONG_RATIO, SHORT_EXTRA_SECONDS = 5, 1.1, 0.5
 QUOTES, CENSUS, STORED, CONTRACTS, STATEMENTS = (
-    scaled(rows) for rows in (1_000_000, 1_000_000, 200_000, 1_000_000, 300)
+    scaled(rows) for rows in (4_000_000, 4_000_000, 1_000_000, 1_000_000, 3_000)
 )
-FEW_PEOPLE, VALUATION = (
-    "Illustrate 10 people from a file",
-    f"Value {CONTRACTS:,} contracts from a file",
-)
-# The most of f0667b1's time that these may take.
-GAINS = {FEW_PEOPLE: 0.6, VALUATION: 0.5} if RELEASE == "f0667b1" else {}
 MARCH = "2026-03-31"
 
 
@@ -39,8 +32,6 @@ def write_inputs(folder):
     quotes_file(100, folder / "few-quotes.csv")
     quotes_file(QUOTES, folder / "quotes.csv")
     book = synthetic_contracts(min(CONTRACTS, 20_000), PERIOD_END, seed=1)
-    # The release guessed a variable annuity's past, so the two sides rightly differ on those.
-    book = book.filter(book["air_pct"].is_null())
     repeated(book, "contract_id", CONTRACTS, folder / "contracts.csv")
     inbox = folder / "inbox"
     ready_in_inbox(quotes_file(2_500, folder / "night.csv"), inbox / "quotes")
@@ -91,7 +82,7 @@ def cases(inputs):
     stored = f"{incomes} illustrations"
     yield f"Illustrate and store {STORED:,} people", "large", ("illustrate", *end), stored
     yield (
-        VALUATION,
+        f"Value {CONTRACTS:,} contracts from a file",
         "small",
         ("value", inputs / "contracts.csv", "--as-of", PERIOD_END, "--rate-pct", 5, *out),
         f"SELECT count(*), sum(income_value::DECIMAL(18, 2)) FROM {written}",
@@ -122,13 +113,13 @@ def run(scratch: Path):
         assert today.answer(query)[0][0], work
         now, then = (min(timing.seconds for timing in own) for own in runs.values())
         now_mb, then_mb = (min(timing.peak_mb for timing in own) for own in runs.values())
-        noise = max(NOISE, statistics.median(t.seconds for t in runs[release]) / then - 1)
+        is_long = then >= LONG_SECONDS
         yield Finding(
             f"{work}, beside release {RELEASE}",
             f"{now / then:.2f} times its time ({now:.2f} s and {then:.2f} s); "
             f"{now_mb / then_mb:.2f} times its memory",
-            f"at most {GAINS[work]} times"
-            if work in GAINS
-            else f"no slower beyond the noise ({noise:.0%})",
-            now / then <= GAINS.get(work, 1 + noise),
+            f"at most {LONG_RATIO} times, and no more memory" if is_long else "half a second more",
+            now <= then * LONG_RATIO and now_mb <= then_mb
+            if is_long
+            else now <= then + SHORT_EXTRA_SECONDS,
         )

@@ -155,7 +155,7 @@ def test_help_groups_the_commands_and_cuts_no_summary_short(cli):
     assert cli("--version").out == f"annuity-pipeline {VERSION}\n"
     listing = cli("--help").out
     assert "For recordkeepers:" in listing
-    assert "Commands:" not in listing, "Give the new command an audience in cli/listing.py."
+    assert "Commands:" not in listing, "Give the new command its audience, as rich_help_panel."
     for name, command in ROOT_COMMAND.commands.items():
         if hasattr(command, "commands"):
             listing += cli(name, "--help").out

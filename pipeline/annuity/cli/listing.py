@@ -25,6 +25,9 @@ class Listing(TyperGroup):
         width = max(map(len, left))
         audiences = _AUDIENCES if ctx.parent is None else {}
         for heading, names in (*audiences.items(), ("Commands", " ".join(left))):
-            if rows := [(n.ljust(width), left.pop(n)) for n in names.split() if n in left]:
+            # A command that is not named above gives its audience as `rich_help_panel`.
+            own = (n for n in left if getattr(self.commands[n], "rich_help_panel", "") == heading)
+            listed = [*names.split(), *own]
+            if rows := [(n.ljust(width), left.pop(n)) for n in listed if n in left]:
                 with formatter.section(heading):
                     formatter.write_dl(rows)

@@ -38,11 +38,6 @@ class Correction:
         return [name for name in ("replace", "keep_absent") if getattr(self, name)]
 
 
-def is_roster(kind: Definition) -> bool:
-    """People or contracts, who are sent again and again. A quote happens once."""
-    return kind.key[-1].endswith("_id") and kind.name != "quotes"
-
-
 def in_period(period_end: date | None) -> str:
     return "true" if period_end is None else f"period_end = DATE {literal(period_end)}"
 
@@ -239,7 +234,7 @@ def emptied_warning(emptied: dict[Field, int]) -> str:
 
 def emptied_caveats(kind: Definition, emptied: dict[Field, int]) -> list[Caveat]:
     figures = {field.name: rows for field, rows in emptied.items() if field.type != "text"}
-    if not (figures and is_roster(kind)):
+    if not (figures and kind.is_roster):
         return []
     sentence = f"A correction of {kind.name} with fewer columns emptied {', '.join(figures)}."
     return [Caveat("columns_emptied", sentence, max(figures.values()))]
@@ -298,7 +293,7 @@ def compare(
     has_earlier: bool,
 ) -> list[str]:
     """Warnings from setting the batch beside what is stored. It refuses a second spelling."""
-    if not is_roster(batch.definition):
+    if not batch.definition.is_roster:
         return []
     warnings = []
     if has_earlier:
@@ -320,7 +315,7 @@ def overtaken(catalog: Connection, kind: Definition, load_id: str, how: Correcti
         return f"since then, later loads have replaced or withdrawn {replaced:,} of its rows"
     if how.replace and standing(catalog, kind, period_end)[-1:] != [load_id]:
         return "other loads have followed it"
-    if kind.name != "participants":
+    if not kind.holds_failed_corrections:
         return ""
     query = f"""SELECT count(*) FROM (FROM participants WHERE load_id = ?)
         SEMI JOIN {held_back(period_end)} USING (plan_id, participant_id)"""

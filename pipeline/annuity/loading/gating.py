@@ -71,7 +71,7 @@ def check_batch(
     # does a period's second file, or a printed grid of quotes beside whole panels.
     is_steady = batch.definition.mix and not (
         (period_end and any(load["period_end"] == period_end for load in recent_loads))
-        or (batch.definition.name == "carrier-quotes" and batch.rows_read < _FEWEST_ROWS_FOR_DRIFT)
+        or batch.rows_read < batch.definition.steady_from_rows
     )
     volumes = [load["rows_read"] for load in recent_loads if is_steady]
     usual = statistics.median(volumes) if len(volumes) >= _FEWEST_LOADS_FOR_VOLUME else None
@@ -84,7 +84,7 @@ def check_batch(
         "mix_drift_pct": round(_drift_pct(batch, recent_loads), 1),
     }
     # A census of nothing but failed corrections may still be loaded, to hold those people.
-    holds = failed_corrections > 0 and batch.definition.name == "participants"
+    holds = failed_corrections > 0 and batch.definition.holds_failed_corrections
     fewest_rows = 0 if holds else 1
     results = run_suite("batch", [profile], max_reject_pct=max_reject_pct, fewest_rows=fewest_rows)
     cause = f"{batch.name} was refused"

@@ -1,6 +1,7 @@
 """Loads one input into the warehouse: read, gate, store, republish."""
 
 import hashlib
+import pkgutil
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -126,7 +127,7 @@ def load(
     if result.outcome == "loaded":
         # The load stands, even if the disk has just filled.
         with suppress(OSError):
-            if definition.name == "participants" and (result.rows_held or result.rows_withdrawn):
+            if definition.holds_failed_corrections and (result.rows_held or result.rows_withdrawn):
                 refresh(store, "illustrations", date.min)  # Their old figures must not linger.
             with open_snapshot(store) as snapshot:
                 warn_of_stale(snapshot, definition.name)
@@ -148,9 +149,10 @@ def load_into(
     if max_reject_pct is None:
         max_reject_pct = settings().max_reject_pct
     max_reject_pct = number_between(max_reject_pct, "--max-reject-pct", 0, 100)
-    if how.replace and definition.name == "quotes":
+    if how.replace and definition.happens_once:
         raise AnnuityError(
-            "No one file holds all the quotes, so --replace would withdraw the history.",
+            f"No one file holds all the {definition.name}, so --replace would withdraw the "
+            "history.",
             "To take out a wrong file, `annuity undo` its load.",
         )
     store.exists()
@@ -188,7 +190,7 @@ def load_into(
         except AnnuityError as refusal:
             vars(refusal)["period_end"] = period_end  # For the nightly run's record of it.
             is_at_fault = not isinstance(refusal, SetupError | PassingError)
-            if inbox and is_at_fault and definition.name == "participants" and period_end:
+            if inbox and is_at_fault and definition.holds_failed_corrections and period_end:
                 vars(refusal)["holds"] = holds.meant_to_correct(store, batch, period_end)
             raise
 
@@ -248,7 +250,7 @@ def _arrival(
 ) -> _Arrival:
     kind, period_end, erasures = batch.definition, entry["period_end"], read_record(store.root)
     batch, suppressed = drop_erased(store, batch)
-    may_fail, failed, loads = corrections.is_roster(kind) and batch.rows_lost, 0, []
+    may_fail, failed, loads = kind.is_roster and batch.rows_lost, 0, []
     if store.exists() and (may_fail or how.keep_absent):
         with store.connect() as catalog:
             loads = ledger.standing(catalog, kind, period_end)
@@ -304,7 +306,7 @@ def _store(
             transaction, entry | counts | account | {"outcome": "loaded", "rows_erased": 0}
         )
         is_mixed = _mixes_real_with_synthetic(transaction.preview(), load_id)
-        if kind.name == "participants" and batch.rows_lost and earlier:
+        if kind.holds_failed_corrections and batch.rows_lost and earlier:
             held = f"SELECT count(*) FROM {held_back(period_end)} WHERE load_id = ?"
             [(counts["rows_held"],)] = catalog.execute(held, [load_id]).fetchall()
         follow_records(store, transaction, kind.name)
@@ -324,11 +326,9 @@ def _store(
             f"The warehouse {store.root} now holds both real and synthetic records. Keep them "
             "apart."
         )
-    if kind.name == "treasury":
-        from annuity.assumptions.treasury_slips import warn_of_slipped_yields
-
+    if kind.after_load:
         with suppress(OSError), open_snapshot(store) as snapshot:
-            warn_of_slipped_yields(snapshot, load_id)
+            pkgutil.resolve_name(f"annuity.{kind.after_load}")(snapshot, load_id)
     return result
 
 

@@ -6,7 +6,7 @@ from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
 from annuity.loading import gating
-from annuity.loading.corrections import is_roster, known_keys
+from annuity.loading.corrections import known_keys
 from annuity.loading.ledger import new_entry, write_ledger
 from annuity.operations.undo import bring_results_along
 from annuity.results.storing import Location, matching, open_warehouse
@@ -77,8 +77,8 @@ def withdraw(
 
 
 def _key(kind: Definition, given: dict[str, object]) -> dict[str, object]:
-    if not is_roster(kind):
-        rosters = [name for name, each in record_kinds().items() if each.stored and is_roster(each)]
+    if not kind.is_roster:
+        rosters = [name for name, each in record_kinds().items() if each.stored and each.is_roster]
         raise AnnuityError(
             f"{kind.name} are not withdrawn one by one.",
             f"Choose from: {', '.join(rosters)}; or `annuity undo` the load.",

@@ -19,16 +19,6 @@ from annuity.results.snapshot import LackingError, Snapshot, lookup, remembered
 from annuity.warehouse.definitions import record_kind
 from annuity.warehouse.records import kind_scope, not_withdrawn
 
-# The date from which a record counts.
-_DATED_BY = {
-    "quotes": "quote_date",
-    "carrier-quotes": "quote_date",
-    "participants": "period_end",
-    "illustration-records": "period_end",
-    "contracts": "purchase_date",
-    "gifts": "issue_date",
-}
-
 
 @lookup("the loaded {0}")
 def content(
@@ -53,7 +43,8 @@ def content(
 @remembered
 def _by_day(snapshot: Snapshot, kind: str, unused: str, events: str) -> list[np.ndarray]:
     """One pass serves every date, so that a long history costs a night little."""
-    definition, day = record_kind(kind), _DATED_BY[kind]
+    definition = record_kind(kind)
+    day = definition.dated_by
     apart = {*unused.split(), *events.split()}
     fields = ", ".join(identifier(f.name) for f in definition.fields if f.name not in apart)
     parts = [f"SELECT {day} AS day, 1 AS n, hash(hash({fields})) AS h FROM {definition.table}"]
@@ -101,7 +92,7 @@ def rows_left_out(snapshot: Snapshot, kind: str, first: date | None, last: date 
     )
     if count:
         caveat = rejected_caveat(count, kind)
-        if kind in ("gifts", "contracts"):
+        if record_kind(kind).is_roster and record_kind(kind).dated_by != "period_end":
             stands = " Where one was a correction, the earlier row is used."
             caveat = replace(caveat, sentence=caveat.sentence + stands)
         snapshot.doubt(caveat)
@@ -116,7 +107,7 @@ def _doubted_loads(snapshot: Snapshot, kind: str) -> list[dict[str, Any]]:
     if not doubted:
         return []
     in_force = snapshot.rows(
-        f"""SELECT load_id, list(DISTINCT {_DATED_BY.get(kind, "current_date")}) AS days
+        f"""SELECT load_id, list(DISTINCT {record_kind(kind).dated_by or "current_date"}) AS days
         FROM {record_kind(kind).table}
         WHERE load_id IN ({", ".join(map(literal, doubted))}) GROUP BY load_id ORDER BY load_id"""
     )
@@ -197,7 +188,7 @@ def _unmended(snapshot: Snapshot, kind: str) -> Counter[tuple[date | None, str]]
         f"""WITH rejected AS MATERIALIZED (
             FROM (
                 SELECT load_id, load_number, record_key, coalesce(
-                    period_end, TRY_CAST(editable_row ->> '{_DATED_BY.get(kind, "")}' AS DATE)
+                    period_end, TRY_CAST(editable_row ->> '{record_kind(kind).dated_by}' AS DATE)
                 ) AS day, CAST(to_json(
                     CAST(CAST(record_key AS JSON) AS VARCHAR[])[:{len(kind_scope(definition))}]
                 ) AS VARCHAR) AS scope

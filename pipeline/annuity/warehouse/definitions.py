@@ -142,6 +142,16 @@ class Definition:
     mix: tuple[str, ...] = ()
     keep_replaced: bool = False
     main_money: str = ""
+    # The date from which a record counts.
+    dated_by: str = ""
+    # Each record is an event, so no later file stands for all of them.
+    happens_once: bool = False
+    # A stored person whose correction is rejected goes on hold, and stands in the roll call.
+    holds_failed_corrections: bool = False
+    # A smaller file is no steady batch, so its volume is not compared with the usual one.
+    steady_from_rows: int = 0
+    # Under `annuity`, a "module:function" of a snapshot and a load's identifier, which may warn.
+    after_load: str = ""
     # Files of schemas/vocabulary/, and modules of intake/evidence/, that find the kind's reading.
     vocabulary: tuple[str, ...] = ()
     steps: tuple[str, ...] = ()
@@ -151,6 +161,11 @@ class Definition:
         """The parts of the key that a spreadsheet may respell."""
         texts = {field.name for field in self.fields if field.type == "text"}
         return tuple(name for name in self.key if name in texts and name.endswith("_id"))
+
+    @property
+    def is_roster(self) -> bool:
+        """People or contracts, who are sent again and again."""
+        return self.key[-1].endswith("_id") and not self.happens_once
 
     @property
     def money_field(self) -> str:
