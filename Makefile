@@ -46,7 +46,7 @@ promise: install-dev  ## Record a release's public surface and a warehouse of it
 	$(BIN)/python -m tests.promises.record --release "$(RELEASE)"
 
 restate: install-dev  ## Record the demo's figures again after a deliberate change: SUBJECTS="gifts"
-	$(BIN)/python -m tests.promises.record --release "$(RELEASE)" --restate $(SUBJECTS)
+	$(BIN)/python -m tests.promises.record --restate $(SUBJECTS) --cause $(or $(CAUSE),method)
 
 lock: $(UV)  ## Pin requirements/ again after a change to pyproject.toml
 	$(UV) lock --quiet

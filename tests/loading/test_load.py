@@ -201,8 +201,8 @@ def test_only_the_owner_and_group_may_read_it():
 
 def test_a_newer_format_is_refused(cli):
     load_quotes([{}])
-    assert json.loads(Path("warehouse/warehouse.json").read_text()) == {"format_version": 2}
-    write("warehouse/warehouse.json", '{"format_version": 3}')
+    assert json.loads(Path("warehouse/warehouse.json").read_text()) == {"format_version": 3}
+    write("warehouse/warehouse.json", '{"format_version": 4}')
     before = fingerprint()
     for command in (
         ("load", "quotes", "q.csv"),

@@ -22,11 +22,11 @@ def record_here(folder):
     write_record(Path(folder, "surface.json"), found)
 
 
-def restate_here(*subjects):
+def restate_here(cause, *subjects):
     from tests.promises.demo_figures import record_figures
 
     printed = subprocess.check_output([sys.executable, "-m", "annuity", "demo"], text=True)
-    record_figures(subjects, printed, "warehouse")
+    record_figures(subjects, printed, "warehouse", inputs_changed=cause == "inputs")
 
 
 def run_with(commit, function, *arguments):
@@ -42,15 +42,16 @@ def run_with(commit, function, *arguments):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", help="A commit or tag. To restate: default, the working tree.")
+    parser.add_argument("--release", help="A commit or tag.")
     parser.add_argument("--restate", nargs="+", metavar="SUBJECT")
+    parser.add_argument("--cause", choices=["method", "inputs"], default="method")
     given = parser.parse_args()
     if given.restate:
         from tests.promises.demo_figures import SUBJECTS
 
         if unknown := set(given.restate) - set(SUBJECTS):
             parser.error(f"No subject {', '.join(unknown)}. Choose from: {', '.join(SUBJECTS)}.")
-        run_with(given.release, restate_here, *given.restate)
+        run_with(None, restate_here, given.cause, *given.restate)
     if not given.release:
         parser.error("Name the release: make promise RELEASE=COMMIT")
     if (RECORDS / given.release / "surface.json").exists():

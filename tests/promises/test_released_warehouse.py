@@ -1,6 +1,10 @@
 """A warehouse written by a release opens whole, and goes on working."""
 
+import json
 import os
+import re
+import subprocess
+import sys
 from collections import Counter
 from datetime import date
 from decimal import Decimal
@@ -50,6 +54,23 @@ def test_every_row_and_column_is_found_and_every_run_replays(release, cli):
     assert "census-corrected.csv" in cli("status").out
 
 
+def test_a_migration_leaves_current_results_current_and_no_module_path(release, cli):
+    def states():
+        """In a process of its own, which has yet to import any lookup."""
+        program = "import annuity; print(*annuity.status()['results']['state'].to_pylist())"
+        return subprocess.check_output([sys.executable, "-c", program], text=True).split()
+
+    unpack(release, Path())
+    lineage = "SELECT result, result_key, request, digest, epoch_us(computed_at) FROM lineage"
+    before, states_before = sorted(ask(lineage)), states()
+    assert set(states_before) == (set() if before else {"unchecked"})
+    cli("upkeep")
+    assert (sorted(ask(lineage)), states()) == (before, states_before)
+    for result, inputs in ask("SELECT result, inputs FROM lineage"):
+        names = [result, *(use["lookup"] for use in json.loads(inputs))]
+        assert all(re.fullmatch("[a-z_]+", name) for name in names), names
+
+
 def test_it_takes_loads_an_undo_a_night_and_statements(release, cli):
     tables = unpack(release, Path())
     sent = {path: path.read_bytes() for path in Path("warehouse/statements").rglob("*.pdf")}
@@ -66,7 +87,7 @@ def test_it_takes_loads_an_undo_a_night_and_statements(release, cli):
     Path("inbox/quotes").mkdir(parents=True)
     os.utime(Path("more.csv").rename("inbox/quotes/more.csv"), (1e9, 1e9))
     assert annuity.load("gifts", annuity.template("gifts")).rows_replaced == 0
-    assert lost_rows(tables, tables) == {}
+    assert lost_rows(tables, tables.keys() - {"lineage"}) == {}
 
     # Undoing the release's correction brings back the figures that the release had before it.
     [(correction,)] = ask("SELECT load_id FROM loads WHERE source_file = 'census-corrected.csv'")

@@ -1,18 +1,28 @@
 """One test over the register of results: each follows its inputs, and nothing else."""
 
 import logging
+import re
 import shutil
-from dataclasses import dataclass, field
+import subprocess
+import sys
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
 import pyarrow as pa
+import pytest
 
 import annuity
+from annuity.features.illustration.model import incomes
+from annuity.features.reconciliation import job as reconciliation
 from annuity.operations.demo.synthetic_gifts import synthetic_gifts
 from annuity.operations.nightly import STEPS
-from annuity.results.kinds import RESULT_KINDS
+from annuity.results import kinds
+from annuity.results.kinds import all_calculations, calculation_named, calculation_names
+from annuity.results.lineage import stale_after_load
+from annuity.results.snapshot import open_snapshot
+from annuity.warehouse.earlier_results import RENAMED_LOOKUPS
 from tests.features.market.helpers import index_quotes, panel_of
 from tests.features.reconciliation.other_system import System, records
 from tests.samples import CENSUS_HEADER, ask, census_text, one, quotes_text, write
@@ -231,7 +241,7 @@ def asked_for(warehouse):
 
 
 def results_in(warehouse):
-    tables = ["caveats", "survey", *(t for kind in RESULT_KINDS.values() for t in kind.tables)]
+    tables = ["caveats", "survey", *(t for kind in all_calculations() for t in kind.tables)]
     only = {"caveats": "WHERE result <> 'statements'"}
     kept = f"COLUMNS(lambda name: NOT regexp_full_match(name, '{PROVENANCE}'))"
     return {
@@ -249,12 +259,112 @@ def computed_at():
     return set(ask(query, "kept"))
 
 
-def test_the_changes_reach_every_kind_of_result_and_of_record():
-    assert ASKED_FOR.keys() == RESULT_KINDS.keys()
-    for name, kind in RESULT_KINDS.items():
-        reaching = [c for c in CHANGES if any(each.startswith(name) for each in c.affects)]
-        loaded = {getattr(step, "kind", "") for change in reaching for step in change.steps}
-        assert not kind.maker or set(kind.rests_on) <= loaded, name
+def warned_of(record_kinds):
+    with open_snapshot("kept") as snapshot:
+        found = [entry for kind in record_kinds for entry, _ in stale_after_load(snapshot, kind)]
+    return {named(entry.kind, kinds.key_of(entry.kind, entry.request)) for entry in found}
+
+
+def test_the_changes_reach_every_calculation():
+    assert ASKED_FOR.keys() == set(calculation_names())
+    affected = {result.split()[0] for change in CHANGES for result in change.affects}
+    assert affected == {each.name for each in all_calculations() if each.compute}
+
+
+def raise_method_version(monkeypatch, name):
+    calculation = calculation_named(name)
+    newer = replace(calculation, method_version=calculation.method_version + 1)
+    monkeypatch.setitem(kinds._declared, name, newer)
+
+
+def stale_results(warehouse="warehouse"):
+    listed = annuity.status(warehouse=warehouse)["results"].to_pylist()
+    return {f"{row['result']} {row['result_key']}".strip(): row["cause"] for row in listed}
+
+
+def test_a_new_method_version_makes_just_its_results_and_their_dependants_stale(monkeypatch):
+    monkeypatch.delitem(STEPS, "dashboard")
+    monkeypatch.setenv("ANNUITY_CURRENT_CPI_PCT", "2")
+    Path("inbox").mkdir()
+    for load in FIRST_LOADS:
+        load("kept")
+    asked_for("kept")
+    annuity.write_statements(period_end=JUNE, output="sent", warehouse="kept")
+    dependants = {
+        "market_curves": {VALUES, GIFT_VALUES},
+        "illustrations": {f"statements {JUNE} dol written out all plans"},
+    }
+    for calculation in all_calculations():
+        name, version = calculation.name, calculation.method_version
+        query = f"SELECT trim(result || ' ' || result_key) FROM lineage WHERE result = '{name}'"
+        its_own = {key for (key,) in ask(f"{query} AND refusal IS NULL", "kept")}
+        with monkeypatch.context() as patch:
+            raise_method_version(patch, name)
+            stale = stale_results("kept")
+        assert its_own
+        assert stale.keys() == its_own | dependants.get(name, set()), name
+        assert {stale[key] for key in its_own} == {
+            f"the method of calculation changed, from version {version} to {version + 1}"
+        }
+
+    # The night computes them again. A run whose figures come out the same keeps its identifier.
+    runs, before = ask("FROM illustration_runs ORDER BY ALL", "kept"), computed_at()
+    digest = "SELECT digest FROM lineage WHERE result = 'illustrations'"
+    digests = set(ask(digest, "kept"))
+    raise_method_version(monkeypatch, "illustrations")
+    night("kept")
+    assert {row[0] for row in computed_at() - before} == {"illustrations"}
+    assert stale_results("kept") == {}
+    assert ask("FROM illustration_runs ORDER BY ALL", "kept") == runs
+    assert digests.isdisjoint(ask(digest, "kept"))
+
+
+@pytest.mark.parametrize("is_version_raised", [False, True])
+def test_illustrate_shows_the_stored_figures_after_a_change_of_formula(
+    monkeypatch, is_version_raised
+):
+    loading("treasury", TREASURY)("warehouse")
+    loading("participants", census_text(125_000), period_end=JUNE)("warehouse")
+    [first] = annuity.illustrate(period_end=JUNE)["single_life_monthly"].to_pylist()
+    doubled = incomes._INCOMES.replace("/ 1000 AS thousands", "/ 500 AS thousands")
+    monkeypatch.setattr(incomes, "_INCOMES", doubled)
+    if is_version_raised:
+        raise_method_version(monkeypatch, "illustrations")
+    [shown] = annuity.illustrate(period_end=JUNE)["single_life_monthly"].to_pylist()
+    assert shown == one("SELECT single_life_monthly FROM illustrations")
+    assert abs(shown - first * (1 + is_version_raised)) <= Decimal("0.01") * is_version_raised
+    assert one("SELECT count(*) FROM illustration_runs") == 1 + is_version_raised
+
+
+def test_reconcile_stores_what_it_shows_after_a_change_of_formula(monkeypatch):
+    loading("treasury", TREASURY)("warehouse")
+    loading("illustration-records", at_the_yield_of_may(50_000), period_end=MARCH)("warehouse")
+    annuity.reconcile(period_end=MARCH)
+    stored_at = ask("SELECT computed_at::VARCHAR FROM lineage")
+    annuity.reconcile(period_end=MARCH)
+    assert ask("SELECT computed_at::VARCHAR FROM lineage") == stored_at
+
+    def other_verdicts(*arguments):
+        found = reconciled(*arguments)
+        at = found.rows.column_names.index("verdict")
+        return replace(found, rows=found.rows.set_column(at, "verdict", [["another"]]))
+
+    reconciled = reconciliation._reconciled
+    monkeypatch.setattr(reconciliation, "_reconciled", other_verdicts)
+    annuity.reconcile(period_end=MARCH)
+    assert one("SELECT verdict FROM reconciliations") == "another"
+
+
+def test_every_lookup_has_a_plain_name_and_comes_with_the_calculations():
+    sources = "".join(file.read_text() for file in Path(annuity.__file__).parent.rglob("*.py"))
+    declared = re.findall(r'@lookup\(\s*"([^"]*)"', sources)
+    program = """from annuity.results import kinds, snapshot
+kinds.all_calculations()
+print(*snapshot.LOOKUPS)"""
+    known = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert sorted(known) == sorted(declared)
+    assert set(RENAMED_LOOKUPS.values()) <= set(known)
+    assert all(re.fullmatch("[a-z_]+", name) for name in [*known, *calculation_names()])
 
 
 def test_after_each_change_a_night_gives_what_a_fresh_warehouse_would(monkeypatch, cli, caplog):
@@ -267,7 +377,7 @@ def test_after_each_change_a_night_gives_what_a_fresh_warehouse_would(monkeypatc
     asked_for(shutil.copytree("inputs", "kept"))
     annuity.write_statements(period_end=JUNE, output="sent", warehouse="kept")
     sent = {file: file.read_bytes() for file in Path("sent").rglob("*.*")}
-    assert {result for result, *_ in computed_at()} == RESULT_KINDS.keys()
+    assert {result for result, *_ in computed_at()} == set(calculation_names())
 
     figures_changed = False
     for number, change in enumerate(CHANGES):
@@ -285,6 +395,9 @@ def test_after_each_change_a_night_gives_what_a_fresh_warehouse_would(monkeypatc
         }
         assert stale == change.affects - {"survey"}, change.name
         assert all(row["state"] == "stale" and "changed" in row["cause"] for row in listed)
+
+        if change.steps and all(hasattr(step, "kind") for step in change.steps):
+            assert warned_of(step.kind for step in change.steps) == stale, change.name
 
         night("kept")
         assert {named(*row[:2]) for row in computed_at() - before} == change.affects, change.name

@@ -28,7 +28,8 @@ from annuity.common.errors import AnnuityError
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.results.inputs import read_records
-from annuity.results.lineage import Request, caveats_of
+from annuity.results.kinds import Request
+from annuity.results.lineage import caveats_of
 from annuity.results.snapshot import LackingError, Snapshot, lookup
 
 _TREASURY = f"""SELECT date AS day, rate_pct, synthetic FROM treasury_rates
@@ -160,7 +161,7 @@ def discount_of(snapshot: Snapshot, day: date, request: Request) -> Discount:
     return discount_curve(snapshot, day, **request)
 
 
-@lookup("the Treasury yields up to {0}")
+@lookup("treasury_curve", "the Treasury yields up to {0}", reads="treasury")
 def latest_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
     """The last Treasury curve up to `day` that has all four terms."""
     if not (rows := latest_rows(snapshot, _TREASURY, day)):
@@ -174,7 +175,9 @@ def latest_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
     return DatedCurve(rows[0]["day"], curve, any_synthetic(rows))
 
 
-@lookup("every tenor of the Treasury yields up to {0}")
+@lookup(
+    "bootstrapped_treasury_curve", "every tenor of the Treasury yields up to {0}", reads="treasury"
+)
 def bootstrapped_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
     """Of the same day as `latest_treasury`, with its yields taken as par yields."""
     found = latest_treasury(snapshot.afresh(), day).day
@@ -191,7 +194,9 @@ def fresh_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
     return treasury
 
 
-@lookup("the market curve up to {0}")
+@lookup(
+    "market_curve", "the market curve up to {0}", reads="treasury carrier-quotes published-curve"
+)
 def latest_curve(snapshot: Snapshot, day: date) -> DatedCurve:
     """The last market curve up to `day`. A published curve takes precedence over a fitted one."""
     published, fitted = (latest_rows(snapshot, query, day) for query in (PUBLISHED_CURVES, _FITTED))
@@ -207,7 +212,7 @@ def latest_curve(snapshot: Snapshot, day: date) -> DatedCurve:
     )
 
 
-@lookup("the published curve of {0}")
+@lookup("published_curve", "the published curve of {0}", reads="published-curve")
 def published_curve(snapshot: Snapshot, day: date, column: str) -> DatedCurve | None:
     """That very day's, if every term of it has `column`."""
     terms = rows_by_day(snapshot, PUBLISHED_CURVES)[1].get(day)

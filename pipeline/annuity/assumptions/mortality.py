@@ -22,7 +22,7 @@ from annuity.common import objects
 from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.common.files import read_toml, replacing
-from annuity.results.lineage import Request
+from annuity.results.kinds import Request
 from annuity.results.snapshot import Snapshot
 
 # The SOA's numbers for men and for women, and the year the rates stand for.

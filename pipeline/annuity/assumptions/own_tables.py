@@ -80,7 +80,7 @@ def table_in_file(
     return _chosen(_by_name(records.table.to_pylist()), name, records.name)
 
 
-@lookup("the loaded mortality table {0}")
+@lookup("loaded_mortality", "the loaded mortality table {0}", reads="mortality")
 def loaded_table(snapshot: Snapshot, name: str) -> OwnTable:
     return _chosen(loaded_tables(snapshot), name, "The warehouse")
 

@@ -50,12 +50,12 @@ def carrier_quotes(snapshot: Snapshot, day: date) -> pa.Table:
     return snapshot.query("FROM carrier_quotes WHERE quote_date = $day", {"day": day})
 
 
-@lookup("the published index of {0}")
+@lookup("published_index", "the published index of {0}", reads="published-index")
 def published_index(snapshot: Snapshot, day: date) -> Rows:
     return rows_by_day(snapshot, PUBLISHED_INDEXES)[1].get(day, [])
 
 
-@lookup("the setting market_stale_days")
+@lookup("prices_too_old", "the setting market_stale_days")
 def is_too_old(snapshot: Snapshot, age_days: int) -> bool:
     return age_days > snapshot.settings.market_stale_days
 

@@ -15,13 +15,13 @@ from annuity.results.snapshot import LackingError, Snapshot, lookup, remembered
 _TEN_YEAR = "SELECT date, rate_pct FROM treasury_rates WHERE tenor_months = 120 AND day(date) <= 8"
 
 
-@lookup("the rate date of {0}")
+@lookup("rate_date", "the rate date of {0}", reads="treasury")
 def rate_date(snapshot: Snapshot, period_end: date) -> date:
     """The first business day of the period's last month."""
     return statutory.rate_date(period_end, _ten_year_rates(snapshot).__contains__)
 
 
-@lookup("the 10-year Treasury yield for {0}")
+@lookup("ten_year_rate", "the 10-year Treasury yield for {0}", reads="treasury")
 def ten_year_rate(snapshot: Snapshot, period_end: date) -> tuple[float, date]:
     """The 10-year constant-maturity yield of the period's rate date, and that date."""
     quoted, day = _ten_year_rates(snapshot), rate_date(snapshot, period_end)
@@ -44,7 +44,7 @@ def _ten_year_rates(snapshot: Snapshot) -> dict[date, float]:
     return {row["date"]: row["rate_pct"] for row in snapshot.rows(_TEN_YEAR)}
 
 
-@lookup("the 417(e) table of {0}")
+@lookup("statutory_table", "the 417(e) table of {0}", reads="mortality")
 def statutory_table(snapshot: Snapshot, year: int) -> StatutoryTable:
     """The year's 417(e) table: the loaded one, else the bundled one."""
     remedy = "Load the whole table: `annuity load mortality FILE` (year, age, qx)."

@@ -15,4 +15,5 @@ def feature_modules(pattern: str, first: str = "") -> Iterator[ModuleType]:
     """
     found = [each.relative_to(_FEATURES).with_suffix("") for each in _FEATURES.glob(f"*/{pattern}")]
     for path in sorted(found, key=lambda path: (path.parts[0] != first, path.name, path)):
-        yield importlib.import_module(".".join(["annuity.features", *path.parts]))
+        name = ".".join(["annuity.features", *path.parts])
+        yield importlib.import_module(name.removesuffix(".__init__"))

@@ -18,7 +18,8 @@ from annuity.common.sql import Connection, identifier
 from annuity.features.statements.issues import statements_owed
 from annuity.operations.findings import findings
 from annuity.operations.watch import last_night
-from annuity.results.lineage import Entry, key_of, stale_sentence, standing
+from annuity.results.kinds import key_of
+from annuity.results.lineage import Entry, stale_sentence, standing
 from annuity.results.snapshot import Snapshot, open_snapshot
 from annuity.results.storing import Location, open_warehouse
 from annuity.warehouse.definitions import record_kinds

@@ -1,11 +1,61 @@
-"""Every kind of stored result, in the order in which they are built on each other."""
+"""The declaration of a calculation whose results are stored, and the register of them all."""
 
-from collections.abc import Mapping
+import importlib
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+
+from annuity.common.errors import AnnuityError
+from annuity.common.features import feature_modules
+from annuity.results.snapshot import LackingError, Snapshot, digest_of
+
+if TYPE_CHECKING:
+    from annuity.warehouse.transaction import Transaction
+
+# The arguments that compute a result again. It is kept as JSON, so a date comes back as text.
+Request = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Result:
+    """One computed result. `snapshot` holds what it used, and its caveats."""
+
+    # The name of its calculation.
+    kind: str
+    request: Request
+    snapshot: Snapshot
+    # By table. They take the place of the rows with the same key; parts may be streamed.
+    rows: Mapping[str, pa.Table | Iterable[pa.Table]] = field(default_factory=dict)
+    # For a calculation that must replace its rows in a way of its own.
+    write: "Callable[[Transaction], None] | None" = None
+    refusal: str | None = None
+
+    @property
+    def key(self) -> str:
+        return key_of(self.kind, self.request)
+
+    @property
+    def method_version(self) -> int:
+        return calculation_named(self.kind).method_version
+
+    @property
+    def digest(self) -> str:
+        inputs = [use.digest for _, use in sorted(self.snapshot.used.items())]
+        return digest_of([self.method_version, inputs])
 
 
 @dataclass(frozen=True, kw_only=True)
-class ResultKind:
+class Calculation:
+    """One kind of stored result: what it is called, where it is kept, and how it is computed."""
+
+    # It is stored in warehouses, so it never changes.
+    name: str
+    # Raise it whenever the same inputs would give other figures. Older results are then stale.
+    method_version: int
     # In words, and how to bring one up to date by hand. Both may name the fields of `key`.
     title: str
     remedy: str
@@ -13,109 +63,56 @@ class ResultKind:
     key: tuple[str, ...]
     # Each table that holds its rows, and the columns there that stand for `key`.
     tables: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    # The kinds of record whose loads can make it stale.
-    rests_on: tuple[str, ...]
-    # The nightly step that keeps it current, and its `refreshing.Maker`, under `annuity.features`.
-    # Without them it is only ever reported.
+    # The nightly step that keeps it current, and how. Without them it is only reported as stale.
     step: str = ""
-    maker: str = ""
-    # The kind of record in whose transactions the catalog itself brings this result up to date.
-    follows: str = ""
+    compute: Callable[[Snapshot, Request], Result] | None = None
+    # The results that should exist by a day, though nobody has asked for them.
+    wanted: Callable[[Snapshot, date], Iterable[Request]] = lambda _, __: ()
+    # Whether a wanted result that cannot be made is a problem of the night, or only a warning.
+    is_required: bool = False
+    # The whole request of a result that has only its key, as it was stored without lineage.
+    request_of: Callable[[Snapshot, Request], Request] = lambda _, key: key
+    # The refusals upon which stale rows are taken out. After any other they stay, marked stale.
+    withdrawn_on: type[AnnuityError] = LackingError
+    withdraw: Callable[[Result], Result] = lambda result: result
+    # Small results share one transaction.
+    in_one_transaction: bool = False
 
 
-_PRICES = ("treasury", "carrier-quotes", "published-curve")
-_BEHIND_ILLUSTRATIONS = (*_PRICES, "published-index", "participants", "mortality", "contract-rates")
-_DAY = ("valuation_date",)
+_declared: dict[str, Calculation] = {}
 
-RESULT_KINDS = {
-    "survey": ResultKind(
-        title="the survey's tables",
-        remedy="Run `annuity nightly`.",
-        key=(),
-        rests_on=("quotes",),
-        step="survey",
-        follows="quotes",
-        maker="survey.job.SURVEY",
-    ),
-    "market_curves": ResultKind(
-        title="the curve's rates of {date}",
-        remedy="Run `annuity market curve --date {date}`, or `annuity nightly`.",
-        key=("date",),
-        tables={"market_curves": ("curve_date",), "market_samples": ("curve_date",)},
-        rests_on=_PRICES,
-        step="market",
-        maker="market.job.CURVES",
-    ),
-    "market_indexes": ResultKind(
-        title="the payout yields of {date}",
-        remedy="Run `annuity market index --date {date}`, or `annuity nightly`.",
-        key=("date",),
-        tables={"market_indexes": ("index_date",)},
-        rests_on=("carrier-quotes", "published-index"),
-        step="market",
-        maker="market.job.INDEXES",
-    ),
-    "market_comparisons": ResultKind(
-        title="the methods compared on {date}",
-        remedy="Run `annuity market compare --date {date}`, or `annuity nightly`.",
-        key=("date",),
-        tables={"market_comparisons": ("quote_date",)},
-        rests_on=("treasury", "carrier-quotes", "mortality"),
-        step="market",
-        maker="market.job.COMPARISONS",
-    ),
-    "illustrations": ResultKind(
-        title="the {basis} illustrations of {period_end}",
-        remedy="Run `annuity illustrate --period-end {period_end} --basis {basis}`, or "
-        "`annuity nightly`.",
-        key=("period_end", "basis"),
-        tables={"illustrations": ("period_end", "basis")},
-        rests_on=_BEHIND_ILLUSTRATIONS,
-        step="illustrations",
-        maker="illustration.runs.RUNS",
-    ),
-    "reconciliations": ResultKind(
-        title="the reconciled records of {period_end}",
-        remedy="Run `annuity reconcile --period-end {period_end}`, or `annuity nightly`.",
-        key=("period_end",),
-        tables=dict.fromkeys(
-            ("reconciliations", "reconciliation_accounts", "reconciliation_census"), ("period_end",)
-        ),
-        rests_on=("illustration-records", "participants", "treasury", "mortality"),
-        step="illustrations",
-        maker="reconciliation.job.RECONCILIATIONS",
-    ),
-    "income_values": ResultKind(
-        title="the contracts' {discount_basis} values of {as_of}",
-        remedy="Value them again, or run `annuity nightly`.",
-        key=("as_of", "discount_basis"),
-        tables={"income_values": (*_DAY, "discount_basis")},
-        rests_on=(*_PRICES, "contracts"),
-        step="valuations",
-        maker="income_value.job.VALUES",
-    ),
-    "gift_valuations": ResultKind(
-        title="the gifts' values of {as_of}",
-        remedy="Run `annuity nightly`: it tells a correction from a later extract.",
-        key=("as_of",),
-        tables={"gift_funds": _DAY, "gift_valuations": _DAY, "gift_cash_flows": _DAY},
-        rests_on=(*_PRICES, "gifts", "mortality"),
-        step="valuations",
-        maker="gifts.stored.VALUATIONS",
-    ),
-    "experience_studies": ResultKind(
-        title="the ratios of study {study_id}",
-        remedy="Run the study again, or `annuity nightly`.",
-        key=("study_id",),
-        tables={"experience_studies": ("study_id",)},
-        rests_on=("gifts", "contracts", "mortality"),
-        step="valuations",
-        maker="experience.job.STUDIES",
-    ),
-    "statements": ResultKind(
-        title="the {basis} statements of {period_end} ({plans}, {place})",
-        remedy="They were left as they are. `annuity statements` makes them again.",
-        key=("period_end", "basis", "place", "plans"),
-        rests_on=_BEHIND_ILLUSTRATIONS,
-    ),
-}
+
+def declare(calculation: Calculation) -> Calculation:
+    _declared[calculation.name] = calculation
+    return calculation
+
+
+@cache
+def _modules_by_name() -> dict[str, str]:
+    """Each feature's `__init__.py` lists its `CALCULATIONS`, with the module that declares each.
+
+    That module is imported only when it is needed, as some bring in large libraries.
+    """
+    return {
+        name: f"{feature.__package__}.{module}"
+        for feature in feature_modules("__init__.py")
+        for name, module in getattr(feature, "CALCULATIONS", {}).items()
+    }
+
+
+def calculation_names() -> list[str]:
+    return list(_modules_by_name())
+
+
+def calculation_named(name: str) -> Calculation:
+    if name not in _declared:
+        importlib.import_module(_modules_by_name()[name])
+    return _declared[name]
+
+
+def all_calculations() -> list[Calculation]:
+    return [calculation_named(name) for name in calculation_names()]
+
+
+def key_of(kind: str, request: Request) -> str:
+    return " ".join(str(request[name]) for name in calculation_named(kind).key)

@@ -2,19 +2,27 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from annuity.common.caveats import Caveat
 from annuity.common.messages import counted, warn
-from annuity.results.kinds import RESULT_KINDS
-from annuity.results.snapshot import Snapshot, Use, digest_now, remembered
+from annuity.common.sql import literal
+from annuity.results.kinds import (
+    Request,
+    all_calculations,
+    calculation_named,
+    calculation_names,
+    key_of,
+)
+from annuity.results.snapshot import LOOKUPS, Lookup, Snapshot, Use, digest_now, remembered
+from annuity.warehouse.earlier_results import (
+    READ_WITHOUT_LINEAGE,
+    RELEASE_WITHOUT_LINEAGE,
+    RENAMED_LOOKUPS,
+)
 
-# The arguments that compute a result again. It is kept as JSON, so a date comes back as text.
-Request = Mapping[str, Any]
-# The one release that stored results without their lineage.
-_UNRECORDING = "0.1.0"
 _MOST_NAMED = 3
 
 
@@ -27,18 +35,19 @@ class Entry:
     inputs: list[Use] | None = None
     # Why it has no rows, if its inputs gave none.
     refusal: str | None = None
+    method_version: int = 1
+
+    @property
+    def is_of_another_method(self) -> bool:
+        return self.method_version != calculation_named(self.kind).method_version
 
     @property
     def title(self) -> str:
-        return RESULT_KINDS[self.kind].title.format(**self.request)
+        return calculation_named(self.kind).title.format(**self.request)
 
     @property
     def remedy(self) -> str:
-        return RESULT_KINDS[self.kind].remedy.format(**self.request)
-
-
-def key_of(kind: str, request: Request) -> str:
-    return " ".join(str(request[name]) for name in RESULT_KINDS[kind].key)
+        return calculation_named(self.kind).remedy.format(**self.request)
 
 
 def as_stored(request: Request) -> str:
@@ -54,12 +63,18 @@ def entries(snapshot: Snapshot, kind: str) -> dict[str, Entry]:
     """Every result of a kind by its key, the oldest first."""
     found = {key_of(kind, request): Entry(kind, request) for request in _unrecorded(snapshot, kind)}
     for row in snapshot.rows(
-        "SELECT result_key, request, inputs, refusal FROM lineage WHERE result = $kind "
-        "ORDER BY computed_at, result_key",
+        "SELECT result_key, request, inputs, refusal, method_version FROM lineage "
+        "WHERE result = $kind ORDER BY computed_at, result_key",
         {"kind": kind},
     ):
-        inputs = [Use(**use) for use in json.loads(row["inputs"])]
-        found[row["result_key"]] = Entry(kind, json.loads(row["request"]), inputs, row["refusal"])
+        # Reading does not migrate, so the names may still be those of an earlier format.
+        inputs = [
+            Use(**use | {"lookup": RENAMED_LOOKUPS.get(use["lookup"], use["lookup"])})
+            for use in json.loads(row["inputs"])
+        ]
+        found[row["result_key"]] = Entry(
+            kind, json.loads(row["request"]), inputs, row["refusal"], row["method_version"]
+        )
     return found
 
 
@@ -68,65 +83,108 @@ def entry_of(snapshot: Snapshot, kind: str, request: Request) -> Entry | None:
 
 
 def _unrecorded(snapshot: Snapshot, kind: str) -> list[dict[str, Any]]:
-    declared = RESULT_KINDS[kind]
-    if not declared.tables or not any(old for _, old in _releases(snapshot)):
+    if kind not in READ_WITHOUT_LINEAGE or not any(old for _, old in _releases(snapshot)):
         return []
+    declared = calculation_named(kind)
     table, columns = next(iter(declared.tables.items()))
     key = ", ".join(
         f"CAST({column} AS VARCHAR) AS {name}"
         for column, name in zip(columns, declared.key, strict=True)
     )
     return snapshot.rows(
-        f"SELECT DISTINCT {key} FROM {table} WHERE product_version = '{_UNRECORDING}' ORDER BY ALL"
+        f"SELECT DISTINCT {key} FROM {table} "
+        f"WHERE product_version = '{RELEASE_WITHOUT_LINEAGE}' ORDER BY ALL"
     )
 
 
 @remembered
 def _releases(snapshot: Snapshot) -> set[tuple[str, bool]]:
     """Each kind of record that was loaded or undone, and whether before lineage was recorded."""
-    query = f"""WITH earlier AS (FROM loads WHERE product_version = '{_UNRECORDING}')
+    release = literal(RELEASE_WITHOUT_LINEAGE)
+    query = f"""WITH earlier AS (FROM loads WHERE product_version = {release})
         SELECT kind, true AS old FROM earlier
         UNION SELECT kind, false FROM loads WHERE outcome <> 'refused' AND (
-            product_version <> '{_UNRECORDING}' OR undone_at > (SELECT max(loaded_at) FROM earlier)
+            product_version <> {release} OR undone_at > (SELECT max(loaded_at) FROM earlier)
         )"""
     return {(row["kind"], row["old"]) for row in snapshot.rows(query)}
+
+
+def _lookup_of(use: Use) -> Lookup | None:
+    """None if this release no longer has it."""
+    if use.lookup not in LOOKUPS:
+        all_calculations()  # Their modules bring in every lookup.
+    return LOOKUPS.get(use.lookup)
 
 
 def changed_inputs(snapshot: Snapshot, entry: Entry) -> list[Use]:
     return [
         use
         for use in entry.inputs or ()
-        if digest_now(snapshot, use.lookup, use.arguments) != use.digest
+        if not _lookup_of(use) or digest_now(snapshot, use.lookup, use.arguments) != use.digest
     ]
 
 
 def why_stale(snapshot: Snapshot, entry: Entry) -> str:
     """The cause, or nothing if none is known."""
+    if entry.is_of_another_method:
+        today = calculation_named(entry.kind).method_version
+        return f"the method of calculation changed, from version {entry.method_version} to {today}"
     if entry.inputs is None:
-        since = [k for k in RESULT_KINDS[entry.kind].rests_on if (k, False) in _releases(snapshot)]
+        since = [k for k in READ_WITHOUT_LINEAGE[entry.kind] if (k, False) in _releases(snapshot)]
         return f"{' and '.join(since)} records were loaded or undone since" if since else ""
     changed = dict.fromkeys(use.what for use in changed_inputs(snapshot, entry))
     return f"{' and '.join(changed)} changed" if changed else ""
 
 
+def must_be_recomputed(snapshot: Snapshot, entry: Entry) -> bool:
+    """Whether it is stale, or has no lineage to show that it is not."""
+    return entry.inputs is None or bool(why_stale(snapshot, entry))
+
+
 def is_current(snapshot: Snapshot, kind: str, request: Request) -> bool:
-    """Whether what is stored answers this very request, on today's inputs."""
+    """Whether what is stored answers this very request, by today's method and inputs."""
     entry = entry_of(snapshot, kind, request)
     return (
         entry is not None
-        and entry.inputs is not None
         and entry.refusal is None
         and as_stored(entry.request) == as_stored(request)
-        and not changed_inputs(snapshot, entry)
+        and not must_be_recomputed(snapshot, entry)
     )
 
 
-def standing(snapshot: Snapshot, kinds: list[str] | None = None) -> Iterator[tuple[Entry, str]]:
+def _with_figures(snapshot: Snapshot) -> Iterator[Entry]:
+    for kind in calculation_names():
+        yield from (entry for entry in entries(snapshot, kind).values() if entry.refusal is None)
+
+
+def standing(snapshot: Snapshot) -> Iterator[tuple[Entry, str]]:
     """Each result that has figures, and why it is stale, if it is."""
-    for kind in RESULT_KINDS if kinds is None else kinds:
-        for entry in entries(snapshot, kind).values():
-            if entry.refusal is None:
-                yield entry, why_stale(snapshot, entry)
+    return ((entry, why_stale(snapshot, entry)) for entry in _with_figures(snapshot))
+
+
+def stale_after_load(snapshot: Snapshot, record_kind: str) -> list[tuple[Entry, str]]:
+    """The stale results that read a kind of record.
+
+    Statements are left to `status`, as their test reads every row.
+    """
+    return [
+        (entry, cause)
+        for entry in _with_figures(snapshot)
+        if calculation_named(entry.kind).tables
+        and record_kind in _record_kinds_read(entry)
+        and (cause := why_stale(snapshot, entry))
+    ]
+
+
+def _record_kinds_read(entry: Entry) -> set[str]:
+    if entry.inputs is None:
+        return set(READ_WITHOUT_LINEAGE[entry.kind])
+    return {
+        kind
+        for use in entry.inputs
+        if (found := _lookup_of(use))
+        for kind in found.reads.format(*json.loads(use.arguments)).split()
+    }
 
 
 def stale_sentence(entry: Entry, cause: str) -> str:
@@ -134,9 +192,8 @@ def stale_sentence(entry: Entry, cause: str) -> str:
 
 
 def warn_of_stale(snapshot: Snapshot, record_kind: str) -> None:
-    """After a load or an undo. Statements are left to `status`, as their test reads every row."""
-    kinds = [n for n, kind in RESULT_KINDS.items() if kind.tables and record_kind in kind.rests_on]
-    stale = [(entry, cause) for entry, cause in standing(snapshot, kinds) if cause]
+    """After a load or an undo."""
+    stale = stale_after_load(snapshot, record_kind)
     for entry, cause in stale[-_MOST_NAMED:]:
         warn(f"{stale_sentence(entry, cause)} {entry.remedy}")
     if others := stale[:-_MOST_NAMED]:

@@ -20,7 +20,7 @@ from annuity.warehouse.definitions import record_kind
 from annuity.warehouse.records import kind_scope, not_withdrawn
 
 
-@lookup("the loaded {0}")
+@lookup("records", "the loaded {0}", reads="{0}")
 def content(
     snapshot: Snapshot,
     kind: str,
@@ -60,7 +60,7 @@ def _by_day(snapshot: Snapshot, kind: str, unused: str, events: str) -> list[np.
     return [column.to_numpy() for column in summed.columns]
 
 
-@lookup("the loaded {0}")
+@lookup("standing_loads", "the loaded {0}", reads="{0}")
 def loads_of(snapshot: Snapshot, kind: str, period_end: date | None) -> list[str]:
     """The loads, withdrawals and holds that stand, in order. For records too many to read."""
     return _standing_loads(snapshot, kind).get(period_end, [])
@@ -75,7 +75,7 @@ def _standing_loads(snapshot: Snapshot, kind: str) -> dict[date | None, list[str
     return {row["period_end"]: row["loads"] for row in snapshot.rows(query, {"kind": kind})}
 
 
-@lookup("the rejected rows of {0}")
+@lookup("rejected_rows", "the rejected rows of {0}", reads="{0}")
 def rows_left_out(snapshot: Snapshot, kind: str, first: date | None, last: date | None) -> int:
     """Rejected rows that no later load has mended. Any are a caveat on what is computed.
 
@@ -133,7 +133,7 @@ def doubt_census(snapshot: Snapshot, period_end: date) -> list[str]:
     return loads
 
 
-@lookup("the files refused for {0}")
+@lookup("refused_files", "the files refused for {0}", reads="participants")
 def refused_since(snapshot: Snapshot, period_end: date) -> int:
     """Census files that the nightly run refused after the period's last load or withdrawal."""
     if count := _refused_by_period(snapshot).get(period_end, 0):

@@ -7,10 +7,9 @@ the same calls again.
 
 import functools
 import hashlib
-import importlib
 import json
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -27,8 +26,6 @@ from annuity.results.storing import Location, open_warehouse
 from annuity.warehouse.store import Warehouse
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_PACKAGE = "annuity."
-_lookups: dict[str, Callable[..., Any]] = {}
 
 
 class LackingError(AnnuityError):
@@ -43,6 +40,16 @@ class Use:
     arguments: str
     what: str
     digest: str
+
+
+@dataclass(frozen=True)
+class Lookup:
+    ask: Callable[..., tuple[Any, list[Caveat], Use]]
+    reads: str
+
+
+# By name. A lookup is here once its module has been imported.
+LOOKUPS: dict[str, Lookup] = {}
 
 
 class _Moment:
@@ -147,16 +154,19 @@ def remembered(function: Function) -> Function:
     return cast(Function, once)
 
 
-def lookup(what: str) -> Callable[[Function], Function]:
+def lookup(name: str, what: str, *, reads: str = "") -> Callable[[Function], Function]:
     """Make `function(snapshot, *arguments)` an input of whichever result calls it.
 
-    `what` names the input, with `{0}` for the first argument. Arguments are dates, text, numbers
-    or None. The function prints nothing and changes nothing. Its answer is all that counts: what
-    it reads on the way, through other lookups too, is not recorded.
+    `name` is stored in warehouses, so it never changes. `what` describes the input to the user, and
+    `reads` lists the kinds of record whose loads can change it, with spaces between them. In both,
+    `{0}` stands for the first argument. Arguments are dates, text, numbers or None.
+
+    The function prints nothing and changes nothing. Its answer is all that counts: what it reads
+    on the way, through other lookups too, is not recorded.
     """
 
     def register(function: Function) -> Function:
-        name = f"{function.__module__.removeprefix(_PACKAGE)}.{function.__name__}"
+        assert name not in LOOKUPS, f"Two lookups are named {name}."
 
         @remembered
         def ask(inner: Snapshot, *arguments: Any) -> tuple[Any, list[Caveat], Use]:
@@ -179,26 +189,20 @@ def lookup(what: str) -> Callable[[Function], Function]:
                 raise answer
             return answer
 
-        _lookups[name] = ask
+        LOOKUPS[name] = Lookup(ask, reads)
         return cast(Function, recorded)
 
     return register
 
 
 @remembered
-def digest_now(snapshot: Snapshot, name: str, arguments: str) -> str | None:
-    """What a recorded call gives today. None if this release no longer has that lookup."""
-    if name not in _lookups:
-        with suppress(ModuleNotFoundError):
-            importlib.import_module(_PACKAGE + name.rpartition(".")[0])
-    if name not in _lookups:
-        return None
+def digest_now(snapshot: Snapshot, name: str, arguments: str) -> str:
+    """The digest that a recorded call gives today."""
     given = json.loads(arguments, object_hook=lambda day: date.fromisoformat(day["date"]))
-    use: Use = _lookups[name](snapshot, *given)[2]
-    return use.digest
+    return LOOKUPS[name].ask(snapshot, *given)[2].digest
 
 
-@lookup("the setting {0}")
+@lookup("setting", "the setting {0}")
 def setting(snapshot: Snapshot, name: str) -> Any:
     return getattr(snapshot.settings, name)
 

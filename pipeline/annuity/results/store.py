@@ -1,8 +1,8 @@
 """Stores results, each with its lineage and its caveats, in one transaction."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -10,36 +10,13 @@ import pyarrow as pa
 
 from annuity.common.sql import identifier, literal
 from annuity.common.version import VERSION
-from annuity.results.kinds import RESULT_KINDS
-from annuity.results.lineage import Request, as_stored, key_of
-from annuity.results.snapshot import Snapshot, digest_of
+from annuity.results.kinds import Result, calculation_named
+from annuity.results.lineage import as_stored
 from annuity.results.storing import matching, now
 from annuity.warehouse.definitions import stored_tables
 
 if TYPE_CHECKING:
     from annuity.warehouse.transaction import Transaction
-
-
-@dataclass(frozen=True)
-class Result:
-    """One computed result. `snapshot` holds what it used, and its caveats."""
-
-    kind: str
-    request: Request
-    snapshot: Snapshot
-    # By table. They take the place of the rows with the same key; parts may be streamed.
-    rows: Mapping[str, pa.Table | Iterable[pa.Table]] = field(default_factory=dict)
-    # For a kind that must replace its rows in a way of its own.
-    write: "Callable[[Transaction], None] | None" = None
-    refusal: str | None = None
-
-    @property
-    def key(self) -> str:
-        return key_of(self.kind, self.request)
-
-    @property
-    def digest(self) -> str:
-        return digest_of([use.digest for _, use in sorted(self.snapshot.used.items())])
 
 
 def store_results(*results: Result) -> int:
@@ -75,7 +52,7 @@ def forget(transaction: "Transaction", kind: str, keys: Sequence[str]) -> None:
 
 
 def _replace_rows(transaction: "Transaction", kind: str, results: Sequence[Result]) -> int:
-    declared, added = RESULT_KINDS[kind], 0
+    declared, added = calculation_named(kind), 0
     keys = [[result.request[name] for name in declared.key] for result in results]
     for table, columns in declared.tables.items() if results else ():
         if len(columns) == 1:
@@ -105,6 +82,7 @@ def _lineage_row(result: Result) -> dict[str, Any]:
         "request": as_stored(result.request),
         "inputs": json.dumps([asdict(use) for use in result.snapshot.used.values()]),
         "digest": result.digest,
+        "method_version": result.method_version,
         "refusal": result.refusal,
         "computed_at": now(),
         "product_version": VERSION,

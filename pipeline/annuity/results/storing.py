@@ -1,14 +1,16 @@
 """Opens the warehouse, and stores results in it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from typing import TypeAlias
+
+import pyarrow as pa
 
 from annuity.common.features import feature_modules
 from annuity.common.locations import local_path
 from annuity.common.settings import settings
-from annuity.common.sql import Connection, identifier, literal
+from annuity.common.sql import Connection, cursor, identifier, literal
 from annuity.warehouse.catalog import Files
 from annuity.warehouse.store import Warehouse
 
@@ -33,6 +35,13 @@ def matching(values: Mapping[str, object]) -> str:
     """An SQL condition that holds where each column has its value."""
     tests = [f"{identifier(name)} = {literal(value)}" for name, value in values.items()]
     return " AND ".join(tests) or "true"
+
+
+def rows_hash(parts: Iterable[pa.Table]) -> int:
+    """It is the same for the same rows, in whatever order and parts they come."""
+    query = "SELECT coalesce(sum(hash(hash(*COLUMNS(*)))), 0) FROM part"
+    with cursor() as connection:
+        return sum(connection.from_arrow(p).query("part", query).fetchall()[0][0] for p in parts)
 
 
 def now() -> datetime:

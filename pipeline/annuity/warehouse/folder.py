@@ -14,7 +14,7 @@ from typing import Any
 from annuity.common.errors import SetupError
 from annuity.common.files import replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Brings an old warehouse to the current format. docs/upgrading.md has the recipes."""
 
+import json
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 from annuity.common.messages import notice
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.delta import Table
+from annuity.warehouse.earlier_results import RENAMED_LOOKUPS
 from annuity.warehouse.folder import FORMAT_VERSION, Folder
 from annuity.warehouse.ledger import read_ledger, refuse
 from annuity.warehouse.logs import changing_logs, forgotten_files, ledger_from_logs
@@ -38,10 +40,25 @@ def record_checksums(migration: Migration) -> None:
         ledger_from_logs(folder).save(folder)
 
 
+def rename_lookups(migration: Migration) -> None:
+    """Replace the module paths in the lineage by stable names. Every digest stays as it was."""
+    with migration.transaction() as transaction:
+        stored = transaction.connection.sql(f"FROM {transaction.scan('lineage')}")
+        rows = stored.to_arrow_table().to_pylist()
+        for row in rows:
+            uses = json.loads(row["inputs"])
+            for use in uses:
+                use["lookup"] = RENAMED_LOOKUPS.get(use["lookup"], use["lookup"])
+            row["inputs"] = json.dumps(uses)
+        transaction.remove("lineage", "true")
+        transaction.append_dicts("lineage", rows)
+
+
 # The steps that lead to each format, in order. After a kill all of a format's steps run again,
 # so each must be harmless when its work is already done, or half done.
 STEPS: dict[int, list[Callable[[Migration], None]]] = {
     2: [add_columns, record_checksums],
+    3: [add_columns, rename_lookups],
 }
 
 

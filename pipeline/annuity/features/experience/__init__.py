@@ -1,1 +1,3 @@
 """Mortality experience studies."""
+
+CALCULATIONS = {"experience_studies": "job"}

@@ -38,11 +38,10 @@ from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.requests.functions import public
 from annuity.results.inputs import Records, best_fitting_kind, read_records
-from annuity.results.lineage import Request
+from annuity.results.kinds import Calculation, Request, Result, declare
 from annuity.results.loaded import loaded_records
-from annuity.results.refreshing import Maker
 from annuity.results.snapshot import Snapshot, open_snapshot
-from annuity.results.store import Result, store_results
+from annuity.results.store import store_results
 from annuity.results.storing import now
 from annuity.results.study_inputs import check_report_path
 from annuity.warehouse.definitions import stored_tables
@@ -358,4 +357,16 @@ def _request_of(snapshot: Snapshot, key: Request) -> Request:
     }
 
 
-STUDIES = Maker(compute=_again, request_of=_request_of)
+STUDIES = declare(
+    Calculation(
+        name="experience_studies",
+        method_version=1,
+        title="the ratios of study {study_id}",
+        remedy="Run the study again, or `annuity nightly`.",
+        key=("study_id",),
+        tables={"experience_studies": ("study_id",)},
+        step="valuations",
+        compute=_again,
+        request_of=_request_of,
+    )
+)

@@ -1,1 +1,3 @@
 """Gift annuities: their valuation and their pricing."""
+
+CALCULATIONS = {"gift_valuations": "stored"}

@@ -14,11 +14,10 @@ from annuity.common.dates import as_date
 from annuity.common.version import VERSION
 from annuity.features.gifts.model.valuation import ON_BALANCES
 from annuity.features.gifts.valued import Terms, Valued, value_records, with_constants
-from annuity.results.lineage import Request, stored_caveats
+from annuity.results.kinds import Calculation, Request, Result, declare
+from annuity.results.lineage import entry_of, stored_caveats
 from annuity.results.loaded import loaded_records
-from annuity.results.refreshing import Maker
 from annuity.results.snapshot import Snapshot, lookup
-from annuity.results.store import Result
 from annuity.results.storing import now
 from annuity.warehouse.definitions import stored_tables
 
@@ -46,7 +45,7 @@ _SINCE_VALUED = """SELECT count(*) AS valued,
 _NEARLY_ALL = 0.75
 
 
-@lookup("the day of the loaded gifts")
+@lookup("gifts_are_later", "the day of the loaded gifts", reads="gifts")
 def have_moved_on(snapshot: Snapshot, day: date) -> bool:
     """Whether the loaded gifts are a later extract than that valued on `day`, not corrections."""
     [since] = snapshot.rows(_SINCE_VALUED, {"day": day})
@@ -105,6 +104,12 @@ def _as_history(snapshot: Snapshot, request: Request) -> Result:
         f"gifts seem to be those of a later day. If they are not, value them again as of {day}."
     )
     snapshot.doubt(Caveat("kept_as_history", sentence))
+    if (entry := entry_of(snapshot, "gift_valuations", request)) and entry.is_of_another_method:
+        sentence = (
+            f"The gifts' values of {day} come from version {entry.method_version} of the method of "
+            "calculation, which has since changed. To correct them, value that day's gifts again."
+        )
+        snapshot.doubt(Caveat("earlier_method", sentence))
     return Result("gift_valuations", request, snapshot, write=lambda _: None)
 
 
@@ -124,4 +129,18 @@ def _request_of(snapshot: Snapshot, key: Request) -> Request:
     }
 
 
-VALUATIONS = Maker(compute=_again, request_of=_request_of)
+VALUATIONS = declare(
+    Calculation(
+        name="gift_valuations",
+        method_version=1,
+        title="the gifts' values of {as_of}",
+        remedy="Run `annuity nightly`: it tells a correction from a later extract.",
+        key=("as_of",),
+        tables=dict.fromkeys(
+            ("gift_funds", "gift_valuations", "gift_cash_flows"), ("valuation_date",)
+        ),
+        step="valuations",
+        compute=_again,
+        request_of=_request_of,
+    )
+)

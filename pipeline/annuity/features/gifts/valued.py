@@ -18,7 +18,7 @@ from annuity.features.gifts.model.groups import CALIFORNIA_RATES, CALIFORNIA_TAB
 from annuity.features.gifts.model.valuation import Valuation, cash_flow_table, contract_table, value
 from annuity.features.gifts.request import Costs, Fund, ValuationRequest
 from annuity.results.inputs import Records
-from annuity.results.lineage import Request
+from annuity.results.kinds import Request
 from annuity.results.snapshot import Snapshot
 
 

@@ -12,6 +12,7 @@ from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.sql import Connection, cursor, literal
+from annuity.features.illustration import runs
 from annuity.features.illustration.bases import find_basis
 from annuity.features.illustration.model import projection
 from annuity.features.illustration.model.basis import AGE_FLOOR, SPREAD_COLUMNS, Basis
@@ -264,9 +265,7 @@ def ensure_illustrations(
 ) -> str:
     """Store the period's illustrations if they are lacking or stale. Returns the run's id."""
     with open_snapshot(store) as snapshot:
-        from annuity.features.illustration.runs import store_run
-
-        return store_run(snapshot, find_basis(snapshot, period_end, basis, **request))
+        return runs.store_run(snapshot, find_basis(snapshot, period_end, basis, **request))
 
 
 def announced_basis(snapshot: Snapshot, period_end: DateLike, name: str, **request: Any) -> Basis:
@@ -299,17 +298,19 @@ def stream_illustrations(
     keep: bool,
 ) -> Iterator[pa.Table]:
     """In parts, so that memory stays flat. `keep` stores those of the loaded census."""
-    if source is None and keep:
-        from annuity.features.illustration.runs import store_run
-
-        store_run(snapshot, basis)
+    run_id = runs.store_run(snapshot, basis) if source is None and keep else None
     with _participants(snapshot, basis.period_end, source, options) as (connection, participants):
         _report_uncovered(connection, participants, basis)
         snapshot.doubt(*extrapolation_caveats(connection, participants, basis))
         snapshot.announce()
         basis = basis.with_caveats(snapshot.caveats)
         columns = COLUMNS if basis.name == STATUTORY else COLUMNS + SPREAD_COLUMNS
-        yield from incomes(connection, participants, basis, columns)
+        if run_id is None:
+            yield from incomes(connection, participants, basis, columns)
+            return
+    with snapshot.store.connect() as catalog:
+        stored = runs.stored_run(catalog, run_id)
+        yield from incomes(catalog, stored, basis, columns, are_stored=True)
 
 
 def stream_projections(
@@ -353,9 +354,7 @@ def _participants(
     snapshot: Snapshot, period_end: date, source: Input | None, options: ReadOptions | None
 ) -> Iterator[tuple[Connection, str]]:
     if source is None:
-        from annuity.features.illustration.runs import census
-
-        yield snapshot.catalog, census(snapshot, period_end)
+        yield snapshot.catalog, runs.census(snapshot, period_end)
         return
     supplied = {"period_end": period_end}
     with (

@@ -11,13 +11,11 @@ from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.sql import Connection, literal
 from annuity.features.illustration.model.basis import Basis
-from annuity.features.illustration.model.incomes import COLUMNS, incomes
+from annuity.features.illustration.model.incomes import COLUMNS, FIGURES, incomes
 from annuity.features.illustration.model.statutory import STATUTORY, reprice
 from annuity.features.illustration.model.working import INPUTS
 from annuity.results.storing import Location, open_warehouse
 from annuity.warehouse.parquet import plain
-
-_RESULTS = ("age", "illustrated_balance", "single_life_monthly", "joint_survivor_monthly")
 
 
 def replay(
@@ -59,16 +57,16 @@ def stream_replay(
         if basis.qx and basis.rate_pct is not None:
             single, joint = reprice(basis.qx, basis.rate_pct, basis.convention)
             basis = replace(basis, single_per_1000=single, joint_per_1000=joint)
-        kept = [f"stored_{column}" for column in _RESULTS]
+        kept = [f"stored_{column}" for column in FIGURES]
         inputs = f"""(SELECT plan_id, participant_id, synthetic, {", ".join(INPUTS)},
-                {", ".join(f"{column} AS stored_{column}" for column in _RESULTS)}
+                {", ".join(f"{column} AS stored_{column}" for column in FIGURES)}
             FROM (FROM illustrations UNION ALL FROM replaced_illustrations)
             WHERE run_id = {literal(run_id)})"""
         for caveat in basis.caveats:
             warn(caveat.sentence)
         rows = 0
         for part in incomes(catalog, inputs, basis, [*COLUMNS, *kept]):
-            if not part.select(_RESULTS).equals(part.select(kept).rename_columns(_RESULTS)):
+            if not part.select(FIGURES).equals(part.select(kept).rename_columns(FIGURES)):
                 raise AnnuityError(
                     f"Run {run_id} does not reproduce: a stored figure differs from its inputs'.",
                     "Compare its product_version with this release, and check the warehouse's "

@@ -1,6 +1,5 @@
 """Stored illustrations: one current run for each period and basis, and the runs it replaced."""
 
-import hashlib
 import json
 import math
 import uuid
@@ -13,19 +12,20 @@ from annuity.common.bases import BASES
 from annuity.common.dates import as_date
 from annuity.common.errors import AnnuityError, SetupError
 from annuity.common.messages import counted, notice
+from annuity.common.sql import Connection
 from annuity.common.version import VERSION
-from annuity.features.illustration.bases import find_basis
+from annuity.features.illustration.bases import find_basis, finder_of
 from annuity.features.illustration.model.basis import Basis
-from annuity.features.illustration.model.incomes import extrapolation_caveats, incomes
+from annuity.features.illustration.model.incomes import FIGURES, extrapolation_caveats, incomes
 from annuity.loading import gating
 from annuity.results.inputs import rejected_caveat
-from annuity.results.lineage import Request, is_current
+from annuity.results.kinds import Calculation, Request, Result, declare
+from annuity.results.lineage import is_current
 from annuity.results.loaded import doubt_census, loads_of
-from annuity.results.refreshing import Maker
 from annuity.results.roll_call import everyone, held_back
-from annuity.results.snapshot import LackingError, Snapshot, remembered
-from annuity.results.store import Result, store_results
-from annuity.results.storing import matching, now
+from annuity.results.snapshot import LackingError, Snapshot, digest_of, remembered
+from annuity.results.store import store_results
+from annuity.results.storing import matching, now, rows_hash
 from annuity.warehouse.definitions import stored_tables
 
 if TYPE_CHECKING:
@@ -108,18 +108,44 @@ def _write(snapshot: Snapshot, basis: Basis, transaction: "Transaction") -> None
     locked = snapshot.through(transaction.preview())
     loads = loads_of(locked, "participants", basis.period_end)
     snapshot.used |= locked.used
-    # Release 0.1.0 illustrated the held, so its run on the same loads is not the same run.
-    held = ["held"] if _rejected_people(locked, basis.period_end)[1] else []
-    census_hash = hashlib.sha256(" ".join([*loads, *held]).encode()).hexdigest()
-    for run in locked.rows(_CURRENT_RUN, _key(basis)):
-        # A run that comes out the same keeps its id, which statements have quoted.
-        old, new = (json.loads(b.to_json()) for b in (Basis.from_json(run["assumptions"]), basis))
-        if "caveats" not in json.loads(run["assumptions"]):
-            old["caveats"] = new["caveats"]  # It is older than caveats; `caveats` will hold them.
-        old["request"] = new["request"]  # Other words may ask for the same figures.
-        if run["census_hash"] == census_hash and _alike(old, new):
-            return
-    _compute(transaction, basis, basis.covering(census(locked, basis.period_end)), census_hash)
+    participants = basis.covering(census(locked, basis.period_end))
+    # A run that comes out the same keeps its id, which statements have quoted.
+    if not any(
+        _has_basis(run, basis) and _has_figures(locked.catalog, participants, basis)
+        for run in locked.rows(_CURRENT_RUN, _key(basis))
+    ):
+        _compute(transaction, basis, participants, census_hash=digest_of(loads))
+
+
+def _has_basis(run: dict[str, Any], basis: Basis) -> bool:
+    old, new = (json.loads(b.to_json()) for b in (Basis.from_json(run["assumptions"]), basis))
+    if "caveats" not in json.loads(run["assumptions"]):
+        old["caveats"] = new["caveats"]  # It is older than caveats; `caveats` will hold them.
+    old["request"] = new["request"]  # Other words may ask for the same figures.
+    return _alike(old, new)
+
+
+def _has_figures(catalog: Connection, participants: str, basis: Basis) -> bool:
+    """Whether the stored illustrations are, row for row, those that would be computed now."""
+    stored = f"(FROM illustrations WHERE {matching(_key(basis))})"
+    # A corrected census shows in its loads, at a small part of the cost.
+    by_load = "SELECT load_id, count(*) FROM {} GROUP BY ALL ORDER BY ALL"
+    then, now_loaded = (
+        catalog.execute(by_load.format(r)).fetchall() for r in (stored, participants)
+    )
+    columns = ["plan_id", "participant_id", *FIGURES]
+    return then == now_loaded and (
+        rows_hash(incomes(catalog, stored, basis, columns, are_stored=True))
+        == rows_hash(incomes(catalog, participants, basis, columns))
+    )
+
+
+def stored_run(catalog: Connection, run_id: str) -> str:
+    """A subquery for the rows of a run, even if another has just taken its place."""
+    its_own = matching({"run_id": run_id})
+    replaced = f"FROM illustration_runs WHERE {its_own} AND replaced_at IS NOT NULL"
+    table = "replaced_illustrations" if catalog.execute(replaced).fetchall() else "illustrations"
+    return f"(FROM {table} WHERE {its_own})"
 
 
 def _alike(old: object, new: object) -> bool:
@@ -220,11 +246,24 @@ def _request_of(snapshot: Snapshot, key: Request) -> Request:
     return {**key, **Basis.from_json(run["assumptions"]).request}
 
 
-RUNS = Maker(
-    compute=_again,
-    wanted=_ended_periods,
-    insists=True,
-    request_of=_request_of,
-    withdrawn_on=AnnuityError,
-    withdraw=lambda result: replace(result, write=partial(_retire, key=result.request)),
+for _name in BASES:
+    finder_of(_name)  # A stored run may name the lookups of any basis.
+
+RUNS = declare(
+    Calculation(
+        name=_KIND,
+        method_version=1,
+        title="the {basis} illustrations of {period_end}",
+        remedy="Run `annuity illustrate --period-end {period_end} --basis {basis}`, or "
+        "`annuity nightly`.",
+        key=("period_end", "basis"),
+        tables={"illustrations": ("period_end", "basis")},
+        step="illustrations",
+        compute=_again,
+        wanted=_ended_periods,
+        is_required=True,
+        request_of=_request_of,
+        withdrawn_on=AnnuityError,
+        withdraw=lambda result: replace(result, write=partial(_retire, key=result.request)),
+    )
 )

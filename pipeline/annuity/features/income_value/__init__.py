@@ -1,1 +1,3 @@
 """The Income Value of annuities in force."""
+
+CALCULATIONS = {"income_values": "job"}

@@ -37,11 +37,10 @@ from annuity.features.income_value.model.valuation import (
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.results.inputs import open_records
-from annuity.results.lineage import Request
+from annuity.results.kinds import Calculation, Request, Result, declare
 from annuity.results.loaded import content, rows_left_out
-from annuity.results.refreshing import Maker
 from annuity.results.snapshot import LackingError, Snapshot, open_snapshot, setting
-from annuity.results.store import Result, store_results
+from annuity.results.store import store_results
 from annuity.results.storing import Location
 from annuity.warehouse.parquet import plain
 
@@ -337,7 +336,19 @@ def _request_of(snapshot: Snapshot, key: Request) -> Request:
     return {**key, "cpi_pct": None if is_the_setting else used["cpi_pct"]}
 
 
-VALUES = Maker(compute=_again, request_of=_request_of)
+VALUES = declare(
+    Calculation(
+        name="income_values",
+        method_version=1,
+        title="the contracts' {discount_basis} values of {as_of}",
+        remedy="Value them again, or run `annuity nightly`.",
+        key=("as_of", "discount_basis"),
+        tables={"income_values": ("valuation_date", "discount_basis")},
+        step="valuations",
+        compute=_again,
+        request_of=_request_of,
+    )
+)
 
 
 def _values(

@@ -42,7 +42,7 @@ _STANDARD = """annuity_type = 'single_life' AND guarantee_years = 0
     AND guarantee_type IN ('life_only', 'period_certain')"""
 
 
-@lookup("the latest well-quoted day before {0}")
+@lookup("well_quoted_day", "the latest well-quoted day before {0}", reads="carrier-quotes")
 def well_quoted_before(snapshot: Snapshot, day: date, standard_only: bool) -> date | None:
     query = _WELL_QUOTED.format(_STANDARD if standard_only else "true")
     rows = latest_rows(snapshot, query, date.fromordinal(day.toordinal() - 1))

@@ -23,11 +23,10 @@ from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
 from annuity.common.version import VERSION
 from annuity.features.market.day import MarketDay, Results
-from annuity.results.kinds import RESULT_KINDS
-from annuity.results.lineage import Request
-from annuity.results.refreshing import Maker, refresh
+from annuity.results.kinds import Calculation, Request, Result, calculation_named, declare
+from annuity.results.refreshing import refresh
 from annuity.results.snapshot import Snapshot, open_snapshot
-from annuity.results.store import Result, store_results
+from annuity.results.store import store_results
 from annuity.results.storing import Location, now, open_warehouse
 from annuity.warehouse.definitions import stored_tables
 
@@ -144,11 +143,12 @@ def update_market(*, date: DateLike, warehouse: Location = None) -> list[datetim
 
 
 def _asked_for(
-    maker: Maker, table: str, date: DateLike, warehouse: Location, **options: object
+    calculation: Calculation, table: str, date: DateLike, warehouse: Location, **options: object
 ) -> pa.Table:
     with open_snapshot(warehouse) as snapshot:
         snapshot.store.require()
-        result = maker.compute(snapshot, {"date": as_date(date), **options})
+        assert calculation.compute
+        result = calculation.compute(snapshot, {"date": as_date(date), **options})
         store_results(result)
     rows: pa.Table = result.rows[table]
     snapshot.announce()
@@ -168,24 +168,19 @@ def _compute(
         name: pa.Table.from_pylist(
             [row | stamps | {day_column: day} for row in found[name]], stored_tables()[name].schema
         )
-        for name, (day_column,) in RESULT_KINDS[kind].tables.items()
+        for name, (day_column,) in calculation_named(kind).tables.items()
     }
     return replace(result, rows=tables)
 
 
-def _maker(kind: str, benchmark: Callable[..., Results], *sources: str) -> Maker:
-    """`sources` give the days that call for it."""
+def _days_of(*sources: str) -> Callable[[Snapshot, datetime.date], list[Request]]:
+    """A benchmark is wanted for each day that one of these queries gives."""
 
     def wanted(snapshot: Snapshot, last_day: datetime.date) -> list[Request]:
         days = {day for source in sources for day in rows_by_day(snapshot, source)[0]}
         return [{"date": day} for day in sorted(days) if day <= last_day]
 
-    return Maker(
-        compute=partial(_compute, kind, benchmark),
-        wanted=wanted,
-        withdrawn_on=AnnuityError,
-        in_one_transaction=True,
-    )
+    return wanted
 
 
 def _with_corporate_rate(snapshot: Snapshot, key: Request) -> Request:
@@ -196,8 +191,40 @@ def _with_corporate_rate(snapshot: Snapshot, key: Request) -> Request:
     return {**key, "corporate_pct": given and float(given[1])}
 
 
-CURVES = _maker("market_curves", MarketDay.curve, QUOTED_DAYS, PUBLISHED_CURVES)
-INDEXES = _maker("market_indexes", MarketDay.index, INDEXED_DAYS, PUBLISHED_INDEXES)
-COMPARISONS = replace(
-    _maker("market_comparisons", MarketDay.comparison, QUOTED_DAYS), request_of=_with_corporate_rate
+_daily = partial(
+    Calculation, key=("date",), step="market", withdrawn_on=AnnuityError, in_one_transaction=True
+)
+CURVES = declare(
+    _daily(
+        name="market_curves",
+        method_version=1,
+        title="the curve's rates of {date}",
+        remedy="Run `annuity market curve --date {date}`, or `annuity nightly`.",
+        tables={"market_curves": ("curve_date",), "market_samples": ("curve_date",)},
+        compute=partial(_compute, "market_curves", MarketDay.curve),
+        wanted=_days_of(QUOTED_DAYS, PUBLISHED_CURVES),
+    )
+)
+INDEXES = declare(
+    _daily(
+        name="market_indexes",
+        method_version=1,
+        title="the payout yields of {date}",
+        remedy="Run `annuity market index --date {date}`, or `annuity nightly`.",
+        tables={"market_indexes": ("index_date",)},
+        compute=partial(_compute, "market_indexes", MarketDay.index),
+        wanted=_days_of(INDEXED_DAYS, PUBLISHED_INDEXES),
+    )
+)
+COMPARISONS = declare(
+    _daily(
+        name="market_comparisons",
+        method_version=1,
+        title="the methods compared on {date}",
+        remedy="Run `annuity market compare --date {date}`, or `annuity nightly`.",
+        tables={"market_comparisons": ("quote_date",)},
+        compute=partial(_compute, "market_comparisons", MarketDay.comparison),
+        wanted=_days_of(QUOTED_DAYS),
+        request_of=_with_corporate_rate,
+    )
 )

@@ -1,1 +1,3 @@
 """Another system's illustrations against ours, with the cause of each difference."""
+
+CALCULATIONS = {"reconciliations": "job"}

@@ -39,11 +39,11 @@ from annuity.features.reconciliation.their_records import (
 )
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
-from annuity.results.lineage import Request, is_current
-from annuity.results.refreshing import Maker
+from annuity.results.kinds import Calculation, Request, Result, declare
+from annuity.results.lineage import is_current
 from annuity.results.snapshot import Snapshot, lookup, open_snapshot, remembered
-from annuity.results.store import Result, store_results
-from annuity.results.storing import Location, matching
+from annuity.results.store import store_results
+from annuity.results.storing import Location, matching, rows_hash
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.parquet import plain
 
@@ -116,7 +116,7 @@ def reconcile_compactly(
         basis = announced_basis(snapshot, period_end, "dol", rate_pct=rate_pct, convention="none")
         found = _reconciled(snapshot, basis, source, options)
         result = _result(snapshot, basis.period_end, found)
-        if source is None and rate_pct is None and not is_current(snapshot, _KIND, result.request):
+        if source is None and rate_pct is None and not _is_stored(snapshot, result.request, found):
             store_results(result)
         snapshot.announce()
     _announce(found)
@@ -176,14 +176,14 @@ def _ten_year_yields(snapshot: Snapshot) -> dict[date, float]:
     return {row["date"]: round(row["rate_pct"], 6) for row in snapshot.rows(query)}
 
 
-@lookup("the 10-year Treasury yields up to {0}")
+@lookup("ten_year_yields", "the 10-year Treasury yields up to {0}", reads="treasury")
 def yields(snapshot: Snapshot, period_end: date) -> list[float]:
     """They stop at the period's end, so that each new day's yield leaves the result current."""
     first, known = period_end - _DAYS_BEFORE, _ten_year_yields(snapshot)
     return sorted({pct for day, pct in known.items() if first <= day <= period_end})
 
 
-@lookup("the days on which the 10-year Treasury yielded {1}%")
+@lookup("days_with_yield", "the days on which the 10-year Treasury yielded {1}%", reads="treasury")
 def days_yielding(snapshot: Snapshot, period_end: date, rate_pct: float) -> list[date]:
     """The likeliest first: the first or last day quoted in a month, then the nearest."""
     known = _ten_year_yields(snapshot)
@@ -212,6 +212,17 @@ def _announce(found: Reconciliation) -> None:
 def _result(snapshot: Snapshot, period_end: date, found: Reconciliation) -> Result:
     request = {"period_end": period_end}
     return Result(_KIND, request, snapshot, write=partial(_write, snapshot, request, found))
+
+
+def _is_stored(snapshot: Snapshot, request: Request, found: Reconciliation) -> bool:
+    """Whether the stored result is current, and has the very rows that are about to be shown."""
+    if not is_current(snapshot, _KIND, request):
+        return False
+    definition = stored_tables()["reconciliations"]
+    stored = snapshot.catalog.sql(f"FROM reconciliations WHERE {matching(dict(request))}")
+    columns = [name for name in definition.schema.names if name != "product_version"]
+    shown = found.rows.select(columns).cast(pa.schema(map(definition.schema.field, columns)))
+    return rows_hash([shown]) == rows_hash([stored.select(*columns).to_arrow_table()])
 
 
 def _write(
@@ -251,4 +262,18 @@ def _loaded_periods(snapshot: Snapshot, day: date) -> list[Request]:
     return list(snapshot.rows(query, {"kind": RECORDS, "day": day}))
 
 
-RECONCILIATIONS = Maker(compute=_again, wanted=_loaded_periods)
+RECONCILIATIONS = declare(
+    Calculation(
+        name=_KIND,
+        method_version=1,
+        title="the reconciled records of {period_end}",
+        remedy="Run `annuity reconcile --period-end {period_end}`, or `annuity nightly`.",
+        key=("period_end",),
+        tables=dict.fromkeys(
+            ("reconciliations", "reconciliation_accounts", "reconciliation_census"), ("period_end",)
+        ),
+        step="illustrations",
+        compute=_again,
+        wanted=_loaded_periods,
+    )
+)

@@ -1,1 +1,3 @@
 """Participants' lifetime income statements."""
+
+CALCULATIONS = {"statements": "runs"}

@@ -64,6 +64,8 @@ _MASKED = f"""if({IS_SSN},
     participant_id) AS participant_id"""
 _DIGITS = "LATERAL (SELECT regexp_replace(participant_id, '[.]0$|[^0-9]', '', 'g') AS digits)"
 
+# The lookups whose change need not touch everybody's figures.
+_NO_ASSUMPTION = {"records", "standing_loads", "rejected_rows", "refused_files", "setting"}
 _STALE = f"""
 WITH latest AS (
     FROM issued_statements QUALIFY version = max(version) OVER (PARTITION BY {_PERSON})
@@ -123,14 +125,14 @@ def statements_owed(snapshot: Snapshot, today: date) -> tuple[pa.Table, pa.Table
         "SELECT DISTINCT period_end || ' ' || basis AS key FROM issued_statements"
     )
     runs = entries(snapshot, "illustrations") if issued else {}
-    # A rate or a table has changed, and the illustrations have yet to follow.
+    # A rate, a table or the method has changed, and the illustrations have yet to follow.
     moved = [
         key
         for key in (row["key"] for row in issued)
         if key in runs
-        and any(
-            use.lookup.startswith(("assumptions.", "illustration.bases."))
-            for use in changed_inputs(snapshot, runs[key])
+        and (
+            runs[key].is_of_another_method
+            or {use.lookup for use in changed_inputs(snapshot, runs[key])} - _NO_ASSUMPTION
         )
     ]
     stale = _STALE if issued else f"FROM ({_STALE}) LIMIT 0"

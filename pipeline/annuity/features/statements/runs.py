@@ -9,19 +9,18 @@ from annuity.common.errors import explained
 from annuity.common.messages import warn
 from annuity.features.illustration.model.basis import STATUTORY
 from annuity.features.statements.report.names import INDEX
+from annuity.results.kinds import Calculation, Request, Result, declare, key_of
 from annuity.results.lineage import (
-    Request,
     caveats_of,
     changed_inputs,
     entries,
     entry_of,
     is_current,
-    key_of,
     why_stale,
 )
 from annuity.results.roll_call import everyone
 from annuity.results.snapshot import Snapshot, lookup
-from annuity.results.store import Result, forget, write_results
+from annuity.results.store import forget, write_results
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.store import Warehouse
 
@@ -90,9 +89,11 @@ def periods_due(snapshot: Snapshot, day: date) -> list[date]:
         folder = own_folder(snapshot.store, period_end)
         if entry := entry_of(snapshot, _KIND, _request(period_end, STATUTORY, True, None)):
             # A new wording alone does not print old periods again.
-            changed = [use.lookup for use in changed_inputs(snapshot, entry)]
-            shown = (figures.__name__, addressees.__name__)
-            is_due = any(name.endswith(shown) for name in changed) or not (folder / INDEX).exists()
+            changed = {use.lookup for use in changed_inputs(snapshot, entry)}
+            shown = {"statement_figures", "statement_addressees"}
+            is_due = (
+                entry.is_of_another_method or bool(changed & shown) or not (folder / INDEX).exists()
+            )
         else:
             # Release 0.1.0 left this mark, and no lineage.
             is_due = not (folder / f".{run['run_id']}").exists()
@@ -109,7 +110,7 @@ def _request(period_end: date, basis: str, is_own: bool, plan_id: str | None) ->
     }
 
 
-@lookup("the {1} illustrations of {0}")
+@lookup("statement_figures", "the {1} illustrations of {0}")
 def figures(snapshot: Snapshot, period_end: date, basis: str, plan_id: str | None) -> object:
     key = {"period_end": period_end, "basis": basis}
     if (entry := entry_of(snapshot, "illustrations", key)) and why_stale(snapshot, entry):
@@ -124,7 +125,7 @@ def figures(snapshot: Snapshot, period_end: date, basis: str, plan_id: str | Non
     )
 
 
-@lookup("the addresses and the people held for {0}")
+@lookup("statement_addressees", "the addresses and the people held for {0}")
 def addressees(snapshot: Snapshot, period_end: date, plan_id: str | None) -> object:
     theirs = "period_end = $period_end AND coalesce(plan_id = $plan, true)"
     return snapshot.rows(
@@ -137,8 +138,19 @@ def addressees(snapshot: Snapshot, period_end: date, plan_id: str | None) -> obj
     )
 
 
-@lookup("the wording that the setting statement_wording names")
+@lookup("statement_wording", "the wording that the setting statement_wording names")
 def set_wording(snapshot: Snapshot) -> list[str]:
     path = snapshot.settings.statement_wording
     files = [] if path is None else sorted(path.glob("*.toml")) if path.is_dir() else [path]
     return [hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.is_file()]
+
+
+STATEMENTS = declare(
+    Calculation(
+        name=_KIND,
+        method_version=1,
+        title="the {basis} statements of {period_end} ({plans}, {place})",
+        remedy="They were left as they are. `annuity statements` makes them again.",
+        key=("period_end", "basis", "place", "plans"),
+    )
+)

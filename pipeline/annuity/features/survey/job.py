@@ -25,11 +25,9 @@ from annuity.features.survey.model.tally import SUMS, tally
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.results.inputs import open_records
-from annuity.results.lineage import Request
+from annuity.results.kinds import Calculation, Request, Result, declare
 from annuity.results.loaded import loads_of, rows_left_out
-from annuity.results.refreshing import Maker
 from annuity.results.snapshot import Snapshot, open_snapshot
-from annuity.results.store import Result
 from annuity.results.storing import Location
 
 if TYPE_CHECKING:
@@ -214,8 +212,17 @@ def _lineage(snapshot: Snapshot, request: Request) -> Result:
     return Result("survey", request, snapshot)
 
 
-SURVEY = Maker(
-    compute=_lineage, wanted=lambda snapshot, _: [{}] if loads_of(snapshot, "quotes", None) else []
+SURVEY = declare(
+    Calculation(
+        name="survey",
+        method_version=1,
+        title="the survey's tables",
+        remedy="Run `annuity nightly`.",
+        key=(),
+        step="survey",
+        compute=_lineage,
+        wanted=lambda snapshot, _: [{}] if loads_of(snapshot, "quotes", None) else [],
+    )
 )
 
 

@@ -5,6 +5,7 @@ A module is imported only when its basis is asked for: few runs need the market'
 
 import importlib
 import inspect
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 
@@ -36,7 +37,7 @@ def find_basis(
     """
     choice(name, "--basis", BASES)
     names = chosen_convention(snapshot, convention)
-    find = importlib.import_module(f"{__name__}.{name.replace('-', '_')}").find
+    find = finder_of(name)
     day = None if prices_of is None else as_date(prices_of, "--prices-of")
     asked = {"rate_pct": rate_pct, "spread_bp": spread_bp, "prices_of": day}
     request = {option: value for option, value in asked.items() if value is not None}
@@ -61,6 +62,12 @@ def find_basis(
     if idle := [each for each in names if each not in basis.convention]:
         notice(f"The basis {name} is made of prices, so it takes no {' or '.join(idle)}.")
     return basis.with_caveats(snapshot.caveats)
+
+
+def finder_of(name: str) -> Callable[..., Basis]:
+    module = importlib.import_module(f"{__name__}.{name.replace('-', '_')}")
+    find: Callable[..., Basis] = module.find
+    return find
 
 
 def chosen_convention(snapshot: Snapshot, given: Convention | None) -> tuple[str, ...]:

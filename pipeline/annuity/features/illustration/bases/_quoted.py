@@ -28,7 +28,9 @@ _PUBLISHED = {
 }
 
 
-@lookup("the latest day of prices up to {0}")
+@lookup(
+    "latest_priced_day", "the latest day of prices up to {0}", reads="carrier-quotes published-{1}"
+)
 def latest_priced_day(snapshot: Snapshot, day: date, published: str) -> date | None:
     queries = QUOTED_DAYS, _PUBLISHED[published][0]
     found = (latest_rows(snapshot, query, day) for query in queries)

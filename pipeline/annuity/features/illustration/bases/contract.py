@@ -20,7 +20,7 @@ def find(snapshot: Snapshot, period_end: date) -> Basis:
     return with_statutory_spreads(snapshot, contract_basis(period_end, by_plan))
 
 
-@lookup("the contract rates in effect on {0}")
+@lookup("contract_rates", "the contract rates in effect on {0}", reads="contract-rates")
 def contract_rates(snapshot: Snapshot, day: date) -> list[dict[str, Any]]:
     if not (rows := snapshot.rows(_IN_EFFECT, {"day": day})):
         raise LackingError(
