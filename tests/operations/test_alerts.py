@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from annuity.jobs import scheduled
-from annuity.loading.ledger import write_ledger
+from annuity.loading.history import record_load
 from annuity.loading.load import load
 from annuity.operations import alerts, nightly, status
 from annuity.operations.findings import findings
@@ -166,7 +166,7 @@ def test_a_feed_is_late_by_its_setting_or_by_its_own_rhythm(monkeypatch):
     with open_warehouse().transaction() as transaction:
         for week in range(5):
             entry = {"load_id": f"w{week}", "kind": "gifts", "outcome": "loaded", "inbox": "inbox"}
-            write_ledger(transaction, entry)
+            record_load(transaction, entry)
             came = datetime.now(UTC) - timedelta(weeks=week)
             transaction.update("loads", f"load_id = 'w{week}'", loaded_at=came)
     assert late(13) == []

@@ -22,7 +22,7 @@ _MATERIAL_CHANCE = 0.005
 _YEARS_AHEAD = 25
 
 # For each doubt, the contracts that it touches.
-Doubts = dict["Caveat", Array]
+FlaggedRows = dict["Caveat", Array]
 
 
 def warn_of_gaps(book: Book, mortality: Tables) -> None:
@@ -30,10 +30,10 @@ def warn_of_gaps(book: Book, mortality: Tables) -> None:
         warn(caveat.sentence)
 
 
-def book_gaps(book: Book, mortality: Tables) -> Doubts:
+def book_gaps(book: Book, mortality: Tables) -> FlaggedRows:
     """Empty, and at once, for whole tables."""
     tables, column = tables_by_sex(mortality), book.columns
-    found: Doubts = {}
+    found: FlaggedRows = {}
     if not any(table and table._gaps for table in tables):
         return found
     period = 1 / np.take(PER_YEAR, column["payment_frequency"])

@@ -14,13 +14,13 @@ from annuity.assumptions.income_value_standard import (
 )
 from annuity.assumptions.prices import (
     any_synthetic,
-    doubt_if_old,
+    flag_if_old,
     latest_rows,
     require_fresh,
     rows_by_day,
 )
 from annuity.assumptions.statutory import fetch_treasury_remedy
-from annuity.assumptions.treasury_slips import doubt_slipped_yields
+from annuity.assumptions.treasury_slips import flag_slipped_yields
 from annuity.common.caveats import Caveat
 from annuity.common.checks import fraction_slips, number_between
 from annuity.common.dates import DateLike, as_date
@@ -28,7 +28,7 @@ from annuity.common.errors import AnnuityError
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.results.inputs import read_records
-from annuity.results.kinds import Request
+from annuity.results.kinds import StoredRequest
 from annuity.results.lineage import caveats_of
 from annuity.results.snapshot import LackingError, Snapshot, lookup
 
@@ -61,7 +61,7 @@ class Discount:
 
     curve: Curve
     # flat_rate, own_curve, treasury, treasury_bootstrapped or market.
-    basis: str
+    discount_basis: str
     label: str
     request: dict[str, Any]
     day: date | None = None
@@ -97,14 +97,14 @@ def discount_curve(
         )
     if rate_pct is not None:
         rate = number_between(rate_pct, "--rate-pct", -10, highest_pct, warns=False)
-        snapshot.doubt(*fraction_slips({"--rate-pct": rate}))
+        snapshot.add_caveat(*fraction_slips({"--rate-pct": rate}))
         return Discount(
             Curve.flat(rate), "flat_rate", f"a flat {rate:g}% a year", {"rate_pct": rate}
         )
     if curve is not None:
         spot = read_records("curve", curve, options=options, strict=True, snapshot=snapshot)
         points = spot.table.sort_by("term_years")
-        snapshot.doubt(*_slipped_rates(points["rate_pct"].to_pylist()))
+        snapshot.add_caveat(*_slipped_rates(points["rate_pct"].to_pylist()))
         label = f"the spot rates in {Path(spot.name).name}"
         return own_curve(
             points["term_years"].to_pylist(), points["rate_pct"].to_pylist(), label, spot.synthetic
@@ -114,16 +114,16 @@ def discount_curve(
             "The market's rates must be given in one way.",
             "Give one of --rate-pct, --curve and --curve-date.",
         )
-    basis, what, find = {
+    discount_basis, what, find = {
         "--bootstrapped": (BOOTSTRAPPED, "bootstrapped Treasury curve", bootstrapped_treasury),
         "--treasury-only": ("treasury", "Treasury curve", latest_treasury),
         "": ("market", "market curve", latest_curve),
     }[stored]
     found = find(snapshot, day)
-    doubt_if_old(snapshot, what, found.day, day)
+    flag_if_old(snapshot, what, found.day, day)
     return Discount(
         found.curve,
-        basis,
+        discount_basis,
         f"the {'synthetic' if found.synthetic else 'stored'} {what} of {found.day}",
         {"treasury_only": treasury_only, "curve_date": curve_date and day}
         | ({"bootstrapped": True} if bootstrapped else {}),
@@ -154,7 +154,7 @@ def own_curve(
     return Discount(Curve(terms_years, rates_pct), "own_curve", label, request, None, synthetic)
 
 
-def discount_of(snapshot: Snapshot, day: date, request: Request) -> Discount:
+def discount_of(snapshot: Snapshot, day: date, request: StoredRequest) -> Discount:
     """The curve of a stored `Discount.request`."""
     if "own_curve" in request:
         return own_curve(*request["own_curve"])
@@ -170,7 +170,7 @@ def latest_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
             "30-year Treasury yields.",
             fetch_treasury_remedy(day),
         )
-    doubt_slipped_yields(snapshot, rows[0]["day"], [12 * term for term in TERMS_YEARS])
+    flag_slipped_yields(snapshot, rows[0]["day"], [12 * term for term in TERMS_YEARS])
     curve = treasury_curve([row["rate_pct"] for row in rows])
     return DatedCurve(rows[0]["day"], curve, any_synthetic(rows))
 
@@ -180,9 +180,9 @@ def latest_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
 )
 def bootstrapped_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
     """Of the same day as `latest_treasury`, with its yields taken as par yields."""
-    found = latest_treasury(snapshot.afresh(), day).day
+    found = latest_treasury(snapshot.for_another_result(), day).day
     rows = rows_by_day(snapshot, _PAR_YIELDS)[1][found]
-    doubt_slipped_yields(snapshot, found, [row["tenor_months"] for row in rows])
+    flag_slipped_yields(snapshot, found, [row["tenor_months"] for row in rows])
     terms_years = [row["tenor_months"] / 12 for row in rows]
     curve = Curve.from_par_yields(terms_years, [row["rate_pct"] for row in rows])
     return DatedCurve(found, curve, any_synthetic(rows))
@@ -201,7 +201,7 @@ def latest_curve(snapshot: Snapshot, day: date) -> DatedCurve:
     """The last market curve up to `day`. A published curve takes precedence over a fitted one."""
     published, fitted = (latest_rows(snapshot, query, day) for query in (PUBLISHED_CURVES, _FITTED))
     if fitted and not (published and published[0]["day"] >= fitted[0]["day"]):
-        snapshot.doubt(*caveats_of(snapshot, "market_curves", {"date": fitted[0]["day"]}))
+        snapshot.add_caveat(*caveats_of(snapshot, "market_curves", {"date": fitted[0]["day"]}))
         curve = Curve([row["term_years"] for row in fitted], [row["rate_pct"] for row in fitted])
         return DatedCurve(fitted[0]["day"], curve, any_synthetic(fitted))
     if published and (found := published_curve(snapshot, published[0]["day"], "rate_pct")):

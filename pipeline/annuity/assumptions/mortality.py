@@ -22,7 +22,7 @@ from annuity.common import objects
 from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.common.files import read_toml, replacing
-from annuity.results.kinds import Request
+from annuity.results.kinds import StoredRequest
 from annuity.results.snapshot import Snapshot
 
 # The SOA's numbers for men and for women, and the year the rates stand for.
@@ -135,10 +135,10 @@ def choose_mortality(
         )
     if base_year is not None:
         chosen = replace(chosen, base_year=base_year)
-    return _doubted(snapshot, _improved(chosen, improvement or "none"))
+    return _with_table_caveats(snapshot, _improved(chosen, improvement or "none"))
 
 
-def mortality_of(snapshot: Snapshot, request: Request) -> ChosenMortality:
+def mortality_of(snapshot: Snapshot, request: StoredRequest) -> ChosenMortality:
     factors = request["select_factors"]
     chosen = _tables_of(snapshot, request["parts"])
     chosen = replace(
@@ -147,15 +147,15 @@ def mortality_of(snapshot: Snapshot, request: Request) -> ChosenMortality:
         select_factors=None if factors is None else np.array(factors, float),
         synthetic=chosen.synthetic or request["synthetic"],
     )
-    return _doubted(snapshot, _improved(chosen, request["improvement"]))
+    return _with_table_caveats(snapshot, _improved(chosen, request["improvement"]))
 
 
-def _doubted(snapshot: Snapshot, chosen: ChosenMortality) -> ChosenMortality:
+def _with_table_caveats(snapshot: Snapshot, chosen: ChosenMortality) -> ChosenMortality:
     """The SOA numbers women's tables first as often as not, so a pair is easily turned round."""
     for flag, pair in (("--mortality", chosen.tables), ("--improvement", chosen.scales)):
         if pair and [_sexes_named(pair[sex].name) for sex in "MF"] == [{"female"}, {"male"}]:
             sentence = f"By their names, {flag} gives men the women's rates, and women the men's."
-            snapshot.doubt(Caveat("sexes_swapped", f"{sentence} Give men's first."))
+            snapshot.add_caveat(Caveat("sexes_swapped", f"{sentence} Give men's first."))
     return chosen
 
 

@@ -68,10 +68,10 @@ def require_fresh(snapshot: Snapshot, what: str, found: date, wanted: date, reme
         notice(f"There is no {what} of {wanted}; that of {found} is used.")
 
 
-def doubt_if_old(snapshot: Snapshot, what: str, found: date, wanted: date) -> None:
+def flag_if_old(snapshot: Snapshot, what: str, found: date, wanted: date) -> None:
     if is_too_old(snapshot, days := (wanted - found).days):
         sentence = f"{_too_old(what, found, wanted)} It is used all the same."
-        snapshot.doubt(Caveat("old_prices", sentence, days))
+        snapshot.add_caveat(Caveat("old_prices", sentence, days))
 
 
 def _too_old(what: str, found: date, wanted: date) -> str:

@@ -6,7 +6,7 @@ from functools import cache
 
 from annuity.actuarial import statutory
 from annuity.actuarial.statutory import StatutoryTable
-from annuity.assumptions.treasury_slips import doubt_slipped_yields
+from annuity.assumptions.treasury_slips import flag_slipped_yields
 from annuity.common.bundled import bundled
 from annuity.common.errors import AnnuityError
 from annuity.common.files import read_toml
@@ -31,7 +31,7 @@ def ten_year_rate(snapshot: Snapshot, period_end: date) -> tuple[float, date]:
             f"month, is not in the warehouse {snapshot.root}.",
             fetch_treasury_remedy(day),
         )
-    doubt_slipped_yields(snapshot, day, [120])
+    flag_slipped_yields(snapshot, day, [120])
     return quoted[day], day
 
 

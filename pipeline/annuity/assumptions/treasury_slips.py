@@ -13,11 +13,11 @@ _SLIPS = sql_beside(__file__, "treasury_slips.sql")
 _MOST_NAMED = 5
 
 
-def doubt_slipped_yields(snapshot: Snapshot, day: date, tenors_months: Collection[float]) -> None:
+def flag_slipped_yields(snapshot: Snapshot, day: date, tenors_months: Collection[float]) -> None:
     """For use inside the lookup that hands out these yields, whose digest then follows it."""
     for slip in _slips_of_year(snapshot, day.year):
         if slip["date"] == day and slip["tenor_months"] in tenors_months:
-            snapshot.doubt(Caveat("odd_treasury_yield", _sentence(slip)))
+            snapshot.add_caveat(Caveat("odd_treasury_yield", _sentence(slip)))
 
 
 def warn_of_slipped_yields(snapshot: Snapshot, load_id: str) -> None:

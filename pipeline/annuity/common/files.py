@@ -28,7 +28,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def printable(path: str | os.PathLike[str]) -> str:
-    """A name that is not valid UTF-8 must still fit in a message and in the ledger."""
+    """A name that is not valid UTF-8 must still fit in a message and in `loads`."""
     return re.sub(r"^s3:/(?!/)", "s3://", os.fsencode(path).decode(errors="replace"))
 
 

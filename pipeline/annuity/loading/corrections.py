@@ -12,7 +12,7 @@ from annuity.common.sql import Connection, identifier, literal
 from annuity.intake.batch import Batch
 from annuity.intake.identifiers import neutral_identifier
 from annuity.intake.rules.row_rules import first_broken
-from annuity.loading.ledger import standing
+from annuity.loading.history import standing
 from annuity.results.roll_call import held_back, period_before
 from annuity.warehouse.definitions import Definition, Field
 from annuity.warehouse.parquet import ROWS_PER_GROUP, open_writer
@@ -34,7 +34,7 @@ class Correction:
 
     @property
     def flags(self) -> list[str]:
-        """Those that change what is stored, as the ledger keeps them."""
+        """Those that change what is stored, as the table `loads` keeps them."""
         return [name for name in ("replace", "keep_absent") if getattr(self, name)]
 
 

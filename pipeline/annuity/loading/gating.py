@@ -154,15 +154,15 @@ def _drift_pct(batch: Batch, recent_loads: list[dict[str, Any]]) -> float:
 
 
 def check_published(transaction: "Transaction", kind: Definition) -> list[GateResult]:
-    """Ties the catalog that is about to be published to the ledger and to itself."""
+    """Ties the catalog that is about to be published to the history of loads and to itself."""
     catalog = transaction.preview()
     current = transaction.row_count(kind.table)
-    [(in_ledger,)] = catalog.execute(
+    [(in_loads,)] = catalog.execute(
         "SELECT coalesce(sum(rows_stored - rows_erased), 0) FROM loads "
         "WHERE kind = ? AND outcome = 'loaded'",
         [kind.name],
     ).fetchall()
-    ties = [(current + transaction.row_count(kind.replaced_table), in_ledger)]
+    ties = [(current + transaction.row_count(kind.replaced_table), in_loads)]
     if kind.table == "quotes":
         sums = {
             (measure, item): amount

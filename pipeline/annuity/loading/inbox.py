@@ -26,6 +26,7 @@ from annuity.intake.options import ReadOptions
 from annuity.loading import gating
 from annuity.loading.corrections import Correction
 from annuity.loading.erased import erased_people, is_personal, known_plans
+from annuity.loading.history import record_load
 from annuity.loading.holds import hold
 from annuity.loading.inbox_contents import (
     READ_OPTIONS,
@@ -43,7 +44,6 @@ from annuity.loading.inbox_places import (
     open_inbox,
     put_text,
 )
-from annuity.loading.ledger import write_ledger
 from annuity.loading.load import load_into
 from annuity.loading.setup import check_setup
 from annuity.results.inputs import fields_in_header, open_input
@@ -265,7 +265,7 @@ def _record_refusal(
     with suppress(AnnuityError), open_input(path, None) as opened:
         entry["file_hash"] = content_hash(opened.source)
     with store.transaction() as transaction:
-        write_ledger(transaction, entry)
+        record_load(transaction, entry)
         if isinstance(error, gating.GateError):
             gating.record_results(transaction, error.results, entry["load_id"])
         return hold(transaction, error, entry["load_id"])

@@ -23,10 +23,10 @@ from annuity.intake.containers.sources import Input
 from annuity.intake.gate import suites
 from annuity.intake.options import ReadOptions
 from annuity.intake.raw import Source
-from annuity.loading import corrections, gating, holds, ledger
+from annuity.loading import corrections, gating, history, holds
 from annuity.loading.corrections import Correction
 from annuity.loading.erased import drop_erased, is_personal, read_record
-from annuity.loading.ledger import write_ledger as write_ledger
+from annuity.loading.history import record_load as record_load
 from annuity.loading.setup import check_setup
 from annuity.results.inputs import open_input
 from annuity.results.lineage import warn_of_stale
@@ -158,7 +158,7 @@ def load_into(
     store.exists()
     with open_input(source, options, store.root) as opened:
         stamp = _stamp(opened.source)
-        entry = ledger.entry_for(definition, opened.source, supplied)
+        entry = history.entry_for(definition, opened.source, supplied)
         entry |= {"inbox": inbox and str(inbox), "correction": "+".join(how.flags) or None}
         recent_loads = []
         if store.exists():
@@ -224,7 +224,7 @@ def _period_of(batch: Batch) -> date | None:
 def _repeat(
     catalog: Connection, kind: Definition, entry: dict[str, Any], how: Correction
 ) -> LoadResult | None:
-    if how.again or not (load_id := ledger.same_load(catalog, entry, how.flags)):
+    if how.again or not (load_id := history.same_load(catalog, entry, how.flags)):
         return None
     name = entry["source_file"]
     notice(f"{name} was already loaded, as load {load_id}. Nothing changed.")
@@ -253,7 +253,7 @@ def _arrival(
     may_fail, failed, loads = kind.is_roster and batch.rows_lost, 0, []
     if store.exists() and (may_fail or how.keep_absent):
         with store.connect() as catalog:
-            loads = ledger.standing(catalog, kind, period_end)
+            loads = history.standing(catalog, kind, period_end)
             if may_fail:
                 failed = corrections.failed_corrections(catalog, batch, period_end)
             if how.keep_absent:
@@ -284,7 +284,7 @@ def _store(
         # Another process may have loaded the same file while this one was reading it.
         if repeat := _repeat(catalog, kind, entry, how):
             return repeat
-        earlier = ledger.standing(catalog, kind, period_end)
+        earlier = history.standing(catalog, kind, period_end)
         was_erasure = is_personal(kind) and read_record(store.root) != arrival.erasures
         if was_erasure or (how.keep_absent and earlier != arrival.loads):
             raise PassingError(
@@ -301,10 +301,8 @@ def _store(
         )
         warnings += [corrections.emptied_warning(emptied)] if emptied else []
         transaction.adopt("rejected_rows", batch.rejects_files)
-        account = ledger.account_of(batch, corrections.emptied_caveats(kind, emptied))
-        write_ledger(
-            transaction, entry | counts | account | {"outcome": "loaded", "rows_erased": 0}
-        )
+        account = history.account_of(batch, corrections.emptied_caveats(kind, emptied))
+        record_load(transaction, entry | counts | account | {"outcome": "loaded", "rows_erased": 0})
         is_mixed = _mixes_real_with_synthetic(transaction.preview(), load_id)
         if kind.holds_failed_corrections and batch.rows_lost and earlier:
             held = f"SELECT count(*) FROM {held_back(period_end)} WHERE load_id = ?"

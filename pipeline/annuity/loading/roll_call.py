@@ -9,7 +9,7 @@ import pyarrow as pa
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
-from annuity.results.loaded import doubt_census
+from annuity.results.loaded import add_census_caveats
 from annuity.results.roll_call import STATES, by_plan, changes, everyone, period_before
 from annuity.results.snapshot import open_snapshot
 from annuity.results.storing import Location
@@ -57,7 +57,7 @@ def stream_roll_call(period_end: DateLike, show: Show, warehouse: Location) -> I
             raise AnnuityError(
                 f"There is no table '{show}'.", f"Choose from: {', '.join(queries)}."
             )
-        if not doubt_census(snapshot, day):
+        if not add_census_caveats(snapshot, day):
             raise AnnuityError(
                 f"No participants are loaded for {day}.",
                 f"Run `annuity load participants FILE --period-end {day}`.",

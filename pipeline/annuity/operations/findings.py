@@ -263,7 +263,7 @@ def _rejected_and_held(snapshot: Snapshot) -> Iterator[Finding]:
         WHERE outcome = 'loaded'"""
     )
     for kind in sorted({row["kind"] for row in loads if row["has_rejects"]} - {"participants"}):
-        if count := rows_left_out(snapshot.afresh(), kind, None, None):
+        if count := rows_left_out(snapshot.for_another_result(), kind, None, None):
             what = f"Rejected, and not yet mended: {counted(count, 'row')} of {kind}."
             first, *others = unmended_loads(snapshot, kind)
             remedy = f"`annuity rejects {first} --output rejects.csv` exports them"

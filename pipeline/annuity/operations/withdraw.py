@@ -7,7 +7,7 @@ from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
 from annuity.loading import gating
 from annuity.loading.corrections import known_keys
-from annuity.loading.ledger import new_entry, write_ledger
+from annuity.loading.history import new_entry, record_load
 from annuity.operations.undo import bring_results_along
 from annuity.results.storing import Location, matching, open_warehouse
 from annuity.warehouse.definitions import Definition, record_kind, record_kinds
@@ -68,7 +68,7 @@ def withdraw(
         )
         sorts = ("read", "stored", "rejected", "replaced", "erased", "synthetic")
         counts = {f"rows_{sort}": 0 for sort in sorts} | {"rows_withdrawn": taken}
-        write_ledger(transaction, entry | counts | {"outcome": "withdrawal"})
+        record_load(transaction, entry | counts | {"outcome": "withdrawal"})
         load_id = str(entry["load_id"])
         gating.record_results(transaction, gating.check_published(transaction, definition), load_id)
     notice(f"Withdrew 1 of the {definition.name}. `annuity undo {load_id}` takes this back.")

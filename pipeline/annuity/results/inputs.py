@@ -128,9 +128,9 @@ def open_records(
                 f"`annuity check {kind} FILE --output rejects.csv` lists them."
             )
         if snapshot and batch.rows_lost:
-            snapshot.doubt(rejected_caveat(batch.rows_lost, kind), said=True)
+            snapshot.add_caveat(rejected_caveat(batch.rows_lost, kind), said=True)
         if snapshot:
-            snapshot.doubt(*batch.caveats, said=True)
+            snapshot.add_caveat(*batch.caveats, said=True)
         # A tidy table of assumptions has nothing to account for.
         if not strict or batch.lines.keys() - {"header", "record", "rejected", "blank", "title"}:
             show_account(batch, "used")

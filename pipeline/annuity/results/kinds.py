@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from annuity.warehouse.transaction import Transaction
 
 # The arguments that compute a result again. It is kept as JSON, so a date comes back as text.
-Request = Mapping[str, Any]
+StoredRequest = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Result:
 
     # The name of its calculation.
     kind: str
-    request: Request
+    request: StoredRequest
     snapshot: Snapshot
     # By table. They take the place of the rows with the same key; parts may be streamed.
     rows: Mapping[str, pa.Table | Iterable[pa.Table]] = field(default_factory=dict)
@@ -65,13 +65,13 @@ class Calculation:
     tables: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     # The nightly step that keeps it current, and how. Without them it is only reported as stale.
     step: str = ""
-    compute: Callable[[Snapshot, Request], Result] | None = None
+    compute: Callable[[Snapshot, StoredRequest], Result] | None = None
     # The results that should exist by a day, though nobody has asked for them.
-    wanted: Callable[[Snapshot, date], Iterable[Request]] = lambda _, __: ()
+    wanted: Callable[[Snapshot, date], Iterable[StoredRequest]] = lambda _, __: ()
     # Whether a wanted result that cannot be made is a problem of the night, or only a warning.
     is_required: bool = False
     # The whole request of a result that has only its key, as it was stored without lineage.
-    request_of: Callable[[Snapshot, Request], Request] = lambda _, key: key
+    request_of: Callable[[Snapshot, StoredRequest], StoredRequest] = lambda _, key: key
     # The refusals upon which stale rows are taken out. After any other they stay, marked stale.
     withdrawn_on: type[AnnuityError] = LackingError
     withdraw: Callable[[Result], Result] = lambda result: result
@@ -114,5 +114,5 @@ def all_calculations() -> list[Calculation]:
     return [calculation_named(name) for name in calculation_names()]
 
 
-def key_of(kind: str, request: Request) -> str:
+def key_of(kind: str, request: StoredRequest) -> str:
     return " ".join(str(request[name]) for name in calculation_named(kind).key)

@@ -10,7 +10,7 @@ from annuity.common.caveats import Caveat
 from annuity.common.messages import counted, warn
 from annuity.common.sql import literal
 from annuity.results.kinds import (
-    Request,
+    StoredRequest,
     all_calculations,
     calculation_named,
     calculation_names,
@@ -31,7 +31,7 @@ class Entry:
     """A stored result. `inputs` is None if the release that stored it did not record them."""
 
     kind: str
-    request: Request
+    request: StoredRequest
     inputs: list[Use] | None = None
     # Why it has no rows, if its inputs gave none.
     refusal: str | None = None
@@ -50,7 +50,7 @@ class Entry:
         return calculation_named(self.kind).remedy.format(**self.request)
 
 
-def as_stored(request: Request) -> str:
+def as_stored(request: StoredRequest) -> str:
     return json.dumps(request, default=_listed_or_text, sort_keys=True)
 
 
@@ -78,7 +78,7 @@ def entries(snapshot: Snapshot, kind: str) -> dict[str, Entry]:
     return found
 
 
-def entry_of(snapshot: Snapshot, kind: str, request: Request) -> Entry | None:
+def entry_of(snapshot: Snapshot, kind: str, request: StoredRequest) -> Entry | None:
     return entries(snapshot, kind).get(key_of(kind, request))
 
 
@@ -141,7 +141,7 @@ def must_be_recomputed(snapshot: Snapshot, entry: Entry) -> bool:
     return entry.inputs is None or bool(why_stale(snapshot, entry))
 
 
-def is_current(snapshot: Snapshot, kind: str, request: Request) -> bool:
+def is_current(snapshot: Snapshot, kind: str, request: StoredRequest) -> bool:
     """Whether what is stored answers this very request, by today's method and inputs."""
     entry = entry_of(snapshot, kind, request)
     return (
@@ -200,7 +200,7 @@ def warn_of_stale(snapshot: Snapshot, record_kind: str) -> None:
         warn(f"Also stale: {counted(len(others), 'other result')}. `annuity status` lists them.")
 
 
-def caveats_of(snapshot: Snapshot, kind: str, request: Request) -> list[Caveat]:
+def caveats_of(snapshot: Snapshot, kind: str, request: StoredRequest) -> list[Caveat]:
     """What to show beside a stored figure: its own caveats, and that it is stale, if it is."""
     found = list(stored_caveats(snapshot, kind).get(key_of(kind, request), ()))
     if (entry := entry_of(snapshot, kind, request)) and (cause := why_stale(snapshot, entry)):

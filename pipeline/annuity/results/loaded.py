@@ -81,9 +81,9 @@ def rows_left_out(snapshot: Snapshot, kind: str, first: date | None, last: date 
 
     So are the caveats of each load that still has rows in that range.
     """
-    for load in _doubted_loads(snapshot, kind):
+    for load in _loads_with_caveats(snapshot, kind):
         if any(_within(day, first, last) for day in load["days"]):
-            snapshot.doubt(*_caveats(load))
+            snapshot.add_caveat(*_caveats(load))
     count = sum(
         rows
         for (day, _), rows in _unmended(snapshot, kind).items()
@@ -95,30 +95,30 @@ def rows_left_out(snapshot: Snapshot, kind: str, first: date | None, last: date 
         if record_kind(kind).is_roster and record_kind(kind).dated_by != "period_end":
             stands = " Where one was a correction, the earlier row is used."
             caveat = replace(caveat, sentence=caveat.sentence + stands)
-        snapshot.doubt(caveat)
+        snapshot.add_caveat(caveat)
     return count
 
 
 @remembered
-def _doubted_loads(snapshot: Snapshot, kind: str) -> list[dict[str, Any]]:
+def _loads_with_caveats(snapshot: Snapshot, kind: str) -> list[dict[str, Any]]:
     """The `caveats` of each load that has any, and the `days` of its rows in force."""
     query = "FROM loads WHERE kind = $kind AND outcome = 'loaded' AND caveats IS NOT NULL"
-    doubted = {load["load_id"]: load["caveats"] for load in snapshot.rows(query, {"kind": kind})}
-    if not doubted:
+    caveats = {load["load_id"]: load["caveats"] for load in snapshot.rows(query, {"kind": kind})}
+    if not caveats:
         return []
     in_force = snapshot.rows(
         f"""SELECT load_id, list(DISTINCT {record_kind(kind).dated_by or "current_date"}) AS days
         FROM {record_kind(kind).table}
-        WHERE load_id IN ({", ".join(map(literal, doubted))}) GROUP BY load_id ORDER BY load_id"""
+        WHERE load_id IN ({", ".join(map(literal, caveats))}) GROUP BY load_id ORDER BY load_id"""
     )
-    return [load | {"caveats": doubted[load["load_id"]]} for load in in_force]
+    return [load | {"caveats": caveats[load["load_id"]]} for load in in_force]
 
 
 def _caveats(load: dict[str, Any]) -> list[Caveat]:
     return [Caveat(**caveat) for caveat in json.loads(load["caveats"])]
 
 
-def doubt_census(snapshot: Snapshot, period_end: date) -> list[str]:
+def add_census_caveats(snapshot: Snapshot, period_end: date) -> list[str]:
     """The period's loads, having raised their caveats, and that of any file refused since.
 
     The caveats follow from the loads, so no night has to read the census to check them.
@@ -129,7 +129,7 @@ def doubt_census(snapshot: Snapshot, period_end: date) -> list[str]:
         AND list_contains(CAST($loads AS VARCHAR[]), load_id) ORDER BY load_number"""
     for load in snapshot.rows(query, {"loads": loads}):
         if snapshot.rows(f"FROM participants WHERE load_id = {literal(load['load_id'])} LIMIT 1"):
-            snapshot.doubt(*_caveats(load))
+            snapshot.add_caveat(*_caveats(load))
     return loads
 
 
@@ -141,7 +141,7 @@ def refused_since(snapshot: Snapshot, period_end: date) -> int:
             f"The nightly run refused {counted(count, 'later census file')} for {period_end}, so "
             "any corrections in them are not in these figures."
         )
-        snapshot.doubt(Caveat("file_refused", sentence, count))
+        snapshot.add_caveat(Caveat("file_refused", sentence, count))
     return count
 
 
@@ -166,7 +166,7 @@ def unmended_loads(snapshot: Snapshot, kind: str) -> list[str]:
 
 @remembered
 def _unmended(snapshot: Snapshot, kind: str) -> Counter[tuple[date | None, str]]:
-    ledger = snapshot.rows(
+    loads = snapshot.rows(
         """SELECT load_id, rows_rejected > 0 AS has_rejects,
             coalesce(load_number > min(load_number) FILTER (rows_rejected > 0)
                 OVER (PARTITION BY period_end), false) AS may_mend
@@ -174,7 +174,7 @@ def _unmended(snapshot: Snapshot, kind: str) -> Counter[tuple[date | None, str]]
         {"kind": kind},
     )
     flawed, later = (
-        ", ".join(literal(load["load_id"]) for load in ledger if load[flag]) or "NULL"
+        ", ".join(literal(load["load_id"]) for load in loads if load[flag]) or "NULL"
         for flag in ("has_rejects", "may_mend")
     )
     if flawed == "NULL":

@@ -9,8 +9,8 @@ from annuity.common.features import feature_modules
 from annuity.common.messages import counted, notice, progress, warn
 from annuity.results.kinds import (
     Calculation,
-    Request,
     Result,
+    StoredRequest,
     all_calculations,
     calculation_named,
     key_of,
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 class Refreshed:
     """The requests whose stored rows changed, and what had to be made but could not."""
 
-    done: list[Request] = field(default_factory=list)
+    done: list[StoredRequest] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
 
 
@@ -64,7 +64,7 @@ def _refresh(snapshot: Snapshot, calculation: Calculation, day: date, outcome: R
     waiting, warnings = [], []
     with progress(f"Updating {kind}", len(due)) as advance:
         for key, entry in due.items():
-            own, request = snapshot.afresh(), entry.request
+            own, request = snapshot.for_another_result(), entry.request
             try:
                 if entry.inputs is None:
                     request = calculation.request_of(snapshot, request)

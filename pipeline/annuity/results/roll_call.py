@@ -1,6 +1,6 @@
 """The roll call: everyone sent for a period, once, and what became of them.
 
-It is derived from the census, its rejected rows and the ledger: nothing is kept in step.
+It is derived from the census, its rejected rows and the loads: nothing is kept in step.
 """
 
 from collections.abc import Collection
@@ -51,7 +51,7 @@ FROM (
         AS lacking
     FROM participants WHERE {{period}}
 ) AS good
-JOIN (SELECT load_id, load_number FROM ledger) AS sent ON sent.load_id = good.load_id
+JOIN (SELECT load_id, load_number FROM census_loads) AS sent ON sent.load_id = good.load_id
 LEFT JOIN last_bad AS bad USING ({_PERSON})
 LEFT JOIN (
     SELECT DISTINCT {_PERSON}, load_id, true AS is_illustrated FROM illustrations

@@ -1,10 +1,10 @@
 -- The parts of the roll call. Joins have period_end, so that a filter on it reaches the census.
-WITH ledger AS NOT MATERIALIZED (
+WITH census_loads AS NOT MATERIALIZED (
     SELECT load_id, load_number, period_end, rows_stored, parse_filename(source_file) AS file FROM loads
     WHERE kind = 'participants' AND outcome <> 'undone' AND {period}
 ),
 stored AS NOT MATERIALIZED (
-    FROM (FROM participants WHERE {period}) JOIN ledger USING (period_end, load_id)
+    FROM (FROM participants WHERE {period}) JOIN census_loads USING (period_end, load_id)
 ),
 taken_out AS NOT MATERIALIZED (
     SELECT period_end, plan_id, participant_id, max(load_number) AS load_number,
@@ -13,7 +13,7 @@ taken_out AS NOT MATERIALIZED (
                 || ' (load ' || load_id || ')' || coalesce(': ' || reason, '.'),
             load_number
         ) AS reason
-    FROM withdrawals JOIN ledger USING (period_end, load_id) GROUP BY ALL
+    FROM withdrawals JOIN census_loads USING (period_end, load_id) GROUP BY ALL
 ),
 -- An exact repeat of a kept row loses nothing. A row that could not be split has only words.
 bad_rows AS MATERIALIZED (
@@ -29,7 +29,7 @@ bad_rows AS MATERIALIZED (
             NULL, TRY_CAST(editable_row ->> 'balance' AS DECIMAL(18, 4))) AS balance,
         concat('Line ', line, ' of ', file, ' was rejected (', nullif(field, '') || ': ', rule, '). ',
             remedy) AS reason
-    FROM rejected_rows JOIN ledger USING (load_id)
+    FROM rejected_rows JOIN census_loads USING (load_id)
     WHERE kind = 'participants' AND rule <> 'repeated_row'
 ),
 keyless AS NOT MATERIALIZED (FROM bad_rows WHERE plan_id IS NULL OR participant_id IS NULL),
@@ -60,7 +60,7 @@ refused AS NOT MATERIALIZED (
     SELECT period_end, load_id, line, plan_id, participant_id, load_number, balance,
         concat('The nightly run refused ', file, ' (load ', load_id, '). Line ', line,
             coalesce(' was rejected ' || fault, ' would have changed their row: send a good one.')) AS reason
-    FROM (FROM holds JOIN ledger USING (period_end, load_id)) AS hold
+    FROM (FROM holds JOIN census_loads USING (period_end, load_id)) AS hold
     WHERE EXISTS (
         FROM stored WHERE stored.period_end = hold.period_end AND stored.plan_id = hold.plan_id
             AND stored.participant_id = hold.participant_id AND stored.load_number < hold.load_number
@@ -94,7 +94,7 @@ absent AS NOT MATERIALIZED (
         FROM (
             FROM last_bad UNION ALL BY NAME
             SELECT period_end, plan_id, participant_id, load_id, load_number, line, balance
-            FROM (FROM replaced_participants WHERE {period}) JOIN ledger USING (period_end, load_id)
+            FROM (FROM replaced_participants WHERE {period}) JOIN census_loads USING (period_end, load_id)
         ) LEFT JOIN (
             SELECT period_end, plan_id, participant_id, true AS in_force FROM participants
             WHERE {period}
@@ -116,7 +116,7 @@ unclaimed AS NOT MATERIALIZED (
     SEMI JOIN (
         SELECT period_end, load_id FROM participants
         WHERE {period} AND load_id IN (SELECT load_id FROM keyless)
-        UNION SELECT period_end, load_id FROM ledger WHERE rows_stored = 0
+        UNION SELECT period_end, load_id FROM census_loads WHERE rows_stored = 0
     ) USING (period_end, load_id)
     ANTI JOIN taken_out AS whole ON whole.period_end = bad.period_end
         AND whole.participant_id IS NULL AND whole.load_number > bad.load_number

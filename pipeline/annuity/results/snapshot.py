@@ -81,8 +81,8 @@ class Snapshot:
         self.caveats: list[Caveat] = []
         self._said: set[Caveat] = set()
 
-    def afresh(self) -> "Snapshot":
-        """The same moment, for another result."""
+    def for_another_result(self) -> "Snapshot":
+        """The same moment, with no inputs or caveats noted yet."""
         return Snapshot(self._moment)
 
     def through(self, catalog: Connection) -> "Snapshot":
@@ -118,7 +118,7 @@ class Snapshot:
         """None at all where there is no warehouse yet."""
         return list(self.query(sql, parameters).to_pylist()) if self.exists() else []
 
-    def doubt(self, *caveats: Caveat, said: bool = False) -> None:
+    def add_caveat(self, *caveats: Caveat, said: bool = False) -> None:
         """Attach caveats to the result. `said` means that the user has had a fuller warning."""
         self.caveats = list(dict.fromkeys([*self.caveats, *caveats]))
         self._said.update(caveats if said else ())
@@ -148,7 +148,7 @@ def remembered(function: Function) -> Function:
     def once(snapshot: Snapshot, *arguments: Any) -> Any:
         answers, key = snapshot._moment.answers, (function, *arguments)
         if key not in answers:
-            answers[key] = function(snapshot.afresh(), *arguments)
+            answers[key] = function(snapshot.for_another_result(), *arguments)
         return answers[key]
 
     return cast(Function, once)
@@ -184,7 +184,7 @@ def lookup(name: str, what: str, *, reads: str = "") -> Callable[[Function], Fun
         def recorded(snapshot: Snapshot, *arguments: Any) -> Any:
             answer, caveats, use = ask(snapshot, *arguments)
             snapshot.used[use.lookup, use.arguments] = use
-            snapshot.doubt(*caveats)
+            snapshot.add_caveat(*caveats)
             if isinstance(answer, AnnuityError):
                 raise answer
             return answer

@@ -41,7 +41,7 @@ def rows_hash(parts: Iterable[pa.Table]) -> int:
     """It is the same for the same rows, in whatever order and parts they come."""
     query = "SELECT coalesce(sum(hash(hash(*COLUMNS(*)))), 0) FROM part"
     with cursor() as connection:
-        return sum(connection.from_arrow(p).query("part", query).fetchall()[0][0] for p in parts)
+        return sum(connection.register("part", p).execute(query).fetchall()[0][0] for p in parts)
 
 
 def now() -> datetime:

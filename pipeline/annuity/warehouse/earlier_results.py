@@ -11,7 +11,7 @@ RENAMED_LOOKUPS = {
     "illustration.bases._quoted.latest_priced_day": "latest_priced_day",
     "illustration.reconcile.yields": "ten_year_yields",
     "illustration.reconcile.days_yielding": "days_with_yield",
-    "gifts.stored.have_moved_on": "gifts_are_later",
+    "gifts.stored.are_a_later_extract": "gifts_are_later",
     "publishing.statement_runs.figures": "statement_figures",
     "publishing.statement_runs.addressees": "statement_addressees",
     "publishing.statement_runs.set_wording": "statement_wording",

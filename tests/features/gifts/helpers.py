@@ -6,7 +6,7 @@ from datetime import date
 import pyarrow as pa
 
 from annuity.actuarial import Curve, Mortality
-from annuity.features.gifts.model.basis import Basis
+from annuity.features.gifts.model.assumptions import Assumptions
 from annuity.features.gifts.model.book import open_book
 from annuity.features.gifts.model.valuation import contract_table, value
 from tests.features.experience.helpers import gifts, with_column
@@ -31,7 +31,7 @@ def records(*rows):
 def valued(*rows, mortality=THREE_YEARS, curve=10, as_of=AS_OF, **assumptions):
     curve = curve if isinstance(curve, Curve) else Curve.flat(curve)
     book = open_book(records(*rows), as_of, "gifts.csv")
-    return value(book, Basis(mortality, curve, **assumptions))
+    return value(book, Assumptions(mortality, curve, **assumptions))
 
 
 def as_floats(table):

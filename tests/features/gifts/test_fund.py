@@ -75,9 +75,9 @@ def test_a_reservation_states_what_it_excludes():
 
 
 def test_an_opinion_must_fit_the_valuation():
-    bare = valued(BY_HAND).basis
+    bare = valued(BY_HAND).assumptions
     assert choose_opinion(None, bare) == "financial-reporting"
-    assert choose_opinion(None, valued(BY_HAND, risk_adjustment_pct=1).basis) == "standard"
+    assert choose_opinion(None, valued(BY_HAND, risk_adjustment_pct=1).assumptions) == "standard"
     for form in ("standard", "excluding-expenses", "signed"):
         with pytest.raises(AnnuityError):
             choose_opinion(form, bare)

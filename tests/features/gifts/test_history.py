@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 import annuity
-from annuity.features.gifts.stored import have_moved_on
+from annuity.features.gifts.stored import are_a_later_extract
 from annuity.results.lineage import standing
 from annuity.results.refreshing import refresh
 from annuity.results.snapshot import open_snapshot
@@ -51,4 +51,4 @@ def test_a_lone_balance_is_later_if_a_years_payments_explain_it(balance, is_late
     annuity.value_gifts(as_of=DAY, rate_pct=4, store=True)
     load([balance])
     with open_snapshot() as snapshot:
-        assert have_moved_on(snapshot, DAY) == is_later
+        assert are_a_later_extract(snapshot, DAY) == is_later

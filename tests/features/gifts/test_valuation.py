@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from annuity import template, value_gifts
 from annuity.actuarial import Contracts, Curve, Improvement, Mortality, present_value
 from annuity.common.errors import AnnuityError
-from annuity.features.gifts.model.basis import Basis
+from annuity.features.gifts.model.assumptions import Assumptions
 from annuity.features.gifts.model.book import open_book
 from annuity.features.gifts.model.valuation import SHORTER_LIVES, cash_flow_table, value
 from annuity.operations.demo.synthetic_gifts import synthetic_gifts
@@ -65,7 +65,7 @@ def test_two_lives_by_hand():
 
 def test_the_balance_identity_holds_for_a_whole_book():
     book = open_book(read_records("gifts", synthetic_gifts(500, AS_OF, 1)).table, AS_OF, "")
-    best = value(book, Basis(BASIC, CURVE)).best_estimate
+    best = value(book, Assumptions(BASIC, CURVE)).best_estimate
     assert (book.balance < 0).any()
     assert best.annuity + best.gift - book.balance == approx(best.longevity_loss, abs=1e-6)
 

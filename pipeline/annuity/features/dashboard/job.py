@@ -38,7 +38,7 @@ def write_dashboard(*, output: str | os.PathLike[str], warehouse: Location = Non
         snapshot.store.require()
         for module in feature_modules("report/*_section.py"):
             # Whatever a section looks up brings its caveats along.
-            section = module.section(own := snapshot.afresh())
+            section = module.section(own := snapshot.for_another_result())
             sections.append(replace(section, blocks=[*caveat_blocks(own.caveats), *section.blocks]))
     moment = now()
     page = dashboard_page(sections, f"As of {long_date(moment.date())}, {moment:%H:%M} UTC")

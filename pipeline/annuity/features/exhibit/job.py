@@ -81,7 +81,9 @@ def write_comment(
         costs = feature_costs(snapshot, day, _explain)
         comparison = snapshot.rows(_LATEST_COMPARISON, {"day": day})
         for row in comparison[:1]:
-            snapshot.doubt(*caveats_of(snapshot, "market_comparisons", {"date": row["quote_date"]}))
+            snapshot.add_caveat(
+                *caveats_of(snapshot, "market_comparisons", {"date": row["quote_date"]})
+            )
     snapshot.announce()
     if not bases:
         warn("Section 5 is empty. It needs the 10-year yield: `annuity load treasury FILE`.")

@@ -86,13 +86,13 @@ def market_evidence(
     """
     if not (latest := snapshot.rows(_LATEST_QUOTES, {"day": day})):
         return None
-    own, priced = snapshot.afresh(), latest[0]["quote_date"]
+    own, priced = snapshot.for_another_result(), latest[0]["quote_date"]
     try:
         found = fit_of_day(own, priced)
     except AnnuityError as refusal:
         explain(refusal)
         return None
-    snapshot.doubt(*own.caveats)
+    snapshot.add_caveat(*own.caveats)
     month_end = (priced.replace(day=28) + timedelta(4)).replace(day=1) - timedelta(1)
     bases = [
         _found(snapshot, month_end, name, explain, priced if place else None)
@@ -111,11 +111,11 @@ def _found(
     prices_of: date | None = None,
 ) -> Basis | None:
     try:
-        basis = find_basis(snapshot.afresh(), period_end, name, prices_of=prices_of)
+        basis = find_basis(snapshot.for_another_result(), period_end, name, prices_of=prices_of)
     except AnnuityError as refusal:
         explain(refusal)
         return None
-    snapshot.doubt(*basis.caveats)
+    snapshot.add_caveat(*basis.caveats)
     return basis
 
 

@@ -38,7 +38,7 @@ from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.requests.functions import public
 from annuity.results.inputs import Records, best_fitting_kind, read_records
-from annuity.results.kinds import Calculation, Request, Result, declare
+from annuity.results.kinds import Calculation, Result, StoredRequest, declare
 from annuity.results.loaded import loaded_records
 from annuity.results.snapshot import Snapshot, open_snapshot
 from annuity.results.store import store_results
@@ -213,14 +213,14 @@ def _run(
     notice(f"Expected deaths: {chosen.label}.")
     for reason, count in study.left_out.items():
         notice(f"Left out {counted(count, 'record')}: {reason}.")
-    snapshot.doubt(*_beyond_the_table(study, chosen))
-    snapshot.doubt(*(Caveat("doubtful_records", text) for text in study.warnings))
+    snapshot.add_caveat(*_beyond_the_table(study, chosen))
+    snapshot.add_caveat(*(Caveat("doubtful_records", text) for text in study.warnings))
     # A flag names its group, which may be one charity: the stored caveat only counts them.
     for text in describe_flags(study.flags):
         warn(text)
     if flags := study.flags.num_rows:
         sentence = f"The study raised {counted(flags, 'flag')} for implausibly few deaths."
-        snapshot.doubt(Caveat("few_deaths", sentence, flags), said=True)
+        snapshot.add_caveat(Caveat("few_deaths", sentence, flags), said=True)
     snapshot.announce()
     return study
 
@@ -246,8 +246,8 @@ def _beyond_the_table(study: Study, chosen: ChosenMortality) -> Iterator[Caveat]
 def _life_expectancy(chosen: ChosenMortality, study: Study, line: SelectLine | None) -> pa.Table:
     """It has no rows on a table that many outlive."""
     tables = chosen.of_year(study.central_year)
-    doubts = [c for table in tables.values() for c in lifetime_gaps(table, np.array([65.0]))]
-    if any(caveat.code == "table_ends_early" for caveat in doubts):
+    gaps = [c for table in tables.values() for c in lifetime_gaps(table, np.array([65.0]))]
+    if any(caveat.code == "table_ends_early" for caveat in gaps):
         notice("The table ends early, so the study gives no life expectancies.")
         line = None
     return life_expectancy_table(tables, line)
@@ -333,7 +333,7 @@ def _result(
     return Result("experience_studies", request, snapshot, {"experience_studies": stored})
 
 
-def _again(snapshot: Snapshot, request: Request) -> Result:
+def _recompute(snapshot: Snapshot, request: StoredRequest) -> Result:
     choices = request["choices"]
     grouping = Grouping(choices["fields"], choices["age_bands"], choices["duration_bands"])
     design = Design.from_stored(choices)
@@ -346,7 +346,7 @@ def _again(snapshot: Snapshot, request: Request) -> Result:
     return _result(snapshot, study, groupings, design, subjects, chosen, request["study_id"])
 
 
-def _request_of(snapshot: Snapshot, key: Request) -> Request:
+def _request_of(snapshot: Snapshot, key: StoredRequest) -> StoredRequest:
     [row] = snapshot.rows("FROM experience_studies WHERE study_id = $study_id LIMIT 1", dict(key))
     chosen = mortality_labelled(snapshot, row["mortality_table"])
     return {
@@ -366,7 +366,7 @@ STUDIES = declare(
         key=("study_id",),
         tables={"experience_studies": ("study_id",)},
         step="valuations",
-        compute=_again,
+        compute=_recompute,
         request_of=_request_of,
     )
 )

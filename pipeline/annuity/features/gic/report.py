@@ -30,7 +30,7 @@ class Assumptions:
 
 def gic_report(book: Book, found: Reserves, assumed: Assumptions, *, synthetic: bool) -> Document:
     value = {row["measure"]: row["value"] for row in found.summary.to_pylist()}
-    basis = {row["measure"]: row["basis"] for row in found.summary.to_pylist()}
+    source_of = {row["measure"]: row["basis"] for row in found.summary.to_pylist()}
     likely, unlikely = (_neediest(found.scenarios, kind) for kind in ("likely", "unlikely"))
     names = [row["scenario"] for row in likely]
     years = [row for row in found.years.to_pylist() if row["scenario"] in names]
@@ -60,10 +60,10 @@ def gic_report(book: Book, found: Reserves, assumed: Assumptions, *, synthetic: 
             f"{_whole(value['liability_value'])}. The assets "
             f"{'exceed' if spare >= 0 else 'fall short of'} the reserve by {_whole(abs(spare))}. "
             f"{_against_capital(spare, value)} "
-            f"The worst likely path is {basis['reserve']}, and the worst unlikely one "
-            f"{basis['contingency_surplus_worst_path']}. On {basis['sigma']}, the assets "
+            f"The worst likely path is {source_of['reserve']}, and the worst unlikely one "
+            f"{source_of['contingency_surplus_worst_path']}. On {source_of['sigma']}, the assets "
             f"needed have a standard deviation of {_whole(value['sigma'])}; the second capital "
-            f"need is k times that, with {basis['contingency_surplus_k_sigma']}."
+            f"need is k times that, with {source_of['contingency_surplus_k_sigma']}."
         ),
         Heading("Cash flows and their match"),
         Figure(_flows(years, names[0]), f"Receipts and payments by year (path: {names[0]})"),

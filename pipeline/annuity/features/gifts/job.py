@@ -17,7 +17,7 @@ from annuity.features.gifts.model.fund import interim_liability
 from annuity.features.gifts.model.opinion import choose_opinion, opinion_amounts
 from annuity.features.gifts.model.valuation import total_of
 from annuity.features.gifts.request import InterimRequest, ValuationRequest
-from annuity.features.gifts.stored import as_result, have_moved_on
+from annuity.features.gifts.stored import are_a_later_extract, as_result
 from annuity.features.gifts.valued import (
     GiftValuation,
     Terms,
@@ -75,9 +75,9 @@ def value_gifts(request: ValuationRequest) -> GiftValuation:
                 f"No discount rate is given. {refusal.cause}", "Give --rate-pct or --curve."
             ) from None
         terms = Terms(request, discount, chosen)
-        form = choose_opinion(request.opinion, terms.basis)
+        form = choose_opinion(request.opinion, terms.assumptions)
         valued = value_records(snapshot, terms, _gifts(snapshot, request.source, request.options))
-        if request.source is None and have_moved_on(snapshot.afresh(), day):
+        if request.source is None and are_a_later_extract(snapshot.for_another_result(), day):
             warn(
                 f"The loaded gifts seem to be of a later day than those last valued as of {day}. "
                 f"These figures are right only if the records are still those of {day}."
@@ -169,9 +169,9 @@ def _last_valuation(snapshot: Snapshot, day: date) -> tuple[date, float, float, 
         then = row["valuation_date"]
         if years_between(then, day) >= _YEARS_BETWEEN_VALUATIONS:
             due = f"The last full valuation was on {then}, so a new one is due."
-            snapshot.doubt(Caveat("old_valuation", due))
+            snapshot.add_caveat(Caveat("old_valuation", due))
         # The records have moved on since, which is the very case that the method is for.
-        snapshot.doubt(*stored_caveats(snapshot, "gift_valuations").get(str(then), ()))
+        snapshot.add_caveat(*stored_caveats(snapshot, "gift_valuations").get(str(then), ()))
         return then, float(row["liability"]), float(row["account_balances"]), row["synthetic"]
     raise AnnuityError(
         f"No valuation before {day} is stored.", "Give --last-liability and --last-rough."

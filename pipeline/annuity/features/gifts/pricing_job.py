@@ -31,7 +31,7 @@ def gift_rates(request: RatesRequest) -> pa.Table:
         >>> table["rounded_rate_pct"].to_pylist()
         [5.7, 7.0, 9.8]
     """
-    chosen, doubts = _mortality(request)
+    chosen, caveats = _mortality(request)
     pricing, synthetic = _pricing(request.year, chosen, request)
     youngest = max(table.first_age for table in pricing.mortality.values())
     oldest = min(table.last_age for table in pricing.mortality.values()) - 1
@@ -44,7 +44,7 @@ def gift_rates(request: RatesRequest) -> pa.Table:
     lives = pairs if request.joint else [whole]
     table = rate_table(pricing, *lives)
     _warn_above_acga(table["rounded_rate_pct"].to_numpy(), lives)
-    return _marked(table, synthetic, doubts + _table_gaps(pricing, whole), _slips(pricing))
+    return _marked(table, synthetic, caveats + _table_gaps(pricing, whole), _slips(pricing))
 
 
 @public
@@ -77,7 +77,7 @@ def quote_gift(request: QuoteRequest) -> pa.Table:
         )
         if born is not None
     ]
-    chosen, doubts = _mortality(request)
+    chosen, caveats = _mortality(request)
     pricing, synthetic = _pricing(request.issue_date.year, chosen, request)
     offer = Offer(
         donation=request.donation,
@@ -92,7 +92,7 @@ def quote_gift(request: QuoteRequest) -> pa.Table:
         spread_pct=request.spread_pct,
     )
     table = quote_table(offer, pricing)
-    doubts += flag_slips(market_rate_pct=request.market_rate_pct, spread_pct=request.spread_pct)
+    caveats += flag_slips(market_rate_pct=request.market_rate_pct, spread_pct=request.spread_pct)
     [quote] = table.to_pylist()
     if quote["market_value_is_estimate"]:
         notice(
@@ -105,7 +105,7 @@ def quote_gift(request: QuoteRequest) -> pa.Table:
     ages = np.array(offer.exact_ages)
     _warn_above_acga(np.array([quote["payout_pct"]]), list(np.floor(ages + 0.5)[:, None]))
     said = _slips(pricing) + flag_slips(payout_pct=request.payout_pct)
-    return _marked(table, synthetic, doubts + _table_gaps(pricing, ages), said)
+    return _marked(table, synthetic, caveats + _table_gaps(pricing, ages), said)
 
 
 def _slips(pricing: Pricing) -> list[Caveat]:

@@ -33,7 +33,7 @@ AsOf = Annotated[date, Option("The valuation date, and that of the balances.")]
 
 
 class Costs(Request):
-    """The numbers of a valuation's `Basis` that a user gives."""
+    """The numbers of a valuation's `Assumptions` that a user gives."""
 
     spread_pct: Spread = 0.0
     annual_expense: Annotated[

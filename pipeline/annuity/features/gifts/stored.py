@@ -14,7 +14,7 @@ from annuity.common.dates import as_date
 from annuity.common.version import VERSION
 from annuity.features.gifts.model.valuation import ON_BALANCES
 from annuity.features.gifts.valued import Terms, Valued, value_records, with_constants
-from annuity.results.kinds import Calculation, Request, Result, declare
+from annuity.results.kinds import Calculation, Result, StoredRequest, declare
 from annuity.results.lineage import entry_of, stored_caveats
 from annuity.results.loaded import loaded_records
 from annuity.results.snapshot import Snapshot, lookup
@@ -46,7 +46,7 @@ _NEARLY_ALL = 0.75
 
 
 @lookup("gifts_are_later", "the day of the loaded gifts", reads="gifts")
-def have_moved_on(snapshot: Snapshot, day: date) -> bool:
+def are_a_later_extract(snapshot: Snapshot, day: date) -> bool:
     """Whether the loaded gifts are a later extract than that valued on `day`, not corrections."""
     [since] = snapshot.rows(_SINCE_VALUED, {"day": day})
     changed = since["changed"]
@@ -59,12 +59,14 @@ def have_moved_on(snapshot: Snapshot, day: date) -> bool:
 
 
 def as_result(snapshot: Snapshot, valued: Valued) -> Result:
-    tables, basis, day = valued.tables, valued.valuation.basis, valued.terms.asked.as_of
-    numbers = {f.name: getattr(basis, f.name) for f in fields(basis) if f.name.endswith("_pct")}
-    assumptions = numbers | {
-        "annual_expense": basis.annual_expense,
-        "curve_terms_years": basis.curve.terms_years.tolist(),
-        "curve_rates_pct": np.round(basis.curve.rates_pct, 10).tolist(),
+    tables, assumptions, day = valued.tables, valued.valuation.assumptions, valued.terms.asked.as_of
+    numbers = {
+        f.name: getattr(assumptions, f.name) for f in fields(assumptions) if f.name.endswith("_pct")
+    }
+    recorded = numbers | {
+        "annual_expense": assumptions.annual_expense,
+        "curve_terms_years": assumptions.curve.terms_years.tolist(),
+        "curve_rates_pct": np.round(assumptions.curve.rates_pct, 10).tolist(),
     }
     rows = {
         "gift_valuations": with_constants(tables.contracts, valuation_date=day),
@@ -74,7 +76,7 @@ def as_result(snapshot: Snapshot, valued: Valued) -> Result:
             discount_basis=valued.terms.discount_label,
             mortality_table=valued.terms.mortality_label,
             measure=valued.terms.asked.measure,
-            assumptions=json.dumps(assumptions | valued.terms.fund.stored(), default=float),
+            assumptions=json.dumps(recorded | valued.terms.fund.stored(), default=float),
             load_ids=valued.load_ids,
             computed_at=now(),
             product_version=VERSION,
@@ -87,33 +89,33 @@ def as_result(snapshot: Snapshot, valued: Valued) -> Result:
     return Result("gift_valuations", valued.terms.request, snapshot, rows)
 
 
-def _again(snapshot: Snapshot, request: Request) -> Result:
+def _recompute(snapshot: Snapshot, request: StoredRequest) -> Result:
     day = as_date(request["as_of"])
     gifts = loaded_records(snapshot, "gifts")
-    if have_moved_on(history := snapshot.afresh(), day):
+    if are_a_later_extract(history := snapshot.for_another_result(), day):
         return _as_history(history, request)
     return as_result(snapshot, value_records(snapshot, Terms.of(snapshot, request), gifts))
 
 
-def _as_history(snapshot: Snapshot, request: Request) -> Result:
+def _as_history(snapshot: Snapshot, request: StoredRequest) -> Result:
     """The rows stay as they are. They now rest only on the records being later, as an undo ends."""
     day = request["as_of"]
-    snapshot.doubt(*stored_caveats(snapshot, "gift_valuations").get(str(day), ()), said=True)
+    snapshot.add_caveat(*stored_caveats(snapshot, "gift_valuations").get(str(day), ()), said=True)
     sentence = (
         f"The gifts' values of {day} stand as history, and follow no more corrections: the loaded "
         f"gifts seem to be those of a later day. If they are not, value them again as of {day}."
     )
-    snapshot.doubt(Caveat("kept_as_history", sentence))
+    snapshot.add_caveat(Caveat("kept_as_history", sentence))
     if (entry := entry_of(snapshot, "gift_valuations", request)) and entry.is_of_another_method:
         sentence = (
             f"The gifts' values of {day} come from version {entry.method_version} of the method of "
             "calculation, which has since changed. To correct them, value that day's gifts again."
         )
-        snapshot.doubt(Caveat("earlier_method", sentence))
+        snapshot.add_caveat(Caveat("earlier_method", sentence))
     return Result("gift_valuations", request, snapshot, write=lambda _: None)
 
 
-def _request_of(snapshot: Snapshot, key: Request) -> Request:
+def _request_of(snapshot: Snapshot, key: StoredRequest) -> StoredRequest:
     [row] = snapshot.rows("FROM gift_funds WHERE valuation_date = $as_of", dict(key))
     numbers, label = json.loads(row["assumptions"]), row["discount_basis"]
     points = [numbers.pop(name) for name in ("curve_terms_years", "curve_rates_pct")]
@@ -140,7 +142,7 @@ VALUATIONS = declare(
             ("gift_funds", "gift_valuations", "gift_cash_flows"), ("valuation_date",)
         ),
         step="valuations",
-        compute=_again,
+        compute=_recompute,
         request_of=_request_of,
     )
 )

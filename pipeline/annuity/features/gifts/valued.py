@@ -10,15 +10,15 @@ from annuity.assumptions.mortality import ChosenMortality, mortality_of
 from annuity.common.caveats import Caveat, with_caveats
 from annuity.common.checks import flag_slips
 from annuity.common.messages import counted, notice
-from annuity.features.gifts.model.basis import Basis
+from annuity.features.gifts.model.assumptions import Assumptions
 from annuity.features.gifts.model.book import open_book
-from annuity.features.gifts.model.doubts import codes_by_record, doubts_about
+from annuity.features.gifts.model.caveats import caveats_about, codes_by_record
 from annuity.features.gifts.model.fund import shock_table, summary_table
 from annuity.features.gifts.model.groups import CALIFORNIA_RATES, CALIFORNIA_TABLES
 from annuity.features.gifts.model.valuation import Valuation, cash_flow_table, contract_table, value
 from annuity.features.gifts.request import Costs, Fund, ValuationRequest
 from annuity.results.inputs import Records
-from annuity.results.kinds import Request
+from annuity.results.kinds import StoredRequest
 from annuity.results.snapshot import Snapshot
 
 
@@ -66,7 +66,7 @@ class Terms:
     mortality: ChosenMortality
 
     @classmethod
-    def of(cls, snapshot: Snapshot, stored: Request) -> "Terms":
+    def of(cls, snapshot: Snapshot, stored: StoredRequest) -> "Terms":
         # Formats 1 and 2 kept some options in groups.
         by_gift = stored.get("rates_by_gift")
         earlier = {"own_rates": by_gift == "own", "california": by_gift == "california"}
@@ -77,7 +77,7 @@ class Terms:
         return cls(asked, discount, mortality_of(snapshot, stored["mortality"]))
 
     @property
-    def request(self) -> Request:
+    def request(self) -> StoredRequest:
         named = {"discount": self.discount.request, "mortality": self.mortality.request}
         return self.asked.stored() | named
 
@@ -86,9 +86,9 @@ class Terms:
         return Fund(**self.asked.part(Fund))
 
     @cached_property
-    def basis(self) -> Basis:
+    def assumptions(self) -> Assumptions:
         curve = self.discount.curve
-        return Basis(
+        return Assumptions(
             self.mortality.from_year(self.asked.as_of.year),
             curve.plus(self.asked.illiquidity_premium_pct)
             if self.asked.illiquidity_premium_pct
@@ -128,16 +128,18 @@ def discount_by_gift(rates_by_gift: str) -> Discount:
 
 def value_records(snapshot: Snapshot, terms: Terms, gifts: Records) -> Valued:
     book = open_book(
-        gifts.table, terms.asked.as_of, gifts.name, with_balances=terms.basis.with_balances
+        gifts.table, terms.asked.as_of, gifts.name, with_balances=terms.assumptions.with_balances
     )
-    valuation = value(book, terms.basis)
+    valuation = value(book, terms.assumptions)
     notice(
         f"Valued {counted(len(book), 'agreement')} on {terms.discount_label}. "
         f"Mortality: {terms.mortality_label}."
     )
     for status, count in book.not_in_force.items():
         notice(f"No liability for {counted(count, 'record')}: {status.replace('_', ' ')}.")
-    snapshot.doubt(*flag_slips(**terms.asked.stored()), *doubts_about(book, terms.basis))
+    snapshot.add_caveat(
+        *flag_slips(**terms.asked.stored()), *caveats_about(book, terms.assumptions)
+    )
     snapshot.announce()
     synthetic = gifts.synthetic or terms.mortality.synthetic or terms.discount.synthetic
     tables = GiftValuation(

@@ -301,7 +301,7 @@ def stream_illustrations(
     run_id = runs.store_run(snapshot, basis) if source is None and keep else None
     with _participants(snapshot, basis.period_end, source, options) as (connection, participants):
         _report_uncovered(connection, participants, basis)
-        snapshot.doubt(*extrapolation_caveats(connection, participants, basis))
+        snapshot.add_caveat(*extrapolation_caveats(connection, participants, basis))
         snapshot.announce()
         basis = basis.with_caveats(snapshot.caveats)
         columns = COLUMNS if basis.name == STATUTORY else COLUMNS + SPREAD_COLUMNS

@@ -19,9 +19,9 @@ from annuity.features.illustration.model.basis import Basis
 from annuity.features.illustration.model.incomes import FIGURES, extrapolation_caveats, incomes
 from annuity.loading import gating
 from annuity.results.inputs import rejected_caveat
-from annuity.results.kinds import Calculation, Request, Result, declare
+from annuity.results.kinds import Calculation, Result, StoredRequest, declare
 from annuity.results.lineage import is_current
-from annuity.results.loaded import doubt_census, loads_of
+from annuity.results.loaded import add_census_caveats, loads_of
 from annuity.results.roll_call import everyone, held_back
 from annuity.results.snapshot import LackingError, Snapshot, digest_of, remembered
 from annuity.results.store import store_results
@@ -45,7 +45,7 @@ def census(snapshot: Snapshot, period_end: date) -> str:
         snapshot.catalog,
         f"(FROM participants WHERE {matching({'period_end': period_end})})",
     )
-    doubt_census(snapshot, period_end)
+    add_census_caveats(snapshot, period_end)
     if not catalog.execute(f"SELECT 1 FROM {rows} LIMIT 1").fetchall():
         periods = catalog.execute(
             "SELECT DISTINCT CAST(period_end AS VARCHAR) FROM loads "
@@ -60,7 +60,7 @@ def census(snapshot: Snapshot, period_end: date) -> str:
         )
     left_out, held = _rejected_people(snapshot, period_end)
     if left_out:
-        snapshot.doubt(rejected_caveat(left_out, "participants"))
+        snapshot.add_caveat(rejected_caveat(left_out, "participants"))
     if not held:
         return rows
     return f"(FROM {rows} ANTI JOIN {held_back(period_end)} USING (plan_id, participant_id))"
@@ -98,7 +98,7 @@ def _key(basis: Basis) -> dict[str, Any]:
 
 def _result(snapshot: Snapshot, basis: Basis) -> Result:
     participants = census(snapshot, basis.period_end)
-    snapshot.doubt(*extrapolation_caveats(snapshot.catalog, participants, basis))
+    snapshot.add_caveat(*extrapolation_caveats(snapshot.catalog, participants, basis))
     write = partial(_write, snapshot, basis.with_caveats(snapshot.caveats))
     return Result(_KIND, _key(basis) | basis.request, snapshot, write=write)
 
@@ -159,7 +159,7 @@ def _alike(old: object, new: object) -> bool:
     return old == new
 
 
-def _retire(transaction: "Transaction", key: Request) -> None:
+def _retire(transaction: "Transaction", key: StoredRequest) -> None:
     its_own = matching({name: key[name] for name in ("period_end", "basis")})
     transaction.remove("illustrations", its_own, move_to="replaced_illustrations")
     transaction.update("illustration_runs", f"{its_own} AND replaced_at IS NULL", replaced_at=now())
@@ -204,7 +204,7 @@ def _compute(transaction: "Transaction", basis: Basis, participants: str, census
     )
 
 
-def _again(snapshot: Snapshot, request: Request) -> Result:
+def _recompute(snapshot: Snapshot, request: StoredRequest) -> Result:
     options = {
         name: value for name, value in request.items() if name not in ("period_end", "basis")
     }
@@ -222,7 +222,7 @@ def nightly_bases(snapshot: Snapshot) -> tuple[str, ...]:
     return bases
 
 
-def _ended_periods(snapshot: Snapshot, day: date) -> list[Request]:
+def _ended_periods(snapshot: Snapshot, day: date) -> list[StoredRequest]:
     periods = snapshot.rows(
         """SELECT period_end,
             sum(rows_stored - rows_erased - rows_replaced - coalesce(rows_withdrawn, 0)) AS people
@@ -231,7 +231,7 @@ def _ended_periods(snapshot: Snapshot, day: date) -> list[Request]:
         GROUP BY period_end ORDER BY period_end""",
         {"day": day},
     )
-    # After an undo or an erasure the ledger can count too few, so an empty period is looked at.
+    # After an undo or an erasure `loads` can count too few, so an empty period is looked at.
     anyone = "FROM participants WHERE period_end = $end LIMIT 1"
     ends = [
         period["period_end"]
@@ -241,7 +241,7 @@ def _ended_periods(snapshot: Snapshot, day: date) -> list[Request]:
     return [{"period_end": end, "basis": name} for end in ends for name in nightly_bases(snapshot)]
 
 
-def _request_of(snapshot: Snapshot, key: Request) -> Request:
+def _request_of(snapshot: Snapshot, key: StoredRequest) -> StoredRequest:
     [run] = snapshot.rows(_CURRENT_RUN, dict(key))
     return {**key, **Basis.from_json(run["assumptions"]).request}
 
@@ -259,7 +259,7 @@ RUNS = declare(
         key=("period_end", "basis"),
         tables={"illustrations": ("period_end", "basis")},
         step="illustrations",
-        compute=_again,
+        compute=_recompute,
         wanted=_ended_periods,
         is_required=True,
         request_of=_request_of,

@@ -32,12 +32,12 @@ from annuity.features.income_value.model.valuation import (
     bought_by,
     faults_named,
     payments_of,
-    values_and_doubts,
+    values_and_caveats,
 )
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.results.inputs import open_records
-from annuity.results.kinds import Calculation, Request, Result, declare
+from annuity.results.kinds import Calculation, Result, StoredRequest, declare
 from annuity.results.loaded import content, rows_left_out
 from annuity.results.snapshot import LackingError, Snapshot, open_snapshot, setting
 from annuity.results.store import store_results
@@ -190,10 +190,12 @@ def explain_value(
             for piece in pieces:
                 row = bought_by(piece.filter(pc.field("contract_id") == contract_id), assumed.as_of)
                 if row.num_rows:
-                    measures, doubts = values_and_doubts(assumed, row, snapshot.caveats)
+                    measures, caveats = values_and_caveats(assumed, row, snapshot.caveats)
                     payments = payments_of(assumed, row)
                     # Listing the payments has warned of the table's gaps already.
-                    snapshot.doubt(*(each for each in doubts if not each.code.startswith("table")))
+                    snapshot.add_caveat(
+                        *(each for each in caveats if not each.code.startswith("table"))
+                    )
                     snapshot.announce()
                     return ValueWorking(plain(measures), payments)
     raise AnnuityError(
@@ -233,7 +235,7 @@ def contracts_in_force(
     for code, (touched, field, how) in stand_ins.items():
         if count := int(touched.sum()):
             sentence = f"CPI or variable contracts with no {field} ({count:,}) are valued {how}."
-            snapshot.doubt(Caveat(code, sentence, count))
+            snapshot.add_caveat(Caveat(code, sentence, count))
     return book.contracts, any_synthetic(rows)
 
 
@@ -256,7 +258,7 @@ def find_assumptions(
     assumed = Assumptions(
         day,
         discount.curve,
-        discount.basis,
+        discount.discount_basis,
         discount.day,
         synthetic=discount.synthetic or bool(chosen and chosen.synthetic),
         cpi_pct=_stated_cpi_pct(snapshot, cpi_pct),
@@ -274,7 +276,9 @@ def _stated_cpi_pct(snapshot: Snapshot, given: float | None) -> float | None:
     if cpi_pct is None:
         return None
     cpi_pct = number_between(cpi_pct, "--cpi-pct", -20, 50, warns=False)
-    snapshot.doubt(*fraction_slips({"current_cpi_pct" if given is None else "--cpi-pct": cpi_pct}))
+    snapshot.add_caveat(
+        *fraction_slips({"current_cpi_pct" if given is None else "--cpi-pct": cpi_pct})
+    )
     return cpi_pct
 
 
@@ -319,14 +323,17 @@ def _result(snapshot: Snapshot, assumed: Assumptions, scheduler: str | None = No
     return Result("income_values", request, snapshot, {"income_values": stamped})
 
 
-def _again(snapshot: Snapshot, request: Request) -> Result:
-    basis = request["discount_basis"]
-    rates = {"treasury_only": basis == "treasury", "bootstrapped": basis == BOOTSTRAPPED}
+def _recompute(snapshot: Snapshot, request: StoredRequest) -> Result:
+    discount_basis = request["discount_basis"]
+    rates = {
+        "treasury_only": discount_basis == "treasury",
+        "bootstrapped": discount_basis == BOOTSTRAPPED,
+    }
     assumed = find_assumptions(snapshot, request["as_of"], request["cpi_pct"], **rates)
     return _result(snapshot, assumed)
 
 
-def _request_of(snapshot: Snapshot, key: Request) -> Request:
+def _request_of(snapshot: Snapshot, key: StoredRequest) -> StoredRequest:
     [used] = snapshot.rows(
         "SELECT max(cpi_pct) AS cpi_pct FROM income_values "
         "WHERE valuation_date = $as_of AND discount_basis = $discount_basis",
@@ -345,7 +352,7 @@ VALUES = declare(
         key=("as_of", "discount_basis"),
         tables={"income_values": ("valuation_date", "discount_basis")},
         step="valuations",
-        compute=_again,
+        compute=_recompute,
         request_of=_request_of,
     )
 )
@@ -359,20 +366,20 @@ def _values(
     scheduler: str | None,
 ) -> Iterator[pa.Table]:
     read = valued = 0
-    doubts: Counter[Caveat] = Counter()
+    caveats: Counter[Caveat] = Counter()
     with _pieces(snapshot, assumed.as_of, source, options, scheduler) as pieces:
         value_piece = partial(_value_piece, assumed, tuple(snapshot.caveats))
         for rows_read, part, found in map_pieces(value_piece, pieces, scheduler):
             read += rows_read
-            doubts += found
+            caveats += found
             if part is not None:
                 valued += part.num_rows
                 yield part
     if not valued:
         raise _none_bought(assumed.as_of)
-    for caveat, count in doubts.items():
+    for caveat, count in caveats.items():
         sentence = f"{caveat.sentence} This concerns {counted(count, 'contract')}."
-        snapshot.doubt(replace(caveat, sentence=sentence, count=count))
+        snapshot.add_caveat(replace(caveat, sentence=sentence, count=count))
     snapshot.announce()
     if valued < read:
         notice(f"Left out {counted(read - valued, 'contract')} bought after {assumed.as_of}.")
@@ -384,8 +391,8 @@ def _value_piece(
     rows = bought_by(piece, assumed.as_of)
     if not rows.num_rows:
         return piece.num_rows, None, Counter()
-    values, doubts = values_and_doubts(assumed, rows, shared)
-    return piece.num_rows, values.append_column("load_id", rows["load_id"]), doubts
+    values, caveats = values_and_caveats(assumed, rows, shared)
+    return piece.num_rows, values.append_column("load_id", rows["load_id"]), caveats
 
 
 @contextmanager

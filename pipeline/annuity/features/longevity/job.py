@@ -129,13 +129,15 @@ def longevity_risk(request: RiskRequest) -> LongevityRisk:
             contracts, synthetic = _loaded_contracts(snapshot, day, request.cpi_pct)
         inputs.inherit(snapshot, synthetic=synthetic)
         liability = Annuities.of(contracts, data, fit, request.rate_pct)
-        basis = (
+        description = (
             f"The annuity contracts stand as on {day}, and are discounted at "
-            f"{request.rate_pct:g}%. {liability.basis}"
+            f"{request.rate_pct:g}%. {liability.description}"
         )
     else:
         liability = Plan.of(inputs.read("pensioners", request.pensioners), fit, request.rate_pct)
-        basis = f"Pensions are paid yearly in advance, and discounted at {request.rate_pct:g}%."
+        description = (
+            f"Pensions are paid yearly in advance, and discounted at {request.rate_pct:g}%."
+        )
     if request.compare_years is None:
         compared = risk.usual_windows(data.years)
     else:
@@ -151,7 +153,7 @@ def longevity_risk(request: RiskRequest) -> LongevityRisk:
         from annuity.reports.document import write_document
 
         document = risk_report(
-            fit, study, design, sex=data.sex, basis=basis, synthetic=inputs.synthetic
+            fit, study, design, sex=data.sex, description=description, synthetic=inputs.synthetic
         )
         write_document(document, request.report, inputs.caveats)
     tables = with_cents(study.indicators, *_MONEY), with_cents(study.windows, *_MONEY), study.fan

@@ -58,9 +58,9 @@ def fit_report(fit: Fit, walk: RandomWalk, *, sex: str, synthetic: bool) -> Docu
 
 
 def risk_report(
-    fit: Fit, study: Study, design: Design, *, sex: str, basis: str, synthetic: bool
+    fit: Fit, study: Study, design: Design, *, sex: str, description: str, synthetic: bool
 ) -> Document:
-    """`basis` is a sentence that says what was valued, and at what interest."""
+    """`description` is a sentence that says what was valued, and at what interest."""
     years, windows = study.indicators.to_pylist(), study.windows.to_pylist()
     last, base_year = years[-1], years[0]["year"] - 1
     used = next(row for row in windows if row["is_used"])
@@ -91,7 +91,7 @@ def risk_report(
             f"A deficit is the amount by which the liability, valued on a later year's mortality, "
             f"exceeds the {number(last['base_value'], decimals)} found on {base_year} mortality. "
             f"It is no shortfall of assets, which are not considered. "
-            f"The membership and the interest basis are held still. {basis}"
+            f"The membership and the interest basis are held still. {description}"
         ),
         _by_year(years, design, decimals),
         _by_window(windows, design, decimals),

@@ -57,7 +57,7 @@ class MarketDay:
             self._quoted.require(", or `annuity load published-curve FILE`")
             cells, treasury = self._cells, self._quoted.treasury
             spreads, synthetic = self._spreads()
-            self._quoted.doubt_spread(spreads)
+            self._quoted.flag_spread(spreads)
             curve = treasury.curve.plus(spreads)
             sample = sample_table(cells, mortality, curve)
             about = {"source": "quotes"} | self._quality_of_fit(sample)
@@ -85,7 +85,7 @@ class MarketDay:
         index = index_of(payout_yields(self._quoted.clean_table, panel, years))
         counted = [index[name].carriers for name in COMPONENTS if not index[name].is_published]
         if counted and (fewest := min(counted)) < (len(panel) or INDEX_PANEL):
-            self._quoted.doubt(
+            self._quoted.add_caveat(
                 "few_carriers",
                 f"only {fewest} carriers quote one of the index's components.",
                 fewest,
@@ -110,7 +110,7 @@ class MarketDay:
         try:
             statutory = statutory_table(self._snapshot, year).mortality(), ten_year_pct
         except AnnuityError as refusal:
-            self._quoted.doubt(
+            self._quoted.add_caveat(
                 "method_left_out", f"the statutory basis is left out of the comparison. {refusal}"
             )
             statutory = refusal.cause
@@ -134,7 +134,7 @@ class MarketDay:
                 "Load such quotes: the curve is fitted to them alone.",
             )
         prices = self._quoted.prices
-        self._quoted.doubt_few_carriers([prices[cell] for cell in prices if cell.is_standard])
+        self._quoted.flag_few_carriers([prices[cell] for cell in prices if cell.is_standard])
         return cells
 
     def _spreads(self) -> tuple[Curve, bool]:
@@ -154,7 +154,7 @@ class MarketDay:
     def _quality_of_fit(self, sample: pa.Table) -> dict[str, Any]:
         rms_pct = float(np.sqrt(np.nanmean(np.asarray(sample["error_pct"]) ** 2)))
         if rms_pct > _POOR_FIT_PCT:
-            self._quoted.doubt(
+            self._quoted.add_caveat(
                 "poor_fit",
                 f"the curve misses the quotes by {rms_pct:.1f}%. "
                 "`annuity market sample` shows where; old ages often fit worst.",

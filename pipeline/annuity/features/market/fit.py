@@ -64,7 +64,7 @@ def fit_of_day(snapshot: Snapshot, day: date) -> DayFit:
     quoted = QuotedDay(snapshot, day)
     quoted.require()
     found = quoted.fitted()
-    quoted.doubt_few_carriers(found.prices.values())
+    quoted.flag_few_carriers(found.prices.values())
     others = standard_prices(q for q in quoted.every_quote if q.cell not in found.prices)
     sources = sorted(filter(None, quoted.table["source"].unique().to_pylist()))
     cells = fit_table(found.fit, found.prices, others)
@@ -77,7 +77,7 @@ def _history(snapshot: Snapshot, first: date, last: date) -> pa.Table:
     with progress("Fitting the market", len(days)) as advance:
         for day in days:
             try:
-                tables.append(_rows(fit_of_day(own := snapshot.afresh(), day), own))
+                tables.append(_rows(fit_of_day(own := snapshot.for_another_result(), day), own))
             except (PassingError, SetupError):
                 raise
             except AnnuityError as refusal:

@@ -64,10 +64,10 @@ class FittedDay:
 
 
 class QuotedDay:
-    """`doubts` is false for a day that only lends its shape: its faults are not today's."""
+    """`adds_caveats` is false for a day that only lends its shape: its faults are not today's."""
 
-    def __init__(self, snapshot: Snapshot, day: date, *, doubts: bool = True) -> None:
-        self._snapshot, self.day, self._doubts = snapshot, day, doubts
+    def __init__(self, snapshot: Snapshot, day: date, *, adds_caveats: bool = True) -> None:
+        self._snapshot, self.day, self._adds_caveats = snapshot, day, adds_caveats
         self.table = carrier_quotes(snapshot, day)
         self.synthetic = any_synthetic(self.table)
 
@@ -93,7 +93,7 @@ class QuotedDay:
             raise AnnuityError(f"{self.day}: {refusal.cause}", refusal.remedy) from None
         if slips:
             named = [self._named(slip) for slip in slips[:_MOST_NAMED]]
-            self.doubt(
+            self.add_caveat(
                 "quote_left_out",
                 f"left out {counted(len(slips), 'quote')} far from the others, as mistyped: "
                 f"{'; '.join(named)}{'; and more' * (len(slips) > _MOST_NAMED)}.",
@@ -102,7 +102,7 @@ class QuotedDay:
         rows = {slip.row for slip in slips}
         kept = [quote for quote in self.every_quote if quote.row not in rows]
         if at_odds := cells_at_odds(kept):
-            self.doubt(
+            self.add_caveat(
                 "quotes_at_odds",
                 f"in {counted(len(at_odds), 'cell')}, such as {at_odds[0].in_words}, two quotes "
                 "are far apart and nothing tells which is right. If a load gave the wrong "
@@ -121,7 +121,7 @@ class QuotedDay:
 
     @cached_property
     def treasury(self) -> DatedCurve:
-        if self._doubts:
+        if self._adds_caveats:
             return fresh_treasury(self._snapshot, self.day)
         found = latest_treasury(self._snapshot, self.day)
         if is_too_old(self._snapshot, (self.day - found.day).days):
@@ -141,7 +141,7 @@ class QuotedDay:
         if found is None:
             fit = fit_market(prices, self._base(on_treasury), self.day.year)
             found = FittedDay(fit, prices, self._is_synthetic(on_treasury))
-        self._doubt_fit(found.fit, on_treasury)
+        self._flag_poor_fit(found.fit, on_treasury)
         return found
 
     def leaning(
@@ -150,9 +150,9 @@ class QuotedDay:
         """A thin day's level on the shape of the latest well-quoted day. It says if it cannot."""
         base, thin = self._base(on_treasury), f"only {counted(len(prices), 'cell')} can be fitted"
         if earlier := well_quoted_before(self._snapshot, self.day, standard_only):
-            other = QuotedDay(self._snapshot, earlier, doubts=False)
+            other = QuotedDay(self._snapshot, earlier, adds_caveats=False)
             if shape := other._to_lean_on(standard_only, on_treasury):
-                self.doubt(
+                self.add_caveat(
                     "few_cells",
                     f"{thin}, which set the level of rates alone. Their shape is that of "
                     f"{earlier}, the latest well-quoted day.",
@@ -161,7 +161,7 @@ class QuotedDay:
                 fit = shift_market(prices, shape.model, base, self.day.year)
                 synthetic = self._is_synthetic(on_treasury) or other._is_synthetic(on_treasury)
                 return FittedDay(fit, prices, synthetic, other)
-        self.doubt(
+        self.add_caveat(
             "few_cells",
             f"{thin}, and no well-quoted day of the last {_LONGEST_LEAN_DAYS} can lend its shape. "
             "Other ages and long deferrals may be several percent out.",
@@ -186,41 +186,41 @@ class QuotedDay:
     def _is_synthetic(self, on_treasury: bool) -> bool:
         return self.synthetic or (on_treasury and self.treasury.synthetic)
 
-    def doubt(self, code: str, text: str, count: int = 1) -> None:
-        if self._doubts:
-            self._snapshot.doubt(Caveat(code, f"{self.day}: {text}", count))
+    def add_caveat(self, code: str, text: str, count: int = 1) -> None:
+        if self._adds_caveats:
+            self._snapshot.add_caveat(Caveat(code, f"{self.day}: {text}", count))
 
-    def doubt_few_carriers(self, prices: Collection[Price]) -> None:
+    def flag_few_carriers(self, prices: Collection[Price]) -> None:
         if thin := sum(p.carriers < FULL_PANEL and not p.is_published for p in prices):
-            self.doubt(
+            self.add_caveat(
                 "few_carriers",
                 f"fewer than twelve carriers count in {thin} of {counted(len(prices), 'cell')}. "
                 "Where three or more do, the best two are dropped.",
                 thin,
             )
 
-    def doubt_gaps(self, cells: Collection[Cell]) -> None:
+    def flag_gaps(self, cells: Collection[Cell]) -> None:
         if gaps := gaps_in_words(cells):
-            self.doubt("extrapolated", f"{gaps}. Other incomes are extrapolated.")
+            self.add_caveat("extrapolated", f"{gaps}. Other incomes are extrapolated.")
 
-    def doubt_spread(self, spreads: Curve) -> None:
+    def flag_spread(self, spreads: Curve) -> None:
         low, high = _USUAL_SPREADS_PCT
         if not low <= (spread_pct := float(spreads.rate_pct(10))) <= high:
-            self.doubt(
+            self.add_caveat(
                 "odd_spread",
                 f"the quotes imply interest {spread_pct:+.1f} points from Treasury's, which no "
                 "market pays. Check their premium, their date, and that their income is monthly.",
             )
 
-    def _doubt_fit(self, fit: Fit, on_treasury: bool) -> None:
+    def _flag_poor_fit(self, fit: Fit, on_treasury: bool) -> None:
         if fit.rms_pct > _POOR_FIT_PCT:
-            self.doubt(
+            self.add_caveat(
                 "poor_fit",
                 f"the market model misses the quotes by {fit.rms_pct:.1f}%. "
                 f"`annuity market fit --date {self.day}` shows where.",
             )
         if on_treasury:
-            self.doubt_spread(fit.model.spreads)
+            self.flag_spread(fit.model.spreads)
 
     def _named(self, quote: Quote) -> str:
         income = self.table["monthly_income"][quote.row].as_py()

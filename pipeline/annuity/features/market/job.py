@@ -23,7 +23,7 @@ from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
 from annuity.common.version import VERSION
 from annuity.features.market.day import MarketDay, Results
-from annuity.results.kinds import Calculation, Request, Result, calculation_named, declare
+from annuity.results.kinds import Calculation, Result, StoredRequest, calculation_named, declare
 from annuity.results.refreshing import refresh
 from annuity.results.snapshot import Snapshot, open_snapshot
 from annuity.results.store import store_results
@@ -158,7 +158,7 @@ def _asked_for(
 
 
 def _compute(
-    kind: str, benchmark: Callable[..., Results], snapshot: Snapshot, request: Request
+    kind: str, benchmark: Callable[..., Results], snapshot: Snapshot, request: StoredRequest
 ) -> Result:
     day = as_date(request["date"])
     options = {name: value for name, value in request.items() if name != "date"}
@@ -173,17 +173,17 @@ def _compute(
     return replace(result, rows=tables)
 
 
-def _days_of(*sources: str) -> Callable[[Snapshot, datetime.date], list[Request]]:
+def _days_of(*sources: str) -> Callable[[Snapshot, datetime.date], list[StoredRequest]]:
     """A benchmark is wanted for each day that one of these queries gives."""
 
-    def wanted(snapshot: Snapshot, last_day: datetime.date) -> list[Request]:
+    def wanted(snapshot: Snapshot, last_day: datetime.date) -> list[StoredRequest]:
         days = {day for source in sources for day in rows_by_day(snapshot, source)[0]}
         return [{"date": day} for day in sorted(days) if day <= last_day]
 
     return wanted
 
 
-def _with_corporate_rate(snapshot: Snapshot, key: Request) -> Request:
+def _with_corporate_rate(snapshot: Snapshot, key: StoredRequest) -> StoredRequest:
     """A comparison stored without lineage tells of a given corporate rate only in words."""
     query = "FROM market_comparisons WHERE quote_date = $date AND method = 'corporate_rate'"
     said = " ".join(row["assumption"] or "" for row in snapshot.rows(query, dict(key)))

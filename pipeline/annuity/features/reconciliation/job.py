@@ -39,7 +39,7 @@ from annuity.features.reconciliation.their_records import (
 )
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
-from annuity.results.kinds import Calculation, Request, Result, declare
+from annuity.results.kinds import Calculation, Result, StoredRequest, declare
 from annuity.results.lineage import is_current
 from annuity.results.snapshot import Snapshot, lookup, open_snapshot, remembered
 from annuity.results.store import store_results
@@ -146,7 +146,7 @@ def _reconciled(
         found = compare(theirs.connection, theirs.usable, basis, formula, days_of)
         if (ours := census_inputs(snapshot, day)) is not None:
             found = with_census(found, theirs.inputs(), ours, day)
-    snapshot.doubt(*found.caveats)
+    snapshot.add_caveat(*found.caveats)
     codes = repeated(caveat_codes(snapshot.caveats), found.rows.num_rows)
     schema = stored_tables()["reconciliation_accounts"].schema
     return replace(
@@ -214,7 +214,7 @@ def _result(snapshot: Snapshot, period_end: date, found: Reconciliation) -> Resu
     return Result(_KIND, request, snapshot, write=partial(_write, snapshot, request, found))
 
 
-def _is_stored(snapshot: Snapshot, request: Request, found: Reconciliation) -> bool:
+def _is_stored(snapshot: Snapshot, request: StoredRequest, found: Reconciliation) -> bool:
     """Whether the stored result is current, and has the very rows that are about to be shown."""
     if not is_current(snapshot, _KIND, request):
         return False
@@ -226,7 +226,7 @@ def _is_stored(snapshot: Snapshot, request: Request, found: Reconciliation) -> b
 
 
 def _write(
-    snapshot: Snapshot, request: Request, found: Reconciliation, transaction: "Transaction"
+    snapshot: Snapshot, request: StoredRequest, found: Reconciliation, transaction: "Transaction"
 ) -> None:
     # The records were read before the lock was taken. Nobody who was just erased may come back.
     if _rows_erased(snapshot.through(transaction.preview())) != _rows_erased(snapshot):
@@ -247,14 +247,14 @@ def _rows_erased(snapshot: Snapshot) -> object:
     return snapshot.rows("SELECT sum(rows_erased) AS erased FROM loads")
 
 
-def _again(snapshot: Snapshot, request: Request) -> Result:
+def _recompute(snapshot: Snapshot, request: StoredRequest) -> Result:
     basis = find_basis(snapshot, as_date(request["period_end"]), convention="none")
     found = _reconciled(snapshot, basis, None, None)
     notice(f"{basis.period_end}: {' '.join(found.sentences)}")
     return _result(snapshot, basis.period_end, found)
 
 
-def _loaded_periods(snapshot: Snapshot, day: date) -> list[Request]:
+def _loaded_periods(snapshot: Snapshot, day: date) -> list[StoredRequest]:
     query = """SELECT DISTINCT period_end FROM loads
         WHERE kind = $kind AND outcome = 'loaded' AND rows_stored > rows_erased
             AND period_end <= $day
@@ -273,7 +273,7 @@ RECONCILIATIONS = declare(
             ("reconciliations", "reconciliation_accounts", "reconciliation_census"), ("period_end",)
         ),
         step="illustrations",
-        compute=_again,
+        compute=_recompute,
         wanted=_loaded_periods,
     )
 )

@@ -134,5 +134,5 @@ def _with_inputs(
     notice(f"{lacking}, so the inputs are those of the loaded census.")
     if count := batch.rows_good - known:
         sentence = f"Left out, since the census has no inputs for them: {people(count)}."
-        snapshot.doubt(Caveat("inputs_lacking", sentence, count))
+        snapshot.add_caveat(Caveat("inputs_lacking", sentence, count))
     return TheirRecords(connection, relation, inputs_from_census=True)

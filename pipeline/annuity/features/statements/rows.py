@@ -66,7 +66,7 @@ class StatementRows:
         self.plans = [plan for plan, has_figures in plans.items() if has_figures]
         self._projection, self._runs = projection, {"run": "", "market_run": ""}
         # Each run has a lineage of its own.
-        self._snapshot, self._market_snapshot = snapshot, snapshot.afresh()
+        self._snapshot, self._market_snapshot = snapshot, snapshot.for_another_result()
         self._market = None
         self._basis = announced_basis(snapshot, period_end, basis, convention=convention)
         if market_basis is not None:

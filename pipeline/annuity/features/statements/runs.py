@@ -9,7 +9,7 @@ from annuity.common.errors import explained
 from annuity.common.messages import warn
 from annuity.features.illustration.model.basis import STATUTORY
 from annuity.features.statements.report.names import INDEX
-from annuity.results.kinds import Calculation, Request, Result, declare, key_of
+from annuity.results.kinds import Calculation, Result, StoredRequest, declare, key_of
 from annuity.results.lineage import (
     caveats_of,
     changed_inputs,
@@ -52,7 +52,7 @@ def record_statements(
     store = printed_from.store
     for basis in bases:
         figures(printed_from, period_end, basis, plan_id)
-        printed_from.doubt(
+        printed_from.add_caveat(
             *caveats_of(printed_from, "illustrations", {"period_end": period_end, "basis": basis})
         )
     addressees(printed_from, period_end, plan_id)
@@ -101,7 +101,7 @@ def periods_due(snapshot: Snapshot, day: date) -> list[date]:
     return due
 
 
-def _request(period_end: date, basis: str, is_own: bool, plan_id: str | None) -> Request:
+def _request(period_end: date, basis: str, is_own: bool, plan_id: str | None) -> StoredRequest:
     return {
         "period_end": period_end,
         "basis": basis,

@@ -25,7 +25,7 @@ from annuity.features.survey.model.tally import SUMS, tally
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.results.inputs import open_records
-from annuity.results.kinds import Calculation, Request, Result, declare
+from annuity.results.kinds import Calculation, Result, StoredRequest, declare
 from annuity.results.loaded import loads_of, rows_left_out
 from annuity.results.snapshot import Snapshot, open_snapshot
 from annuity.results.storing import Location
@@ -116,7 +116,7 @@ def least_count(snapshot: Snapshot) -> int:
             f"Counts under {min_count:,}, and others from which they could be worked out, are "
             "hidden: they show as empty or n/a."
         )
-        snapshot.doubt(Caveat("small_counts_hidden", sentence, min_count), said=True)
+        snapshot.add_caveat(Caveat("small_counts_hidden", sentence, min_count), said=True)
     return min_count
 
 
@@ -206,7 +206,7 @@ def _quotes(
         yield _Quotes(connection, f"({batch.good_sql})")
 
 
-def _lineage(snapshot: Snapshot, request: Request) -> Result:
+def _lineage(snapshot: Snapshot, request: StoredRequest) -> Result:
     loads_of(snapshot, "quotes", None)
     rows_left_out(snapshot, "quotes", None, None)
     return Result("survey", request, snapshot)

@@ -59,7 +59,7 @@ def section(snapshot: Snapshot) -> Section:
     indexes = thinned("market_indexes", "index_date", "component, yield_pct")
     for kind, rows in (("market_curves", curves), ("market_indexes", indexes)):
         if rows:
-            snapshot.doubt(*caveats_of(snapshot, kind, {"date": rows[-1]["day"]}))
+            snapshot.add_caveat(*caveats_of(snapshot, kind, {"date": rows[-1]["day"]}))
     blocks: list[Block] = []
     if treasury:
         points = [

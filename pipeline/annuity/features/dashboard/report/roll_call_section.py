@@ -6,7 +6,7 @@ from typing import Any
 from annuity.reports.blocks import Block, Paragraph, Table
 from annuity.reports.dashboard import Section
 from annuity.reports.formats import dollars, long_date, number
-from annuity.results.loaded import doubt_census
+from annuity.results.loaded import add_census_caveats
 from annuity.results.roll_call import STATES, by_plan, period_before
 from annuity.results.snapshot import Snapshot
 
@@ -24,7 +24,7 @@ def section(snapshot: Snapshot) -> Section:
     if not latest:
         return Section(_TITLE, _ORDER, to_load="Load a census: `annuity load participants FILE`.")
     period_end = latest[0]["period_end"]
-    doubt_census(snapshot, period_end)
+    add_census_caveats(snapshot, period_end)
     before = period_before(snapshot.catalog, period_end)
     plans = snapshot.rows(f"FROM {by_plan(period_end, before)} ORDER BY sent DESC, plan_id")
     named = [p for p in plans[:_MOST_PLANS] if p["plan_id"] and p["sent"] >= _FEWEST_PEOPLE]

@@ -95,13 +95,13 @@ def _overview(full: FullStudy, facts: StudyFacts, lead: str) -> Iterator[Block]:
     rows = [
         [
             weight.capitalize(),
-            basis,
+            label,
             *_ratio_cells(row, weight),
             f"{as_percent(row['ratio_low'])} to {as_percent(row['ratio_high'])}",
             number(row["credibility"], 2),
         ]
         for weight in full.plain
-        for basis, tables in (("Table", full.plain), ("Adjusted", full.adjusted))
+        for label, tables in (("Table", full.plain), ("Adjusted", full.adjusted))
         for row in tables[weight]["total"].to_pylist()
     ]
     interval = f"{design.confidence_pct:g}% interval"

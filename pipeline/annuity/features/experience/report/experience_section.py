@@ -32,7 +32,7 @@ def section(snapshot: Snapshot) -> Section:
         f"{long_date(total['period_end'])}, weighted by {total['weight']}, against "
         f"{total['mortality_table']}."
     )
-    snapshot.doubt(*caveats_of(snapshot, "experience_studies", total))
+    snapshot.add_caveat(*caveats_of(snapshot, "experience_studies", total))
     ended = {"income": "yearly income ended by death", "contracts": "contracts ended by death"}
     actual = ended.get(total["weight"], "deaths")
     figures = [

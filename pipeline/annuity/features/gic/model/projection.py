@@ -14,7 +14,7 @@ _MOST_STEPS = 100
 
 
 @dataclass(frozen=True)
-class Ledger:
+class CashAccount:
     """The cash account of a book. Arrays are [time, path].
 
     Cash earns the path's rate, and an overdraft costs that rate plus a spread.
@@ -27,7 +27,7 @@ class Ledger:
     borrowing_growth: Floats
 
     @classmethod
-    def of(cls, book: Book, paths: RatePaths, borrowing_spread_pct: float) -> "Ledger":
+    def of(cls, book: Book, paths: RatePaths, borrowing_spread_pct: float) -> "CashAccount":
         assets, liabilities = book.asset_flows(paths), book.liability_flows(paths)
         # Every path ends on the same year end, even where all its assets are called early.
         year_ends = np.arange(np.ceil(book.last_years) + 1)
@@ -86,20 +86,20 @@ class Outcomes:
 def outcomes(book: Book, paths: RatePaths, borrowing_spread_pct: float) -> Outcomes:
     parts = []
     for some in paths.pieces():
-        ledger = Ledger.of(book, some, borrowing_spread_pct)
-        cash, _ = ledger.run(1.0)
-        parts.append([ledger.least_multiple(), cash[-1], np.maximum(-cash.min(axis=0), 0)])
+        account = CashAccount.of(book, some, borrowing_spread_pct)
+        cash, _ = account.run(1.0)
+        parts.append([account.least_multiple(), cash[-1], np.maximum(-cash.min(axis=0), 0)])
     return Outcomes(*np.hstack(parts))
 
 
 def yearly_account(book: Book, paths: RatePaths, borrowing_spread_pct: float) -> pa.Table:
     """Each path's cash account for the assets as held, by the year that ends at `year`."""
-    ledger = Ledger.of(book, paths, borrowing_spread_pct)
-    ends = np.flatnonzero(ledger.times % 1 == 0)
+    account = CashAccount.of(book, paths, borrowing_spread_pct)
+    ends = np.flatnonzero(account.times % 1 == 0)
     starts = np.r_[0, ends[:-1] + 1]
-    cash = ledger.run(1.0)[0][ends]
-    receipts = np.add.reduceat(ledger.receipts, starts)
-    payments = np.add.reduceat(ledger.payments, starts)
+    cash = account.run(1.0)[0][ends]
+    receipts = np.add.reduceat(account.receipts, starts)
+    payments = np.add.reduceat(account.payments, starts)
     columns = {
         "rate_pct": 100 * np.array([paths.rate_before(year) for year in range(len(ends))]),
         "receipts": receipts,

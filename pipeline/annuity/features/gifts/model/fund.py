@@ -66,7 +66,7 @@ def summary_table(valuation: Valuation, fund: Fund) -> pa.Table:
 
 def _as_measured(table: pa.Table, valuation: Valuation) -> pa.Table:
     for place, field in enumerate(table.schema):
-        if field.name in _ON_BALANCES and not valuation.basis.with_balances:
+        if field.name in _ON_BALANCES and not valuation.assumptions.with_balances:
             table = table.set_column(place, field, pa.nulls(len(table), field.type))
     return table
 
@@ -76,12 +76,14 @@ def _spreads_for(valuation: Valuation, liabilities: list[float]) -> Iterator[flo
 
     @cache
     def liability_at(spread_pct: float) -> float:
-        return value(valuation.book, replace(valuation.basis, spread_pct=spread_pct)).liability
+        return value(
+            valuation.book, replace(valuation.assumptions, spread_pct=spread_pct)
+        ).liability
 
     for wanted in liabilities:
         if (
             np.isnan(wanted)
-            or not valuation.basis.with_balances
+            or not valuation.assumptions.with_balances
             or liability_at(HIGHEST_SPREAD_PCT) > wanted
         ):
             yield np.nan
@@ -101,12 +103,12 @@ def _spreads_for(valuation: Valuation, liabilities: list[float]) -> Iterator[flo
 
 def shock_table(valuation: Valuation, fund: Fund) -> pa.Table:
     """The position just after each shock, with the balances fixed and with them sharing in it."""
-    book, basis = valuation.book, valuation.basis
+    book, assumptions = valuation.book, valuation.assumptions
     rows: list[dict[str, Any]] = []
     for name, shift_pct, asset_factor in _shocks(valuation, fund):
-        shocked = replace(basis, curve=basis.curve.plus(shift_pct))
+        shocked = replace(assumptions, curve=assumptions.curve.plus(shift_pct))
         moves = asset_factor != 1 and not np.isnan(asset_factor)
-        for shared in [False, True] if moves and basis.with_balances else [False]:
+        for shared in [False, True] if moves and assumptions.with_balances else [False]:
             # A fall in the markets does not shrink what an overdrawn account has cost.
             balance = book.balance * np.where(shared & (book.balance > 0), asset_factor, 1)
             liability = value(replace(book, balance=balance), shocked).liability
@@ -133,7 +135,7 @@ def _shocks(valuation: Valuation, fund: Fund) -> Iterator[tuple[str, float, floa
     for word, shift_pct in (("down", -fund.rate_shock_pct), ("up", fund.rate_shock_pct)):
         factor = np.nan
         if years is not None:
-            curve = valuation.basis.curve
+            curve = valuation.assumptions.curve
             bonds = float(curve.plus(shift_pct).discount(years) / curve.discount(years))
             factor = equities + (1 - equities) * bonds
         yield f"rates {word} {fund.rate_shock_pct:g}%", shift_pct, factor

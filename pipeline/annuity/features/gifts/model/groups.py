@@ -8,7 +8,7 @@ import numpy as np
 
 from annuity.actuarial import Mortality
 from annuity.actuarial.arrays import Integers
-from annuity.features.gifts.model.basis import Basis
+from annuity.features.gifts.model.assumptions import Assumptions
 from annuity.features.gifts.model.book import Book
 
 
@@ -34,12 +34,14 @@ CALIFORNIA_TABLES = (
 )
 
 
-def groups_of(book: Book, basis: Basis) -> Iterator[tuple[Integers | slice, Book, Basis]]:
+def groups_of(
+    book: Book, assumptions: Assumptions
+) -> Iterator[tuple[Integers | slice, Book, Assumptions]]:
     """Each group's places in the book, the group as a book, and its own basis."""
-    if not basis.rates_by_gift or not len(book):
-        yield slice(None), book, basis
+    if not assumptions.rates_by_gift or not len(book):
+        yield slice(None), book, assumptions
         return
-    if basis.rates_by_gift == "california":
+    if assumptions.rates_by_gift == "california":
         starts = np.array([era.first_issue for era in CALIFORNIA], "datetime64[D]")
         keys = starts.searchsorted(book.issue_date, "right") - 1.0
     else:
@@ -47,10 +49,12 @@ def groups_of(book: Book, basis: Basis) -> Iterator[tuple[Integers | slice, Book
         book.refuse(np.isnan(keys), "no discount_rate_pct", "Fill it in, or give --rate-pct.")
     order = keys.argsort(kind="stable")
     for places in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-        rate_pct, tables = float(keys[places[0]]), basis.mortality
-        if basis.rates_by_gift == "california":
+        rate_pct, tables = float(keys[places[0]]), assumptions.mortality
+        if assumptions.rates_by_gift == "california":
             era = CALIFORNIA[int(keys[places[0]])]
             women = Mortality.soa(era.female_table).set_back(era.female_set_back)
             rate_pct, tables = era.rate_pct, {"M": Mortality.soa(era.male_table), "F": women}
-        own = replace(basis, mortality=tables, curve=basis.curve.plus(rate_pct), rates_by_gift="")
+        own = replace(
+            assumptions, mortality=tables, curve=assumptions.curve.plus(rate_pct), rates_by_gift=""
+        )
         yield places, book.take(places), own

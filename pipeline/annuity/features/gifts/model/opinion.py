@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from annuity.common.checks import choice
 from annuity.common.errors import AnnuityError
-from annuity.features.gifts.model.basis import Basis
+from annuity.features.gifts.model.assumptions import Assumptions
 from annuity.features.gifts.model.valuation import Valuation, value
 
 FORMS = ("standard", "financial-reporting", "excluding-gifts", "excluding-expenses")
@@ -20,9 +20,9 @@ class Opinion:
     has_margins: bool
 
 
-def choose_opinion(form: str | None, basis: Basis) -> str:
+def choose_opinion(form: str | None, assumptions: Assumptions) -> str:
     """Only a liability with margins can be said to provide for all obligations."""
-    if not basis.with_balances:
+    if not assumptions.with_balances:
         if form is not None:
             raise AnnuityError(
                 "The draft opinions are on the whole liability, gifts included.",
@@ -30,13 +30,13 @@ def choose_opinion(form: str | None, basis: Basis) -> str:
             )
         return "none"
     if form is None:
-        return "standard" if basis.has_margins else "financial-reporting"
-    if choice(form, "--opinion", FORMS) == "standard" and not basis.has_margins:
+        return "standard" if assumptions.has_margins else "financial-reporting"
+    if choice(form, "--opinion", FORMS) == "standard" and not assumptions.has_margins:
         raise AnnuityError(
             "The standard opinion is for a valuation with a risk adjustment.",
             "Give margins or --risk-adjustment-pct, or use --opinion financial-reporting.",
         )
-    if form == "excluding-expenses" and not basis.annual_expense:
+    if form == "excluding-expenses" and not assumptions.annual_expense:
         raise AnnuityError(
             "A reservation must state the amount that it excludes.", "Give --annual-expense."
         )
@@ -45,11 +45,11 @@ def choose_opinion(form: str | None, basis: Basis) -> str:
 
 def opinion_amounts(form: str, valuation: Valuation) -> Opinion:
     """An exclusion is valued afresh, since it changes the risk adjustment too."""
-    book, basis, stated = valuation.book, valuation.basis, valuation
+    book, assumptions, stated = valuation.book, valuation.assumptions, valuation
     if form == "excluding-gifts":
-        stated = value(book, basis, with_gifts=False)
+        stated = value(book, assumptions, with_gifts=False)
     elif form == "excluding-expenses":
-        free = replace(basis, annual_expense=0, expense_inflation_pct=0, expense_margin_pct=0)
+        free = replace(assumptions, annual_expense=0, expense_inflation_pct=0, expense_margin_pct=0)
         stated = value(book, free)
     excluded = round(valuation.liability - stated.liability, 2)
-    return Opinion(form, stated.liability, excluded, stated.basis.has_margins)
+    return Opinion(form, stated.liability, excluded, stated.assumptions.has_margins)

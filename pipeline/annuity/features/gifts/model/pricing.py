@@ -24,7 +24,7 @@ class Pricing:
     residuum_pct: float = 50.0
     least_present_value_pct: float = 20.0
     male_pct: float = 50.0
-    # As in `Basis`: a study's select rates take the age last birthday.
+    # As in `Assumptions`: a study's select rates take the age last birthday.
     by_contract_year: bool = False
 
     def __post_init__(self) -> None:

@@ -8,7 +8,7 @@ from annuity.actuarial.arrays import Floats, Integers
 from annuity.common.errors import AnnuityError
 from annuity.common.jit import compiled
 from annuity.common.parallel import map_pieces
-from annuity.features.gifts.model.basis import Basis
+from annuity.features.gifts.model.assumptions import Assumptions
 from annuity.features.gifts.model.book import Book
 from annuity.features.gifts.model.survival import Survival
 
@@ -33,11 +33,11 @@ class Projection:
     flows: Floats
 
 
-def project(book: Book, basis: Basis, survival: Survival) -> Projection:
+def project(book: Book, assumptions: Assumptions, survival: Survival) -> Projection:
     survivors = survival.survivors()
     years_lived = np.count_nonzero(survivors.any(axis=0))
     first_steps, grid = np.unique(book.first_step_years, return_inverse=True)
-    factors = _factors(first_steps[:, None] + np.arange(12 * years_lived + 2) / 12, basis)
+    factors = _factors(first_steps[:, None] + np.arange(12 * years_lived + 2) / 12, assumptions)
     values = np.empty((6, len(book)))
 
     def roll_from(start: int) -> Floats:
@@ -66,20 +66,22 @@ def project(book: Book, basis: Basis, survival: Survival) -> Projection:
     return Projection(annuity, gift, expense, loss, step, probability, flows)
 
 
-def _factors(years: Floats, basis: Basis) -> Floats:
+def _factors(years: Floats, assumptions: Assumptions) -> Floats:
     """`[grid, step]`: the discount factor, the growth of a balance, and the expense."""
-    discount = basis.curve.discount(years)
+    discount = assumptions.curve.discount(years)
     length = np.diff(years, prepend=0)
     before = np.hstack([np.ones((len(years), 1)), discount[:, :-1]])
     # The fund earns the curve's forward rates, so that with no spread growth undoes discounting.
     earned = (before / discount) ** (1 / np.maximum(length, 1e-9))
-    credited = earned - basis.spread_pct / 100
+    credited = earned - assumptions.spread_pct / 100
     if not ((credited > 0) & (credited < 1e3)).all():
         raise AnnuityError(
             "The discount curve jumps so sharply that its forward rates cannot be credited.",
             "Check the curve's terms and rates.",
         )
-    expense = basis.annual_expense * length * (1 + basis.expense_inflation_pct / 100) ** years
+    expense = (
+        assumptions.annual_expense * length * (1 + assumptions.expense_inflation_pct / 100) ** years
+    )
     return np.stack([discount, credited**length, expense], axis=-1)
 
 

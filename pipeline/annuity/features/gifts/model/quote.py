@@ -12,7 +12,7 @@ from annuity.actuarial import Contracts, Curve, Mortality, years_between
 from annuity.common.checks import choice, number_between
 from annuity.common.errors import AnnuityError
 from annuity.common.money import to_cents, with_cents
-from annuity.features.gifts.model.basis import Basis
+from annuity.features.gifts.model.assumptions import Assumptions
 from annuity.features.gifts.model.book import open_book
 from annuity.features.gifts.model.pricing import Pricing, one_a_year, price_of, rate_table
 from annuity.features.gifts.model.projection import FLOWS
@@ -153,10 +153,10 @@ def _self_insured_gift(offer: Offer, pricing: Pricing, payment: float) -> dict[s
     for role, each in zip(("primary", "joint"), offer.annuitants, strict=False):
         record |= {f"{role}_sex": each.sex, f"{role}_birth_date": each.birth_date}
     records = pa.Table.from_pylist([record], record_kind("gifts").schema)
-    basis = Basis(
+    assumptions = Assumptions(
         pricing.mortality, Curve.flat(pricing.rate_pct), pricing.by_contract_year, offer.spread_pct
     )
-    best = value(open_book(records, offer.issue_date, "The quote"), basis).best_estimate
+    best = value(open_book(records, offer.issue_date, "The quote"), assumptions).best_estimate
     return {
         "expected_gift": best.flows[:, FLOWS.index("gifts")].sum(),
         "gift_value": best.gift[0],

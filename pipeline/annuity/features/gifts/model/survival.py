@@ -6,7 +6,7 @@ import numpy as np
 
 from annuity.actuarial import Mortality
 from annuity.actuarial.arrays import AGE_COUNT, Floats, Integers
-from annuity.features.gifts.model.basis import Basis
+from annuity.features.gifts.model.assumptions import Assumptions
 from annuity.features.gifts.model.book import Annuitants, Book
 
 # The years that a step can reach past the last one in which anybody is alive.
@@ -32,37 +32,39 @@ class Survival:
         alive[0] = 0
         return np.asarray(alive.cumprod(axis=1), np.float64)
 
-    def with_margins(self, basis: Basis, direction: int) -> "Survival":
+    def with_margins(self, assumptions: Assumptions, direction: int) -> "Survival":
         """`direction` is -1 for longer lives and +1 for shorter."""
-        level = 1 + direction * basis.mortality_margin_pct / 100
-        trend = (1 + direction * basis.improvement_margin_pct / 100) ** np.arange(AGE_COUNT)
+        level = 1 + direction * assumptions.mortality_margin_pct / 100
+        trend = (1 + direction * assumptions.improvement_margin_pct / 100) ** np.arange(AGE_COUNT)
         rates = np.where(self.rates < 1, np.minimum(self.rates * level * trend, 1), 1)
         return Survival(rates, self.row, self.year_gone)
 
 
-def survival_of(book: Book, basis: Basis) -> Survival:
+def survival_of(book: Book, assumptions: Assumptions) -> Survival:
     """Ages are checked here."""
-    ages = np.stack([_ages(book, each, basis) for each in book.annuitants])
+    ages = np.stack([_ages(book, each, assumptions) for each in book.annuitants])
     is_male = np.stack([each.is_male for each in book.annuitants])
     whole_age = np.nan_to_num(ages).astype(np.int64)
-    duration = np.minimum(book.months_since_issue // 12, whole_age) * basis.by_contract_year
+    duration = np.minimum(book.months_since_issue // 12, whole_age) * assumptions.by_contract_year
     keys = np.where(np.isnan(ages), -1, (whole_age * AGE_COUNT + duration) * 2 + is_male)
     distinct = np.union1d(keys, [-1])
     rates = np.ones((len(distinct), AGE_COUNT))
     for male, sex in enumerate("FM"):
         own = (distinct >= 0) & (distinct % 2 == male)
-        rates[own] = _future_rates(basis.mortality[sex], *np.divmod(distinct[own] // 2, AGE_COUNT))
+        rates[own] = _future_rates(
+            assumptions.mortality[sex], *np.divmod(distinct[own] // 2, AGE_COUNT)
+        )
     return Survival(rates, np.searchsorted(distinct, keys), np.nan_to_num(ages) - whole_age)
 
 
-def _ages(book: Book, annuitants: Annuitants, basis: Basis) -> Floats:
+def _ages(book: Book, annuitants: Annuitants, assumptions: Assumptions) -> Floats:
     ages = annuitants.exact_age
-    if basis.by_contract_year:
+    if assumptions.by_contract_year:
         ages = book.age_on_anniversary(annuitants) + np.clip(
             1 - book.years_to_anniversary, 0, 1 - 1e-9
         )
     for male, sex in enumerate("FM"):
-        table = basis.mortality[sex]
+        table = assumptions.mortality[sex]
         book.refuse(
             (annuitants.is_male == male)
             & ((ages < table.first_age) | (ages >= table.last_age + 1)),

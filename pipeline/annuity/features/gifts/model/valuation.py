@@ -8,7 +8,7 @@ import pyarrow as pa
 from annuity.actuarial.arrays import Array, Floats
 from annuity.actuarial.dates import add_months
 from annuity.common.money import to_cents, with_cents
-from annuity.features.gifts.model.basis import Basis
+from annuity.features.gifts.model.assumptions import Assumptions
 from annuity.features.gifts.model.book import Book
 from annuity.features.gifts.model.groups import groups_of
 from annuity.features.gifts.model.projection import FLOWS, NEVER, Projection, project
@@ -27,7 +27,7 @@ class Valuation:
     """`parts` add up to the liability, for each agreement in force; the offset is negative."""
 
     book: Book
-    basis: Basis
+    assumptions: Assumptions
     best_estimate: Projection
     parts: dict[str, Floats]
     # Which way the margins on mortality were applied.
@@ -43,23 +43,25 @@ def total_of(amounts: Floats) -> float:
     return float(to_cents(amounts).sum(min_count=0).as_py())
 
 
-def value(book: Book, basis: Basis, *, with_gifts: bool = True) -> Valuation:
+def value(book: Book, assumptions: Assumptions, *, with_gifts: bool = True) -> Valuation:
     """`with_gifts=False` is for an engagement that leaves out the balances payable at death."""
-    groups = [(*group, survival_of(*group[1:])) for group in groups_of(book, basis)]
+    groups = [(*group, survival_of(*group[1:])) for group in groups_of(book, assumptions)]
 
     def projected(direction: int = 0) -> Projection:
         parts = [
             (places, project(its, on, lives.with_margins(on, direction) if direction else lives))
             for places, its, on, lives in groups
         ]
-        return _together(parts, len(book)) if basis.rates_by_gift else parts[0][1]
+        return _together(parts, len(book)) if assumptions.rates_by_gift else parts[0][1]
 
     best = projected()
 
     def parts_of(projection: Projection) -> dict[str, Floats]:
         gift = projection.gift * with_gifts
         # Gifts are kept back only to make good the losses on those who outlive their balances.
-        kept = min(basis.offset_pct / 100, projection.longevity_loss.sum() / max(gift.sum(), 1e-9))
+        kept = min(
+            assumptions.offset_pct / 100, projection.longevity_loss.sum() / max(gift.sum(), 1e-9)
+        )
         return {
             "annuity_value": projection.annuity,
             "gift_value": gift,
@@ -68,17 +70,21 @@ def value(book: Book, basis: Basis, *, with_gifts: bool = True) -> Valuation:
         }
 
     def margin_for(projection: Projection) -> Floats:
-        loaded = projection.expense * basis.expense_margin_pct / 100
+        loaded = projection.expense * assumptions.expense_margin_pct / 100
         return np.asarray(loaded + sum(parts_of(projection).values()) - sum(parts.values()))
 
     parts = parts_of(best)
-    margins = {LONGER_LIVES: margin_for(best) + best.annuity * basis.risk_adjustment_pct / 100}
-    if basis.has_life_margins:
+    margins = {
+        LONGER_LIVES: margin_for(best) + best.annuity * assumptions.risk_adjustment_pct / 100
+    }
+    if assumptions.has_life_margins:
         # A spread is earned for as long as people live, so early deaths can be the worse outcome.
-        directions = [LONGER_LIVES, SHORTER_LIVES] if basis.spread_pct else [LONGER_LIVES]
+        directions = [LONGER_LIVES, SHORTER_LIVES] if assumptions.spread_pct else [LONGER_LIVES]
         margins = {direction: margin_for(projected(direction)) for direction in directions}
     direction = max(margins, key=lambda each: round(margins[each].sum(), 2))
-    return Valuation(book, basis, best, parts | {"risk_adjustment": margins[direction]}, direction)
+    return Valuation(
+        book, assumptions, best, parts | {"risk_adjustment": margins[direction]}, direction
+    )
 
 
 def _together(parts: list[tuple[Array | slice, Projection]], size: int) -> Projection:
@@ -91,9 +97,9 @@ def _together(parts: list[tuple[Array | slice, Projection]], size: int) -> Proje
     return Projection(**columns, flows=flows)
 
 
-def _as_measured(table: pa.Table, basis: Basis) -> pa.Table:
+def _as_measured(table: pa.Table, assumptions: Assumptions) -> pa.Table:
     unused = [name for name in table.column_names if name in ON_BALANCES]
-    return table if basis.with_balances else table.drop_columns(unused)
+    return table if assumptions.with_balances else table.drop_columns(unused)
 
 
 def contract_table(valuation: Valuation) -> pa.Table:
@@ -123,7 +129,7 @@ def contract_table(valuation: Valuation) -> pa.Table:
             "exhaustion_probability": for_every_record(best.exhaustion_probability),
         }
     )
-    return _as_measured(table, valuation.basis)
+    return _as_measured(table, valuation.assumptions)
 
 
 def cash_flow_table(valuation: Valuation) -> pa.Table:
@@ -141,4 +147,4 @@ def cash_flow_table(valuation: Valuation) -> pa.Table:
     paid = np.flatnonzero(np.abs(by_year[..., :4]).sum(axis=(1, 2)) >= 0.005)
     money = [name for name in FLOWS if name != "in_force"]
     table = with_cents(table.slice(0, paid.max(initial=-1) + 1), *money)
-    return _as_measured(table, valuation.basis)
+    return _as_measured(table, valuation.assumptions)

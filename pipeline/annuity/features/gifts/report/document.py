@@ -69,7 +69,7 @@ def valuation_report(facts: ValuationFacts) -> Document:
         *_data(facts),
         *_assumptions(facts),
     ]
-    if facts.valuation.basis.with_balances:
+    if facts.valuation.assumptions.with_balances:
         blocks += [*_disclosures(facts), *_longevity(facts), *_shocks(facts), *_opinion(facts)]
     else:
         blocks += [Heading("Margins", 2), Paragraph(_margins(facts))]
@@ -85,7 +85,7 @@ def _results(facts: ValuationFacts) -> Iterator[Block]:
     yield Heading("Results")
     yield liability_table(summary)
     reserve = f"{exact_percent(fund.reserve_pct)} of the account balances"
-    if not facts.valuation.basis.with_balances:
+    if not facts.valuation.assumptions.with_balances:
         yield Paragraph(
             "This measure values the annuity payments alone. It counts nothing for what remains "
             "to the charity, or to others, when the annuitants die."
@@ -123,12 +123,12 @@ def _data(facts: ValuationFacts) -> Iterator[Block]:
 
 
 def _assumptions(facts: ValuationFacts) -> Iterator[Block]:
-    basis = facts.valuation.basis
+    assumptions = facts.valuation.assumptions
     expenses = "No expenses are provided for."
-    if basis.annual_expense:
+    if assumptions.annual_expense:
         expenses = (
-            f"Expenses are {dollars(basis.annual_expense)} an agreement a year, rising by "
-            f"{exact_percent(basis.expense_inflation_pct)} a year."
+            f"Expenses are {dollars(assumptions.annual_expense)} an agreement a year, rising by "
+            f"{exact_percent(assumptions.expense_inflation_pct)} a year."
         )
     balances = (
         "Each account balance is rolled forward monthly at the forward rates that this implies: "
@@ -139,27 +139,27 @@ def _assumptions(facts: ValuationFacts) -> Iterator[Block]:
     yield Bullets(
         [
             f"Payments are discounted on {facts.discount_basis}.",
-            *([balances] if basis.with_balances else []),
+            *([balances] if assumptions.with_balances else []),
             f"Mortality is {facts.mortality}. Two lives are independent, and a survivor is paid "
             "in full.",
             expenses,
         ]
     )
-    if len(basis.curve.terms_years) > 1:
-        rates = [percent(rate, 2) for rate in basis.curve.rate_pct(_TERMS_SHOWN).tolist()]
+    if len(assumptions.curve.terms_years) > 1:
+        rates = [percent(rate, 2) for rate in assumptions.curve.rate_pct(_TERMS_SHOWN).tolist()]
         columns = ["Term in years", *map(str, _TERMS_SHOWN)]
         yield Table(columns, [["Spot rate", *rates]], "Discount rates, annual effective")
 
 
 def _disclosures(facts: ValuationFacts) -> Iterator[Block]:
-    summary, basis = facts.summary, facts.valuation.basis
+    summary, assumptions = facts.summary, facts.valuation.assumptions
     yield Heading("Disclosures")
     yield Heading("Gifts used as offsets", 2)
     offsets = "No future gift is used to reduce the liability."
-    if basis.offset_pct:
+    if assumptions.offset_pct:
         offsets = (
-            f"Up to {exact_percent(basis.offset_pct)} of future gifts may be kept in the fund to "
-            f"meet longevity losses. This lowers the liability by "
+            f"Up to {exact_percent(assumptions.offset_pct)} of future gifts may be kept in the "
+            f"fund to meet longevity losses. This lowers the liability by "
             f"{dollars(-summary['gift_offset'])}."
         )
     if share := summary["deficit_pct_of_gifts"]:
@@ -167,7 +167,8 @@ def _disclosures(facts: ValuationFacts) -> Iterator[Block]:
     yield Paragraph(offsets)
     yield Heading("The crediting spread", 2)
     yield Paragraph(
-        f"Balances are credited with the fund's net return less {exact_percent(basis.spread_pct)}."
+        "Balances are credited with the fund's net return less "
+        f"{exact_percent(assumptions.spread_pct)}."
     )
     if summary["assets"] is not None:
         aims = {"balancing_spread_pct": "liability", "target_spread_pct": "target capital too"}
@@ -182,25 +183,27 @@ def _spread_needed(facts: ValuationFacts, spread_pct: float | None, aim: str) ->
     if spread_pct == 0:
         return f"The assets cover the {aim} with no spread."
     text = f"A spread of {percent(spread_pct, 2)} would just let the assets cover the {aim}."
-    if spread_pct > facts.valuation.basis.curve.rate_pct(10):
+    if spread_pct > facts.valuation.assumptions.curve.rate_pct(10):
         text += " That is more than the fund earns, so balances would be charged interest."
     return text
 
 
 def _margins(facts: ValuationFacts) -> str:
-    basis, summary = facts.valuation.basis, facts.summary
-    if not basis.has_margins:
+    assumptions, summary = facts.valuation.assumptions, facts.summary
+    if not assumptions.has_margins:
         return (
             "The liability holds no margin. Risks and contingencies must be met from other capital."
         )
     amount = f"The risk adjustment is {dollars(summary['risk_adjustment'])}"
-    if basis.risk_adjustment_pct:
-        return f"{amount}: {exact_percent(basis.risk_adjustment_pct)} of the annuity value."
+    if assumptions.risk_adjustment_pct:
+        return f"{amount}: {exact_percent(assumptions.risk_adjustment_pct)} of the annuity value."
     longer = facts.valuation.margin_direction == LONGER_LIVES
     margins = {
-        f"death rates {{}} {'lower' if longer else 'higher'}": basis.mortality_margin_pct,
-        f"improvement {{}} a year {'faster' if longer else 'slower'}": basis.improvement_margin_pct,
-        "expenses {} higher": basis.expense_margin_pct,
+        f"death rates {{}} {'lower' if longer else 'higher'}": assumptions.mortality_margin_pct,
+        f"improvement {{}} a year {'faster' if longer else 'slower'}": (
+            assumptions.improvement_margin_pct
+        ),
+        "expenses {} higher": assumptions.expense_margin_pct,
     }
     listed = ", ".join(text.format(exact_percent(pct)) for text, pct in margins.items() if pct)
     annuity = summary["annuity_value"]
@@ -247,7 +250,7 @@ def _shocks(facts: ValuationFacts) -> Iterator[Block]:
     ]
     yield Heading("Shocks to rates and equities")
     columns = ["Shock", "Account balances", "Assets", "Liability", "Surplus (+) or deficit (-)"]
-    if not facts.valuation.basis.with_balances:
+    if not facts.valuation.assumptions.with_balances:
         columns, *rows = ([first, *rest] for first, _, *rest in (columns, *rows))
     caption = captioned("The position just after each shock", facts.summary)
     yield Table(columns, rows, caption, text_columns=len(columns) - 3)
@@ -272,7 +275,7 @@ def _opinion(facts: ValuationFacts) -> Iterator[Block]:
     )
     gaps = {
         "rows that could not be read are not valued": facts.summary["rows_rejected"],
-        "no expenses are provided for": not facts.valuation.basis.annual_expense,
+        "no expenses are provided for": not facts.valuation.assumptions.annual_expense,
     }
     if found := [gap for gap, applies in gaps.items() if applies]:
         yield Paragraph(f"Before signing, note that {', and that '.join(found)}.", note=True)
@@ -287,7 +290,9 @@ def _opinion(facts: ValuationFacts) -> Iterator[Block]:
     )
     if excluded:
         net = (
-            " after its effect on the risk adjustment" if facts.valuation.basis.has_margins else ""
+            " after its effect on the risk adjustment"
+            if facts.valuation.assumptions.has_margins
+            else ""
         )
         yield Paragraph(
             f"Reservation: on the charity's instruction, the amount below leaves out {excluded}. "

@@ -27,7 +27,7 @@ def section(snapshot: Snapshot) -> Section:
         )
         return Section(_TITLE, _ORDER, to_load=advice)
     [fund] = funds
-    snapshot.doubt(*caveats_of(snapshot, "gift_valuations", {"as_of": fund["valuation_date"]}))
+    snapshot.add_caveat(*caveats_of(snapshot, "gift_valuations", {"as_of": fund["valuation_date"]}))
     about = (
         f"As at {long_date(fund['valuation_date'])}, on {fund['discount_basis']}. Mortality is "
         f"{fund['mortality_table']}."

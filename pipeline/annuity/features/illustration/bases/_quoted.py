@@ -58,7 +58,7 @@ def day_of_prices(
             f"The prices are of {day}, {apart} days {'before' if day < statutory else 'after'} "
             f"the period's rate date, {statutory}."
         )
-        snapshot.doubt(Caveat("old_prices", sentence, apart))
+        snapshot.add_caveat(Caveat("old_prices", sentence, apart))
     return day
 
 

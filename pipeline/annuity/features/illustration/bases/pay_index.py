@@ -46,14 +46,16 @@ def find(snapshot: Snapshot, period_end: date, *, prices_of: date | None = None)
         fewest = min((price.carriers for price in used if not price.is_published), default=None)
         if fewest and fewest < (len(panel) or INDEX_PANEL):
             carriers = "one carrier" if fewest == 1 else f"{fewest} carriers"
-            quoted.doubt("few_carriers", f"some payout yields rest on only {carriers}.", fewest)
+            quoted.add_caveat(
+                "few_carriers", f"some payout yields rest on only {carriers}.", fewest
+            )
     else:
         raise AnnuityError(
             f"No life annuity is quoted on {day}{' by a carrier of index_panel' * bool(panel)}.",
             "Load such quotes, or a published index.",
         )
     cells = [cell for its in anchors for anchor in its for cell in anchor.cells]
-    quoted.doubt_gaps(cells)
+    quoted.flag_gaps(cells)
     unisex = market_mortality(longevity)["U"]
     ages = range(EARLIEST_AGE, unisex.last_age + 1)
     # A form that nobody quotes takes the other's rates of interest.
@@ -78,7 +80,7 @@ def _fitted(snapshot: Snapshot, quoted: QuotedDay, prices: Mapping[Cell, Price])
 def _rising(quoted: QuotedDay, incomes: list[float]) -> list[float]:
     rising = list(accumulate(incomes, max))
     if rising != incomes:
-        quoted.doubt(
+        quoted.add_caveat(
             "poor_fit", "some quotes pay less at an older age. Income is held level there."
         )
     return rising

@@ -60,8 +60,8 @@ def find(
         within = _OLDEST_IN_THE_STANDARD - AGE_FLOOR + 1
         evidence = [INTERPOLATED] * within + [EXTRAPOLATED] * (len(basis.evidence) - within)
         return with_statutory_spreads(snapshot, replace(basis, evidence=evidence))
-    quoted.doubt_few_carriers(found.prices.values())
-    quoted.doubt_gaps(found.prices)
+    quoted.flag_few_carriers(found.prices.values())
+    quoted.flag_gaps(found.prices)
     basis = _priced_on(found.fit.model, period_end, day, list(found.prices), found.synthetic)
     return with_statutory_spreads(snapshot, basis)
 

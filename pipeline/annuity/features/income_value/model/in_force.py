@@ -62,7 +62,7 @@ class InForce:
     premium: Floats
     payment_unknown: Array
     certain_unknown: Array
-    doubts: dict[Caveat, Array]
+    flagged: dict[Caveat, Array]
 
 
 @dataclass(frozen=True)
@@ -216,7 +216,7 @@ def in_force(rows: pa.Table, as_of: date, cpi_pct: float | None) -> InForce:
     death_benefit[certain_unknown | refund_unknown] = np.nan
     # Its total may be known, but not how soon it is paid.
     certain_unknown |= payment_unknown & (certain_left > 0)
-    doubts = {
+    flagged = {
         _PAYMENT_UNKNOWN: payment_unknown,
         _HISTORY_UNKNOWN: history_unknown,
         _REFUND_ESTIMATED: refund_unknown & ~payment_unknown,
@@ -267,5 +267,5 @@ def in_force(rows: pa.Table, as_of: date, cpi_pct: float | None) -> InForce:
         premium=premium,
         payment_unknown=payment_unknown,
         certain_unknown=certain_unknown,
-        doubts={caveat: rows for caveat, rows in doubts.items() if rows.any()},
+        flagged={caveat: rows for caveat, rows in flagged.items() if rows.any()},
     )

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from annuity.actuarial import ContractError, Curve, Mortality, cash_flows
 from annuity.actuarial.arrays import Floats
-from annuity.actuarial.coverage import Doubts, book_gaps
+from annuity.actuarial.coverage import FlaggedRows, book_gaps
 from annuity.actuarial.dates import add_months
 from annuity.actuarial.engine import run_kernel
 from annuity.assumptions.income_value_standard import standard_mortality
@@ -56,20 +56,20 @@ def bought_by(rows: pa.Table, as_of: date) -> pa.Table:
 
 def income_values(assumed: Assumptions, rows: pa.Table) -> pa.Table:
     """A row for each contract that was bought by the valuation date."""
-    return values_and_doubts(assumed, rows)[0]
+    return values_and_caveats(assumed, rows)[0]
 
 
-def values_and_doubts(
+def values_and_caveats(
     assumed: Assumptions, rows: pa.Table, shared: Sequence[Caveat] = ()
 ) -> tuple[pa.Table, Counter[Caveat]]:
-    """`income_values`, and how many contracts each doubt touches. `shared` ones touch all."""
+    """`income_values`, and how many contracts each caveat touches. `shared` ones touch all."""
     rows = bought_by(rows, assumed.as_of)
     with faults_named(rows):
         book = in_force(rows, assumed.as_of, assumed.cpi_pct)
         values, _ = run_kernel(book.contracts._book, assumed.mortality, assumed.curve)
         commuted = _commuted_values(book, assumed.curve)
     values[book.payment_unknown] = commuted[book.certain_unknown] = np.nan
-    doubts = book.doubts | book_gaps(book.contracts._book, assumed.mortality)
+    flagged = book.flagged | book_gaps(book.contracts._book, assumed.mortality)
 
     def same(value: object, kind: pa.DataType) -> pa.Array:
         return repeated(pa.scalar(value, kind), rows.num_rows)
@@ -90,19 +90,19 @@ def values_and_doubts(
             "mortality_table": same(assumed.mortality_name, pa.string()),
             "cpi_pct": pc.if_else(book.follows_cpi, pa.scalar(assumed.cpi_pct, pa.float64()), None),
             "synthetic": pc.or_(rows["synthetic"], assumed.synthetic),
-            "caveats": _codes(shared, doubts, rows.num_rows),
+            "caveats": _codes(shared, flagged, rows.num_rows),
         }
     )
-    return table, Counter({caveat: int(touched.sum()) for caveat, touched in doubts.items()})
+    return table, Counter({caveat: int(touched.sum()) for caveat, touched in flagged.items()})
 
 
-def _codes(shared: Sequence[Caveat], doubts: Doubts, count: int) -> pa.Array:
-    if not doubts:
+def _codes(shared: Sequence[Caveat], flagged: FlaggedRows, count: int) -> pa.Array:
+    if not flagged:
         return repeated(caveat_codes(shared), count)
-    bits = sum(touched.astype(np.int32) << bit for bit, touched in enumerate(doubts.values()))
+    bits = sum(touched.astype(np.int32) << bit for bit, touched in enumerate(flagged.values()))
     mixes = [
-        caveat_codes([*shared, *(each for bit, each in enumerate(doubts) if mix >> bit & 1)])
-        for mix in range(2 ** len(doubts))
+        caveat_codes([*shared, *(each for bit, each in enumerate(flagged) if mix >> bit & 1)])
+        for mix in range(2 ** len(flagged))
     ]
     return pa.array(mixes, pa.string()).take(bits).dictionary_encode()
 

@@ -27,7 +27,7 @@ class Annuities:
     gaps: Mapping[str, Floats]
     mean_age: float
     curve: Curve
-    basis: str
+    description: str
     is_quick = False
 
     @classmethod
@@ -40,7 +40,7 @@ class Annuities:
             *pc.unique(contracts.joint_sex).to_pylist(),
         }
         gaps = dict.fromkeys(_SEXES, np.zeros(2))
-        basis = "Each sex has its own mortality, and both follow the fitted trend."
+        description = "Each sex has its own mortality, and both follow the fitted trend."
         for code, sex in _SEXES.items():
             if code not in insured or sex == data.sex:
                 continue
@@ -48,13 +48,13 @@ class Annuities:
                 last_year = replace(data, sex=sex, years=(data.years[1],) * 2, clip_cohorts=0)
                 gaps[code] = cbd.fit(arrange(last_year)).kappas[-1] - fit.kappas[-1]
             else:
-                basis = f"All lives, of either sex, are valued on {data.sex} mortality."
+                description = f"All lives, of either sex, are valued on {data.sex} mortality."
                 warn(
                     f"The population has no {sex} figures, so {sex} lives get {data.sex} mortality."
                 )
         ages = np.append(contracts.age, contracts.joint_age)  # type: ignore[arg-type]
         warn_if_younger(np.nanmin(ages), fit)
-        return cls(contracts, gaps, fit.mean_age, Curve.flat(rate_pct), basis)
+        return cls(contracts, gaps, fit.mean_age, Curve.flat(rate_pct), description)
 
     def values(self, kappas: Floats, drifts: Floats | None) -> Floats:
         years_ahead = _AGES[:, None]

@@ -25,7 +25,7 @@ def section(snapshot: Snapshot) -> Section:
     )
     if not counts.requests():
         return Section("Headlines", 10, to_load=TO_LOAD_QUOTES)
-    snapshot.doubt(*caveats_of(snapshot, "survey", {}))
+    snapshot.add_caveat(*caveats_of(snapshot, "survey", {}))
     figures = [(number(counts.totals[0]), f"quotes counted, {period_in_words(sums)}")]
     for headline in HEADLINES:
         ours, theirs = (percent(survey.pct(headline.share), 0) for survey in (counts, published))

@@ -13,7 +13,7 @@ def section(snapshot: Snapshot) -> Section:
     sums = snapshot.query("FROM survey_sums")
     if not requests(sums, "counted"):
         return Section("Survey", 20, to_load=TO_LOAD_QUOTES)
-    snapshot.doubt(*caveats_of(snapshot, "survey", {}))
+    snapshot.add_caveat(*caveats_of(snapshot, "survey", {}))
     return Section(
         "Survey",
         20,

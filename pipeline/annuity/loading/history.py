@@ -1,4 +1,4 @@
-"""The ledger of loads: what goes into it, and what it says of a file that comes in."""
+"""The history of loads: what goes into it, and what it says of a file that comes in."""
 
 import json
 import uuid
@@ -54,7 +54,7 @@ def account_of(batch: Batch, more_caveats: list[Caveat]) -> dict[str, Any]:
     return columns | fitting | {"dollars_field": batch.dollars.field}
 
 
-def write_ledger(transaction: "Transaction", entry: dict[str, Any]) -> None:
+def record_load(transaction: "Transaction", entry: dict[str, Any]) -> None:
     [(last,)] = transaction.connection.execute(
         f"SELECT coalesce(max(load_number), 0) FROM {transaction.scan('loads')}"
     ).fetchall()

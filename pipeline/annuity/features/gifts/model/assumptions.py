@@ -8,7 +8,7 @@ from annuity.common.errors import AnnuityError
 
 
 @dataclass(frozen=True)
-class Basis:
+class Assumptions:
     """docs/gift-valuation.md explains each assumption. `curve` includes any illiquidity premium."""
 
     mortality: Mapping[str, Mortality]

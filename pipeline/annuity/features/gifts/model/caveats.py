@@ -1,4 +1,4 @@
-"""What in a book, or in its basis, makes a valuation doubtful."""
+"""What in a book, or in its assumptions, makes a valuation doubtful."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from annuity.actuarial.arrays import Array
 from annuity.actuarial.coverage import gaps_met
 from annuity.common.caveats import Caveat, caveat_codes
 from annuity.common.messages import counted
-from annuity.features.gifts.model.basis import Basis
+from annuity.features.gifts.model.assumptions import Assumptions
 from annuity.features.gifts.model.book import Book, days_of
 
 # Annuitants are spread over some 25 years of birth, and two sexes.
@@ -22,8 +22,8 @@ _USUAL_PAYOUT = (0.0199, 1)
 _LIFE_BITS, _DAY_OFFSET = 23, 720_000
 
 
-def doubts_about(book: Book, basis: Basis) -> Iterator[Caveat]:
-    if basis.with_balances and (ended := book.ended_with_balance):
+def caveats_about(book: Book, assumptions: Assumptions) -> Iterator[Caveat]:
+    if assumptions.with_balances and (ended := book.ended_with_balance):
         sentence = (
             f"The balance of {counted(ended, 'ended agreement')} is not valued. "
             "If a gift has yet to be paid out of the fund, take it off --assets."
@@ -41,8 +41,8 @@ def doubts_about(book: Book, basis: Basis) -> Iterator[Caveat]:
             "more than all of it. It must be a whole year's dollars, not one payment or a rate."
         )
         yield Caveat("odd_payout", sentence, count)
-    if basis.rates_by_gift != "california":
-        yield from _table_gaps(book, basis)
+    if assumptions.rates_by_gift != "california":
+        yield from _table_gaps(book, assumptions)
 
 
 def codes_by_record(book: Book, caveats: Sequence[Caveat]) -> pa.Array:
@@ -67,13 +67,13 @@ def _odd_payouts(book: Book) -> Array:
     return np.asarray(is_odd & (donation > 0) & (yearly > 0))
 
 
-def _table_gaps(book: Book, basis: Basis) -> Iterator[Caveat]:
+def _table_gaps(book: Book, assumptions: Assumptions) -> Iterator[Caveat]:
     found: dict[Caveat, Array] = {}
     for male, sex in enumerate("FM"):
-        for each in book.annuitants if basis.mortality[sex]._gaps else ():
+        for each in book.annuitants if assumptions.mortality[sex]._gaps else ():
             ages = np.where(each.is_male == male, each.exact_age, np.nan)
             first_paid = ages + book.first_payment_step / 12
-            for caveat, met in gaps_met(basis.mortality[sex], ages, first_paid, np.nan):
+            for caveat, met in gaps_met(assumptions.mortality[sex], ages, first_paid, np.nan):
                 found[caveat] = met | found.get(caveat, False)
     for caveat, met in found.items():
         sentence = f"{caveat.sentence} This concerns {counted(int(met.sum()), 'agreement')}."
