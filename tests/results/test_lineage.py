@@ -14,6 +14,7 @@ import pyarrow as pa
 import pytest
 
 import annuity
+from annuity.common.sql import select
 from annuity.features.illustration.model import incomes
 from annuity.features.reconciliation import job as reconciliation
 from annuity.operations.demo.synthetic_gifts import synthetic_gifts
@@ -21,7 +22,9 @@ from annuity.operations.nightly import STEPS
 from annuity.results import kinds
 from annuity.results.kinds import all_calculations, calculation_named, calculation_names
 from annuity.results.lineage import stale_after_load
+from annuity.results.loaded import row_hash
 from annuity.results.snapshot import open_snapshot
+from annuity.warehouse.definitions import Field
 from annuity.warehouse.earlier_results import RENAMED_LOOKUPS
 from tests.features.market.helpers import index_quotes, panel_of
 from tests.features.reconciliation.other_system import System, records
@@ -353,6 +356,14 @@ def test_reconcile_stores_what_it_shows_after_a_change_of_formula(monkeypatch):
     monkeypatch.setattr(reconciliation, "_reconciled", other_verdicts)
     annuity.reconcile(period_end=MARCH)
     assert one("SELECT verdict FROM reconciliations") == "another"
+
+
+def test_a_new_field_changes_a_rows_hash_only_where_it_is_filled_in():
+    old = [Field("id", "integer", "")]
+    new = [Field("note", "text", "", since=3), Field("n", "integer", "", default=7, since=3)]
+    rows = "(VALUES (1, NULL, 7), (1, NULL, NULL), (1, 'x', 7), (1, NULL, 8)) AS t(id, note, n)"
+    same = select(f"SELECT {row_hash(old)} = {row_hash([*new, *old])} FROM {rows}")
+    assert same[0].to_pylist() == [True, True, False, False]
 
 
 def test_every_lookup_has_a_plain_name_and_comes_with_the_calculations():

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from annuity.common.sql import identifier, literal
 from annuity.intake.rules.row_rules import key_text
 from annuity.results.inputs import Records, rejected_caveat
 from annuity.results.snapshot import LackingError, Snapshot, lookup, remembered
-from annuity.warehouse.definitions import record_kind
+from annuity.warehouse.definitions import Field, record_kind
 from annuity.warehouse.records import kind_scope, not_withdrawn
 
 
@@ -40,16 +41,33 @@ def content(
     return int(counts[start:end].sum()), int(hashes[start:end].sum())
 
 
+def row_hash(fields: Sequence[Field], *first: str) -> str:
+    """SQL for the hash of the expressions `first` and a row's fields.
+
+    A field that came after format 2 counts only where it is filled in. Otherwise adding one would
+    make every stored result stale.
+    """
+    early = [identifier(field.name) for field in fields if field.since <= 2]
+    hashed = f"hash(hash({', '.join([*first, *early])}))"
+    later = []
+    for field in (field for field in fields if field.since > 2):
+        name = identifier(field.name)
+        is_filled = "IS NOT NULL" if field.default is None else f"<> {literal(field.default)}"
+        own = f"hash(hash({hashed}, {literal(field.name)}, {name}))"
+        later.append(f"CASE WHEN {name} {is_filled} THEN {own} ELSE 0 END")
+    return reduce(lambda so_far, term: f"xor({so_far}, {term})", later, hashed)
+
+
 @remembered
 def _by_day(snapshot: Snapshot, kind: str, unused: str, events: str) -> list[np.ndarray]:
     """One pass serves every date, so that a long history costs a night little."""
     definition = record_kind(kind)
     day = definition.dated_by
     apart = {*unused.split(), *events.split()}
-    fields = ", ".join(identifier(f.name) for f in definition.fields if f.name not in apart)
-    parts = [f"SELECT {day} AS day, 1 AS n, hash(hash({fields})) AS h FROM {definition.table}"]
+    fields = [field for field in definition.fields if field.name not in apart]
+    parts = [f"SELECT {day} AS day, 1 AS n, {row_hash(fields)} AS h FROM {definition.table}"]
     parts += [
-        f"SELECT greatest({day}, {event}), 0, hash(hash('{event}', {event}, {fields})) "
+        f"SELECT greatest({day}, {event}), 0, {row_hash(fields, literal(event), event)} "
         f"FROM {definition.table} WHERE {event} IS NOT NULL"
         for event in events.split()
     ]

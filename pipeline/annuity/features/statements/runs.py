@@ -18,6 +18,7 @@ from annuity.results.lineage import (
     is_current,
     why_stale,
 )
+from annuity.results.loaded import row_hash
 from annuity.results.roll_call import everyone
 from annuity.results.snapshot import Snapshot, lookup
 from annuity.results.store import forget, write_results
@@ -115,11 +116,9 @@ def figures(snapshot: Snapshot, period_end: date, basis: str, plan_id: str | Non
     key = {"period_end": period_end, "basis": basis}
     if (entry := entry_of(snapshot, "illustrations", key)) and why_stale(snapshot, entry):
         return None
-    columns = ", ".join(
-        n for n in stored_tables()["illustrations"].schema.names if n not in _UNPRINTED
-    )
+    printed = [c for c in stored_tables()["illustrations"].columns if c.name not in _UNPRINTED]
     return snapshot.rows(
-        f"SELECT count(*) AS people, sum(hash(hash({columns}))) AS hashes FROM illustrations "
+        f"SELECT count(*) AS people, sum({row_hash(printed)}) AS hashes FROM illustrations "
         "WHERE period_end = $period_end AND basis = $basis AND plan_id = coalesce($plan, plan_id)",
         key | {"plan": plan_id},
     )
