@@ -152,14 +152,14 @@ def is_current(snapshot: Snapshot, kind: str, request: StoredRequest) -> bool:
     )
 
 
-def _with_figures(snapshot: Snapshot) -> Iterator[Entry]:
-    for kind in calculation_names():
+def _with_figures(snapshot: Snapshot, kinds: list[str] | None = None) -> Iterator[Entry]:
+    for kind in calculation_names() if kinds is None else kinds:
         yield from (entry for entry in entries(snapshot, kind).values() if entry.refusal is None)
 
 
-def standing(snapshot: Snapshot) -> Iterator[tuple[Entry, str]]:
+def standing(snapshot: Snapshot, kinds: list[str] | None = None) -> Iterator[tuple[Entry, str]]:
     """Each result that has figures, and why it is stale, if it is."""
-    return ((entry, why_stale(snapshot, entry)) for entry in _with_figures(snapshot))
+    return ((entry, why_stale(snapshot, entry)) for entry in _with_figures(snapshot, kinds))
 
 
 def stale_after_load(snapshot: Snapshot, record_kind: str) -> list[tuple[Entry, str]]:
