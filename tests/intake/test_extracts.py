@@ -132,9 +132,9 @@ def test_a_case_that_no_option_settles(name, cause):
     [
         ("asof-title.csv", "2026-03-31", ["title_date_differs"]),
         ("truncated.csv", "Line 3, the last, looks cut short", ["cut_short"]),
-        ("dotted-ambiguous.csv", "read day first", []),
-        ("placeholder-accepted.csv", "On 2 rows", ["implausible_age"]),
-        ("dob-2digit.csv", "line 3", ["implausible_age"]),
+        ("dotted-ambiguous.csv", "read day first", ["assumed_date_order"]),
+        ("placeholder-accepted.csv", "is a placeholder", ["implausible_age"]),
+        ("dob-2digit.csv", "line 3", ["century_assumed"]),
     ],
 )
 def test_a_case_that_warns(name, warning, caveats, caplog):

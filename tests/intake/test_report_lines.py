@@ -33,6 +33,8 @@ def balances(file, **options):
 
 
 def offered(error):
+    if questions := error.value.questions:
+        return {"answers": {each.key: next(iter(each.choices)) for each in questions}}
     return tomllib.loads(textwrap.dedent(error.value.remedy.partition("\n")[2]))
 
 

@@ -1,19 +1,24 @@
 """Help with files before and after a load: check, template and rejects."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from annuity.common.files import printable
 from annuity.requests.options import (
     OptionalPeriodEndOption,
     OutputOption,
     WarehouseOption,
     with_read_options,
 )
-from annuity.requests.output import emit, exit_for
+from annuity.requests.output import emit, exit_for, format_table
+
+if TYPE_CHECKING:
+    from annuity.loading.checking import CheckResult
 
 app = typer.Typer()
+_WIDEST_COLUMN = 48
 
 KindArgument = Annotated[
     str,
@@ -40,6 +45,7 @@ def check(
         Path | None,
         typer.Option(metavar="FILE", help="Draft read options, with a comment on each doubt."),
     ] = None,
+    warehouse: WarehouseOption = None,
     options: Any = None,
 ) -> None:
     """Show how a file would be read and what would be rejected. Nothing is stored.
@@ -55,9 +61,9 @@ def check(
         options=options,
         max_reject_pct=max_reject_pct,
         write_options=write_options,
+        warehouse=warehouse,
     )
-    print("Read as: " + ", ".join(f"{name} {value!r}" for name, value in found.read_as.items()))
-    print("Columns:", *(f"{name} <- {text!r}" for name, text in found.headers.items()), sep="\n  ")
+    _print_reading(found)
     print(
         f"Rows: {found.rows_read:,} read, {found.rows_good:,} good, {found.rows_rejected:,} "
         "rejected"
@@ -70,6 +76,30 @@ def check(
     if not found.would_load:
         refusal = f"A load would refuse {file}: too many rows are rejected, or a check failed."
         exit_for([refusal], done=0)
+
+
+def _print_reading(found: "CheckResult") -> None:
+    print("Read as: " + ", ".join(f"{name} {value!r}" for name, value in found.read_as.items()))
+    roles = found.columns.to_pylist()
+    reasons = {each["role"]: each["why"] for each in roles}
+    used = {f"{name} <- {text!r}": reasons.get(name, "") for name, text in found.headers.items()}
+    others = {
+        repr(each["header"]): f"{each['role'][:1].upper()}{each['role'][1:]}. {each['why']}"
+        for each in roles
+        if each["role"] not in found.headers
+    }
+    width = min(_WIDEST_COLUMN, max(map(len, [*used, *others]), default=0))
+    sections = {
+        "Columns": [f"{column:{width}}  {why}".rstrip() for column, why in used.items()],
+        "Other columns": [f"{column:{width}}  {why}".rstrip() for column, why in others.items()],
+        "Findings": found.findings,
+        "First records": format_table(found.first_records).splitlines() if found.rows_good else [],
+    }
+    for title, lines in sections.items():
+        if lines:
+            print(f"{title}:", *map(printable, lines), sep="\n  ")
+    if found.totals:
+        print("Totals: " + "; ".join(f"{name} {sum_:,}" for name, sum_ in found.totals.items()))
 
 
 @app.command(epilog="Example: annuity template participants --output census.xlsx")

@@ -49,7 +49,8 @@ class AnnuityError(Exception):
     """A refusal: the input cannot give a right answer. It states the cause and the remedy.
 
     The text reaches logs, so it never holds a name, a birth date or a balance. If the
-    file can be read in several ways, `questions` holds what must be answered.
+    file can be read in several ways, `questions` holds what must be answered. The text then also
+    gives the file's total under each answer.
     """
 
     questions: Sequence[Question] = ()

@@ -26,12 +26,14 @@ from annuity.intake.evidence.finding import find_reading
 from annuity.intake.evidence.matching import score_by_words
 from annuity.intake.layout.headers import Columns, likely_misspellings
 from annuity.intake.lines.accounting import other_lines
+from annuity.intake.memory import layout_of
 from annuity.intake.questions import Answer
 from annuity.intake.raw import RawTable, Source
 from annuity.intake.reading import read_pieces
 from annuity.intake.rules import oddities
 from annuity.intake.rules.duplicates import check_spellings, find_duplicates
 from annuity.intake.rules.plan import Plan
+from annuity.intake.rules.stand_ins import STAND_IN_RULE, stand_in_rules
 from annuity.intake.values import conventions
 from annuity.warehouse.definitions import Definition, stored_tables
 from annuity.warehouse.parquet import scan
@@ -67,6 +69,19 @@ class Batch:
     @property
     def good_sql(self) -> str:
         return scan(self.definition, self.good_files)
+
+    @property
+    def layout(self) -> str:
+        return layout_of(self.header)
+
+    @cached_property
+    def plans(self) -> list[str]:
+        """The plans of the good rows; none for a kind of record that has no plans."""
+        if "plan_id" not in self.definition.schema.names:
+            return []
+        return list(
+            select(f"SELECT DISTINCT plan_id FROM ({self.good_sql}) ORDER BY 1")[0].to_pylist()
+        )
 
     def good_parts(self, rows: int, coded: Collection[str] = ()) -> Iterator[pa.Table]:
         """The good rows, so many at a time. The `coded` fields come as dictionaries."""
@@ -107,7 +122,11 @@ class Batch:
 
     @property
     def rejected_pct(self) -> float:
-        return 100 * self.rows_lost / (self.rows_read - self.rows_rejected + self.rows_lost)
+        """A placeholder for a birth date is no sign that the rest of the file was misread."""
+        held = sum(int(r["rows"]) for r in self.reject_reasons if r["rule"] == STAND_IN_RULE)
+        return (
+            100 * (self.rows_lost - held) / (self.rows_read - self.rows_rejected + self.rows_lost)
+        )
 
     def rejects_explained(self, most_reasons: int = 5) -> str:
         """A line for each of the commonest reasons. It quotes no value: it may reach a log."""
@@ -130,9 +149,15 @@ def read_batch(
     scheduler: str | None = "",
 ) -> Batch:
     """`supplied` gives fields one value for the whole file. `today` bounds two-digit years."""
-    return read_with_answers(
-        source, lambda each: _read_once(each, definition, today, supplied, load_id, scheduler)
-    )
+
+    def read(source: Source) -> Batch:
+        batch = _read_once(source, definition, today, supplied, load_id, scheduler)
+        if not (rules := stand_in_rules(source, batch.definition, batch.good_sql)):
+            return batch
+        stricter = replace(definition, rules=(*definition.rules, *rules))
+        return _read_once(source, stricter, today, supplied, load_id, scheduler)
+
+    return read_with_answers(source, read)
 
 
 def _read_once(

@@ -62,6 +62,7 @@ class ReadOptions:
     answers: Mapping[str, str] = field(default_factory=dict)
     # Options for several files at once may name a column that only one of them has.
     serves_several_files: ClassVar[bool] = False
+    may_have_spare_answers: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, "mdy", "dmy"):
@@ -132,7 +133,7 @@ class ReadOptions:
     def for_another_file(self) -> "ReadOptions":
         """For a curve beside the main input, whose sheet and columns these do not describe."""
         return replace(
-            self,
+            self.with_spare_answers(),
             sheet=None,
             mapping={},
             header=True,
@@ -140,8 +141,11 @@ class ReadOptions:
             ignore=(),
             keep={},
             skip={},
-            answers={},
         )
+
+    def with_spare_answers(self) -> "ReadOptions":
+        """For one file of several, which need not raise every question that is answered."""
+        return _WithSpareAnswers(**vars(self))
 
     def with_entries(self, entries: Mapping[str, Any]) -> "ReadOptions":
         """These options and some more. Tables and lists are added to, and the rest replaced."""
@@ -185,6 +189,10 @@ class ReadOptions:
         """The fields that have one value for all rows, as from `--set`, and its text."""
         sources = self.field_sources().items()
         return {name: each.value for name, each in sources if each.value is not None}
+
+
+class _WithSpareAnswers(ReadOptions):
+    may_have_spare_answers = True
 
 
 def _refuse_misplaced(table: str, entries: Mapping[str, Any], options: Sequence[str]) -> None:

@@ -27,7 +27,10 @@ def read_pasted(path: Path) -> dict[str, Any]:
         if (mended := _gathered(text)) is None:
             raise
         return mended
-    if any(isinstance(each, dict) and each.keys() & _PLAIN_KEYS for each in entries.values()):
+    tables = (
+        each for name, each in entries.items() if isinstance(each, dict) and name != "answers"
+    )
+    if any(each.keys() & _PLAIN_KEYS for each in tables):
         return _gathered(text) or entries
     return entries
 
@@ -47,9 +50,9 @@ def _gathered(text: str) -> dict[str, Any] | None:
         if statement.lstrip().startswith("["):
             table = statement
         else:
-            _merge(
-                entries, found if found.keys() & _PLAIN_KEYS else tomllib.loads(table + statement)
-            )
+            is_plain = found.keys() & _PLAIN_KEYS and "answers" not in tomllib.loads(table)
+            is_plain = is_plain or found.keys() & {"ignore", "combine_rows"}
+            _merge(entries, found if is_plain else tomllib.loads(table + statement))
         statement = ""
     if statement:
         return None

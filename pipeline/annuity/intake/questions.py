@@ -8,9 +8,16 @@ again with the `options` of the chosen answer.
 import re
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from annuity.common.errors import AnnuityError, Question
+from annuity.intake.memory import undated
+
+RUN_AGAIN = "Run this again with"
+
+
+class UnknownAnswerError(AnnuityError):
+    """An answer that is none of a question's choices, or that is for no question."""
 
 
 @dataclass(frozen=True)
@@ -22,8 +29,15 @@ class Answer:
     remembered_from: str | None = None
 
     @property
-    def flag(self) -> str:
-        return answer_flag(self.question.key, self.choice)
+    def meaning(self) -> str:
+        choice = self.question.choices.get(self.choice)
+        return choice.meaning if choice else ""
+
+    def __str__(self) -> str:
+        used = f"Used {answer_flag(self.question.key, self.choice)}"
+        if self.remembered_from:
+            used += f", remembered from load {self.remembered_from}"
+        return f"{used}. {self.meaning}".strip()
 
 
 @dataclass
@@ -48,6 +62,15 @@ def choice_name(text: str) -> str:
     return re.sub(r"[\W_]+", "-", text.casefold()).strip("-") or "blank"
 
 
+def choice_names(texts: Sequence[str]) -> list[str]:
+    """A different name for each. Dates are left out, if they can be, so that it holds next time."""
+    for plain in (undated, str):
+        names = [choice_name(plain(text)) for text in texts]
+        if len(set(names)) == len(names) and "blank" not in names:
+            return names
+    return [f"{name}-{number}" for number, name in enumerate(names, start=1)]
+
+
 def answer_flag(key: str, choice: str) -> str:
     return f"--answer {shlex.quote(f'{key}={choice}')}"
 
@@ -67,7 +90,7 @@ def chosen(where: str, question: Question, answers: Mapping[str, str]) -> str | 
         alike = [name for name in question.choices if choice_name(name) == choice_name(given)]
         if len(alike) == 1:
             return alike[0]
-    raise AnnuityError(
+    raise UnknownAnswerError(
         f"{where}: '{given}' is not an answer to the question '{question.key}'. {question.text}",
         "Choose from:" + choice_lines(question),
     )
@@ -85,7 +108,7 @@ def unanswered(where: str, questions: Sequence[Question]) -> AnnuityError:
     if len(questions) == 1:
         error = AnnuityError(
             f"{where}: {questions[0].text}",
-            "Run this again with the answer that is true:" + choice_lines(questions[0]),
+            f"{RUN_AGAIN} the answer that is true:" + choice_lines(questions[0]),
         )
     else:
         listed = "".join(
@@ -94,7 +117,13 @@ def unanswered(where: str, questions: Sequence[Question]) -> AnnuityError:
         )
         error = AnnuityError(
             f"{where} can be read in more than one way.",
-            f"Run this again with an answer to each of these {len(questions)} questions:{listed}",
+            f"{RUN_AGAIN} an answer to each of these {len(questions)} questions:{listed}",
         )
     error.questions = tuple(questions)
     return error
+
+
+def without_effects(question: Question) -> Question:
+    """For a log, which may hold no dollars."""
+    choices = {name: replace(choice, effect="") for name, choice in question.choices.items()}
+    return replace(question, choices=choices)

@@ -10,8 +10,9 @@ import pyarrow as pa
 
 from annuity.common.errors import AnnuityError, Question
 from annuity.intake import limits
+from annuity.intake.memory import Memory
 from annuity.intake.options import ReadOptions
-from annuity.intake.questions import Interview, chosen, unanswered
+from annuity.intake.questions import Interview
 from annuity.warehouse.definitions import squash
 
 EXCEL_EPOCH = date(1899, 12, 30)
@@ -57,6 +58,9 @@ class Source:
     name: str
     options: ReadOptions
     scratch: Path
+    memory: Memory = field(default_factory=Memory)
+    # A search for a person's lines needs no right figures, so it leaves no question open.
+    takes_likeliest: bool = False
     # Set while `answering.read_with_answers` reads the source.
     interview: Interview | None = None
 
@@ -66,11 +70,7 @@ class Source:
         Without an answer it is a stand-in, so that the file's other questions come to light. The
         file is then refused once it has been read.
         """
-        if self.interview:
-            return self.interview.ask(question)
-        if name := chosen(self.name, question, self.options.answers) or question.assumed:
-            return name
-        raise unanswered(self.name, [question])
+        return (self.interview or Interview(self.name, self.options.answers)).ask(question)
 
 
 class Piece(Protocol):

@@ -22,6 +22,7 @@ from annuity.intake.rules.checking import Checked, LateVerdicts, Task, check_pie
 from annuity.intake.rules.plan import Plan
 from annuity.intake.values import conventions
 from annuity.intake.values.conventions import Conventions, Evidence
+from annuity.intake.values.currencies import choose_currency
 from annuity.intake.values.fields import FieldReader
 from annuity.warehouse.definitions import Definition
 
@@ -118,6 +119,7 @@ def read_pieces(
     _carry_records_over(reading)
     evidence = reading.evidence
     decided = conventions.decide(source, table, guess, evidence)
+    decided = replace(decided, currency=choose_currency(source, definition.name, evidence))
     if conventions.reads_differently(guess, decided, evidence):
         reading.replan(conventions=decided)
     reading.plan = replace(reading.plan, conventions=decided)

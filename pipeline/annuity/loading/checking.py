@@ -3,7 +3,8 @@
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +17,17 @@ from annuity.common.messages import notice, warn
 from annuity.common.settings import settings
 from annuity.common.sql import Connection, connect, identifier, literal
 from annuity.common.transfers import output_path
+from annuity.intake import glance
 from annuity.intake.account import account_text
 from annuity.intake.containers.sources import Input
 from annuity.intake.layout.headers import EXPORT_COLUMNS
+from annuity.intake.memory import Memory
 from annuity.intake.options import ReadOptions
 from annuity.intake.raw import Source
 from annuity.loading import gating
 from annuity.loading.drafting import draft_options
 from annuity.loading.load import supplied_fields
+from annuity.results import layouts
 from annuity.results.inputs import open_input
 from annuity.results.storing import Location, open_warehouse
 from annuity.warehouse.definitions import Definition, Field, record_kind
@@ -39,6 +43,10 @@ class CheckResult:
 
     `reasons` counts the rejected rows by field and rule; `rejects` holds them, ready to correct.
     `account` says what became of every line and dollar.
+
+    `columns` gives each column's `header`, `role` and `why`. `findings` are sentences on what the
+    arithmetic and the titles showed, and on the answers that were used. `first_records` are the
+    first few good records, and `totals` the sum of each money field.
     """
 
     read_as: dict[str, Any]
@@ -50,6 +58,10 @@ class CheckResult:
     reasons: pa.Table
     rejects: pa.Table
     account: str = ""
+    columns: pa.Table = field(default_factory=lambda: pa.table({}))
+    findings: tuple[str, ...] = ()
+    first_records: pa.Table = field(default_factory=lambda: pa.table({}), repr=False)
+    totals: dict[str, Decimal] = field(default_factory=dict)
 
 
 def check(
@@ -60,6 +72,7 @@ def check(
     options: ReadOptions | None = None,
     max_reject_pct: float | None = None,
     write_options: str | os.PathLike[str] | None = None,
+    warehouse: Location = None,
 ) -> CheckResult:
     """Read an input as `load` would, and store nothing.
 
@@ -71,11 +84,13 @@ def check(
         max_reject_pct: The greatest share of rows that may be rejected. Default: the setting of
             that name, 5.
         write_options: A read-options file to draft. It is written even if the input is refused.
+        warehouse: The warehouse whose remembered answers are used, if it exists. Default:
+            $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         `would_load`; the counts `rows_read`, `rows_good` and `rows_rejected`; the tables `reasons`
-        and `rejects`; how the input was read, in `read_as` and `headers`; and an `account` of every
-        line and dollar.
+        and `rejects`; how the input was read, in `read_as`, `headers`, `columns` and `findings`;
+        the `first_records` and the `totals`; and an `account` of every line and dollar.
 
     Example:
         >>> import annuity
@@ -94,7 +109,7 @@ def check(
     with open_input(source, options) as opened, connect() as connection:
         if write_options is not None:
             _write_draft(output_path(write_options), opened.source, definition, supplied)
-        batch = opened.read(definition, supplied)
+        batch = opened.read(definition, supplied, memory=_memory(warehouse, kind), is_brief=False)
         try:
             gating.check_own_suite(batch)
             passes_suite = True
@@ -111,7 +126,19 @@ def check(
             reasons=pa.Table.from_pylist(batch.reject_reasons),
             rejects=_editable(connection, f"({batch.rejects_sql})", batch.definition.fields),
             account=account_text(batch.lines, batch.dollars, "good"),
+            columns=glance.column_roles(batch),
+            findings=(*batch.reading.findings, *map(str, batch.answers)),
+            first_records=glance.first_records(batch),
+            totals=glance.money_totals(batch),
         )
+
+
+def _memory(warehouse: Location, kind: str) -> Memory | None:
+    store = open_warehouse(warehouse)
+    if not store.exists():
+        return None
+    with store.connect() as catalog:
+        return layouts.memory_of(catalog, record_kind(kind).name)
 
 
 def _write_draft(path: Path, source: Source, kind: Definition, supplied: dict[str, Any]) -> None:
@@ -177,7 +204,7 @@ def rejects(load_id: str | None = None, *, warehouse: Location = None) -> pa.Tab
 
 def _editable(connection: Connection, rejected: str, fields: Sequence[Field]) -> pa.Table:
     first = connection.execute(f"SELECT editable_row FROM {rejected} LIMIT 1").fetchall()
-    names = list(json.loads(first[0][0])) if first else [field.name for field in fields]
+    names = list(json.loads(first[0][0])) if first else [each.name for each in fields]
     cells = [f"cells[{literal(name)}] AS {identifier(name)}" for name in names]
     notes = [f"{column} AS {name}" for name, column in _EXPORTED.items()]
     return connection.sql(

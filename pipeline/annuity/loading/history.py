@@ -12,6 +12,7 @@ from annuity.common.version import VERSION
 from annuity.intake.batch import Batch
 from annuity.intake.containers.sources import content_hash
 from annuity.intake.raw import Source
+from annuity.results import layouts
 from annuity.results.storing import now
 from annuity.warehouse.definitions import Definition
 
@@ -35,12 +36,21 @@ def entry_for(kind: Definition, source: Source, supplied: dict[str, date]) -> di
     }
 
 
+def with_answers(entry: dict[str, Any], batch: Batch) -> dict[str, Any]:
+    """An answer that was typed at a terminal is among the options, like one that was a flag."""
+    options = json.loads(entry["options"])
+    if given := {a.question.key: a.choice for a in batch.answers if not a.remembered_from}:
+        options["answers"] = given | options.get("answers", {})
+    return entry | layouts.ledger_columns(batch) | {"options": json.dumps(options, sort_keys=True)}
+
+
 def account_of(batch: Batch, more_caveats: list[Caveat]) -> dict[str, Any]:
     """The columns that say what became of the file's lines and dollars."""
     caveats = [asdict(caveat) for caveat in [*batch.caveats, *more_caveats]]
     columns = {
         "rows_synthetic": batch.rows_synthetic,
         "read_as": json.dumps(batch.read_as),
+        "reading": json.dumps(asdict(batch.reading), default=str, ensure_ascii=False),
         "mix": json.dumps(batch.mix, sort_keys=True),
         "lines": json.dumps(batch.lines),
         "caveats": json.dumps(caveats) if caveats else None,
@@ -62,11 +72,16 @@ def record_load(transaction: "Transaction", entry: dict[str, Any]) -> None:
 
 
 def same_load(catalog: Connection, entry: dict[str, Any], flags: list[str]) -> str | None:
-    """The latest standing load of this content, read this way, with at least these flags."""
+    """The latest standing load of this content, read this way, with at least these flags.
+
+    A file that comes again with no answers is the same as when it came with them.
+    """
     found = catalog.execute(
         """SELECT arg_max(load_id, load_number) FROM loads
-        WHERE outcome = 'loaded' AND kind = ? AND file_hash = ? AND options = ?
-            AND list_has_all(string_split(coalesce(correction, ''), '+'), CAST(? AS VARCHAR[]))""",
+        WHERE outcome = 'loaded' AND kind = $1 AND file_hash = $2
+            AND (options = $3
+                OR json_merge_patch(options, '{"answers": null}')::TEXT = json($3)::TEXT)
+            AND list_has_all(string_split(coalesce(correction, ''), '+'), CAST($4 AS VARCHAR[]))""",
         [entry["kind"], entry["file_hash"], entry["options"], flags],
     )
     load_id: str | None = found.fetchall()[0][0]

@@ -23,6 +23,7 @@ from annuity.intake.doubts import IN_AN_OPTIONS_FILE
 from annuity.intake.erasure.files import Edit, without_people
 from annuity.intake.erasure.rows import Search
 from annuity.intake.options import ReadOptions
+from annuity.intake.questions import RUN_AGAIN, unanswered, without_effects
 from annuity.loading import gating
 from annuity.loading.corrections import Correction
 from annuity.loading.erased import erased_people, is_personal, known_plans
@@ -160,6 +161,8 @@ def take_file(
             failure = _sorted_failure(error, path)
             if isinstance(failure, SetupError | PassingError):
                 raise failure from None
+            if failure.questions:
+                failure = unanswered(printable(path), [*map(without_effects, failure.questions)])
             reason = explained(failure, printable(path))
             period_end = supplied.get("period_end") or getattr(error, "period_end", None)
             entry = {"kind": kind.name, "period_end": period_end, "reason": reason}
@@ -177,6 +180,12 @@ def _for_the_inbox(reason: str, holding: str, folder: str) -> str:
     options_file = f"{folder}/{READ_OPTIONS}"
     reason = reason.replace(IN_AN_OPTIONS_FILE, f"in {options_file}")
     after = holding.strip()
+    if "--answer " in reason:
+        reason = reason.replace(RUN_AGAIN, "Load it once with `annuity load`, and")
+        after += (
+            " `annuity check` shows what each answer does to the figures. A loaded answer is "
+            f"remembered for later files. It may also go under [answers] in {options_file}."
+        )
     if _READING_FLAG.search(reason):
         after += f" In the inbox a flag is a line of {options_file}: see docs/input-files.md."
     if "\n" in reason:
@@ -220,7 +229,7 @@ def _usable_options(name: str, inbox: Inbox, kind: Definition) -> ReadOptions | 
             f"no field of {kind.name}.",
             f"Choose from: {', '.join(field.name for field in kind.fields)}.",
         )
-    return options
+    return options and options.with_spare_answers()
 
 
 def _period(

@@ -28,6 +28,7 @@ from annuity.loading.corrections import Correction
 from annuity.loading.erased import drop_erased, is_personal, read_record
 from annuity.loading.history import record_load as record_load
 from annuity.loading.setup import check_setup
+from annuity.results import layouts
 from annuity.results.inputs import open_input
 from annuity.results.lineage import warn_of_stale
 from annuity.results.refreshing import follow_records, refresh
@@ -160,14 +161,18 @@ def load_into(
         stamp = _stamp(opened.source)
         entry = history.entry_for(definition, opened.source, supplied)
         entry |= {"inbox": inbox and str(inbox), "correction": "+".join(how.flags) or None}
-        recent_loads = []
+        recent_loads, memory = [], None
         if store.exists():
             with store.connect() as catalog:
                 if repeat := _repeat(catalog, definition, entry, how):
                     return repeat
                 recent_loads = gating.recent_loads(catalog, definition)
+                memory = layouts.memory_of(catalog, definition.name)
         gating.warm_up_for(definition, size_bytes=stamp[0] if stamp else 0)
-        batch = opened.read(definition, supplied, load_id=entry["load_id"], scheduler=scheduler)
+        batch = opened.read(
+            definition, supplied, load_id=entry["load_id"], scheduler=scheduler, memory=memory
+        )
+        entry = history.with_answers(entry, batch)
         if _stamp(opened.source) != stamp:
             raise PassingError(
                 f"{batch.name} changed while it was read.", "Load it when it is whole."
@@ -380,6 +385,8 @@ def load_each(kind: str, files: Sequence[Path], **arguments: Any) -> list[str]:
             "With --replace, each file would withdraw the records that only the others have.",
             "Give one file. If there are several parts, load the rest after it, without --replace.",
         )
+    if len(files) > 1 and arguments.get("options"):
+        arguments["options"] = arguments["options"].with_spare_answers()
     reasons = []
     for file in files:
         try:

@@ -39,7 +39,7 @@ def _sections() -> Iterator[str]:
             yield f"### `{name}`\n\n{table.description}"
             rows = [(f"`{f.name}`", f.sql_type, f.description) for f in table.fields]
             yield _table(("Column", "Type", "Meaning"), rows)
-    yield "## The roll call and the survey"
+    yield "## Remembered answers, the roll call and the survey"
     of_quotes = record_kinds()["quotes"].comments
     for name, (_, description, columns) in published().items():
         more = " It has the columns of `quotes`, and these." if "quote_id" in columns else ""

@@ -25,7 +25,7 @@ Key = tuple[str, str]
 MENTION_GONE = r"\1erased\3"
 # Free text that may quote a file's name, and so a person.
 _FREE_TEXT = {
-    "loads": ("source_file", "reason"),
+    "loads": ("source_file", "reason", "options", "caveats", "reading", "answers", "plans"),
     "rejected_rows": ("source_file",),
     "gate_results": ("observed",),
     "caveats": ("sentence",),

@@ -66,6 +66,12 @@ def _read_options(
         Path | None,
         typer.Option(metavar="FILE", help="A TOML file that says how to read the input."),
     ] = None,
+    answers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--answer", metavar="KEY=CHOICE", help="Answer a question about the file. Repeatable."
+        ),
+    ] = None,
     set_values: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="FIELD=VALUE", help="One value for all rows. Repeatable."),
@@ -99,8 +105,17 @@ def _read_options(
         if not (equals and name.strip()):
             raise typer.BadParameter("write it as FIELD=VALUE: plan_id=P1.", param_hint="--set")
         entries[name.strip()] = {"value": value}
+    chosen = dict(options.answers)
+    for answer in answers or ():
+        key, equals, choice = answer.partition("=")
+        if not (equals and key.strip()):
+            raise typer.BadParameter(
+                "write it as KEY=CHOICE: decimal=comma.", param_hint="--answer"
+            )
+        chosen[key.strip()] = choice
     return replace(
         options,
+        answers=chosen,
         sheet=options.sheet if sheet is None else sheet,
         mapping=entries,
         encoding=encoding or options.encoding,

@@ -4,7 +4,7 @@ import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -15,16 +15,24 @@ from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.parallel import scheduler_address
+from annuity.common.settings import settings
 from annuity.common.sql import select
+from annuity.intake import glance
 from annuity.intake.account import account_text, is_on_screen
 from annuity.intake.batch import Batch, read_batch
 from annuity.intake.containers.sources import Input, as_source, open_table
 from annuity.intake.layout.headers import header_score, known_fields
+from annuity.intake.memory import Memory
 from annuity.intake.options import ReadOptions
 from annuity.intake.raw import Source
+from annuity.intake.terminal import ask_at_terminal, is_someone_there
 from annuity.results.snapshot import Snapshot
 from annuity.results.storing import Location, open_warehouse
 from annuity.warehouse.definitions import Definition, record_kind
+
+# In a small file a few rows are already over the limit. In a one-off run up to ten only warn, or up
+# to four if they outnumber the good ones.
+_FEW_ROWS, _FEWEST_ROWS = 10, 4
 
 
 @dataclass(frozen=True)
@@ -55,17 +63,31 @@ class OpenInput:
         *,
         load_id: str = "",
         scheduler: str | None = "",
+        memory: Memory | None = None,
+        is_brief: bool = True,
     ) -> Batch:
-        """Check every row, and say what the reader noticed."""
-        batch = read_batch(
-            self.source,
-            kind,
-            today=date.today(),
-            supplied=supplied,
-            load_id=load_id,
-            scheduler=scheduler,
-        )
-        for text in batch.notices:
+        """Check every row, and say what the reader noticed. At a terminal, ask what is open.
+
+        With `is_brief` the reading is told in a few lines. Without it, the caller shows it all.
+        """
+        source = replace(self.source, memory=memory or Memory())
+        while True:
+            try:
+                batch = read_batch(
+                    source,
+                    kind,
+                    today=date.today(),
+                    supplied=supplied,
+                    load_id=load_id,
+                    scheduler=scheduler,
+                )
+                break
+            except AnnuityError as refusal:
+                can_ask = refusal.questions and is_someone_there()
+                if not (can_ask and (answers := ask_at_terminal(source.name, refusal.questions))):
+                    raise
+                source = replace(source, options=source.options.with_entries({"answers": answers}))
+        for text in [*(glance.in_a_few_lines(batch) if is_brief else ()), *batch.notices]:
             notice(f"{batch.name}: {text}")
         for text in batch.warnings:
             warn(f"{batch.name}: {text}")
@@ -121,6 +143,15 @@ def open_records(
             raise AnnuityError(
                 f"{batch.name}: {rejected} cannot be used.{batch.rejects_explained()}\n",
                 "Correct the file and run this again.",
+            )
+        limit_pct = settings().max_reject_pct
+        is_more_than_a_few = batch.rows_lost > min(_FEW_ROWS, max(_FEWEST_ROWS, batch.rows_good))
+        if is_more_than_a_few and batch.rejected_pct > limit_pct:
+            raise AnnuityError(
+                f"{batch.name}: {rejected} would be rejected, and the limit is {limit_pct:g}%."
+                f"{batch.rejects_explained()}\n",
+                f"Correct them (`annuity check {kind} FILE --output rejects.csv` lists them all), "
+                "or raise the setting max_reject_pct, as with ANNUITY_MAX_REJECT_PCT=100.",
             )
         if batch.rows_rejected:
             warn(

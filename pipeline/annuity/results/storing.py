@@ -24,9 +24,10 @@ def open_warehouse(warehouse: Location = None) -> Warehouse:
 
 
 def _publish(connection: Connection, changed: Files) -> None:
-    from annuity.results import roll_call  # A reader starts sooner without it.
+    from annuity.results import layouts, roll_call  # A reader starts sooner without them.
 
     roll_call.publish(connection)
+    layouts.publish(connection)
     for module in feature_modules("catalog.py"):
         module.publish(connection, changed)
 

@@ -16,7 +16,7 @@ from annuity.warehouse.definitions import record_kind
 
 
 class _SharedOptions(ReadOptions):
-    serves_several_files = True
+    serves_several_files = may_have_spare_answers = True
 
 
 class StudyInputs:

@@ -17,7 +17,7 @@ WITH called AS (
 twins AS (SELECT lower(plan_id) FROM called GROUP BY ALL HAVING count(DISTINCT plan_id) > 1),
 census AS (
     SELECT plan_id, participant_id,
-        coalesce(name, nullif(concat_ws(' ', first_name, last_name), '')) AS name,
+        coalesce(name, nullif(concat_ws(' ', first_name, last_name), '')) AS name, email,
         language_codes.code AS language, delivery_codes.code AS stated_delivery,
         delivery IS NOT NULL AND delivery_codes.code IS NULL AS has_odd_delivery
     FROM participants
@@ -65,13 +65,13 @@ FROM placed LEFT JOIN (
 WITH census AS (FROM participants WHERE period_end = {period_end})
 SELECT plan_id, participant_id, people.name, is_ssn, people.language, people.delivery, asks_paper,
     census.language AS written_language, plan_name,
-    address_1, address_2, city, state, postal_code, country
+    address_1, address_2, address_3, city, state, postal_code, country
 FROM people JOIN census USING (plan_id, participant_id)
 WHERE status = 'due' AND (
     people.language IS NULL OR asks_paper
     OR plan_id IN (
         SELECT plan_id FROM census
-        WHERE coalesce(address_1, address_2, city || postal_code) IS NOT NULL
+        WHERE coalesce(address_1, address_2, address_3, city || postal_code) IS NOT NULL
     )
 )
 
@@ -124,7 +124,7 @@ JOIN (
     SELECT * EXCLUDE (name) FROM illustrations WHERE period_end = {period_end} AND run_id = {run}
 ) USING (plan_id, participant_id)
 JOIN (
-    SELECT plan_id, participant_id, address_1, address_2, city, state, postal_code, country
+    SELECT plan_id, participant_id, address_1, address_2, address_3, city, state, postal_code, country
     FROM participants WHERE period_end = {period_end}
 ) USING (plan_id, participant_id)
 LEFT JOIN market USING (plan_id, participant_id)
@@ -176,6 +176,7 @@ SELECT plan_id, participant_id, name,
     if(is_issued_now, {issued_on}, issue.day) AS issued_on,
     if(is_issued_now, outcome.file, issue.file) AS issued_file,
     if(has_file, figures_digest, NULL) AS figures_digest,
+    if(is_sound AND delivery = 'electronic', email, NULL) AS email,
     is_carried AS _is_carried, if(was_issued, issue.sha256, NULL) AS _sha256,
     issue.folder AS _folder
 FROM joined ORDER BY plan_id, participant_id

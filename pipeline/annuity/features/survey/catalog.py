@@ -10,7 +10,7 @@ from annuity.common.sql import CALENDAR_MACROS, Connection, literal
 from annuity.features.survey.model.buckets import bucket_list, measured, measures, survey_tables
 from annuity.features.survey.model.tables import distribution_by
 from annuity.features.survey.model.tally import SUMS, tally
-from annuity.results import roll_call
+from annuity.results import layouts, roll_call
 from annuity.warehouse.catalog import Files, describe
 from annuity.warehouse.definitions import record_kind
 from annuity.warehouse.parquet import scan
@@ -41,6 +41,7 @@ def published() -> dict[str, tuple[str, str, dict[str, str]]]:
         counted[f"{name}_bucket"] = f"Survey bucket: {table.title}. Empty if not covered."
         counted[f"{name}_position"] = f"The place of {name}_bucket in its table."
     return {
+        "layouts": ("VIEW", layouts.DESCRIPTION, layouts.COLUMNS),
         "roll_call": ("VIEW", roll_call.DESCRIPTION, roll_call.COLUMNS),
         "counted_quotes": ("VIEW", "The survey's population, with ages and buckets.", counted),
         "survey": (

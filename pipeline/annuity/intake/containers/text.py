@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from annuity.common.errors import AnnuityError
+from annuity.common.errors import AnnuityError, Choice, Question
 from annuity.intake import limits
-from annuity.intake.doubts import Doubt, unsettled
+from annuity.intake.containers.code_pages import likeliest_code_page
 from annuity.intake.raw import Source
 
 _BLOCK_BYTES = 2**22
@@ -43,9 +43,12 @@ class Utf8File:
             return file.read(1) not in b"\r\n\x1a"
 
     def notices(self, source: Source) -> list[str]:
-        if self.original_encoding != "cp1252" or source.options.encoding:
+        if self.original_encoding.startswith("utf") or source.options.encoding:
             return []
-        return ["It is not UTF-8, so it was read as cp1252. --encoding names another."]
+        return [
+            f"It is not UTF-8, so it was read as {self.original_encoding}. "
+            "--encoding names another."
+        ]
 
 
 def marked_encoding(start: bytes) -> str:
@@ -60,8 +63,12 @@ def as_utf8(source: Source, path: Path) -> Utf8File:
     stated: str | None = re.sub("-[lb]e$", "", marked_encoding(start))
     stated = stated or source.options.encoding or _unmarked_utf16(start)
     if not stated and _looks_ebcdic(start):
-        doubt = Doubt("the text looks like EBCDIC.", {"If it is US EBCDIC": {"encoding": "cp037"}})
-        raise unsettled(source.name, [doubt], "Name its code page with --encoding, or:")
+        text = "The text looks like EBCDIC, which has several code pages. --encoding names any."
+        choices = {
+            "cp037": Choice("It is from a mainframe in the US or Canada."),
+            "cp500": Choice("It is in the international code page."),
+        }
+        stated = source.ask(Question("encoding", text, choices))
     encoding = codecs.lookup(stated or "utf-8").name.removesuffix("-sig")
     if encoding == "utf-8":
         bad_line = _first_line_not_utf8(source, path)
@@ -78,7 +85,7 @@ def as_utf8(source: Source, path: Path) -> Utf8File:
                 "like cp1252.",
                 "Name its encoding with --encoding, or save it as UTF-8.",
             )
-        encoding = "cp1252"
+        encoding = likeliest_code_page(source, _blocks(path))
     return Utf8File(_transcoded(source, path, encoding), 0, encoding)
 
 

@@ -6,15 +6,16 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
 import pyarrow as pa
 
-from annuity.common.errors import AnnuityError
+from annuity.common.errors import AnnuityError, Choice, Question
 from annuity.common.messages import counted
 from annuity.intake import limits
 from annuity.intake.containers.heading import Heading, bare, first_header, read_heading
-from annuity.intake.doubts import Doubt, unsettled
+from annuity.intake.questions import choice_names
 from annuity.intake.raw import (
     MERGED_MARK,
     NUMBER_MARK,
@@ -31,10 +32,28 @@ from annuity.intake.raw import (
     rows_per_piece,
     spool,
 )
+from annuity.warehouse.definitions import codes
 
 _MOST_ROWS_IN_HAND = 50_000
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
 _FIGURE = re.compile(r"\W*\d[\d\W]*")
+_CURRENCY_SIGNS = {
+    "€": "EUR",
+    "£": "GBP",
+    "¥": "JPY",
+    "₹": "INR",
+    "₩": "KRW",
+    "₪": "ILS",
+    "R$": "BRL",
+    "C$": "CAD",
+    "CA$": "CAD",
+    "$-1009]": "CAD",
+    "$-C0C]": "CAD",
+    "$-en-CA]": "CAD",
+    "A$": "AUD",
+    "$-C09]": "AUD",
+    "$-80A]": "MXN",
+}
 Rows = Iterator[tuple[int, list[str]]]
 
 
@@ -43,6 +62,7 @@ class Features:
     """What a sheet holds besides values. Rows count from 1, and columns from 0."""
 
     hidden_rows: set[int] = field(default_factory=set)
+    struck_rows: set[int] = field(default_factory=set)
     # Top, bottom, left and right, all included.
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
     uncalculated: dict[int, list[int]] = field(default_factory=dict)
@@ -67,9 +87,12 @@ def read_workbook(
     found = first_header([cells for _, cells in top], found, score)
     heading = _heading(top, found, features, score) if source.options.header else Heading([], 0, -1)
     body = itertools.chain(top[heading.last + 1 :], rows)
-    width, hidden, spooled = len(heading.names), [], list[Piece]()
+    width, spooled = len(heading.names), list[Piece]()
+    marked = {"hidden row": features.hidden_rows, "struck-out row": features.struck_rows}
+    doubtful: dict[str, list[int]] = {what: [] for what in marked}
     while batch := list(itertools.islice(body, min(_MOST_ROWS_IN_HAND, rows_per_piece(width)))):
-        hidden += [line for line, _ in batch if line in features.hidden_rows]
+        for what, lines in marked.items():
+            doubtful[what] += [line for line, _ in batch if line in lines]
         width = max(width, *(len(cells) for _, cells in batch))
         path = source.scratch / f"rows-{len(spooled)}.arrow"
         spooled.append(spool(rows_of_cells(width, batch), path))
@@ -88,11 +111,11 @@ def read_workbook(
         title_cells=[cells for _, cells in top[: heading.first]],
         titles=[(line, " ".join(map(bare, cells))) for line, cells in top[: heading.first]],
         warnings=[
-            f"Read {counted(len(hidden), 'hidden row')} like any other, from line {hidden[0]} on. "
+            f"Read {counted(len(lines), what)} like any other, from line {lines[0]} on. "
             "Delete any that do not belong."
-        ]
-        if hidden
-        else [],
+            for what, lines in doubtful.items()
+            if lines
+        ],
     )
 
 
@@ -177,14 +200,18 @@ def _choose_sheet(source: Source, every: Sequence[Sheet], score: HeaderScore) ->
     if not source.options.header:
         rivals = list(scores)
     if len(rivals) > 1:
-        cause = f"there are records on more than one sheet: {', '.join(rivals)}."
-        choices = {f"To read '{title}'": {"sheet": title} for title in rivals}
-        raise unsettled(source.name, [Doubt(cause, choices)], "Name one with --sheet, or:")
+        titles = dict(zip(choice_names(rivals), rivals, strict=True))
+        text = f"There are records on several sheets: {', '.join(rivals)}. --sheet names one."
+        choices = {name: Choice(f"Read only '{title}'.") for name, title in titles.items()}
+        return sheets[titles[source.ask(Question("sheet", text, choices))]]
     for title, (first, *_) in shapes.items():
         if title != best and len(first) > 3 and "date" in first and first in shapes[best][1:]:
-            cause = f"the sheet '{title}' has no header, but rows like those of '{best}'."
-            choices = {f"To read only '{best}'": {"sheet": best}}
-            raise unsettled(source.name, [Doubt(cause, choices)], "Give it a header, or:")
+            text = (
+                f"The sheet '{title}' has no header, but rows like those of '{best}'. If they "
+                "belong with the others, move them to that sheet."
+            )
+            choices = {choice_names([best])[0]: Choice(f"Read only '{best}'.")}
+            source.ask(Question("sheet", text, choices, is_remembered=False))
     return sheets[best]
 
 
@@ -206,6 +233,8 @@ def cell_text(value: Any, number_format: str | None) -> str:
     pattern = re.sub(r'"[^"]*"|\\.', "", number_format or "")
     if "%" in pattern:
         return f"{digits.scaleb(2):f}%{NUMBER_MARK}"
+    if currency := _foreign_currency(number_format or ""):
+        return f"{currency} {digits:f}{NUMBER_MARK}"
     if digits != digits.to_integral_value():
         return f"{digits:f}{NUMBER_MARK}"
     if abs(digits) >= 10**15:
@@ -213,3 +242,14 @@ def cell_text(value: Any, number_format: str | None) -> str:
     if len(pattern) > 1 and set(pattern) == {"0"}:
         return f"{digits:f}".zfill(len(pattern)) + NUMBER_MARK
     return f"{digits:f}"
+
+
+@cache
+def _foreign_currency(number_format: str) -> str:
+    """The code of the currency that a cell's format shows, unless it is the US dollar."""
+    shown = number_format.replace("\\", "")
+    for sign, code in _CURRENCY_SIGNS.items():
+        if sign in shown:
+            return code
+    named = re.findall(r'(?:\[\$|")\s*([A-Z]{3})\b', shown)
+    return next((code for code in named if code != "USD" and code in codes("currency").labels), "")

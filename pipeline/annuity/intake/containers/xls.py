@@ -51,7 +51,16 @@ def open_xls(source: Source, path: Path, score: HeaderScore) -> RawTable:
 
 
 def _features(sheet: Any) -> Features:
+    book = sheet.book
+    struck = {
+        n for n, form in enumerate(book.xf_list) if book.font_list[form.font_index].struck_out
+    }
     return Features(
+        struck_rows={
+            row + 1
+            for row in range(sheet.nrows if struck else 0)
+            if any(cell.value != "" and cell.xf_index in struck for cell in sheet.row(row))
+        },
         hidden_rows={row + 1 for row, info in sheet.rowinfo_map.items() if info.hidden},
         merged=[(top + 1, end, left, right - 1) for top, end, left, right in sheet.merged_cells],
     )

@@ -5,6 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +70,14 @@ def _features(sheet: Any, never_calculated: bool) -> Features:
     from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
     found = Features()
+    # A font that no cell uses may linger in a workbook, but most have none, and need no search.
+    if any(font.strike for font in sheet.parent._fonts):
+        sheet.reset_dimensions()
+        found.struck_rows = {
+            line
+            for line, row in enumerate(islice(sheet.iter_rows(), _SHEET_ROWS), start=1)
+            if any(cell.value is not None and cell.font.strike for cell in row)
+        }
     zeros: set[tuple[int, int]] = set()
     columns_with_results = set()
     for text in _whole_rows(sheet):

@@ -149,11 +149,13 @@ class Search:
 
     def read(self, path: Path, sheet: str | None = None) -> Reading:
         """By the fullest way that works: a refused file, or one edited before, may not load."""
-        options = replace(self.options, sheet=sheet, combine_rows=False)
+        options = replace(self.options.with_spare_answers(), sheet=sheet, combine_rows=False)
         for attempt in (self._checked, self._checked_for_any_period, self._by_columns):
             with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
                 try:
-                    return attempt(Source(path, path.name, options, Path(scratch)))
+                    return attempt(
+                        Source(path, path.name, options, Path(scratch), takes_likeliest=True)
+                    )
                 except (SetupError, PassingError, OSError, MemoryError):
                     raise
                 except Exception:  # Whatever stopped the load must not stop the erasure.

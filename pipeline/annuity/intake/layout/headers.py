@@ -23,7 +23,7 @@ EXPORT_COLUMNS = (
 )
 _OUR_OWN = {squash(name) for name in (*EXPORT_COLUMNS, "load_id", "line")}
 _UNITS = ("usd", "dollars")
-_REST_OF_ADDRESS = {"address_2", "city", "state", "postal_code", "country"}
+_REST_OF_ADDRESS = {"address_2", "address_3", "city", "state", "postal_code", "country"}
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from annuity.intake.lines import sorts
 from annuity.intake.lines.sorts import Mark, OddRow
 from annuity.intake.raw import FIXED_WIDTH
 from annuity.intake.rules.plan import Plan
+from annuity.intake.values.currencies import in_other_currencies
 from annuity.intake.values.forms import is_among
 from annuity.intake.values.parsing import Parsed, as_mask, as_text, holds, trimmed
 
@@ -139,7 +140,7 @@ def sift(
     raw: pa.Table, parsed: dict[str, Parsed], is_broken: np.ndarray, plan: Plan, is_last: bool
 ) -> Sifted:
     skipped, unkept = _filtered(raw, plan)
-    left_out = skipped | unkept
+    left_out = skipped | unkept | in_other_currencies(raw, plan)
     marked = np.zeros(len(raw), bool)
     marks: dict[int, Mark] = {}
     for at, row in _odd_rows(raw, parsed, is_broken, left_out, plan, is_last):

@@ -22,6 +22,7 @@ from annuity.intake.raw import Piece
 from annuity.intake.rules import oddities, row_rules, suspects
 from annuity.intake.rules.plan import Plan
 from annuity.intake.rules.rejects import describe_rejects
+from annuity.intake.values import centuries, currencies
 from annuity.intake.values.conventions import Evidence, Sighting, merge
 from annuity.intake.values.fields import FieldReader
 from annuity.intake.values.parsing import Parsed
@@ -110,6 +111,7 @@ def check_piece(task: Task) -> Checked:
     if ends_file and oddities.looks_cut_short(raw, plan):
         result.cut_line = raw["line"][-1].as_py()
     result.rows_read = len(raw)
+    merge(result.evidence, currencies.sightings(raw, plan))
     for name, column in judged.parsed.items():
         seen = {
             proof: Sighting(raw["line"][row].as_py(), name, cells, spellings)
@@ -222,6 +224,7 @@ def _parse_field(raw: pa.Table, column: Field, plan: Plan) -> Parsed:
 def _judge(raw: pa.Table, plan: Plan) -> _Judged:
     definition = plan.columns.definition
     parsed = {each.name: _parse_field(raw, each, plan) for each in definition.fields}
+    parsed = centuries.in_their_centuries(parsed, raw, plan)
     typed = pa.table({name: column.values for name, column in parsed.items()})
     typed = typed.append_column("load_id", _constant(plan.load_id, len(raw)))
     rows = typed = typed.append_column("line", raw["line"].combine_chunks())

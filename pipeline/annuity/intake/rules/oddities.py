@@ -66,6 +66,9 @@ def _unusual_ages(good: pa.Table, born: Field, plan: Plan) -> pa.ChunkedArray:
 
 def of_values(plan: Plan, evidence: Evidence) -> list[Oddity]:
     found: list[Oddity] = [(text, Caveat("doubtful_column", text)) for text in plan.misgivings]
+    if seen := evidence.get("garbled"):
+        mended = f"Mended the garbled accents in {counted(seen.cells, 'cell')}, from {seen} on."
+        found.append((f"{mended} The text had been saved twice as UTF-8.", None))
     for each in plan.columns.given:
         if seen := evidence.get(f"age:{each.name}"):
             sentence = (
@@ -75,6 +78,13 @@ def of_values(plan: Plan, evidence: Evidence) -> list[Oddity]:
             advice = "Look for a placeholder date, or a two-digit year in the wrong century."
             caveat = Caveat("implausible_age", sentence, seen.cells)
             found.append((f"{sentence} The first is line {seen.line}. {advice}", caveat))
+        if seen := evidence.get(f"century:{each.name}"):
+            sentence = (
+                f"On {counted(seen.cells, 'row')}, {each.name} has a two-digit year that was read "
+                "as an age of 100 or more, and not as a small child's."
+            )
+            advice = f"The first is line {seen.line}. A four-digit year settles it."
+            found.append((f"{sentence} {advice}", Caveat("century_assumed", sentence, seen.cells)))
         if seen := evidence.get(f"fraction:{each.name}"):
             warning = (
                 f"{each.name} is under {each.fraction_below:.3g} on {counted(seen.cells, 'row')} "

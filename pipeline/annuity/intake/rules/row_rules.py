@@ -9,7 +9,8 @@ _HOW_TO_WRITE = {
     "date": "Write a real date from 1800 to 2200, such as 1960-03-25; "
     "for Excel's day numbers, use --serial-dates; for 03251960, --date-order mdy; "
     'for another form, a read option such as `mapping.FIELD.format = "MMDDYY"`.',
-    "money": "Write an amount such as 1234.50, with the decimal mark of the rest of the file.",
+    "money": "Write an amount such as 1234.50, with the decimal mark of the rest of the file. "
+    "Convert one in another currency to dollars first.",
     "number": "Write a number such as 12.5, with the decimal mark of the rest of the file.",
     "percent": "Write a percent such as 4.5, with the decimal mark of the rest of the file.",
     "integer": "Write a whole number.",

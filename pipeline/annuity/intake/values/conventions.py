@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
-from annuity.intake.doubts import Doubt, unsettled
+from annuity.common.errors import Choice, Question
 from annuity.intake.options import DateOrder, DecimalMark
 from annuity.intake.raw import EXCEL_EPOCH, RawTable, Source
 
@@ -16,6 +16,10 @@ class Conventions:
     decimal: DecimalMark
     serial_epoch: date | None
     today: date
+    # Whether a spreadsheet swapped the day and month of the dates that it could convert.
+    swap_back: bool = False
+    # The only currency whose rows are read, in a file that has several.
+    currency: str | None = None
 
 
 @dataclass(frozen=True)
@@ -54,14 +58,15 @@ def first_guess(source: Source, table: RawTable, today: date) -> Conventions:
 def decide(source: Source, table: RawTable, guess: Conventions, evidence: Evidence) -> Conventions:
     return replace(
         guess,
-        date_order=source.options.date_order or _date_order(source.name, evidence),
-        decimal=source.options.decimal or _decimal(source.name, table, evidence) or guess.decimal,
+        date_order=source.options.date_order or _date_order(source, evidence),
+        swap_back=_were_dates_swapped(source, table, evidence),
+        decimal=source.options.decimal or _decimal(source, table, evidence) or guess.decimal,
     )
 
 
 def reads_differently(guess: Conventions, decided: Conventions, evidence: Evidence) -> bool:
     """Whether any cell that was read under `guess` must be read again."""
-    if guess.decimal != decided.decimal:
+    if guess.decimal != decided.decimal or decided.swap_back or decided.currency:
         return True
     if guess.date_order == decided.date_order:
         return False
@@ -69,18 +74,8 @@ def reads_differently(guess: Conventions, decided: Conventions, evidence: Eviden
 
 
 def assumptions(source: Source, decided: Conventions, evidence: Evidence) -> list[str]:
-    if source.options.date_order:
+    if source.options.date_order or decided.date_order is None:
         return []
-    if decided.date_order is None:
-        return [
-            f"No date proves the order of day and month, so those from {evidence[proof]} on were "
-            f"read {usual} first. --date-order {flag} reads them {other} first."
-            for proof, usual, other, flag in (
-                ("open_slashes", "month", "day", "dmy"),
-                ("open_dots", "day", "month", "mdy"),
-            )
-            if proof in evidence
-        ]
     proof, turned = _turned(decided.date_order, evidence)
     if proof and turned and (proof.cells == 1 or turned.cells > 3 * proof.cells):
         return [
@@ -97,32 +92,88 @@ def _turned(order: DateOrder, evidence: Evidence) -> tuple[Sighting | None, Sigh
     return evidence.get("mdy") or evidence.get("mdy_dots"), evidence.get("open_dots")
 
 
-def _date_order(name: str, evidence: Evidence) -> DateOrder | None:
+def _date_order(source: Source, evidence: Evidence) -> DateOrder | None:
     month_first = evidence.get("mdy") or evidence.get("mdy_dots")
     order: DateOrder | None = "mdy" if month_first else "dmy" if "dmy" in evidence else None
     proof, turned = _turned(order, evidence) if order else (None, None)
     if month_first and "dmy" in evidence:
-        cause = (
-            f"the date on {month_first} is month first, but that on {evidence['dmy']} is day first."
+        text = (
+            f"The date on {month_first} is month first, but that on {evidence['dmy']} is day first."
         )
     # Three real dates in five prove their order. One date many times over proves nothing.
     elif proof and turned and turned.spellings >= 5 and turned.cells >= 10 * proof.cells:
-        cause = (
-            f"the date on {proof} is {'day' if order == 'dmy' else 'month'} first, but may be a "
+        text = (
+            f"The date on {proof} is {'day' if order == 'dmy' else 'month'} first, but may be a "
             f"slip: it would turn {turned.cells:,} other dates round."
         )
     else:
-        return order
-    choices = {"If 3/4 is 4 March": {"date_order": "mdy"}, "If 3 April": {"date_order": "dmy"}}
-    raise unsettled(
-        name,
-        [Doubt(cause, choices)],
-        "Correct it, or say which is right with --date-order mdy or dmy (rows of the other order "
-        "are then rejected), or:",
+        return order or _unproven_order(source, evidence)
+    text += (
+        " Correct it, or choose an order here or with --date-order. Rows with dates in the other "
+        "order are then rejected."
     )
+    return _ask_order(source, text)
 
 
-def _decimal(name: str, table: RawTable, evidence: Evidence) -> DecimalMark | None:
+def _unproven_order(source: Source, evidence: Evidence) -> DateOrder | None:
+    """None leaves slash dates month first, and dotted dates day first."""
+    if not (seen := evidence.get("open_slashes") or evidence.get("open_dots")):
+        return None
+    usual: DateOrder = "mdy" if "open_slashes" in evidence else "dmy"
+    first, other = ("month", "dmy") if usual == "mdy" else ("day", "mdy")
+    text = (
+        f"No date proves the order of day and month, so those from {seen} on are read {first} "
+        f"first unless you say otherwise, as with --date-order {other}."
+    )
+    if {"open_slashes", "open_dots"} <= evidence.keys():
+        text += " Those written with dots are read day first."
+    order = _ask_order(source, text, usual)
+    return None if order == usual else order
+
+
+def _ask_order(source: Source, text: str, assumed: DateOrder | None = None) -> DateOrder:
+    choices = {
+        "mdy": Choice("The month comes first, so 3/4 is 4 March."),
+        "dmy": Choice("The day comes first, so 3/4 is 3 April."),
+    }
+    return "mdy" if source.ask(Question("date_order", text, choices, assumed)) == "mdy" else "dmy"
+
+
+def _were_dates_swapped(source: Source, table: RawTable, evidence: Evidence) -> bool:
+    """A spreadsheet set to the other order converts 3/11 wrongly, and leaves 25/3 as text.
+
+    The sign is a column whose converted dates all have a day up to 12, and whose text has none.
+    """
+    chance, first = 1.0, None
+    for proof, converted in evidence.items():
+        if not proof.startswith("swappable:"):
+            continue
+        seen = {
+            each: evidence[key]
+            for each in ("dmy", "mdy", "mdy_dots", "unswappable", "open_slashes", "open_dots")
+            if (key := f"{each}:{converted.field}") in evidence
+        }
+        if seen and seen.keys() <= {"dmy", "mdy", "mdy_dots"}:
+            # Two dates in five have a day up to 12.
+            chance *= 0.4**converted.spellings * 0.6 ** sum(s.spellings for s in seen.values())
+            first = first or converted
+    is_unlikely = chance < 0.03
+    if not first or not (is_unlikely or table.sheet):
+        return False
+    question = Question(
+        "swapped_dates",
+        f"The dates that a spreadsheet converted, from {first} on, all have a day up to 12, and "
+        "the rest were left as text. It may have swapped day and month wherever it could.",
+        {
+            "yes": Choice("Swap the day and month of the converted dates back, in every column."),
+            "no": Choice("The converted dates are right as they stand."),
+        },
+        assumed=None if is_unlikely else "no",
+    )
+    return source.ask(question) == "yes"
+
+
+def _decimal(source: Source, table: RawTable, evidence: Evidence) -> DecimalMark | None:
     points, commas, money_points, money_commas = (
         evidence[proof].cells if proof in evidence else 0
         for proof in ("point", "comma", "open_money", "open_money_comma")
@@ -144,10 +195,13 @@ def _decimal(name: str, table: RawTable, evidence: Evidence) -> DecimalMark | No
         return "comma"
     if not (points or commas or odd_dollars or table.delimiter == ";"):
         return "point"
-    cause = (
-        f"the number on {min(open_cells, key=lambda seen: seen.line)} has three digits after its "
-        "mark, and the file does not show whether that mark is for decimals or thousands."
+    text = (
+        f"The number on {min(open_cells, key=lambda seen: seen.line)} has three digits after its "
+        "mark, and the file does not show whether that mark is for decimals or thousands. The flag "
+        "--decimal settles it too."
     )
-    choices = {"For 1,234.50": {"decimal": "point"}, "For 1.234,50": {"decimal": "comma"}}
-    advice = "Say which mark is decimal, with --decimal point or --decimal comma, or:"
-    raise unsettled(name, [Doubt(cause, choices)], advice)
+    choices = {
+        "point": Choice("Numbers are written like 1,234.50."),
+        "comma": Choice("Numbers are written like 1.234,50."),
+    }
+    return "point" if source.ask(Question("decimal", text, choices)) == "point" else "comma"

@@ -1,5 +1,6 @@
 -- Reads each distinct spelling in `cells`. `proof` is the order of day and month that it proves,
--- or, where both orders give different real dates, which separator left it open.
+-- or, where both orders give different real dates, which separator left it open. Of a date that
+-- needs no order, such as a workbook's date cell, it says whether day and month could change places.
 WITH trimmed AS (
     SELECT position, regexp_replace(
         upper(cell),
@@ -53,22 +54,34 @@ chosen AS (
             ELSE month_first
         END AS day
     FROM readings
+),
+dated AS (
+    SELECT *,
+        CASE
+            -- A smaller number could be a bare year.
+            WHEN regexp_full_match(text, '\d{4,5}(\.\d+)?') AND TRY_CAST(text AS DOUBLE) > 2200
+                THEN CAST($serial_epoch AS DATE) + CAST(floor(TRY_CAST(text AS DOUBLE)) AS INTEGER)
+            WHEN year_digits = 2 AND NOT (length(first) = 4 AND a IS NOT NULL) AND day > $latest_short_year
+                THEN TRY(make_date(year(day) - 100, month(day), day(day)))
+            ELSE day
+        END AS written,
+        CASE
+            WHEN NOT has_order AND day(written) > 12 THEN 'unswappable'
+            WHEN NOT has_order AND day(written) <> month(written) THEN 'swappable'
+            WHEN NOT has_order OR month_first IS NOT DISTINCT FROM day_first THEN NULL
+            WHEN day_first IS NULL THEN if(dotted, 'mdy_dots', 'mdy')
+            WHEN month_first IS NULL THEN 'dmy'
+            WHEN dotted THEN 'open_dots'
+            ELSE 'open_slashes'
+        END AS proof
+    FROM chosen
 )
 SELECT
     CASE
-        -- A smaller number could be a bare year.
-        WHEN regexp_full_match(text, '\d{4,5}(\.\d+)?') AND TRY_CAST(text AS DOUBLE) > 2200
-            THEN CAST($serial_epoch AS DATE) + CAST(floor(TRY_CAST(text AS DOUBLE)) AS INTEGER)
-        WHEN year_digits = 2 AND NOT (length(first) = 4 AND a IS NOT NULL) AND day > $latest_short_year
-            THEN TRY(make_date(year(day) - 100, month(day), day(day)))
-        ELSE day
+        WHEN $swap_back AND proof = 'swappable' AND NOT bool_or(proof = 'unswappable') OVER ()
+            THEN TRY(make_date(year(written), day(written), month(written)))
+        ELSE written
     END AS value,
-    CASE
-        WHEN NOT has_order OR month_first IS NOT DISTINCT FROM day_first THEN NULL
-        WHEN day_first IS NULL THEN if(dotted, 'mdy_dots', 'mdy')
-        WHEN month_first IS NULL THEN 'dmy'
-        WHEN dotted THEN 'open_dots'
-        ELSE 'open_slashes'
-    END AS proof
-FROM chosen
+    proof
+FROM dated
 ORDER BY position

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 from functools import reduce
 
@@ -15,6 +15,7 @@ from annuity.intake.mapping import FieldSource
 from annuity.intake.raw import MERGED_MARK, UNCALCULATED
 from annuity.intake.values import forms
 from annuity.intake.values.conventions import Conventions
+from annuity.intake.values.garbled import ungarbled
 from annuity.intake.values.parsing import (
     SHORT_YEAR_REACH,
     Parsed,
@@ -33,6 +34,13 @@ _ERRORS = (
 )
 # As a mainframe writes an amount: padded with zeros, or with its sign punched over a digit.
 _PACKED = r"^\s*([-+]?0\d{2,}[1-9]\d*[-+]?|[-+]?0[1-9]\d{4,}[-+]?|00[1-9]\d{2,}|\d{4,}[{}A-R]) *$"
+# What systems write where there is no date: their last day, their first, all nines or all zeros.
+_NO_DATE = (
+    r"(?i)^(9999\W?\w\w?\w?\W?\d\d?|\w{1,3}\W?\w{1,3}\W{0,2}9999|2958465|[0\W]*0[0\W]*"
+    r"|([2-9][019]99|4712|3000)\W?12\W?31|(12\W?31|31\W?(12|dec))\W?([2-9][019]99|4712|3000)"
+    r"|(0001|1753|1800|1900)\W?01\W?0[01]|0?[01]\W?(0?[01]|jan)\W?(0001|1753|1800|1900)"
+    r"|1899\W?12\W?3[01]|(12\W?3[01]|3[01]\W?12)\W?1899)([ T]\d\d?:.*)?$"
+)
 
 
 @dataclass(frozen=True)
@@ -79,12 +87,16 @@ class FieldReader:
         if isinstance(cells, pa.ChunkedArray):
             cells = cells.combine_chunks()
         if self.column.type == "text":
-            return self._text(trimmed(as_text(cells)))
+            return self._words(as_text(cells))
         is_written_money = self.column.type == "money" and pa.types.is_string(cells.type)
         if is_written_money and self.conventions.serial_epoch and holds(cells, MERGED_MARK):
             # An amount that is merged down several rows is there once.
             cells = pc.if_else(pc.ends_with(cells, MERGED_MARK), None, cells)
         parsed = self._typed(cells)
+        if self.column.type == "date" and self.column.optional and _may_hold_no_date(parsed):
+            cells = as_text(cells)
+            cells = pc.if_else(pc.match_substring_regex(trimmed(cells), _NO_DATE), None, cells)
+            parsed = self._typed(cells)
         if self.column.type == "money" and self.source.implied_decimals is None:
             self._note_packing(as_text(cells), parsed)
         if parsed.unreadable is None and self.source.true_when is None:
@@ -122,6 +134,15 @@ class FieldReader:
         if not is_plain and (rows := as_mask(pc.match_substring_regex(text, _PACKED))).any():
             parsed.proofs[f"packed:{self.column.name}"] = (int(rows.argmax()), int(rows.sum()), 1)
 
+    def _words(self, written: pa.Array) -> Parsed:
+        # An identifier stays as it was sent, so that it matches those that are stored.
+        text = written if self.is_key else ungarbled(written)
+        parsed = self._text(trimmed(text))
+        if text is not written:
+            rows = as_mask(pc.not_equal(text, written))
+            parsed.proofs["garbled"] = (int(rows.argmax()), int(rows.sum()), 1)
+        return parsed
+
     def _text(self, text: pa.Array) -> Parsed:
         """Without the guards that keep text from being a formula or a number."""
         if not holds(text, "'", "=", "+", "#"):
@@ -138,6 +159,12 @@ class FieldReader:
             pc.match_substring_regex(text, r"^\d([.,]\d+)?[eE]\+\d+$") if self.is_key else None
         )
         return Parsed(text, rounded, errors=errors if self.is_key else None)
+
+
+def _may_hold_no_date(parsed: Parsed) -> bool:
+    low, high = (bound.as_py() for bound in pc.min_max(parsed.values).values())
+    is_extreme = low is not None and (low <= date(1900, 1, 1) or high >= date(2099, 12, 31))
+    return parsed.unreadable is not None or is_extreme
 
 
 def _error_cells(text: pa.Array) -> pa.Array | None:

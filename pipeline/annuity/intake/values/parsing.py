@@ -5,7 +5,7 @@ DuckDB reads, so a messy file costs little more than a clean one.
 """
 
 import calendar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -98,6 +98,8 @@ def parse(
     if holds(text, NUMBER_MARK):
         is_number = pc.match_substring(text, NUMBER_MARK).fill_null(False)
         numbers = trimmed(pc.if_else(is_number, text, None))
+        # The code of a currency that the cell's format shows is for `currencies` to judge.
+        numbers = pc.replace_substring_regex(numbers, "^[A-Z]{3} ", "")
         typed = _parse_numbers(numbers, column, "point", connection)
         others = pc.if_else(is_number, None, text)
         written = _parse_numbers(others, column, conventions.decimal, connection)
@@ -155,20 +157,23 @@ def _parse_dates(
     try:
         values = text.cast(pa.date32())
         low, high = (bound.value for bound in pc.min_max(values).values())
-        if _days(EARLIEST_DATE) <= low and high <= _days(LATEST_DATE):
+        if _days(EARLIEST_DATE) <= low and high <= _days(LATEST_DATE) and not conventions.swap_back:
             return Parsed(values)
     except pa.ArrowInvalid:
         pass
     parameters = {
         "month_names": MONTH_NAMES,
         "date_order": conventions.date_order,
+        "swap_back": conventions.swap_back,
         "serial_epoch": conventions.serial_epoch,
         "latest_short_year": conventions.today + (timedelta() if column.past else SHORT_YEAR_REACH),
     }
     in_range = (
         f"CASE WHEN value BETWEEN DATE '{EARLIEST_DATE}' AND DATE '{LATEST_DATE}' THEN value END"
     )
-    return _parse_spellings(text, _DATES_SQL, in_range, parameters, connection)
+    parsed = _parse_spellings(text, _DATES_SQL, in_range, parameters, connection)
+    own = {f"{proof}:{column.name}": seen for proof, seen in parsed.proofs.items()}
+    return replace(parsed, proofs=parsed.proofs | own)
 
 
 def _days(day: date) -> int:

@@ -15,7 +15,10 @@ from annuity.reports.typesetting import measured, one_line
 from annuity.warehouse.definitions import codes, squash
 
 PAPER, ELECTRONIC = DELIVERIES = ("paper", "electronic")
-ADDRESS_FIELDS = ("address_1", "address_2", "city", "state", "postal_code", "country")
+_STREET_FIELDS = ("address_1", "address_2", "address_3")
+ADDRESS_FIELDS = (*_STREET_FIELDS, "city", "state", "postal_code", "country")
+# The window has room for this many under the name.
+_MOST_LINES = 4
 WINDOW_PT, _TYPE_PT = 240, 10
 # More of either would push the head of the page down into the window.
 _MOST_IN_HEAD = {"plan_name": 160, "plan_id": 160, "participant_id": 60}
@@ -46,22 +49,24 @@ def full_name(row: Mapping[str, Any]) -> str:
 
 def address_lines(row: Mapping[str, Any]) -> list[str]:
     """Empty unless there is enough to deliver to."""
-    if not (row["address_1"] or row["address_2"]):
+    if not any(row[name] for name in _STREET_FIELDS):
         return []
-    first, second, city, state, code, country = (_tidy(row[name]) for name in ADDRESS_FIELDS)
-    first, second, city, code = (
+    *street, city, state, code, country = (_tidy(row[name]) for name in ADDRESS_FIELDS)
+    *street, city, code = (
         "" if text.isascii() and _STAND_IN.fullmatch(squash(text)) else text
-        for text in (first, second, city, code)
+        for text in (*street, city, code)
     )
     if country.isascii() and squash(country) in _AT_HOME:
         is_american = bool(squash(country)) or squash(state) in codes("state").spellings
         country, code = "", _zip_code(code, is_american)
     town = " ".join(filter(None, [f"{city}," if city and state else city, state, code]))
-    if (first or second) and (
-        (city and (code or country)) or _ENDS_WITH_ZIP.search(f"{first} {second} {town}".strip())
-    ):
-        return list(filter(None, [first, second, town, country.upper()]))
-    return []
+    is_whole = (city and (code or country)) or _ENDS_WITH_ZIP.search(
+        " ".join([*street, town]).strip()
+    )
+    if not (any(street) and is_whole):
+        return []
+    lines = list(filter(None, [*street, town, country.upper()]))
+    return [f"{lines[0]}, {lines[1]}", *lines[2:]] if len(lines) > _MOST_LINES else lines
 
 
 def _tidy(text: str | None) -> str:
@@ -100,7 +105,9 @@ class Window:
         fields = [name for name, most in _MOST_IN_HEAD.items() if len(row[name] or "") > most]
         for line in block:
             if sum(map(self._ems.__getitem__, line)) * _TYPE_PT > WINDOW_PT - 1:
-                names = ("name", "address_1", "address_2", "country")
+                names = ("name", *_STREET_FIELDS, "country")
                 whole = (name for name in names if _tidy(row[name]).upper() == line.upper())
-                fields.append(next(whole, "city, state and postal_code"))
+                is_joined = line == f"{_tidy(row['address_1'])}, {_tidy(row['address_2'])}"
+                parts = "address_1 and address_2" if is_joined else "city, state and postal_code"
+                fields.append(next(whole, parts))
         return ", ".join(fields)
