@@ -1,8 +1,9 @@
-"""The real `annuity` process, which is tuned in ways that a call in Python is not."""
+"""The real `annuity` process."""
 
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
@@ -56,7 +57,8 @@ def test_a_file_written_by_pandas_is_read():
 def test_times_to_the_nanosecond_are_shown():
     subprocess.run([ANNUITY, "load", "treasury", write("t.csv", TREASURY)], check=True)
     query = "SELECT TIMESTAMP_NS '2026-01-02 03:04:05.123456789' AS seen, now() AS zoned"
-    for output in ([], ["--output", "out.json"], ["--output", "out.xlsx"]):
-        done = subprocess.run([ANNUITY, "sql", query, *output], capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-        assert output or "2026-01-02 03:04:05" in done.stdout
+    assert "2026-01-02 03:04:05" in subprocess.check_output([ANNUITY, "sql", query], text=True)
+    for name in ("out.json", "out.xlsx"):
+        subprocess.run([ANNUITY, "sql", query, "--output", name], check=True)
+    assert "2026-01-02" in Path("out.json").read_text()
+    assert "2026-01-02" in str(pd.read_excel("out.xlsx")["seen"][0])

@@ -282,10 +282,14 @@ def test_canadian_tax_is_on_the_table_of_the_issue_year(row):
         ).to_pylist()[0]
 
     then, now = quoted(2016), quoted(2017)
-    # Only the first example states its amount to the cent.
-    assert float(then["annual_tax_free"]) == pytest.approx(tax_free, abs=11 * tax_free.is_integer())
+    market_value, expectancy = donation - receipt, then["life_expectancy_years"]
     assert float(then["tax_receipt"]) == receipt
-    assert then["life_expectancy_years"] == pytest.approx((donation - receipt) / tax_free, abs=0.03)
+    assert round(market_value / float(then["annual_tax_free"]), 4) == expectancy
+    if tax_free.is_integer():
+        # These sources take the expectancy to one decimal, and drop the cents.
+        assert int(market_value / round(expectancy, 1)) == tax_free
+    else:
+        assert float(then["annual_tax_free"]) == tax_free
     assert now["life_expectancy_years"] > then["life_expectancy_years"] + 1
 
 

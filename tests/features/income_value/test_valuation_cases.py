@@ -115,7 +115,7 @@ def test_the_bootstrapped_curve_agrees_with_quantlib(outside, cli):
             for how in ("bootstrapped", "treasury_only")
         )
         theirs = [float(row["quantlib"]) for row in (now, deferred)]
-        assert ours == pytest.approx(theirs, rel=0.0005)
+        assert ours == pytest.approx(theirs, rel=0.00005)
         # The sizes that the manual gives for the standard's own method.
         excess_pct = (100 * (standard / ours - 1)).round(1)
         assert ((excess_pct >= [0.5, 1.2]) & (excess_pct <= [2.4, 7.5])).all()

@@ -48,8 +48,8 @@ def test_the_papers_liability_and_value_at_risk(outside):
         deaths, exposures, sex="male", ages="60-99", years="1947-2005", pensioners=plan, rate_pct=3
     ).indicators
     assert found["year"].to_pylist() == [2006, 2007, 2008, 2009, 2010]
-    assert floats(found, "base_value") == pytest.approx(34_677, rel=0.002)
-    assert floats(found, "var_pct") == pytest.approx([4.1, 5.8, 7.7, 9.6, 11.4], abs=0.6)
+    assert floats(found, "base_value") == pytest.approx(34_677, rel=0.0002)
+    assert floats(found, "var_pct") == pytest.approx([4.1, 5.8, 7.7, 9.6, 11.4], abs=0.35)
 
 
 def test_the_thin_top_ages_of_a_real_file_fit(outside):

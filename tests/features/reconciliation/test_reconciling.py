@@ -178,7 +178,13 @@ def test_no_rate_or_table_is_fitted_to_a_method_that_we_do_not_know(reconciled, 
     printed = {n: scaled(person, system, by) for n, person in enumerate(everyone)}
     found = reconciled(records(everyone, system, printed))
     assert set().union(*(named for _, named in verdicts(found))) <= causes
-    assert "no method known" in found.sentences[0] or causes
+    unexplained = [verdict for verdict, _ in verdicts(found)].count("unexplained")
+    assert unexplained > len(everyone) / 2
+    says = "rounds to whole dollars" if causes else "mostly follows no method known to us"
+    assert list(found.sentences[:2]) == [
+        f"The other system {says}.",
+        f"No known error was found; nothing explains the figures of {unexplained} people.",
+    ]
 
 
 def test_a_rate_with_many_decimals_and_an_unusual_share_are_named(reconciled):
