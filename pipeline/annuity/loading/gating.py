@@ -18,6 +18,7 @@ from annuity.intake.batch import Batch
 from annuity.intake.gate.suites import GateResult, run_on_rows, run_suite, warm_up
 from annuity.results.storing import now
 from annuity.warehouse.definitions import Definition, record_kinds
+from annuity.warehouse.store import Warehouse
 
 if TYPE_CHECKING:
     from annuity.warehouse.transaction import Transaction
@@ -155,6 +156,26 @@ def _drift_pct(batch: Batch, recent_loads: list[dict[str, Any]]) -> float:
 
 def check_published(transaction: "Transaction", kind: Definition) -> list[GateResult]:
     """Ties the catalog that is about to be published to the history of loads and to itself."""
+    try:
+        return check_results("published", published_totals(transaction, kind))
+    except GateError as failure:
+        # The file passed its own checks: it is the warehouse that does not add up.
+        raise SetupError(failure.cause, failure.remedy) from None
+
+
+def judge_published_tables(store: Warehouse) -> list[str]:
+    """Ties every kind's published tables at once, and keeps the verdicts. Returns what failed."""
+    kinds = [kind for kind in record_kinds().values() if kind.stored]
+    with store.transaction() as transaction:
+        totals = [tie for kind in kinds for tie in published_totals(transaction, kind)]
+        results = run_suite("published", totals)
+        record_results(transaction, results)
+    failed = _described(result for result in results if result.blocks)
+    remedy = "`annuity verify` names the tables that do not add up."
+    return [f"The published tables failed the quality gate. {failed} {remedy}"] if failed else []
+
+
+def published_totals(transaction: "Transaction", kind: Definition) -> list[dict[str, int]]:
     catalog = transaction.preview()
     current = transaction.row_count(kind.table)
     [(in_loads,)] = catalog.execute(
@@ -177,12 +198,7 @@ def check_published(transaction: "Transaction", kind: Definition) -> list[GateRe
             "FROM survey GROUP BY ALL"
         ).fetchall():
             ties += [(total, sums.get(("covered", name), 0)), (by_type, total)]
-    profile = [{"published": int(ours), "source": int(source)} for ours, source in ties]
-    try:
-        return check_results("published", profile)
-    except GateError as failure:
-        # The file passed its own checks: it is the warehouse that does not add up.
-        raise SetupError(failure.cause, failure.remedy) from None
+    return [{"published": int(ours), "source": int(source)} for ours, source in ties]
 
 
 def check_results(suite: str, profile: list[dict[str, Any]]) -> list[GateResult]:

@@ -12,7 +12,9 @@ from annuity.common.messages import counted, notice, warn
 from annuity.features.illustration.bases import chosen_convention
 from annuity.features.illustration.runs import nightly_bases
 from annuity.features.statements.runs import periods_due
+from annuity.intake.gate.suites import library_as_judge
 from annuity.loading.erased import may_have_returned
+from annuity.loading.gating import judge_published_tables
 from annuity.loading.inbox import Waiting, take_file, waiting_files
 from annuity.loading.inbox_contents import prune_archive
 from annuity.loading.inbox_places import Inbox, open_inbox
@@ -166,11 +168,13 @@ def _print_statements(store: Warehouse, day: date) -> list[str]:
 
 
 def update_dashboard(store: Warehouse, day: date) -> list[str]:
+    """Draw the dashboard, and have Great Expectations judge the tables that it shows."""
     from annuity.features.dashboard.job import write_dashboard
     from annuity.warehouse.folder import private_folder
 
-    write_dashboard(output=private_folder(store.root / "dashboard"), warehouse=store.root)
-    return []
+    with library_as_judge():  # It starts while the dashboard is drawn.
+        write_dashboard(output=private_folder(store.root / "dashboard"), warehouse=store.root)
+        return judge_published_tables(store)
 
 
 def _tidy(store: Warehouse, inbox: Inbox, day: date) -> list[str]:

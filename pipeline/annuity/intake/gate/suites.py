@@ -11,7 +11,8 @@ import os
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,18 @@ def warm_up() -> None:
     """Start the import now, so that it overlaps other work. It then judges every suite."""
     with _lock:
         _worker()
+
+
+@contextmanager
+def library_as_judge() -> Iterator[None]:
+    """Inside, Great Expectations itself judges every suite. It then ends, if it began for this."""
+    was_started = _is_started()
+    warm_up()
+    try:
+        yield
+    finally:
+        if not was_started:
+            _stop()
 
 
 def run_suite(name: str, profile: list[dict[str, Any]], **parameters: float) -> list[GateResult]:
