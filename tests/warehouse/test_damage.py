@@ -202,6 +202,17 @@ def test_jobs_work_alike_on_large_tables_and_notice_damage(store, all_large):
             command()
 
 
+@pytest.mark.parametrize("broken", [("'READ'", "'PREAD'"), ("read.pos", "read.offset")])
+def test_damage_is_noticed_even_if_duckdb_stops_reporting_its_reads(
+    store, all_large, monkeypatch, broken
+):
+    monkeypatch.setattr(checked_reads, "_READS_AFTER", checked_reads._READS_AFTER.replace(*broken))
+    assert balances() == [125_000, 250_000]
+    flip_a_bit(file := victim(store, "data"), at=10)
+    with pytest.raises(SetupError, match=file.name):
+        balances()
+
+
 def test_of_a_large_table_only_what_a_query_reads_is_checked(store, all_large, monkeypatch):
     with store.transaction() as transaction:
         transaction.append_query(

@@ -92,7 +92,7 @@ class NextCatalog:
         self._folder, self._publisher = folder, publisher
         self.path = scratch / "next.duckdb"
         self.starts_from_previous = copy_if_sound(folder, self.path, state_of(folder, ledger))
-        self.reads = ReadCheck(folder, ledger, scratch)
+        self.reads = ReadCheck(folder, ledger)
         self.connection = connect()
         # The old storage version lets DuckDB 1.x clients open it.
         self.connection.execute(

@@ -1,7 +1,8 @@
 """Checks the files that a connection reads, at a cost that does not grow with the history.
 
-A small table is checked whole, before the first query. Of a large one, DuckDB logs which bytes it
-reads, and just those blocks are checked before any answer is handed on.
+A small table is checked whole, before the first query. Of a large one, DuckDB reports which bytes
+it reads, and just those blocks are checked before any answer is handed on. Each connection first
+proves that those reports work. If they do not, it checks the large tables whole as well.
 """
 
 import re
@@ -20,9 +21,10 @@ from annuity.warehouse.ledger import Ledger, TableRecord, refuse
 
 # Checking this much takes a few milliseconds, which is less than logging the reads would.
 SMALL_TABLE_BYTES = 16 << 20
-_READ = re.compile(
-    rb'/delta/(\w+)/([^/"]+)"",""op"":""READ""(?:,""bytes"":""(\d+)"",""pos"":""(\d+)"")?'
-)
+_READS_AFTER = """SELECT read.path, read.pos, read.bytes FROM (
+        SELECT parse_duckdb_log_message('FileSystem', message) AS read
+        FROM (FROM duckdb_logs() LIMIT $count OFFSET $seen) WHERE type = 'FileSystem'
+    ) WHERE read.op = 'READ'"""
 
 
 def _is_small(record: TableRecord) -> bool:
@@ -32,9 +34,10 @@ def _is_small(record: TableRecord) -> bool:
 class ReadCheck:
     """The checks of one connection, and of its cursors, against one state of the ledger."""
 
-    def __init__(self, folder: Folder, ledger: Ledger | None, scratch: Path) -> None:
+    def __init__(self, folder: Folder, ledger: Ledger | None) -> None:
         self._folder, self._tables = folder, ledger.tables if ledger else {}
-        self._log, self._log_bytes_seen, self._is_logging = scratch / "reads.csv", 0, False
+        self._has_begun, self._log_entries_seen = False, 0
+        self._log: Connection | None = None
         self._checked: dict[Path, set[int]] = {}
         self._lock = threading.Lock()
         self._found: list[str] = []
@@ -69,43 +72,59 @@ class ReadCheck:
         return names
 
     def before(self, text: str) -> None:
-        """Start the log at the first mention of a watched table, or of a view over one."""
+        """Begin to watch at the first mention of a watched table, or of a view over one."""
         words = set(re.findall(r"\w+", text := text.lower()))
         named = words & self._names
         for table in named & set(self.damage):
             if self.damage[table] and re.search(rf"(?<![\w']){table}\b", text):  # Not a literal.
                 refuse(self.damage[table])
         # Once the settings are locked, it would be too late to start.
-        if not self._is_logging and (named or "lock_configuration" in text):
-            with self._connection.cursor() as cursor:
-                cursor.execute(
-                    "CALL enable_logging('FileSystem', storage = 'file', "
-                    f"storage_path = {literal(self._log)}, storage_buffer_size = 0)"
-                )
-            self._is_logging = True
+        with self._lock:
+            if not self._has_begun and (named or "lock_configuration" in text):
+                self._has_begun = True
+                if not self._start_log():
+                    self._log = None
+                    self._found += self._damage_in_every_byte()
+
+    def _start_log(self) -> bool:
+        """Returns whether a read that we make on purpose is then reported."""
+        self._log, known = self._connection.cursor(), self._folder.marker
+        try:
+            self._log.execute("CALL enable_logging('FileSystem', storage = 'memory')")
+            self._log.execute(f"SELECT content FROM read_blob({literal(known)})").fetchall()
+            return any(path == known for path, _, _ in self._new_reads())
+        except duckdb.Error:
+            return False
+
+    def _new_reads(self) -> list[tuple[Path, int | None, int | None]]:
+        """The path, position and length of each read since the last call."""
+        if self._log is None:
+            return []
+        [(entries,)] = self._log.execute("SELECT count(*) FROM duckdb_logs()").fetchall()
+        seen, self._log_entries_seen = self._log_entries_seen, entries
+        if entries == seen:
+            return []
+        reads = self._log.execute(_READS_AFTER, {"count": entries - seen, "seen": seen}).fetchall()
+        return [(Path(path), start, length) for path, start, length in reads]
+
+    def _damage_in_every_byte(self) -> Iterator[str]:
+        for table in self._watched:
+            for name, expected in self._tables[table].files.items():
+                if problem := recent_fault(path := self._folder.table(table) / name, expected):
+                    yield f"{path} {problem}."
 
     def after(self) -> None:
         """Check whatever has been read since the last time. Damage, once found, stays found."""
         with self._lock:
-            for table, name, length, start in _READ.findall(self._new_log_lines()):
-                record = self._tables.get(table.decode())
-                if record and (expected := record.files.get(name.decode())):
-                    path = self._folder.table(table.decode()) / name.decode()
-                    read = expected.blocks_at(int(start or 0), int(length or expected.size_bytes))
+            for path, start, length in self._new_reads():
+                record = self._tables.get(path.parent.name)
+                if record and (expected := record.files.get(path.name)):
+                    read = expected.blocks_at(start or 0, length or expected.size_bytes)
                     checked = self._checked.setdefault(path, set())
                     if (new := set(read) - checked) and (problem := fault(path, expected, new)):
                         self._found.append(f"{path} {problem}.")
                     checked |= new
         refuse(self._found)
-
-    def _new_log_lines(self) -> bytes:
-        if not self._is_logging or not self._log.exists():
-            return b""
-        with self._log.open("rb") as log:
-            log.seek(self._log_bytes_seen)
-            lines = log.read().rpartition(b"\n")[0]
-        self._log_bytes_seen += len(lines)
-        return lines
 
     def around(self, call: Callable[[], Any]) -> Any:
         try:
@@ -113,7 +132,7 @@ class ReadCheck:
         except Exception:
             # Damage explains a failure better than DuckDB can.
             self.after()
-            if self._is_logging:
+            if self._has_begun:
                 refuse(sentence for damage in self.damage.values() for sentence in damage)
             raise
         self.after()

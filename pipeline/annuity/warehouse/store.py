@@ -103,7 +103,7 @@ class Warehouse:
                 "SET search_path = 'annuity.main,memory.main'"
             )
             with _disk_faults_explained():
-                check = ReadCheck(self.folder, None if just_verified else ledger, Path(scratch))
+                check = ReadCheck(self.folder, None if just_verified else ledger)
                 yield check.guarding(connection)
 
     def _rebuild_catalog(self, copy: Path) -> Ledger | None:
