@@ -10,7 +10,10 @@ from array import array
 from collections.abc import Collection, Iterable
 from io import BytesIO
 from itertools import pairwise
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
+
+if TYPE_CHECKING:
+    from pikepdf import Pdf
 
 _CATALOG, _PAGES, _TAG_ROOT, _DOCUMENT, _METADATA = range(1, 6)
 # The count of pages and the identity of the first part are not those of the whole.
@@ -37,31 +40,31 @@ class PrintFile:
 
     def add(self, part: bytes) -> list[int]:
         """Append a part. Returns the pages of the whole on which its statements begin."""
-        from pypdf import PdfReader
+        import pikepdf
 
-        reader = PdfReader(BytesIO(part))
-        root: Any = reader.root_object
-        tag_root = root["/StructTreeRoot"]
-        (document,) = tag_root["/K"]
-        if not self._pages:
-            self._begin(root)
-        self._renumbered = {root.raw_get("/Pages").idnum: _PAGES, document.idnum: _DOCUMENT}
-        pages = {page.idnum: n for n, page in enumerate(root["/Pages"]["/Kids"], len(self._pages))}
+        with pikepdf.open(BytesIO(part)) as pdf:
+            root, objects = pdf.Root, objects_of(part, pdf)
+            (document,) = root.StructTreeRoot.K.as_list()
+            if not self._pages:
+                self._begin(root)
+            self._renumbered = {root.Pages.objgen[0]: _PAGES, document.objgen[0]: _DOCUMENT}
+            page_numbers = _numbers_of(root.Pages.Kids)
+            top_tags = dict.fromkeys(_numbers_of(document.K))
+            by_page = _numbers_of(root.StructTreeRoot.ParentTree.Nums, slice(1, None, 2))
+            language = bytes(root.Lang)
+        pages = {page: position for position, page in enumerate(page_numbers, len(self._pages))}
         # Each page points to its tags by a position in one list, which now spans all the parts.
         first_position = len(self._tags_by_page)
         self._pages.extend(map(self._number, pages))
-        top_tags = dict.fromkeys(tag.idnum for tag in document.get_object()["/K"])
         self._tags.extend(map(self._number, top_tags))
-        language = root["/Lang"].encode()
-        by_page = tag_root["/ParentTree"]["/Nums"][1::2]
-        self._tags_by_page.extend(self._number(tags.idnum) for tags in by_page)
+        self._tags_by_page.extend(map(self._number, by_page))
 
         def renumber(found: re.Match[bytes]) -> bytes:
             if found[1]:
                 return b"%d 0 R" % self._number(int(found[1]))
             return b"/StructParents %d" % (int(found[2]) + first_position) if found[2] else found[0]
 
-        objects, first_pages = objects_of(part, reader.xref[0]), []
+        first_pages = []
         while self._waiting:
             old = self._waiting.pop()
             head, keyword, stream = objects[old].partition(_STREAM)
@@ -74,10 +77,10 @@ class PrintFile:
         return sorted(first_pages)
 
     def _begin(self, root: Any) -> None:
-        self._language: bytes = root["/Lang"].encode()
-        roles = root["/StructTreeRoot"]["/RoleMap"]
+        self._language: bytes = bytes(root.Lang)
+        roles = root.StructTreeRoot.RoleMap
         self._roles = " ".join(f"{name}{role}" for name, role in roles.items()).encode()
-        metadata = _ABOUT_ONE_PART.sub(b"", root["/Metadata"].get_data())
+        metadata = _ABOUT_ONE_PART.sub(b"", root.Metadata.read_bytes())
         head = b"<</Type/Metadata/Subtype/XML/Length %d" % len(metadata)
         self._write(_METADATA, head + _STREAM + metadata + b"\nendstream")
 
@@ -121,9 +124,10 @@ def blank_all_but(first_pages: Collection[int], pdf: bytes, file: BinaryIO) -> i
     The other pages become blank, so none moves, and their text and tags are not copied. Returns
     how many statements went; if none did, nothing is written.
     """
-    from pypdf import PdfReader
+    import pikepdf
 
-    objects = objects_of(pdf, PdfReader(BytesIO(pdf)).xref[0])
+    with pikepdf.open(BytesIO(pdf)) as opened:
+        objects = objects_of(pdf, opened)
     pages = _referred_to(objects[_PAGES])
     titles = (_PAGE_OF_TITLE.search(each.partition(_STREAM)[0]) for each in objects.values())
     titled = {int(title[1]) for title in titles if title}
@@ -174,13 +178,18 @@ def _write_table(file: BinaryIO, offsets: Collection[int]) -> None:
     file.write(trailer % (size, _CATALOG, table_offset))
 
 
-def objects_of(pdf: bytes, offsets: dict[int, int]) -> dict[int, bytes]:
+def objects_of(pdf: bytes, opened: "Pdf") -> dict[int, bytes]:
     """What stands between each object's `obj` and `endobj`."""
-    starts = [*sorted((offset, number) for number, offset in offsets.items()), (len(pdf), 0)]
+    table = opened.get_xref_table()
+    starts = [*sorted((at.offset or 0, number) for (number, _), at in table.items()), (len(pdf), 0)]
     return {
         number: pdf[pdf.index(b"obj", start) + 3 : pdf.rindex(b"endobj", start, end)].strip()
         for (start, number), (end, _) in pairwise(starts)
     }
+
+
+def _numbers_of(references: Any, chosen: slice = slice(None)) -> list[int]:
+    return [each.objgen[0] for each in list(references)[chosen]]
 
 
 def _references(numbers: Iterable[int]) -> bytes:

@@ -193,8 +193,7 @@ def cut(printer: Printer, content: Content, alphabet: str) -> Stencil | None:
         slots = {s.number for page in pages.values() for s in page if isinstance(s, _Slot)}
         if slots != set(range(next(numbers))):
             return None
-        offsets = {n: at.offset or 0 for (n, _), at in pdf.get_xref_table().items()}
-        return Stencil(objects_of(pattern, offsets), pages, pdf.trailer)
+        return Stencil(objects_of(pattern, pdf), pages, pdf.trailer)
 
 
 @dataclass(frozen=True)
