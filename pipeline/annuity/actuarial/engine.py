@@ -1,6 +1,5 @@
 """Feeds contracts to the kernel, in blocks that fit the cache, on every core."""
 
-import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from annuity.actuarial import kernel
 from annuity.actuarial.arrays import Floats
-from annuity.actuarial.contracts import Book, ContractError, Contracts, require
+from annuity.actuarial.contracts import Book, ContractError, require
 from annuity.actuarial.curves import Curve
 from annuity.actuarial.lives import Tables, prepare_lives
 from annuity.common.errors import AnnuityError
@@ -82,14 +81,6 @@ def run_kernel(
             shares = [iter(starts[thread::threads]) for thread in range(threads)]
             extra = np.sum(list(executor.map(work, shares)), axis=0)
     return values, timed if wanted == kernel.TIMED else extra
-
-
-def load_ahead() -> None:
-    """Start loading the compiled kernel in the background: a large book is on its way."""
-    global _uncompiled_allowance
-    _uncompiled_allowance = 0
-    nobody = Contracts(primary_alive=np.zeros(_NEVER_COMPILED + 1))
-    threading.Thread(target=run_kernel, args=(nobody._book, None, Curve.flat(0))).start()
 
 
 def _on_cache_lines(rows: int, columns: int) -> Floats:

@@ -35,26 +35,14 @@ def sql_beside(module_file: str, name: str) -> str:
 
 CALENDAR_MACROS = sql_beside(__file__, "calendar.sql")
 _opening = threading.Lock()
-_spares: dict[int, Connection] = {}
 
 
 def connect(**tables: pa.Table) -> Connection:
     """An in-memory database with the macros of `calendar.sql`, and `tables` under their names."""
-    connection = _spares.pop(os.getpid(), None) or _new_database()
+    connection = _new_database()
     for name, table in tables.items():
         connection.register(name, table)
     return connection
-
-
-def open_ahead() -> None:
-    """Open a command's first two databases on another core, while it still imports its job."""
-
-    def open_both() -> None:
-        _spares[os.getpid()] = _new_database()
-        cursor().close()
-
-    if not _shared_database.cache_info().currsize:
-        threading.Thread(target=open_both).start()
 
 
 def _new_database() -> Connection:

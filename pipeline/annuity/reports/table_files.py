@@ -4,7 +4,6 @@ import itertools
 import json
 import math
 import sys
-import threading
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from decimal import Decimal
@@ -50,12 +49,6 @@ def write_table(result: pa.Table | Iterable[pa.Table], path: Path) -> int:
     with replacing(path) as scratch:
         writers[path.suffix.lower()](itertools.chain([first], parts), first.schema, scratch)
     return rows
-
-
-def ready_for_long(path: Path) -> None:
-    """A long table is on its way: load what will write it, while a core is still idle."""
-    if path.suffix.lower() == ".csv":
-        threading.Thread(target=_csv_lines, args=([pa.array([""])], True)).start()
 
 
 def _parquet(parts: Iterator[pa.Table], schema: pa.Schema, path: Path) -> None:

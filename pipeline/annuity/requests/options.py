@@ -133,9 +133,6 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_flags(**arguments: Any) -> None:
         options = _read_options(**{name: arguments.pop(name) for name in flags})
-        from annuity.common.sql import open_ahead
-
-        open_ahead()
         from annuity.intake.account import is_on_screen
 
         earlier = is_on_screen.set(True)

@@ -15,7 +15,7 @@ from deltalake.exceptions import DeltaError
 from deltalake.transaction import AddAction, RemoveAction
 
 from annuity.warehouse.definitions import Definition
-from annuity.warehouse.folder import Folder, keep_private, make_durable, private_folder
+from annuity.warehouse.folder import keep_private, make_durable, private_folder
 from annuity.warehouse.ledger import DamageError
 
 # The log must never hold a person's values, so no writer may collect column statistics.
@@ -92,12 +92,6 @@ class Table:
         with self._explained():
             names = self._delta.vacuum(retention_hours, enforce_retention_duration=False, full=True)
         return [path for name in names if (path := self.path / unquote(name)).exists()]
-
-    def vacuum(self, retention_hours: int) -> int:
-        """`logs.vacuum`, for this one table."""
-        from annuity.warehouse.logs import vacuum
-
-        return vacuum(Folder(self.path.parents[1]), [self.path.name], retention_hours)[0]
 
     def delete_expired(self, retention_hours: int) -> int:
         """It trusts the log, so only `logs.vacuum` may call it."""

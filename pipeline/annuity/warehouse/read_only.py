@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import duckdb
 import pyarrow as pa
 
-from annuity.common import pandas_import
 from annuity.common.errors import AnnuityError
 from annuity.common.sql import Connection, literal
 from annuity.warehouse.parquet import ROWS_PER_GROUP
@@ -45,7 +44,6 @@ def run_read_only(warehouse: Warehouse, query: str) -> Iterator[pa.Table]:
                 "SET enable_external_access = false; SET lock_configuration = true"
             )
             reader = connection.sql(query).to_arrow_reader(ROWS_PER_GROUP)
-            pandas_import.allow_for(reader.schema)
             yield reader.schema.empty_table()
             for batch in reader:
                 yield pa.Table.from_batches([batch])

@@ -15,7 +15,6 @@ from annuity.requests.options import (
 from annuity.requests.output import emit
 
 app = typer.Typer()
-_LONG_CENSUS_BYTES = 30_000_000
 
 BasisOption = Annotated[
     str,
@@ -96,10 +95,6 @@ def illustrate(
         return
     if plan is not None:
         raise typer.BadParameter("--plan goes with --explain.")
-    if output and file and file.is_file() and file.stat().st_size > _LONG_CENSUS_BYTES:
-        from annuity.reports.table_files import ready_for_long
-
-        ready_for_long(output)
     with open_snapshot(warehouse) as snapshot:
         found = job.announced_basis(
             snapshot,

@@ -1,13 +1,11 @@
 """Income Value of the contracts in a file, or of those loaded."""
 
-import os
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.actuarial import Contracts
-from annuity.actuarial.engine import load_ahead
 from annuity.assumptions.curves import BOOTSTRAPPED, discount_curve
 from annuity.assumptions.mortality import TableName, choose_mortality
 from annuity.assumptions.prices import any_synthetic
@@ -46,7 +43,6 @@ from annuity.warehouse.parquet import plain
 
 POSITION_COLUMNS = ["contract_id", "value_code", "income_value", "valuation_date", "synthetic"]
 _PIECE_ROWS = 120_000
-_LARGE_BYTES = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -291,8 +287,6 @@ def stream_values(
 ) -> Iterator[pa.Table]:
     """The values in parts, so that memory stays flat."""
     if source is not None or assumed.is_what_if:
-        if isinstance(source, str | os.PathLike) and _is_large(Path(source)):
-            load_ahead()
         parts = _values(snapshot, assumed, source, options, scheduler)
         yield from (part.drop_columns("load_id") for part in parts)
         return
@@ -422,10 +416,6 @@ def _pieces(
     ) as batch:
         snapshot.announce()
         yield batch.good_parts(_PIECE_ROWS, CODE_FIELDS)
-
-
-def _is_large(file: Path) -> bool:
-    return file.is_file() and file.stat().st_size > _LARGE_BYTES
 
 
 def _none_bought(as_of: date) -> AnnuityError:

@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from annuity.common import pandas_import
 from annuity.common.errors import AnnuityError
 from annuity.intake import limits
 from annuity.intake.raw import HeldPiece, Piece, RawTable, Source, raw_rows, rows_per_piece, spool
@@ -53,7 +52,6 @@ def open_arrow(source: Source) -> RawTable:
 def open_parquet(source: Source, path: Path) -> RawTable:
     pieces: list[Piece] = []
     with _opened(source.name, path) as file:
-        pandas_import.allow_for(file.schema_arrow)
         header, line = file.schema_arrow.names, 1
         limits.check_columns(source.name, len(header))
         groups = [file.metadata.row_group(index) for index in range(file.num_row_groups)]

@@ -1,6 +1,5 @@
 """The child process of `gate`: one JSON request a line in, one JSON reply a line out."""
 
-import gc
 import json
 import sys
 from pathlib import Path
@@ -51,13 +50,10 @@ def _validate(gx: Any, pandas: Any, batches: Any, request: dict[str, Any]) -> di
 
 def serve() -> None:
     replies, sys.stdout = sys.stdout, sys.stderr
-    gc.disable()  # The import only allocates, so collecting during it is wasted time.
     sys.modules.update(dict.fromkeys(_UNUSED_BACKENDS))  # type: ignore[arg-type]
     import great_expectations as gx
     import pandas
 
-    gc.freeze()
-    gc.enable()
     context: Any = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = {"globally": False}
     asset = context.data_sources.add_pandas("profiles").add_dataframe_asset("profile")

@@ -54,15 +54,10 @@ def bought_by(rows: pa.Table, as_of: date) -> pa.Table:
     return rows if pc.all(bought).as_py() else rows.filter(bought)
 
 
-def income_values(assumed: Assumptions, rows: pa.Table) -> pa.Table:
-    """A row for each contract that was bought by the valuation date."""
-    return values_and_caveats(assumed, rows)[0]
-
-
 def values_and_caveats(
     assumed: Assumptions, rows: pa.Table, shared: Sequence[Caveat] = ()
 ) -> tuple[pa.Table, Counter[Caveat]]:
-    """`income_values`, and how many contracts each caveat touches. `shared` ones touch all."""
+    """The rows' values, and how many contracts each caveat touches. `shared` ones touch all."""
     rows = bought_by(rows, assumed.as_of)
     with faults_named(rows):
         book = in_force(rows, assumed.as_of, assumed.cpi_pct)
