@@ -180,7 +180,9 @@ def test_no_rate_or_table_is_fitted_to_a_method_that_we_do_not_know(reconciled, 
     assert set().union(*(named for _, named in verdicts(found))) <= causes
     unexplained = [verdict for verdict, _ in verdicts(found)].count("unexplained")
     assert unexplained > len(everyone) / 2
-    says = "rounds to whole dollars" if causes else "mostly follows no method known to us"
+    # Half a percent can vanish in the rounding of a small income, which then counts as explained.
+    is_rounding_seen = (by, causes) == ("1.005", {"whole_dollars"})
+    says = "rounds to whole dollars" if is_rounding_seen else "mostly follows no method known to us"
     assert list(found.sentences[:2]) == [
         f"The other system {says}.",
         f"No known error was found; nothing explains the figures of {unexplained} people.",
