@@ -12,16 +12,16 @@ from annuity.common.forwards import _FORWARDS
 @pytest.mark.parametrize(
     "released",
     [
-        "annuity.features.gifts.job:value_gifts",
-        "annuity.features.gifts.pricing_job:quote_gift",
-        "annuity.features.illustration.job:illustrate",
-        "annuity.features.illustration.replay:replay",
-        "annuity.loading.load:load",
-        "annuity.features.income_value.job:value_contracts",
-        "annuity.operations.backup:backup",
-        "annuity.features.dashboard.job:write_dashboard",
-        "annuity.features.statements.job:write_statements",
-        "annuity.features.survey.job:survey_quotes",
+        "annuity.jobs.gifts.valuation:value_gifts",
+        "annuity.jobs.gifts.pricing:quote_gift",
+        "annuity.jobs.illustration.illustrate:illustrate",
+        "annuity.jobs.illustration.replay:replay",
+        "annuity.jobs.loading.load:load",
+        "annuity.jobs.market.income_value:value_contracts",
+        "annuity.jobs.operations.backup:backup",
+        "annuity.jobs.publishing.dashboard:write_dashboard",
+        "annuity.jobs.publishing.statements:write_statements",
+        "annuity.jobs.survey:survey_quotes",
     ],
 )
 def test_a_released_path_gives_the_public_function(released):
@@ -29,7 +29,7 @@ def test_a_released_path_gives_the_public_function(released):
 
 
 def test_a_submodule_is_found_under_its_released_name():
-    from annuity.features.gifts import job as valuation
+    from annuity.jobs.gifts import valuation
 
     assert valuation.value_gifts is annuity.value_gifts
 
@@ -39,7 +39,7 @@ def test_every_forward_leads_to_a_module():
         assert importlib.import_module(f"annuity.{released}").__name__ == f"annuity.{released}"
 
 
-@pytest.mark.parametrize("name", ["annuity.features.gifts.nothing", "annuity.nothing"])
+@pytest.mark.parametrize("name", ["annuity.jobs.gifts.nothing", "annuity.nothing"])
 def test_a_path_that_never_was_is_not_found(name):
     with pytest.raises(ModuleNotFoundError):
         importlib.import_module(name)

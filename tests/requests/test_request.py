@@ -1,8 +1,12 @@
 """One declaration gives the flags, the Python arguments and the stored request."""
 
 import inspect
+import os
+import subprocess
+import sys
 from datetime import date, datetime
 from decimal import Decimal
+from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,6 +15,12 @@ import typer
 from typer.testing import CliRunner
 
 from annuity import AnnuityError
+from annuity.features.illustration.request import ExplanationRequest, RatesRequest
+from annuity.features.income_value.request import ValueRequest
+from annuity.features.market.request import ComparisonRequest
+from annuity.features.reconciliation.request import ReconciliationRequest
+from annuity.features.statements.request import WordingRequest
+from annuity.features.survey.request import SurveyRequest
 from annuity.requests.base import Option
 from annuity.requests.flags import with_request
 from annuity.requests.functions import public
@@ -95,3 +105,47 @@ def test_a_stored_request_comes_back_without_its_places_and_with_newer_defaults(
     assert stored == {"start": "2026-06-30", "born": None, "fee_pct": 2, "lives": 1, "form": "life"}
     del stored["form"]
     assert Toy.from_stored(stored) == toy(start="2026-06-30", fee_pct=2)
+
+
+def test_a_number_serves_as_a_name_and_any_path_like_object_as_a_path():
+    assert SurveyRequest(against=np.int64(2025)).against == "2025"
+    assert ExplanationRequest(participant_id=123, period_end="2026-06-30").participant_id == "123"
+    Path("rule.xml").touch()
+    [entry] = (each for each in os.scandir() if each.name == "rule.xml")
+    assert WordingRequest(from_rule=entry).from_rule == Path("rule.xml")
+    for report in ("a.pdf", Path("a.pdf"), ["a.pdf"]):
+        asked = ReconciliationRequest(period_end="2026-06-30", report=report)
+        assert asked.report == (Path("a.pdf"),)
+
+
+@pytest.mark.parametrize(
+    ("kind", "stored"),
+    [
+        (ValueRequest, {"as_of": "2026-06-30", "cpi_pct": 2.5}),
+        (ComparisonRequest, {"date": "2026-06-30", "corporate_pct": None}),
+        (ReconciliationRequest, {"period_end": "2026-06-30"}),
+        (
+            RatesRequest,
+            {
+                "period_end": "2026-06-30",
+                "basis": "treasury-spread",
+                "rate_pct": None,
+                "spread_bp": 50,
+                "prices_of": "2026-06-01",
+                "convention": ["age_nearest"],
+            },
+        ),
+    ],
+)
+def test_a_request_is_stored_under_the_names_that_released_warehouses_hold(kind, stored):
+    assert kind.from_stored(stored).stored() == stored
+
+
+def test_no_request_imports_a_heavy_library():
+    program = """
+import sys
+from annuity.common.features import feature_modules
+assert len(list(feature_modules("request.py"))) >= 12
+assert not {"numpy", "pyarrow", "duckdb", "pandas"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -1,4 +1,4 @@
-"""Commands that inspect and mend a warehouse: status, undo, replay and erase."""
+"""Commands that inspect and mend a warehouse: status, undo and erase."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -9,7 +9,6 @@ from annuity.requests.options import (
     InboxOption,
     OptionalPeriodEndOption,
     OutputOption,
-    PeriodEndOption,
     WarehouseOption,
 )
 from annuity.requests.output import emit, exit_for
@@ -97,22 +96,6 @@ def undo(
     from annuity.operations.undo import undo
 
     undo(load_id, warehouse=warehouse)
-
-
-@app.command(epilog="Example: annuity replay --period-end 2026-06-30 --output as-issued.csv")
-def replay(
-    period_end: PeriodEndOption,
-    basis: Annotated[str, typer.Option(metavar="NAME", help="The basis of the run.")] = "dol",
-    run: Annotated[
-        str | None, typer.Option(metavar="RUN_ID", help="Default: the period's latest run.")
-    ] = None,
-    output: OutputOption = None,
-    warehouse: WarehouseOption = None,
-) -> None:
-    """Reproduce stored illustrations exactly, from their inputs as they then were."""
-    from annuity.features.illustration.replay import stream_replay
-
-    emit(stream_replay(period_end, basis, run, warehouse), output)
 
 
 @app.command(epilog="Example: annuity erase --plan PLAN-001 --participant 00123")

@@ -7,7 +7,7 @@ from types import ModuleType
 
 # Under `annuity`, the released path and today's. The longest match decides.
 _FORWARDS = {
-    "cli.assumptions": "requests.assumptions",
+    "cli.assumptions": "requests.shared",
     "cli.experience": "features.experience.commands",
     "cli.gic": "features.gic.commands",
     "cli.gifts": "features.gifts.commands",

@@ -4,10 +4,13 @@ Commands build their flags from it, so nothing here may import a heavy library.
 """
 
 import json
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from datetime import date
 from functools import cache
+from numbers import Number
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, ClassVar, Literal, Self, Union, get_args, get_origin
 
@@ -75,6 +78,10 @@ class Field:
             return bool(value)
         if self.type is date:
             return self._date(value)
+        if self.type is str and isinstance(value, Number):
+            return str(value)
+        if self.type is Path and isinstance(value, os.PathLike):
+            return os.fspath(value)
         if self.choices:
             return choice(value, self.flag, self.choices)
         if self.option.between and self.type is int:
@@ -102,7 +109,6 @@ class Request(BaseModel):
         extra="forbid",
         defer_build=True,
         validate_default=True,
-        coerce_numbers_to_str=True,
     )
     # False where the job makes a caveat of a percent that looks like a fraction.
     warns_of_fractions: ClassVar[bool] = True
@@ -154,6 +160,11 @@ def fields_of(request: type[Request]) -> dict[str, Field]:
         is_required, default = declared[name].is_required(), declared[name].default
         found[name] = Field(name, kind, is_optional, is_required, default, option)
     return found
+
+
+def help_of(field: Any) -> str:
+    """The help of a shared field, for a command that has no request class."""
+    return str([each.help for each in field.__metadata__ if isinstance(each, Option)][-1])
 
 
 def _unwrapped(annotation: Any) -> tuple[Any, bool, tuple[Any, ...]]:

@@ -10,6 +10,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from annuity.requests.base import help_of
+from annuity.requests.shared import PeriodEnd, Scheduler, WarehouseFolder
+
 OUTPUT_SUFFIXES = (".csv", ".parquet", ".xlsx", ".json")
 
 
@@ -34,9 +37,7 @@ def _check_output(path: Path | None) -> Path | None:
 
 WarehouseOption = Annotated[
     Path | None,
-    typer.Option(
-        "--warehouse", metavar="DIR", help="Default: $ANNUITY_WAREHOUSE, else ./warehouse."
-    ),
+    typer.Option("--warehouse", metavar="DIR", help=help_of(WarehouseFolder)),
 ]
 OutputOption = Annotated[
     Path | None,
@@ -52,13 +53,10 @@ InboxOption = Annotated[
     typer.Option("--inbox", metavar="DIR", help="Default: $ANNUITY_INBOX, else ./inbox."),
 ]
 SchedulerOption = Annotated[
-    str | None,
-    typer.Option("--scheduler", metavar="ADDRESS", help="Spread the work over a Dask cluster."),
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help=help_of(Scheduler))
 ]
-PeriodEndOption = Annotated[date, date_option("--period-end", "Last day of the statement period.")]
-OptionalPeriodEndOption = Annotated[
-    date | None, date_option("--period-end", "Last day of the statement period.")
-]
+PeriodEndOption = Annotated[date, date_option("--period-end", help_of(PeriodEnd))]
+OptionalPeriodEndOption = Annotated[date | None, date_option("--period-end", help_of(PeriodEnd))]
 
 
 def _read_options(

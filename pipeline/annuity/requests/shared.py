@@ -34,7 +34,21 @@ WhatIfRate = Annotated[
 ]
 Scheduler = Annotated[
     str | None,
-    Option("A Dask cluster to spread the work over.", unit="ADDRESS", is_unstored=True),
+    Option(
+        "A Dask cluster to spread the work over. Default: the setting `scheduler`.",
+        unit="ADDRESS",
+        is_unstored=True,
+    ),
+]
+WarehouseFolder = Annotated[
+    Location,
+    Option(
+        "The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.",
+        unit="DIR",
+        accepts="Location",
+        flag_type=Path | None,
+        is_unstored=True,
+    ),
 ]
 Paths = Annotated[int, Option("How many random paths to simulate.")]
 Seed = Annotated[int, Option("The same seed gives the same paths.", between=(0, 2**53 - 1))]
@@ -55,16 +69,7 @@ DEFAULT_TABLE = "annuity-2000-basic"
 
 
 class InWarehouse(Request):
-    warehouse: Annotated[
-        Location,
-        Option(
-            "The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.",
-            unit="DIR",
-            accepts="Location",
-            flag_type=Path | None,
-            is_unstored=True,
-        ),
-    ] = None
+    warehouse: WarehouseFolder = None
 
 
 class ReadsFiles(Request):

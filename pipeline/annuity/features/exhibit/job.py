@@ -1,48 +1,35 @@
 """The regulatory comment exhibit."""
 
-import os
 from datetime import date
 from pathlib import Path
 
-from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import warn
 from annuity.common.transfers import output_path
 from annuity.features.exhibit.market_figures import bases_at_hand, feature_costs, market_evidence
 from annuity.features.exhibit.report.whole import exhibit, exhibit_of_prices
+from annuity.features.exhibit.request import CommentRequest
 from annuity.features.market.job import update_market
 from annuity.features.survey.job import least_count, survey_sums
 from annuity.features.survey.model.tables import requests
 from annuity.features.survey.report.counts import period_in_words
+from annuity.features.survey.request import QuoteDates, Surveyed
 from annuity.reports.document import check_document_path, write_document
+from annuity.requests.functions import public
 from annuity.results.lineage import caveats_of
 from annuity.results.snapshot import open_snapshot
-from annuity.results.storing import Location, open_warehouse
+from annuity.results.storing import open_warehouse
 
 _LATEST_COMPARISON = """FROM market_comparisons
     WHERE quote_date = (SELECT max(quote_date) FROM market_comparisons WHERE quote_date <= $day)"""
 
 
-def write_comment(
-    *,
-    output: str | os.PathLike[str],
-    from_date: DateLike | None = None,
-    to_date: DateLike | None = None,
-    period_end: DateLike | None = None,
-    warehouse: Location = None,
-) -> Path:
+@public
+def write_comment(request: CommentRequest) -> Path:
     """Write the comment exhibit.
 
     Market results that are lacking or stale are stored first. A part that has no data says so,
     and the rest is written.
-
-    Args:
-        output: The .pdf, .md or .html file to write.
-        from_date: The first quote date to count.
-        to_date: The last quote date to count.
-        period_end: The statement period whose rate is compared with the market. Default: the latest
-            that has the data.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         The path of the file.
@@ -54,13 +41,12 @@ def write_comment(
         >>> annuity.write_comment(output="comment.md").name
         'comment.md'
     """
-    path, store = output_path(output), open_warehouse(warehouse)
+    path, store = output_path(request.output), open_warehouse(request.warehouse)
     check_document_path(path)
-    first, last, period = (
-        None if d is None else as_date(d) for d in (from_date, to_date, period_end)
-    )
+    first, last, period = request.from_date, request.to_date, request.period_end
     with open_snapshot(store) as surveyed:
-        sums, min_count = survey_sums(surveyed, None, first, last), least_count(surveyed)
+        sums = survey_sums(surveyed, Surveyed(**request.part(QuoteDates)))
+        min_count = least_count(surveyed)
     day = period or date.max
     if not requests(sums, "counted"):
         with open_snapshot(store) as snapshot:
@@ -74,7 +60,7 @@ def write_comment(
         warn("The exhibit shows prices alone. For the rest: `annuity load quotes FILE`.")
         write_document(exhibit_of_prices(evidence), path, snapshot.caveats)
         return path
-    update_market(date=day, warehouse=warehouse)
+    update_market(date=day, warehouse=request.warehouse)
     with open_snapshot(store) as snapshot:
         evidence = market_evidence(snapshot, day, _explain)
         bases = bases_at_hand(snapshot, period, _explain)

@@ -13,6 +13,7 @@ from annuity.features.exhibit.report.market_fit import MarketEvidence
 from annuity.features.exhibit.report.prices import BEST_QUOTES, COST_AGE, FeatureCost, FeatureCosts
 from annuity.features.illustration.bases import find_basis
 from annuity.features.illustration.model.basis import Basis
+from annuity.features.illustration.request import RatesRequest
 from annuity.features.market.fit import fit_of_day
 from annuity.features.market.fitted_model import QuotedDay
 from annuity.reports.formats import long_date
@@ -111,7 +112,8 @@ def _found(
     prices_of: date | None = None,
 ) -> Basis | None:
     try:
-        basis = find_basis(snapshot.for_another_result(), period_end, name, prices_of=prices_of)
+        asked = RatesRequest(period_end=period_end, basis=name, prices_of=prices_of)
+        basis = find_basis(snapshot.for_another_result(), asked)
     except AnnuityError as refusal:
         explain(refusal)
         return None

@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
-from typing import Any
 
 import pyarrow as pa
 
 from annuity.common.bases import MARKET_BASES
-from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.sql import Connection, cursor, literal
@@ -16,48 +14,29 @@ from annuity.features.illustration import runs
 from annuity.features.illustration.bases import find_basis
 from annuity.features.illustration.model import projection
 from annuity.features.illustration.model.basis import AGE_FLOOR, SPREAD_COLUMNS, Basis
-from annuity.features.illustration.model.conventions import Convention
 from annuity.features.illustration.model.incomes import COLUMNS, extrapolation_caveats, incomes
 from annuity.features.illustration.model.statutory import STATUTORY
 from annuity.features.illustration.model.working import INPUTS, Working, working
-from annuity.intake.containers.sources import Input
-from annuity.intake.options import ReadOptions
+from annuity.features.illustration.request import (
+    ExplanationRequest,
+    IllustrationRequest,
+    OfCensus,
+    OnBasis,
+    ProjectionRequest,
+    RatesRequest,
+)
+from annuity.requests.functions import public
 from annuity.results.inputs import open_records
 from annuity.results.snapshot import Snapshot, open_snapshot
-from annuity.results.storing import Location
 from annuity.warehouse.parquet import plain
 from annuity.warehouse.store import Warehouse
 
 _PROJECTION_LABEL = "Projection in today's dollars; not the required illustration, nor a promise"
 
 
-def illustrate(
-    source: Input | None = None,
-    *,
-    period_end: DateLike,
-    basis: str = STATUTORY,
-    rate_pct: float | None = None,
-    spread_bp: float | None = None,
-    prices_of: DateLike | None = None,
-    convention: Convention | None = None,
-    options: ReadOptions | None = None,
-    warehouse: Location = None,
-) -> pa.Table:
-    """Monthly lifetime income for each participant.
-
-    Args:
-        source: A census, as a file, frame or table. Default: the loaded one, whose results are
-            stored.
-        period_end: The last day of the statement period.
-        basis: "dol" (statutory), "contract", "treasury-spread" or "pay-index".
-        rate_pct: A what-if interest rate, in place of the basis's own. Its results are never
-            stored.
-        spread_bp: On "treasury-spread": basis points to add to the 10-year Treasury yield.
-        prices_of: On a market basis: the day whose prices to use.
-        convention: Any of "eleven_24ths", "semiannual_rate", "age_nearest" and "whole_dollars"; or
-            "none". Default: the setting `convention`.
-        options: A `ReadOptions`, to settle what an input's layout leaves open.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+@public
+def illustrate(request: IllustrationRequest) -> pa.Table:
+    """Monthly lifetime income for each participant. The loaded census's results are stored.
 
     Returns:
         A table with a row for each participant: the single life and joint incomes, and their basis.
@@ -69,41 +48,12 @@ def illustrate(
         >>> income.select(["participant_id", "single_life_monthly"]).to_pylist()
         [{'participant_id': '00123', 'single_life_monthly': Decimal('754.24')}]
     """
-    with open_snapshot(warehouse) as snapshot:
-        found = announced_basis(
-            snapshot,
-            period_end,
-            basis,
-            rate_pct=rate_pct,
-            spread_bp=spread_bp,
-            prices_of=prices_of,
-            convention=convention,
-        )
-        parts = stream_illustrations(snapshot, found, source, options, keep=rate_pct is None)
-        return plain(pa.concat_tables(parts))
+    return plain(pa.concat_tables(stream_illustrations(request)))
 
 
-def rates(
-    *,
-    period_end: DateLike,
-    basis: str = STATUTORY,
-    rate_pct: float | None = None,
-    spread_bp: float | None = None,
-    prices_of: DateLike | None = None,
-    convention: Convention | None = None,
-    warehouse: Location = None,
-) -> pa.Table:
+@public
+def rates(request: RatesRequest) -> pa.Table:
     """Monthly income per $1,000 at each age from 67. Anyone younger takes the rate at 67.
-
-    Args:
-        period_end: The last day of the statement period.
-        basis: "dol" (statutory), "contract", "treasury-spread" or "pay-index".
-        rate_pct: A what-if interest rate, in place of the basis's own.
-        spread_bp: On "treasury-spread": basis points to add to the 10-year Treasury yield.
-        prices_of: On a market basis: the day whose prices to use.
-        convention: Any of "eleven_24ths", "semiannual_rate", "age_nearest" and "whole_dollars"; or
-            "none". Default: the setting `convention`.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         A table with a row for each age.
@@ -114,50 +64,15 @@ def rates(
         >>> table.select(["age", "single_life_per_1000"]).to_pylist()[0]
         {'age': 67, 'single_life_per_1000': Decimal('6.664376')}
     """
-    with open_snapshot(warehouse) as snapshot:
-        found = announced_basis(
-            snapshot,
-            period_end,
-            basis,
-            rate_pct=rate_pct,
-            spread_bp=spread_bp,
-            prices_of=prices_of,
-            convention=convention,
-        )
-    return found.rates_table()
+    with open_snapshot(request.warehouse) as snapshot:
+        return announced_basis(snapshot, request).rates_table()
 
 
-def project_income(
-    source: Input | None = None,
-    *,
-    period_end: DateLike,
-    retirement_age: int,
-    return_pct: float,
-    inflation_pct: float,
-    basis: str = STATUTORY,
-    rate_pct: float | None = None,
-    spread_bp: float | None = None,
-    convention: Convention | None = None,
-    options: ReadOptions | None = None,
-    warehouse: Location = None,
-) -> pa.Table:
+@public
+def project_income(request: ProjectionRequest) -> pa.Table:
     """Income at a chosen age, with future contributions, returns and inflation, in today's dollars.
 
     It is an additional illustration, and is never stored.
-
-    Args:
-        source: A census, as a file, frame or table. Default: the loaded one.
-        period_end: The last day of the statement period.
-        retirement_age: The age at which the income starts.
-        return_pct: The account's yearly return until then.
-        inflation_pct: The yearly inflation until then.
-        basis: "dol" (statutory), "contract", "treasury-spread" or "pay-index".
-        rate_pct: A what-if interest rate for the annuity, in place of the basis's own.
-        spread_bp: On "treasury-spread": basis points to add to the 10-year Treasury yield.
-        convention: Any of "eleven_24ths", "semiannual_rate", "age_nearest" and "whole_dollars"; or
-            "none". Default: the setting `convention`.
-        options: A `ReadOptions`, to settle what an input's layout leaves open.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         A table with a row for each participant: the projected balance and monthly incomes.
@@ -171,50 +86,12 @@ def project_income(
         >>> income["projected_single_life_monthly"].to_pylist()
         [Decimal('913.78')]
     """
-    assumed = projection.Projection(retirement_age, return_pct, inflation_pct)
-    with open_snapshot(warehouse) as snapshot:
-        found = announced_basis(
-            snapshot,
-            period_end,
-            basis,
-            rate_pct=rate_pct,
-            spread_bp=spread_bp,
-            convention=convention,
-        )
-        return plain(
-            pa.concat_tables(stream_projections(snapshot, found, assumed, source, options))
-        )
+    return plain(pa.concat_tables(stream_projections(request)))
 
 
-def explain_illustration(
-    participant_id: str,
-    source: Input | None = None,
-    *,
-    period_end: DateLike,
-    plan_id: str | None = None,
-    basis: str = STATUTORY,
-    rate_pct: float | None = None,
-    spread_bp: float | None = None,
-    prices_of: DateLike | None = None,
-    convention: Convention | None = None,
-    options: ReadOptions | None = None,
-    warehouse: Location = None,
-) -> Working:
+@public
+def explain_illustration(request: ExplanationRequest) -> Working:
     """One participant's illustration, step by step and payment by payment. Nothing is stored.
-
-    Args:
-        participant_id: The participant's identifier, with any leading zeros.
-        source: A census, as a file, frame or table. Default: the loaded one.
-        period_end: The last day of the statement period.
-        plan_id: The participant's plan, if the identifier is in several.
-        basis: "dol" (statutory), "contract", "treasury-spread" or "pay-index".
-        rate_pct: A what-if interest rate, in place of the basis's own.
-        spread_bp: On "treasury-spread": basis points to add to the 10-year Treasury yield.
-        prices_of: On a market basis: the day whose prices to use.
-        convention: Any of "eleven_24ths", "semiannual_rate", "age_nearest" and "whole_dollars"; or
-            "none". Default: the setting `convention`.
-        options: A `ReadOptions`, to settle what an input's layout leaves open.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         The tables `steps` (`step, value, how`) and `payments`.
@@ -230,26 +107,18 @@ def explain_illustration(
         16   joint_survivor_factor  171.814109543
         17  joint_survivor_monthly         640.23
     """
-    wanted = f"participant_id = {literal(participant_id)}"
-    wanted += "" if plan_id is None else f" AND plan_id = {literal(plan_id)}"
-    with open_snapshot(warehouse) as snapshot:
-        found = announced_basis(
-            snapshot,
-            period_end,
-            basis,
-            rate_pct=rate_pct,
-            spread_bp=spread_bp,
-            prices_of=prices_of,
-            convention=convention,
-        )
-        with _participants(snapshot, found.period_end, source, options) as (connection, everyone):
+    wanted = f"participant_id = {literal(request.participant_id)}"
+    wanted += "" if request.plan_id is None else f" AND plan_id = {literal(request.plan_id)}"
+    with open_snapshot(request.warehouse) as snapshot:
+        found = announced_basis(snapshot, request)
+        with _participants(snapshot, found.period_end, request) as (connection, everyone):
             parts = incomes(
                 connection, f"(FROM {everyone} WHERE {wanted})", found, COLUMNS + INPUTS
             )
             rows = pa.concat_tables(parts).to_pylist()
     if not rows:
         raise AnnuityError(
-            f"There is no participant '{participant_id}' for {found.period_end}.",
+            f"There is no participant '{request.participant_id}' for {found.period_end}.",
             "Give the participant_id exactly, with any leading zeros.",
         )
     if len(rows) > 1:
@@ -260,16 +129,14 @@ def explain_illustration(
     return working(rows[0], found.for_plan(rows[0]["plan_id"]))
 
 
-def ensure_illustrations(
-    store: Warehouse, period_end: date, basis: str = STATUTORY, **request: Any
-) -> str:
+def ensure_illustrations(store: Warehouse, period_end: date) -> str:
     """Store the period's illustrations if they are lacking or stale. Returns the run's id."""
     with open_snapshot(store) as snapshot:
-        return runs.store_run(snapshot, find_basis(snapshot, period_end, basis, **request))
+        return runs.store_run(snapshot, find_basis(snapshot, OnBasis(period_end=period_end)))
 
 
-def announced_basis(snapshot: Snapshot, period_end: DateLike, name: str, **request: Any) -> Basis:
-    basis = find_basis(snapshot, as_date(period_end, "period end"), name, **request)
+def announced_basis(snapshot: Snapshot, request: OnBasis) -> Basis:
+    basis = find_basis(snapshot, request)
     when = f"of {basis.rate_date}" if basis.rate_date else "as given, so this is a what-if"
     rate = "" if basis.rate_pct is None else f"{basis.rate_pct:g}% {when}; "
     notice(f"Basis {basis.name}: {rate}{basis.mortality_table} ({basis.mortality_status}).")
@@ -289,47 +156,45 @@ def announced_basis(snapshot: Snapshot, period_end: DateLike, name: str, **reque
     return basis
 
 
-def stream_illustrations(
-    snapshot: Snapshot,
-    basis: Basis,
-    source: Input | None,
-    options: ReadOptions | None,
-    *,
-    keep: bool,
-) -> Iterator[pa.Table]:
-    """In parts, so that memory stays flat. `keep` stores those of the loaded census."""
-    run_id = runs.store_run(snapshot, basis) if source is None and keep else None
-    with _participants(snapshot, basis.period_end, source, options) as (connection, participants):
-        _report_uncovered(connection, participants, basis)
-        snapshot.add_caveat(*extrapolation_caveats(connection, participants, basis))
-        snapshot.announce()
-        basis = basis.with_caveats(snapshot.caveats)
-        columns = COLUMNS if basis.name == STATUTORY else COLUMNS + SPREAD_COLUMNS
-        if run_id is None:
-            yield from incomes(connection, participants, basis, columns)
-            return
-    with snapshot.store.connect() as catalog:
-        stored = runs.stored_run(catalog, run_id)
-        yield from incomes(catalog, stored, basis, columns, are_stored=True)
+def stream_illustrations(request: IllustrationRequest) -> Iterator[pa.Table]:
+    """In parts, so that memory stays flat. Those of the loaded census are stored, bar a what-if."""
+    with open_snapshot(request.warehouse) as snapshot:
+        basis = announced_basis(snapshot, request)
+        run_id = (
+            runs.store_run(snapshot, basis)
+            if request.source is None and request.rate_pct is None
+            else None
+        )
+        with _participants(snapshot, basis.period_end, request) as (connection, participants):
+            _report_uncovered(connection, participants, basis)
+            snapshot.add_caveat(*extrapolation_caveats(connection, participants, basis))
+            snapshot.announce()
+            basis = basis.with_caveats(snapshot.caveats)
+            columns = COLUMNS if basis.name == STATUTORY else COLUMNS + SPREAD_COLUMNS
+            if run_id is None:
+                yield from incomes(connection, participants, basis, columns)
+                return
+        with snapshot.store.connect() as catalog:
+            stored = runs.stored_run(catalog, run_id)
+            yield from incomes(catalog, stored, basis, columns, are_stored=True)
 
 
-def stream_projections(
-    snapshot: Snapshot,
-    basis: Basis,
-    assumed: projection.Projection,
-    source: Input | None,
-    options: ReadOptions | None,
-) -> Iterator[pa.Table]:
-    notice(f"{_PROJECTION_LABEL}. It is not stored.")
-    wanted = list(dict.fromkeys(COLUMNS + projection.INPUTS))
-    hidden = ["birth_date", "age", "single_life_monthly", "joint_survivor_monthly"]
-    with _participants(snapshot, basis.period_end, source, options) as (connection, participants):
-        _report_uncovered(connection, participants, basis)
-        snapshot.announce()
-        basis = basis.with_caveats(snapshot.caveats)
-        for part in incomes(connection, participants, basis, wanted):
-            rows = projection.project(part, basis, assumed).drop_columns(hidden)
-            yield rows.append_column("label", pa.repeat(_PROJECTION_LABEL, rows.num_rows))
+def stream_projections(request: ProjectionRequest) -> Iterator[pa.Table]:
+    assumed = projection.Projection(
+        request.retirement_age, request.return_pct, request.inflation_pct
+    )
+    with open_snapshot(request.warehouse) as snapshot:
+        basis = announced_basis(snapshot, request)
+        notice(f"{_PROJECTION_LABEL}. It is not stored.")
+        wanted = list(dict.fromkeys(COLUMNS + projection.INPUTS))
+        hidden = ["birth_date", "age", "single_life_monthly", "joint_survivor_monthly"]
+        with _participants(snapshot, basis.period_end, request) as (connection, participants):
+            _report_uncovered(connection, participants, basis)
+            snapshot.announce()
+            basis = basis.with_caveats(snapshot.caveats)
+            for part in incomes(connection, participants, basis, wanted):
+                rows = projection.project(part, basis, assumed).drop_columns(hidden)
+                yield rows.append_column("label", pa.repeat(_PROJECTION_LABEL, rows.num_rows))
 
 
 def _report_uncovered(connection: Connection, participants: str, basis: Basis) -> None:
@@ -351,15 +216,19 @@ def _report_uncovered(connection: Connection, participants: str, basis: Basis) -
 
 @contextmanager
 def _participants(
-    snapshot: Snapshot, period_end: date, source: Input | None, options: ReadOptions | None
+    snapshot: Snapshot, period_end: date, request: OfCensus
 ) -> Iterator[tuple[Connection, str]]:
-    if source is None:
+    if request.source is None:
         yield snapshot.catalog, runs.census(snapshot, period_end)
         return
     supplied = {"period_end": period_end}
     with (
         open_records(
-            "participants", source, options=options, supplied=supplied, snapshot=snapshot
+            "participants",
+            request.source,
+            options=request.options,
+            supplied=supplied,
+            snapshot=snapshot,
         ) as batch,
         cursor() as connection,
     ):

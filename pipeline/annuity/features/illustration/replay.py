@@ -2,38 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date
 
 import pyarrow as pa
 
-from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.sql import Connection, literal
 from annuity.features.illustration.model.basis import Basis
 from annuity.features.illustration.model.incomes import COLUMNS, FIGURES, incomes
-from annuity.features.illustration.model.statutory import STATUTORY, reprice
+from annuity.features.illustration.model.statutory import reprice
 from annuity.features.illustration.model.working import INPUTS
-from annuity.results.storing import Location, open_warehouse
+from annuity.features.illustration.request import ReplayRequest
+from annuity.requests.functions import public
+from annuity.results.storing import open_warehouse
 from annuity.warehouse.parquet import plain
 
 
-def replay(
-    *,
-    period_end: DateLike,
-    basis: str = STATUTORY,
-    run_id: str | None = None,
-    warehouse: Location = None,
-) -> pa.Table:
+@public
+def replay(request: ReplayRequest) -> pa.Table:
     """A period's illustrations, computed again from the inputs of a stored run.
 
     It raises `AnnuityError` unless every figure equals the stored one.
-
-    Args:
-        period_end: The last day of the statement period.
-        basis: The basis of the run.
-        run_id: The run, as the view `illustration_runs` lists it. Default: the period's latest.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         The run's table, as `illustrate` returns it.
@@ -45,15 +34,12 @@ def replay(
         >>> annuity.replay(period_end="2026-09-30").num_rows
         600
     """
-    day = as_date(period_end, "period end")
-    return plain(pa.concat_tables(stream_replay(day, basis, run_id, warehouse)))
+    return plain(pa.concat_tables(stream_replay(request)))
 
 
-def stream_replay(
-    period_end: date, name: str, run_id: str | None, warehouse: Location
-) -> Iterator[pa.Table]:
-    with open_warehouse(warehouse).connect() as catalog:
-        run_id, basis = _chosen_run(catalog, period_end, name, run_id)
+def stream_replay(request: ReplayRequest) -> Iterator[pa.Table]:
+    with open_warehouse(request.warehouse).connect() as catalog:
+        run_id, basis = _chosen_run(catalog, request)
         if basis.qx and basis.rate_pct is not None:
             single, joint = reprice(basis.qx, basis.rate_pct, basis.convention)
             basis = replace(basis, single_per_1000=single, joint_per_1000=joint)
@@ -77,9 +63,8 @@ def stream_replay(
         notice(f"Reproduced {counted(rows, 'illustration')} of run {run_id}, each to the cent.")
 
 
-def _chosen_run(
-    catalog: Connection, period_end: date, name: str, run_id: str | None
-) -> tuple[str, Basis]:
+def _chosen_run(catalog: Connection, request: ReplayRequest) -> tuple[str, Basis]:
+    period_end, name, run_id = request.period_end, request.basis, request.run_id
     runs = catalog.execute(
         "SELECT run_id, strftime(computed_at, '%Y-%m-%d %H:%M'), assumptions "
         "FROM illustration_runs WHERE period_end = ? AND basis = ? ORDER BY computed_at",

@@ -9,7 +9,6 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from annuity.common.bases import BASES
-from annuity.common.dates import as_date
 from annuity.common.errors import AnnuityError, SetupError
 from annuity.common.messages import counted, notice
 from annuity.common.sql import Connection
@@ -17,6 +16,7 @@ from annuity.common.version import VERSION
 from annuity.features.illustration.bases import find_basis, finder_of
 from annuity.features.illustration.model.basis import Basis
 from annuity.features.illustration.model.incomes import FIGURES, extrapolation_caveats, incomes
+from annuity.features.illustration.request import RatesRequest
 from annuity.loading import gating
 from annuity.results.inputs import rejected_caveat
 from annuity.results.kinds import Calculation, Result, StoredRequest, declare
@@ -205,11 +205,7 @@ def _compute(transaction: "Transaction", basis: Basis, participants: str, census
 
 
 def _recompute(snapshot: Snapshot, request: StoredRequest) -> Result:
-    options = {
-        name: value for name, value in request.items() if name not in ("period_end", "basis")
-    }
-    day = as_date(request["period_end"])
-    return _result(snapshot, find_basis(snapshot, day, request["basis"], **options))
+    return _result(snapshot, find_basis(snapshot, RatesRequest.from_stored(request)))
 
 
 def nightly_bases(snapshot: Snapshot) -> tuple[str, ...]:

@@ -163,7 +163,7 @@ def longevity_risk(request: RiskRequest) -> LongevityRisk:
 def _loaded_contracts(
     snapshot: Snapshot, day: date, cpi_pct: float | None
 ) -> tuple[Contracts, bool]:
-    from annuity.features.income_value.job import contracts_in_force
+    from annuity.features.income_value.contracts import contracts_in_force
 
     if not snapshot.rows("SELECT 1 FROM contracts LIMIT 1"):
         raise AnnuityError(

@@ -8,15 +8,15 @@ import pyarrow as pa
 
 from annuity.assumptions.prices import QUOTED_DAYS, rows_by_day
 from annuity.common.caveats import with_caveats
-from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.common.messages import counted, notice, progress, warn
 from annuity.features.market.fitted_model import QuotedDay
 from annuity.features.market.model.fit_table import fit_table
 from annuity.features.market.model.model import Fit
 from annuity.features.market.model.quoted import standard_prices
+from annuity.features.market.request import FitRequest
+from annuity.requests.functions import public
 from annuity.results.snapshot import Snapshot, open_snapshot
-from annuity.results.storing import Location
 
 
 @dataclass(frozen=True)
@@ -29,15 +29,9 @@ class DayFit:
     sources: list[str]
 
 
-def market_fit(
-    *, date: DateLike, from_date: DateLike | None = None, warehouse: Location = None
-) -> pa.Table:
+@public
+def market_fit(request: FitRequest) -> pa.Table:
     """Each quoted cell of a day beside the market model's price. Nothing is stored.
-
-    Args:
-        date: The day of the quotes.
-        from_date: Fit every quoted day from this one to `date`.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         A table with a row for each cell, in monthly income from $100,000.
@@ -49,12 +43,11 @@ def market_fit(
         >>> annuity.market_fit(date="2025-06-03").num_rows
         15
     """
-    last = as_date(date)
-    with open_snapshot(warehouse) as snapshot:
+    with open_snapshot(request.warehouse) as snapshot:
         snapshot.store.require()
-        if from_date is not None:
-            return _history(snapshot, as_date(from_date, "--from"), last)
-        found = fit_of_day(snapshot, last)
+        if request.from_date is not None:
+            return _history(snapshot, request.from_date, request.date)
+        found = fit_of_day(snapshot, request.date)
     snapshot.announce()
     notice(_summary(found))
     return _rows(found, snapshot)

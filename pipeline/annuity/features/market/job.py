@@ -17,12 +17,13 @@ from annuity.assumptions.prices import (
     rows_by_day,
 )
 from annuity.common.caveats import with_caveats
-from annuity.common.checks import number_between
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
 from annuity.common.version import VERSION
 from annuity.features.market.day import MarketDay, Results
+from annuity.features.market.request import ComparisonRequest, DayRequest
+from annuity.requests.functions import public
 from annuity.results.kinds import Calculation, Result, StoredRequest, calculation_named, declare
 from annuity.results.refreshing import refresh
 from annuity.results.snapshot import Snapshot, open_snapshot
@@ -33,12 +34,9 @@ from annuity.warehouse.definitions import stored_tables
 _STAMPS = ["inputs_hash", "computed_at", "product_version"]
 
 
-def market_curve(*, date: DateLike, warehouse: Location = None) -> pa.Table:
+@public
+def market_curve(request: DayRequest) -> pa.Table:
     """Fit the day's yield curve to its quotes, or take the published one, and store it.
-
-    Args:
-        date: The day of the quotes.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         A table with a row for each term: the Treasury yield, the spread and the rate.
@@ -55,15 +53,12 @@ def market_curve(*, date: DateLike, warehouse: Location = None) -> pa.Table:
         2        10.0      5.86
         3        30.0      6.09
     """
-    return _asked_for(CURVES, "market_curves", date, warehouse)
+    return _asked_for(CURVES, "market_curves", request)
 
 
-def market_sample(*, date: DateLike, warehouse: Location = None) -> pa.Table:
+@public
+def market_sample(request: DayRequest) -> pa.Table:
     """The sample valuation table, by which others can audit the day's curve. Both are stored.
-
-    Args:
-        date: The day of the quotes.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         A table of sample contracts, with each one's Income Value beside the market's premium.
@@ -75,17 +70,14 @@ def market_sample(*, date: DateLike, warehouse: Location = None) -> pa.Table:
         >>> annuity.market_sample(date="2026-09-01").num_rows
         198
     """
-    return _asked_for(CURVES, "market_samples", date, warehouse)
+    return _asked_for(CURVES, "market_samples", request)
 
 
-def market_index(*, date: DateLike, warehouse: Location = None) -> pa.Table:
+@public
+def market_index(request: DayRequest) -> pa.Table:
     """Compute the day's payout yield index, or take the published one, and store it.
 
     Computed from quotes, it is not CANNEX's index.
-
-    Args:
-        date: The day of the quotes.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         A table of the index and its components, each with its `yield_pct`.
@@ -102,18 +94,12 @@ def market_index(*, date: DateLike, warehouse: Location = None) -> pa.Table:
         2  joint_70_65       7.44
         3        index       8.24
     """
-    return _asked_for(INDEXES, "market_indexes", date, warehouse)
+    return _asked_for(INDEXES, "market_indexes", request)
 
 
-def market_compare(
-    *, date: DateLike, corporate_pct: float | None = None, warehouse: Location = None
-) -> pa.Table:
+@public
+def market_compare(request: ComparisonRequest) -> pa.Table:
     """Score each way of discounting against the day's quotes, and store the scores.
-
-    Args:
-        date: The day of the quotes.
-        corporate_pct: A corporate bond yield to score. Default: the flat rate that fits best.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         A table with a row for each `method`. A lower penalty is better.
@@ -126,11 +112,7 @@ def market_compare(
         >>> scores.sort_values("penalty")["method"].iloc[0]
         'variable_spreads'
     """
-    if corporate_pct is not None:
-        corporate_pct = number_between(corporate_pct, "--corporate-pct", -10, 50)
-    return _asked_for(
-        COMPARISONS, "market_comparisons", date, warehouse, corporate_pct=corporate_pct
-    )
+    return _asked_for(COMPARISONS, "market_comparisons", request)
 
 
 def update_market(*, date: DateLike, warehouse: Location = None) -> list[datetime.date]:
@@ -142,13 +124,11 @@ def update_market(*, date: DateLike, warehouse: Location = None) -> list[datetim
     return sorted({as_date(request["date"]) for request in done})
 
 
-def _asked_for(
-    calculation: Calculation, table: str, date: DateLike, warehouse: Location, **options: object
-) -> pa.Table:
-    with open_snapshot(warehouse) as snapshot:
+def _asked_for(calculation: Calculation, table: str, request: DayRequest) -> pa.Table:
+    with open_snapshot(request.warehouse) as snapshot:
         snapshot.store.require()
         assert calculation.compute
-        result = calculation.compute(snapshot, {"date": as_date(date), **options})
+        result = calculation.compute(snapshot, request.stored())
         store_results(result)
     rows: pa.Table = result.rows[table]
     snapshot.announce()

@@ -1,17 +1,13 @@
 """The `reconcile` command."""
 
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from annuity.common.errors import AnnuityError
-from annuity.features.illustration.commands import RateOption
+from annuity.features.reconciliation.request import ReconciliationRequest
+from annuity.requests.flags import with_request
 from annuity.requests.options import (
     OutputOption,
-    PeriodEndOption,
-    WarehouseOption,
-    with_read_options,
 )
 from annuity.requests.output import emit
 
@@ -25,36 +21,18 @@ _FOR_FILES = ("age", "account", "provider", "period_end", "id_is_ssn", "syntheti
 @app.command(
     epilog="Example: annuity reconcile theirs.csv --period-end 2026-06-30 --report page.html"
 )
-@with_read_options
+@with_request
 def reconcile(
-    period_end: PeriodEndOption,
-    file: Annotated[
-        Path | None,
-        typer.Argument(metavar="[FILE]", help="Default: the loaded illustration-records."),
-    ] = None,
-    rate_pct: RateOption = None,
+    request: ReconciliationRequest,
     show: Annotated[
         str, typer.Option(metavar="TABLE", help=f"One of {', '.join(_TABLES)}.")
     ] = "rows",
-    report: Annotated[
-        list[Path] | None,
-        typer.Option(
-            metavar="FILE", help="A page (.html, .pdf, .md) or a workbook (.xlsx); may be repeated."
-        ),
-    ] = None,
     output: OutputOption = None,
-    warehouse: WarehouseOption = None,
-    options: Any = None,
 ) -> None:
     """Explain how another system's illustrations differ from ours. A FILE is a one-off."""
-    from annuity.features.reconciliation.job import reconcile_compactly
+    from annuity.features.reconciliation.job import table_of
 
     if show not in _TABLES:
         raise typer.BadParameter(f"--show is one of {', '.join(_TABLES)}.")
-    found = reconcile_compactly(file, period_end, rate_pct, report or (), options, warehouse)
-    if (table := getattr(found, show)) is None:
-        raise AnnuityError(
-            f"No census is loaded for {period_end}.",
-            f"Run `annuity load participants FILE --period-end {period_end}`.",
-        )
+    table = table_of(request, show)
     emit(table.drop_columns(_FOR_FILES) if show == "rows" and not output else table, output)

@@ -1,12 +1,9 @@
 """Reconciles another system's illustration records with our own figures."""
 
-import os
-from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -15,7 +12,6 @@ from annuity.actuarial.statutory import StatutoryTable
 from annuity.assumptions.statutory import statutory_table
 from annuity.common.caveats import caveat_codes
 from annuity.common.columns import repeated
-from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.ssn import shown_id
@@ -23,6 +19,7 @@ from annuity.common.version import VERSION
 from annuity.features.illustration.bases import find_basis
 from annuity.features.illustration.job import announced_basis
 from annuity.features.illustration.model.basis import Basis
+from annuity.features.illustration.request import OnBasis
 from annuity.features.reconciliation.model import wording
 from annuity.features.reconciliation.model.comparison import (
     Reconciliation,
@@ -31,19 +28,19 @@ from annuity.features.reconciliation.model.comparison import (
     with_census,
 )
 from annuity.features.reconciliation.model.systems import Formula
+from annuity.features.reconciliation.request import ReconciliationRequest
 from annuity.features.reconciliation.their_records import (
     RECORDS,
     census_inputs,
     loaded_records,
     records_in,
 )
-from annuity.intake.containers.sources import Input
-from annuity.intake.options import ReadOptions
+from annuity.requests.functions import public
 from annuity.results.kinds import Calculation, Result, StoredRequest, declare
 from annuity.results.lineage import is_current
 from annuity.results.snapshot import Snapshot, lookup, open_snapshot, remembered
 from annuity.results.store import store_results
-from annuity.results.storing import Location, matching, rows_hash
+from annuity.results.storing import matching, rows_hash
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.parquet import plain
 
@@ -56,27 +53,10 @@ _TABLE_YEARS = range(-10, 4)
 _DAYS_BEFORE, _DAYS_AFTER = timedelta(400), timedelta(60)
 _MOST_NAMED = 3
 
-Reports = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
-
-def reconcile(
-    source: Input | None = None,
-    *,
-    period_end: DateLike,
-    rate_pct: float | None = None,
-    report: Reports = (),
-    options: ReadOptions | None = None,
-    warehouse: Location = None,
-) -> Reconciliation:
+@public
+def reconcile(request: ReconciliationRequest) -> Reconciliation:
     """Explain how another system's illustrations differ from ours.
-
-    Args:
-        source: That system's records. Default: the loaded ones, whose result is stored.
-        period_end: The last day of the statement period.
-        rate_pct: A what-if interest rate, in place of the rule's. Its result is never stored.
-        report: One file to write, or several: a page (.html, .pdf, .md) or a workbook (.xlsx).
-        options: A `ReadOptions`, to settle what an input's layout leaves open.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         The tables `rows` (each record's verdict), `summary`, `accounts` (what the other system
@@ -94,29 +74,32 @@ def reconcile(
         1  convention    eleven_24ths+age_nearest      30
         2       error  eleven_24ths+loan_left_out      88
     """
-    found = reconcile_compactly(source, period_end, rate_pct, report, options, warehouse)
+    found = _reconcile(request)
     return replace(found, rows=plain(found.rows))
 
 
-def reconcile_compactly(
-    source: Input | None,
-    period_end: DateLike,
-    rate_pct: float | None,
-    report: Reports,
-    options: ReadOptions | None,
-    warehouse: Location,
-) -> Reconciliation:
+def table_of(request: ReconciliationRequest, name: str) -> pa.Table:
+    """One table of the reconciliation."""
+    if (table := getattr(_reconcile(request), name)) is None:
+        raise AnnuityError(
+            f"No census is loaded for {request.period_end}.",
+            f"Run `annuity load participants FILE --period-end {request.period_end}`.",
+        )
+    return table
+
+
+def _reconcile(request: ReconciliationRequest) -> Reconciliation:
     """With its repeated text dictionary-encoded, which is quicker to write."""
-    paths = [Path(p) for p in ([report] if isinstance(report, str | os.PathLike) else report)]
-    if paths:
+    if paths := list(request.report):
         from annuity.features.reconciliation import report as reports
 
         reports.check_report_paths(paths)
-    with open_snapshot(warehouse) as snapshot:
-        basis = announced_basis(snapshot, period_end, "dol", rate_pct=rate_pct, convention="none")
-        found = _reconciled(snapshot, basis, source, options)
-        result = _result(snapshot, basis.period_end, found)
-        if source is None and rate_pct is None and not _is_stored(snapshot, result.request, found):
+    with open_snapshot(request.warehouse) as snapshot:
+        basis = announced_basis(snapshot, _our_basis(request))
+        found = _reconciled(snapshot, basis, request)
+        result = _result(snapshot, request, found)
+        is_kept = request.source is None and request.rate_pct is None
+        if is_kept and not is_current(snapshot, _KIND, result.request):
             store_results(result)
         snapshot.announce()
     _announce(found)
@@ -126,9 +109,11 @@ def reconcile_compactly(
     return found
 
 
-def _reconciled(
-    snapshot: Snapshot, basis: Basis, source: Input | None, options: ReadOptions | None
-) -> Reconciliation:
+def _our_basis(request: ReconciliationRequest) -> OnBasis:
+    return OnBasis(period_end=request.period_end, rate_pct=request.rate_pct, convention="none")
+
+
+def _reconciled(snapshot: Snapshot, basis: Basis, request: ReconciliationRequest) -> Reconciliation:
     day = basis.period_end
     assert basis.rate_pct is not None
     formula = Formula(
@@ -139,8 +124,8 @@ def _reconciled(
     )
     with (
         nullcontext(loaded_records(snapshot, day))
-        if source is None
-        else records_in(snapshot, day, source, options)
+        if request.source is None
+        else records_in(snapshot, day, request.source, request.options)
     ) as theirs:
         days_of = partial(days_yielding, snapshot, day)
         found = compare(theirs.connection, theirs.usable, basis, formula, days_of)
@@ -209,8 +194,8 @@ def _announce(found: Reconciliation) -> None:
         warn(f"{words}: {wording.people(count)} ({named}{more}). `--show census` lists them.")
 
 
-def _result(snapshot: Snapshot, period_end: date, found: Reconciliation) -> Result:
-    request = {"period_end": period_end}
+def _result(snapshot: Snapshot, asked: ReconciliationRequest, found: Reconciliation) -> Result:
+    request = asked.stored()
     return Result(_KIND, request, snapshot, write=partial(_write, snapshot, request, found))
 
 
@@ -247,11 +232,12 @@ def _rows_erased(snapshot: Snapshot) -> object:
     return snapshot.rows("SELECT sum(rows_erased) AS erased FROM loads")
 
 
-def _recompute(snapshot: Snapshot, request: StoredRequest) -> Result:
-    basis = find_basis(snapshot, as_date(request["period_end"]), convention="none")
-    found = _reconciled(snapshot, basis, None, None)
+def _recompute(snapshot: Snapshot, stored: StoredRequest) -> Result:
+    request = ReconciliationRequest.from_stored(stored)
+    basis = find_basis(snapshot, _our_basis(request))
+    found = _reconciled(snapshot, basis, request)
     notice(f"{basis.period_end}: {' '.join(found.sentences)}")
-    return _result(snapshot, basis.period_end, found)
+    return _result(snapshot, request, found)
 
 
 def _loaded_periods(snapshot: Snapshot, day: date) -> list[StoredRequest]:

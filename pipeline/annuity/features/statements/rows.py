@@ -2,21 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
+from functools import partial
 
 import pyarrow as pa
 
-from annuity.common.bases import MARKET_BASES, REQUIRED_BASES
-from annuity.common.checks import choice
 from annuity.common.errors import AnnuityError, PassingError
 from annuity.common.sql import literal
 from annuity.features.illustration.job import announced_basis
 from annuity.features.illustration.model.basis import AGE_FLOOR
-from annuity.features.illustration.model.conventions import Convention
 from annuity.features.illustration.model.projection import Projection, project
+from annuity.features.illustration.request import OnBasis
 from annuity.features.illustration.runs import census, store_run
 from annuity.features.statements.report.content import Row
 from annuity.features.statements.report.mailing import ADDRESS_FIELDS
+from annuity.features.statements.request import StatementsRequest
 from annuity.features.statements.roster import Roster
 from annuity.results.roll_call import everyone
 from annuity.results.snapshot import Snapshot, open_snapshot
@@ -28,22 +27,8 @@ _NOBODY = dict.fromkeys((*ADDRESS_FIELDS, "is_ssn", "asks_paper", "misfit", "cor
 class StatementRows:
     """Making one checks the request and changes nothing."""
 
-    def __init__(
-        self,
-        snapshot: Snapshot,
-        period_end: date,
-        basis: str,
-        plan_id: str | None,
-        market_basis: str | None,
-        projection: Projection | None,
-        convention: Convention | None,
-    ) -> None:
-        if basis in MARKET_BASES:
-            raise AnnuityError(
-                f"The rule does not let {basis} replace the required figures on a statement.",
-                f"Use --market-basis {basis} to show it beside them.",
-            )
-        choice(basis, "--basis", REQUIRED_BASES)
+    def __init__(self, snapshot: Snapshot, request: StatementsRequest) -> None:
+        period_end, plan_id = request.period_end, request.plan_id
         # For each plan, whether anyone in it can have a statement.
         plans = {
             row["plan_id"]: row["has_figures"]
@@ -64,16 +49,14 @@ class StatementRows:
                 )
             plans = {plan_id: plans[plan_id]}
         self.plans = [plan for plan, has_figures in plans.items() if has_figures]
-        self._projection, self._runs = projection, {"run": "", "market_run": ""}
+        self._projection, self._runs = _projection(request), {"run": "", "market_run": ""}
         # Each run has a lineage of its own.
         self._snapshot, self._market_snapshot = snapshot, snapshot.for_another_result()
         self._market = None
-        self._basis = announced_basis(snapshot, period_end, basis, convention=convention)
-        if market_basis is not None:
-            choice(market_basis, "--market-basis", MARKET_BASES)
-            self._market = announced_basis(
-                self._market_snapshot, period_end, market_basis, convention=convention
-            )
+        asked = partial(OnBasis, period_end=period_end, convention=request.convention)
+        self._basis = announced_basis(snapshot, asked(basis=request.basis))
+        if request.market_basis is not None:
+            self._market = announced_basis(self._market_snapshot, asked(basis=request.market_basis))
         for plan in self.plans:
             if not self._basis.for_plan(plan).single_per_1000:
                 raise AnnuityError(
@@ -124,6 +107,17 @@ class StatementRows:
         runs = {name: literal(run_id) for name, run_id in self._runs.items()}
         for batch in roster.batches(roster.sql("due", is_unsent=str(is_unsent), **runs)):
             yield from self._rows(pa.table(batch))
+
+
+def _projection(request: StatementsRequest) -> Projection | None:
+    age, return_pct, inflation_pct = (
+        request.retirement_age,
+        request.return_pct,
+        request.inflation_pct,
+    )
+    if age is None or return_pct is None or inflation_pct is None:
+        return None
+    return Projection(age, return_pct, inflation_pct)
 
 
 def changed_meanwhile() -> PassingError:

@@ -6,14 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.common.caveats import Caveat, with_caveats
 from annuity.common.checks import choice
-from annuity.common.dates import DateLike, as_date
+from annuity.common.dates import as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.sql import Connection, connect, select
@@ -22,46 +21,21 @@ from annuity.features.survey.model.buckets import survey_tables
 from annuity.features.survey.model.crossing import crossed
 from annuity.features.survey.model.tables import published_distribution
 from annuity.features.survey.model.tally import SUMS, tally
+from annuity.features.survey.request import Surveyed, SurveyRequest
 from annuity.intake.containers.sources import Input
-from annuity.intake.options import ReadOptions
+from annuity.requests.functions import public
 from annuity.results.inputs import open_records
 from annuity.results.kinds import Calculation, Result, StoredRequest, declare
 from annuity.results.loaded import loads_of, rows_left_out
 from annuity.results.snapshot import Snapshot, open_snapshot
-from annuity.results.storing import Location
-
-if TYPE_CHECKING:
-    pass
 
 # Outside every date that intake accepts, and on the edges of months.
 _EARLIEST, _LATEST = date(1700, 1, 1), date(2300, 12, 31)
 
 
-def survey_quotes(
-    source: Input | None = None,
-    *,
-    from_date: DateLike | None = None,
-    to_date: DateLike | None = None,
-    table: str | None = None,
-    show: str = "buckets",
-    by: str | None = None,
-    against: str | int | None = None,
-    options: ReadOptions | None = None,
-    warehouse: Location = None,
-) -> pa.Table:
+@public
+def survey_quotes(request: SurveyRequest) -> pa.Table:
     """The distribution tables of quote requests.
-
-    Args:
-        source: Quote requests, as a file, frame or table. Default: the loaded ones.
-        from_date: The first quote date to count.
-        to_date: The last quote date to count.
-        table: Keep only this table of the buckets or subtotals, such as "cola".
-        show: "buckets", "subtotals", "averages" or "excluded".
-        by: Cross the buckets with another table, a field, "year", "quarter" or "month".
-        against: Compare the buckets with "published" (the 2019 survey), a year, or "FIRST:LAST".
-            Give only one of `show`, `by` and `against`.
-        options: A `ReadOptions`, to settle what an input's layout leaves open.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         A table. Its column `synthetic` is true if any counted request is made up.
@@ -76,21 +50,18 @@ def survey_quotes(
         0    No adjustment  96969
         1  Follows the CPI    137
     """
-    choice(show, "--show", tables.VIEWS)
-    if table is not None:
-        choice(table, "--table", survey_tables())
-    if (by is not None) + (against is not None) + (show != "buckets") > 1:
-        raise AnnuityError("--by, --against and --show exclude each other.", "Give one of them.")
-    days, other_days = _range(from_date, to_date), _other_range(against)
-    with open_snapshot(warehouse) as snapshot, _quotes(snapshot, source, options) as quotes:
+    if request.table is not None:
+        choice(request.table, "--table", survey_tables())
+    days, other_days = _range(request.from_date, request.to_date), _other_range(request.against)
+    with open_snapshot(request.warehouse) as snapshot, _quotes(snapshot, request) as quotes:
         sums, min_count = quotes.sums(*days), least_count(snapshot)
-        _report(sums, snapshot, source)
+        _report(sums, snapshot, request.source)
         synthetic = tables.requests(sums, "synthetic") > 0
-        if by is not None:
-            names = [table] if table else list(survey_tables())
-            shown = crossed(quotes.connection, quotes.between(*days), names, by, min_count)
+        if request.by is not None:
+            names = [request.table] if request.table else list(survey_tables())
+            shown = crossed(quotes.connection, quotes.between(*days), names, request.by, min_count)
         else:
-            shown = tables.VIEWS[show](sums, min_count)
+            shown = tables.VIEWS[request.show](sums, min_count)
         if other_days:
             other = quotes.sums(*other_days)
             synthetic |= tables.requests(other, "synthetic") > 0
@@ -100,11 +71,11 @@ def survey_quotes(
                     "Name another period, or `--against published` for the survey of 2019.",
                 )
             shown = _compared(shown, tables.distribution(other, min_count))
-        elif against is not None:
+        elif request.against is not None:
             shown = _compared(shown, published_distribution())
     snapshot.announce()
-    if table is not None and "table_name" in shown.column_names:
-        shown = shown.filter(pc.field("table_name") == table)
+    if request.table is not None and "table_name" in shown.column_names:
+        shown = shown.filter(pc.field("table_name") == request.table)
     shown = shown.append_column("synthetic", pa.repeat(synthetic, shown.num_rows))
     return with_caveats(shown, snapshot.caveats)
 
@@ -120,12 +91,12 @@ def least_count(snapshot: Snapshot) -> int:
     return min_count
 
 
-def _other_range(against: str | int | None) -> tuple[date, date] | None:
+def _other_range(against: str | None) -> tuple[date, date] | None:
     text = str(against).strip().lower()
     if against is None or text == "published":
         return None
     if re.fullmatch(r"\d{4}", text):
-        return _range(f"{text}-01-01", f"{text}-12-31")
+        return _range(as_date(f"{text}-01-01", "first date"), as_date(f"{text}-12-31"))
     if len(ends := re.split(r":|\.\.|/", text)) != 2:
         raise AnnuityError(
             f"--against is '{against}'.", "Give published, a year, or 2025-01-01:2025-06-30."
@@ -150,27 +121,17 @@ def _compared(ours: pa.Table, theirs: pa.Table) -> pa.Table:
     )
 
 
-def survey_sums(
-    snapshot: Snapshot,
-    source: Input | None = None,
-    from_date: DateLike | None = None,
-    to_date: DateLike | None = None,
-    options: ReadOptions | None = None,
-) -> pa.Table:
+def survey_sums(snapshot: Snapshot, request: Surveyed) -> pa.Table:
     """The monthly sums of the range, from which `survey.tables` makes every view."""
-    days = _range(from_date, to_date)
-    with _quotes(snapshot, source, options) as quotes:
-        sums = quotes.sums(*days)
-    _report(sums, snapshot, source)
+    with _quotes(snapshot, request) as quotes:
+        sums = quotes.sums(*_range(request.from_date, request.to_date))
+    _report(sums, snapshot, request.source)
     snapshot.announce()
     return sums
 
 
-def _range(from_date: DateLike | None, to_date: DateLike | None) -> tuple[date, date]:
-    first = _EARLIEST if from_date is None else as_date(from_date, "first date")
-    last = _LATEST if to_date is None else as_date(to_date, "last date")
-    if first > last and from_date and to_date:
-        raise AnnuityError(f"--from {first} is after --to {last}.", "Swap them.")
+def _range(from_date: date | None, to_date: date | None) -> tuple[date, date]:
+    first, last = from_date or _EARLIEST, to_date or _LATEST
     return min(max(first, _EARLIEST), _LATEST), min(max(last, _EARLIEST), _LATEST)
 
 
@@ -193,14 +154,12 @@ class _Quotes:
 
 
 @contextmanager
-def _quotes(
-    snapshot: Snapshot, source: Input | None, options: ReadOptions | None
-) -> Iterator[_Quotes]:
-    if source is None:
+def _quotes(snapshot: Snapshot, request: Surveyed) -> Iterator[_Quotes]:
+    if request.source is None:
         yield _Quotes(snapshot.catalog, "quotes", snapshot)
         return
     with (
-        open_records("quotes", source, options=options, snapshot=snapshot) as batch,
+        open_records("quotes", request.source, options=request.options, snapshot=snapshot) as batch,
         connect() as connection,
     ):
         yield _Quotes(connection, f"({batch.good_sql})")

@@ -1,4 +1,4 @@
-"""Finds a basis by its name. Each is a module here, with `find(snapshot, period_end, **request)`.
+"""Finds a basis by its name. Each is a module here, with `find(snapshot, period_end, **options)`.
 
 A module is imported only when its basis is asked for: few runs need the market's code.
 """
@@ -7,41 +7,29 @@ import importlib
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import date
 
 from annuity.assumptions.statutory import statutory_table
 from annuity.common.bases import BASES
 from annuity.common.checks import choice
-from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError, SetupError
 from annuity.common.messages import notice
-from annuity.features.illustration.model.basis import STATUTORY, Basis
+from annuity.features.illustration.model.basis import Basis
 from annuity.features.illustration.model.conventions import Convention, convention_names
 from annuity.features.illustration.model.statutory import with_convention
+from annuity.features.illustration.request import OnBasis
 from annuity.results.snapshot import Snapshot, setting
 
 
-def find_basis(
-    snapshot: Snapshot,
-    period_end: date,
-    name: str = STATUTORY,
-    *,
-    rate_pct: float | None = None,
-    spread_bp: float | None = None,
-    prices_of: DateLike | None = None,
-    convention: Convention | None = None,
-) -> Basis:
+def find_basis(snapshot: Snapshot, request: OnBasis) -> Basis:
     """Refuses if anything is missing. The basis carries the caveats of what it was made from.
 
     With no `convention` it follows the setting, and goes stale with it.
     """
-    choice(name, "--basis", BASES)
-    names = chosen_convention(snapshot, convention)
+    name, period_end = choice(request.basis, "--basis", BASES), request.period_end
+    names = chosen_convention(snapshot, request.convention)
     find = finder_of(name)
-    day = None if prices_of is None else as_date(prices_of, "--prices-of")
-    asked = {"rate_pct": rate_pct, "spread_bp": spread_bp, "prices_of": day}
-    request = {option: value for option, value in asked.items() if value is not None}
-    refused = request.keys() - inspect.signature(find).parameters.keys()
+    options = request.model_dump(include={"rate_pct", "spread_bp", "prices_of"}, exclude_none=True)
+    refused = options.keys() - inspect.signature(find).parameters.keys()
     if "spread_bp" in refused:
         raise AnnuityError(f"The basis {name} takes no spread.", "Add --basis treasury-spread.")
     if "prices_of" in refused:
@@ -51,11 +39,11 @@ def find_basis(
         )
     if refused:
         raise has_no_one_rate(name)
-    basis: Basis = find(snapshot, period_end, **request)
-    if day is not None:
-        basis = replace(basis, request=basis.request | {"prices_of": day.isoformat()})
-    if convention is not None:
-        basis = replace(basis, request=basis.request | {"convention": list(names)})
+    if request.convention is not None:
+        request = request.model_copy(update={"convention": list(names)})
+    given = {option: value for option, value in request.stored().items() if value is not None}
+    del given["period_end"], given["basis"]
+    basis: Basis = replace(find(snapshot, period_end, **options), request=given)
     if names:
         younger_qx = statutory_table(snapshot, period_end.year).younger_qx if basis.qx else []
         basis = with_convention(basis, names, younger_qx)

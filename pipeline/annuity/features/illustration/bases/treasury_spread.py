@@ -90,6 +90,4 @@ def _at_spread(
     spread_bp = number_between(spread_bp, "--spread-bp", -1000, 2000)
     basis = flat_rate_basis(_NAME, period_end, round(rate_pct + spread_bp / 100, 10), day, table)
     spreads_bp = [spread_bp] * len(basis.single_per_1000)
-    return replace(
-        basis.with_spreads(rate_pct, spreads_bp, spreads_bp), request={"spread_bp": spread_bp}
-    )
+    return basis.with_spreads(rate_pct, spreads_bp, spreads_bp)

@@ -15,10 +15,9 @@ from annuity.actuarial.statutory import AGE_FLOOR as AGE_FLOOR
 from annuity.common.caveats import Caveat, caveat_codes
 from annuity.common.sql import literal
 from annuity.features.illustration.model.conventions import joined
+from annuity.features.illustration.request import EARLIEST_AGE as EARLIEST_AGE
+from annuity.features.illustration.request import STATUTORY as STATUTORY
 
-STATUTORY = "dol"
-# The youngest age that a projection may retire at.
-EARLIEST_AGE = 50
 EXTRAPOLATED = "extrapolated"
 SPREAD_COLUMNS = ("single_spread_bp", "joint_spread_bp")
 

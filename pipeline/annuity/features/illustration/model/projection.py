@@ -6,10 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from annuity.actuarial import years_between
-from annuity.common.checks import number_between
 from annuity.common.errors import AnnuityError
 from annuity.common.money import to_cents
-from annuity.features.illustration.model.basis import AGE_FLOOR, EARLIEST_AGE, Basis
+from annuity.features.illustration.model.basis import AGE_FLOOR, Basis
 
 INPUTS = ("plan_id", "birth_date", "age", "illustrated_balance", "annual_contribution")
 
@@ -21,12 +20,6 @@ class Projection:
     retirement_age: int
     return_pct: float
     inflation_pct: float
-
-    def __post_init__(self) -> None:
-        if number_between(self.retirement_age, "--retirement-age", EARLIEST_AGE, 100) % 1:
-            raise AnnuityError(f"--retirement-age is {self.retirement_age}.", "Give whole years.")
-        number_between(self.return_pct, "--return-pct", -20, 20)
-        number_between(self.inflation_pct, "--inflation-pct", -10, 20)
 
 
 def project(participants: pa.Table, basis: Basis, projection: Projection) -> pa.Table:

@@ -14,7 +14,7 @@ from annuity.common.ssn import mask_ssns
 from annuity.reports.typesetting import measured, one_line
 from annuity.warehouse.definitions import codes, squash
 
-PAPER, ELECTRONIC = DELIVERIES = ("paper", "electronic")
+PAPER, ELECTRONIC = "paper", "electronic"
 _STREET_FIELDS = ("address_1", "address_2", "address_3")
 ADDRESS_FIELDS = (*_STREET_FIELDS, "city", "state", "postal_code", "country")
 # The window has room for this many under the name.
