@@ -48,6 +48,7 @@ class Option:
 
 
 ARGUMENT, NO_FLAG = "argument", "no flag"
+_PLUMBING = ("options", "scheduler", "warehouse")
 
 
 @dataclass(frozen=True)
@@ -146,7 +147,7 @@ class Request(BaseModel):
 
 @cache
 def fields_of(request: type[Request]) -> dict[str, Field]:
-    """A class's own fields first, then those that it inherits."""
+    """Required fields first and plumbing last; between them, a class's own before the inherited."""
     declared = request.model_fields
     names = (name for each in request.__mro__ for name in vars(each).get("__annotations__", ()))
     found = {}
@@ -159,7 +160,8 @@ def fields_of(request: type[Request]) -> dict[str, Field]:
                 option = replace(option, **{key: getattr(each, key) for key in given})
         is_required, default = declared[name].is_required(), declared[name].default
         found[name] = Field(name, kind, is_optional, is_required, default, option)
-    return found
+    in_order = sorted(found.values(), key=lambda f: (not f.is_required, f.name in _PLUMBING))
+    return {field.name: field for field in in_order}
 
 
 def help_of(field: Any) -> str:
