@@ -1,4 +1,6 @@
 # `make docs` writes this file from the request classes.
+from builtins import str
+from pathlib import Path
 from typing import Literal
 
 from pyarrow import Table
@@ -7,29 +9,14 @@ from annuity import actuarial as actuarial
 from annuity.assumptions.own_tables import loaded_mortality as loaded_mortality
 from annuity.assumptions.own_tables import read_mortality as read_mortality
 from annuity.common.errors import AnnuityError as AnnuityError
-from annuity.features.dashboard.job import write_dashboard as write_dashboard
-from annuity.features.exhibit.job import write_comment as write_comment
 from annuity.features.experience.job import ExperienceStudy
 from annuity.features.gic.job import GicProjection
 from annuity.features.gifts.valued import GiftValuation
-from annuity.features.illustration.job import explain_illustration as explain_illustration
-from annuity.features.illustration.job import illustrate as illustrate
-from annuity.features.illustration.job import project_income as project_income
-from annuity.features.illustration.job import rates as rates
-from annuity.features.illustration.replay import replay as replay
-from annuity.features.income_value.job import explain_value as explain_value
-from annuity.features.income_value.job import value_contracts as value_contracts
+from annuity.features.illustration.model.working import Working
+from annuity.features.income_value.job import ValueWorking
 from annuity.features.longevity.job import LongevityFit, LongevityRisk
-from annuity.features.market.fit import market_fit as market_fit
-from annuity.features.market.job import market_compare as market_compare
-from annuity.features.market.job import market_curve as market_curve
-from annuity.features.market.job import market_index as market_index
-from annuity.features.market.job import market_sample as market_sample
-from annuity.features.reconciliation.job import reconcile as reconcile
-from annuity.features.statements.job import wording_text as wording_text
-from annuity.features.statements.job import write_statements as write_statements
-from annuity.features.survey.job import survey_quotes as survey_quotes
-from annuity.features.survey.workbook_job import write_survey_workbook as write_survey_workbook
+from annuity.features.reconciliation.model.comparison import Reconciliation
+from annuity.features.statements.report.index import StatementRun
 from annuity.intake.options import ReadOptions as ReadOptions
 from annuity.loading.checking import check as check
 from annuity.loading.checking import rejects as rejects
@@ -53,9 +40,60 @@ from annuity.operations.verify import verify as verify
 from annuity.operations.withdraw import withdraw as withdraw
 from annuity.requests.accepted import DateLike, Input, Iterable, Location, Sequence, os
 
+def write_dashboard(*, output: str | os.PathLike[str], warehouse: Location = None) -> Path:
+    """Write the dashboard as one page, which works offline and holds aggregates only.
+
+    Args:
+        output: The folder to write index.html in.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The path of the page.
+
+    Example:
+        >>> import annuity
+        >>> done = annuity.load("quotes", annuity.template("quotes"), warehouse="trial")
+        >>> annuity.write_dashboard(output="site", warehouse="trial").name
+        'index.html'
+    """
+
+def write_comment(
+    *,
+    output: str | os.PathLike[str],
+    period_end: DateLike | None = None,
+    from_date: DateLike | None = None,
+    to_date: DateLike | None = None,
+    warehouse: Location = None,
+) -> Path:
+    """Write the comment exhibit.
+
+    Market results that are lacking or stale are stored first. A part that has no data says so,
+    and the rest is written.
+
+    Args:
+        output: The .pdf, .md or .html file to write.
+        period_end: The statement period whose rate is compared with the market. Default: the
+            latest that has the data.
+        from_date: The first quote date to count.
+        to_date: The last quote date to count.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The path of the file.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.write_comment(output="comment.md").name
+        'comment.md'
+    """
+
 def study_experience(
     source: Input | None = None,
     *,
+    start: DateLike,
+    end: DateLike,
     by: str | Sequence[str] = (),
     kind: str | None = None,
     age_bands: Sequence[int] = (),
@@ -64,8 +102,6 @@ def study_experience(
     select: bool = False,
     save_basis: str | os.PathLike[str] | None = None,
     report: str | os.PathLike[str] | None = None,
-    start: DateLike,
-    end: DateLike,
     weight: str = "contracts",
     exposure: str = "contract-year",
     annuitants: str = "all",
@@ -82,6 +118,8 @@ def study_experience(
 
     Args:
         source: Gifts or contracts. Default: the loaded ones, whose study is stored.
+        start: The study's first day.
+        end: The study's last day.
         by: What to group by: sex, duration, age, calendar_year, anniversary_year, issue_age,
             issue_year, annuitant, or any field of the records.
         kind: Default: what the input holds; of loaded records, gifts if there are any. One of
@@ -95,8 +133,6 @@ def study_experience(
         select: Expect the table times 0.54 + 0.05 x duration, up to 1.29.
         save_basis: A .toml file for the fitted select pattern, to give as the mortality later.
         report: A .pdf, .html or .md report to write as well.
-        start: The study's first day.
-        end: The study's last day.
         weight: What counts as one. One of "contracts", "lives", "income".
         exposure: The year to whose end a death is exposed. One of "contract-year", "calendar-
             year".
@@ -232,11 +268,11 @@ def gic_penalty(
 def gic_price(
     contracts: Input | None = None,
     *,
-    inflation_pct: float = 0,
     earned_rate_pct: float,
     surplus_pct: float,
     target_return_pct: float,
     surplus_return_pct: float,
+    inflation_pct: float = 0,
     cost_pct: float = 0,
     paths: int = 10000,
     volatility_pct: float = 1,
@@ -247,11 +283,11 @@ def gic_price(
 
     Args:
         contracts: `gic-contracts`, whose expenses and anti-selection are added to E.
-        inflation_pct: The yearly growth of flat expenses.
         earned_rate_pct: The rate on newly invested assets.
         surplus_pct: S: the surplus needed, as a share of the liabilities.
         target_return_pct: R: the return sought on surplus, after tax.
         surplus_return_pct: I: what surplus earns by itself, after tax.
+        inflation_pct: The yearly growth of flat expenses.
         cost_pct: E: the yearly cost of the risks and expenses that are not in the contracts.
         paths: How many random paths to simulate.
         volatility_pct: The standard deviation of a year's change in the rate, in points.
@@ -515,10 +551,10 @@ def value_gifts(
 def gift_rates(
     *,
     year: int,
+    rate_pct: float,
     ages: Iterable[int] = range(55, 91),
     joint: bool = False,
     mortality: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
-    rate_pct: float,
     payment_frequency: str = "quarterly",
     residuum_pct: float = 50.0,
     least_present_value_pct: float = 20.0,
@@ -531,13 +567,13 @@ def gift_rates(
 
     Args:
         year: The year in which the gifts are made.
+        rate_pct: The yearly return, net of expenses.
         ages: The ages, nearest birthday.
         joint: Price two lives, for each pair of the ages.
         mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
             cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
             these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
             joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
-        rate_pct: The yearly return, net of expenses.
         payment_frequency: How often payments fall, in arrears. One of "monthly", "quarterly",
             "semiannual", "annual".
         residuum_pct: The share of the donation to be left at death.
@@ -564,6 +600,7 @@ def quote_gift(
     issue_date: DateLike,
     birth_date: DateLike,
     sex: str,
+    rate_pct: float,
     joint_birth_date: DateLike | None = None,
     joint_sex: str | None = None,
     payout_pct: float | None = None,
@@ -572,7 +609,6 @@ def quote_gift(
     reinsured: bool = False,
     spread_pct: float = 0.0,
     mortality: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
-    rate_pct: float,
     payment_frequency: str = "quarterly",
     residuum_pct: float = 50.0,
     least_present_value_pct: float = 20.0,
@@ -588,6 +624,7 @@ def quote_gift(
         issue_date: The day of the donation.
         birth_date: The annuitant's date of birth.
         sex: The annuitant's sex: F or M.
+        rate_pct: The yearly return, net of expenses.
         joint_birth_date: A second annuitant's date of birth.
         joint_sex: The second annuitant's sex.
         payout_pct: Your own payout rate. Default: the suggested one, lowered to pass the 20%
@@ -601,7 +638,6 @@ def quote_gift(
             cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
             these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
             joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
-        rate_pct: The yearly return, net of expenses.
         payment_frequency: How often payments fall, in arrears. One of "monthly", "quarterly",
             "semiannual", "annual".
         residuum_pct: The share of the donation to be left at death.
@@ -623,6 +659,298 @@ def quote_gift(
         ... )
         >>> quote.select(["payout_pct", "tax_receipt"]).to_pylist()
         [{'payout_pct': 7.2, 'tax_receipt': Decimal('11680.91')}]
+    """
+
+def explain_illustration(
+    participant_id: str,
+    source: Input | None = None,
+    *,
+    period_end: DateLike,
+    plan_id: str | None = None,
+    prices_of: DateLike | None = None,
+    basis: str = "dol",
+    rate_pct: float | None = None,
+    spread_bp: float | None = None,
+    convention: str | Sequence[str] | None = None,
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> Working:
+    """One participant's illustration, step by step and payment by payment. Nothing is stored.
+
+    Args:
+        participant_id: The participant's identifier, with any leading zeros.
+        source: A census. Default: the loaded participants.
+        period_end: The last day of the statement period.
+        plan_id: The participant's plan, if the identifier is in several.
+        prices_of: On a market basis: the day whose prices to use.
+        basis: One of dol, treasury-spread, pay-index, contract. dol is the statutory basis.
+        rate_pct: A what-if at this flat rate. Its results are never stored.
+        spread_bp: On treasury-spread: basis points to add to the 10-year Treasury yield.
+        convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
+            none. Default: the setting `convention`.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        The tables `steps` (`step, value, how`) and `payments`.
+
+    Example:
+        >>> import annuity
+        >>> working = annuity.explain_illustration(
+        ...     "00123", annuity.template("participants"), period_end="2026-06-30", rate_pct=4.47
+        ... )
+        >>> working.steps.to_pandas()[["step", "value"]].tail(3)
+                              step          value
+        15     single_life_monthly         754.24
+        16   joint_survivor_factor  171.814109543
+        17  joint_survivor_monthly         640.23
+    """
+
+def illustrate(
+    source: Input | None = None,
+    *,
+    period_end: DateLike,
+    prices_of: DateLike | None = None,
+    basis: str = "dol",
+    rate_pct: float | None = None,
+    spread_bp: float | None = None,
+    convention: str | Sequence[str] | None = None,
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> Table:
+    """Monthly lifetime income for each participant. The loaded census's results are stored.
+
+    Args:
+        source: A census. Default: the loaded participants.
+        period_end: The last day of the statement period.
+        prices_of: On a market basis: the day whose prices to use.
+        basis: One of dol, treasury-spread, pay-index, contract. dol is the statutory basis.
+        rate_pct: A what-if at this flat rate. Its results are never stored.
+        spread_bp: On treasury-spread: basis points to add to the 10-year Treasury yield.
+        convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
+            none. Default: the setting `convention`.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table with a row for each participant: the single life and joint incomes, and their basis.
+
+    Example:
+        >>> import annuity
+        >>> census = annuity.template("participants")
+        >>> income = annuity.illustrate(census, period_end="2026-06-30", rate_pct=4.47)
+        >>> income.select(["participant_id", "single_life_monthly"]).to_pylist()
+        [{'participant_id': '00123', 'single_life_monthly': Decimal('754.24')}]
+    """
+
+def project_income(
+    source: Input | None = None,
+    *,
+    retirement_age: int,
+    return_pct: float,
+    inflation_pct: float,
+    period_end: DateLike,
+    basis: str = "dol",
+    rate_pct: float | None = None,
+    spread_bp: float | None = None,
+    convention: str | Sequence[str] | None = None,
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> Table:
+    """Income at a chosen age, with future contributions, returns and inflation, in today's dollars.
+
+    It is an additional illustration, and is never stored.
+
+    Args:
+        source: A census. Default: the loaded participants.
+        retirement_age: The age at which the projected income starts.
+        return_pct: The account's yearly return until retirement, after fees.
+        inflation_pct: The yearly inflation until retirement.
+        period_end: The last day of the statement period.
+        basis: One of dol, treasury-spread, pay-index, contract. dol is the statutory basis.
+        rate_pct: A what-if at this flat rate. Its results are never stored.
+        spread_bp: On treasury-spread: basis points to add to the 10-year Treasury yield.
+        convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
+            none. Default: the setting `convention`.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table with a row for each participant: the projected balance and monthly incomes.
+
+    Example:
+        >>> import annuity
+        >>> income = annuity.project_income(
+        ...     annuity.template("participants"), period_end="2026-06-30", rate_pct=4.47,
+        ...     retirement_age=70, return_pct=5, inflation_pct=2.5,
+        ... )
+        >>> income["projected_single_life_monthly"].to_pylist()
+        [Decimal('913.78')]
+    """
+
+def rates(
+    *,
+    period_end: DateLike,
+    prices_of: DateLike | None = None,
+    basis: str = "dol",
+    rate_pct: float | None = None,
+    spread_bp: float | None = None,
+    convention: str | Sequence[str] | None = None,
+    warehouse: Location = None,
+) -> Table:
+    """Monthly income per $1,000 at each age from 67. Anyone younger takes the rate at 67.
+
+    Args:
+        period_end: The last day of the statement period.
+        prices_of: On a market basis: the day whose prices to use.
+        basis: One of dol, treasury-spread, pay-index, contract. dol is the statutory basis.
+        rate_pct: A what-if at this flat rate. Its results are never stored.
+        spread_bp: On treasury-spread: basis points to add to the 10-year Treasury yield.
+        convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
+            none. Default: the setting `convention`.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each age.
+
+    Example:
+        >>> import annuity
+        >>> table = annuity.rates(period_end="2026-06-30", rate_pct=4.47)
+        >>> table.select(["age", "single_life_per_1000"]).to_pylist()[0]
+        {'age': 67, 'single_life_per_1000': Decimal('6.664376')}
+    """
+
+def replay(
+    *,
+    period_end: DateLike,
+    basis: str = "dol",
+    run_id: str | None = None,
+    warehouse: Location = None,
+) -> Table:
+    """A period's illustrations, computed again from the inputs of a stored run.
+
+    It raises `AnnuityError` unless every figure equals the stored one.
+
+    Args:
+        period_end: The last day of the statement period.
+        basis: The basis of the run.
+        run_id: The run, as the view `illustration_runs` lists it. Default: the period's latest.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The run's table, as `illustrate` returns it.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.replay(period_end="2026-09-30").num_rows
+        600
+    """
+
+def explain_value(
+    contract_id: str,
+    source: Input | None = None,
+    *,
+    as_of: DateLike,
+    rate_pct: float | None = None,
+    cpi_pct: float | None = None,
+    mortality: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (),
+    curve: Input | None = None,
+    curve_date: DateLike | None = None,
+    treasury_only: bool = False,
+    bootstrapped: bool = False,
+    improvement: str | None = None,
+    base_year: int | None = None,
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> ValueWorking:
+    """One contract's payments, probabilities and discount factors. Nothing is stored.
+
+    Args:
+        contract_id: The contract's identifier, with any leading zeros.
+        source: The contracts. Default: the loaded ones.
+        as_of: The valuation date.
+        rate_pct: A what-if at this flat rate. Its results are never stored.
+        cpi_pct: The yearly growth of CPI contracts' payments. Default: the setting
+            `current_cpi_pct`.
+        mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
+            cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
+            these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
+            joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
+        curve: Spot rates to discount on: `term_years, rate_pct`.
+        curve_date: Discount on the latest stored curve up to this day.
+        treasury_only: Discount on the bare Treasury curve.
+        bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
+        base_year: The year that your own table stands for, from which improvement runs.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        The tables `measures`, of one row, and `payments`, which add up to its Income Value.
+
+    Example:
+        >>> import annuity
+        >>> contracts = annuity.template("contracts")
+        >>> working = annuity.explain_value("C0001", contracts, as_of="2026-06-30", rate_pct=5)
+        >>> working.measures["income_value"][0].as_py(), working.payments.num_rows
+        (Decimal('98116.53'), 617)
+    """
+
+def value_contracts(
+    source: Input | None = None,
+    *,
+    as_of: DateLike,
+    rate_pct: float | None = None,
+    cpi_pct: float | None = None,
+    mortality: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (),
+    curve: Input | None = None,
+    curve_date: DateLike | None = None,
+    treasury_only: bool = False,
+    bootstrapped: bool = False,
+    improvement: str | None = None,
+    base_year: int | None = None,
+    scheduler: str | None = None,
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> Table:
+    """Income Value and four other measures of annuities in force.
+
+    The loaded contracts' values are stored, unless `rate_pct`, `curve`, `curve_date` or
+    `mortality` makes them a what-if. By default they rest on the latest market curve, and on the
+    Annuity 2000 table, projected.
+
+    Args:
+        source: The contracts. Default: the loaded ones.
+        as_of: The valuation date.
+        rate_pct: A what-if at this flat rate. Its results are never stored.
+        cpi_pct: The yearly growth of CPI contracts' payments. Default: the setting
+            `current_cpi_pct`.
+        mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
+            cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
+            these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
+            joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
+        curve: Spot rates to discount on: `term_years, rate_pct`.
+        curve_date: Discount on the latest stored curve up to this day.
+        treasury_only: Discount on the bare Treasury curve.
+        bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
+        base_year: The year that your own table stands for, from which improvement runs.
+        scheduler: A Dask cluster to spread the work over. Default: the setting `scheduler`.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table with each contract's `income_value`, `initial_premium`, `commuted_value`,
+        `death_benefit` and `payments_to_date`.
+
+    Example:
+        >>> import annuity
+        >>> contracts = annuity.template("contracts")
+        >>> values = annuity.value_contracts(contracts, as_of="2026-06-30", rate_pct=5)
+        >>> values.select(["contract_id", "income_value"]).to_pylist()
+        [{'contract_id': 'C0001', 'income_value': Decimal('98116.53')}]
     """
 
 def fit_longevity(
@@ -673,19 +1001,18 @@ def longevity_risk(
     exposures: Input,
     *,
     rate_pct: float,
+    sex: str,
+    ages: str | tuple[int, int],
+    years: str | tuple[int, int],
     pensioners: Input | None = None,
     as_of: DateLike | None = None,
     cpi_pct: float | None = None,
     valuation: Literal["period", "cohort"] = "period",
     compare_years: Sequence[str | tuple[int, int]] | None = None,
-    sex: str,
-    ages: str | tuple[int, int],
-    years: str | tuple[int, int],
     drift_years: str | tuple[int, int] | None = None,
     clip_cohorts: int = 0,
     open_population: bool = False,
     report: str | os.PathLike[str] | None = None,
-    options: ReadOptions | None = None,
     horizon: int = 5,
     paths: int = 100000,
     seed: int = 0,
@@ -693,6 +1020,7 @@ def longevity_risk(
     confidence_pct: float = 95,
     corridor_pct: float = 3,
     material_pct: float = 5,
+    options: ReadOptions | None = None,
     warehouse: Location = None,
 ) -> LongevityRisk:
     """How far a liability may rise on each of the coming years' mortality.
@@ -701,6 +1029,9 @@ def longevity_risk(
         deaths: A 1x1 file of the Human Mortality Database, or a table of `year, age, deaths`.
         exposures: The same, for central exposure. One input may serve as both.
         rate_pct: The annual effective discount rate.
+        sex: female, male or total.
+        ages: The ages to fit, such as 60-89. Both ends are included.
+        years: The years to fit, written likewise.
         pensioners: `age, count`, and optionally `annual_pension`. Default: the loaded
             contracts.
         as_of: The day on which the loaded contracts stand. Default: today.
@@ -708,14 +1039,10 @@ def longevity_risk(
         valuation: Value on each year's own table (period), or with the trend carried on
             (cohort). One of "period", "cohort".
         compare_years: Spans of years to compare. Default: all, and the last 50, 30, 20 and 10.
-        sex: female, male or total.
-        ages: The ages to fit, such as 60-89. Both ends are included.
-        years: The years to fit, written likewise.
         drift_years: The fitted years that give the drift. Default: all.
         clip_cohorts: How many of the first and of the last years of birth to leave out.
         open_population: Deaths and exposures that disagree give a caveat, not a refusal.
         report: A .pdf, .html or .md report to write as well.
-        options: A `ReadOptions`, to settle what an input's layout leaves open.
         horizon: How many years to simulate past the last fitted one.
         paths: How many random paths to simulate.
         seed: The same seed gives the same paths.
@@ -723,6 +1050,7 @@ def longevity_risk(
         confidence_pct: The confidence of VaR and TVaR.
         corridor_pct: The corridor, as a share of the liability.
         material_pct: A greater chance than this of passing the corridor is material.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
@@ -741,4 +1069,309 @@ def longevity_risk(
            year  var_pct
         0  2026      1.4
         1  2027      2.3
+    """
+
+def market_fit(
+    *, date: DateLike, from_date: DateLike | None = None, warehouse: Location = None
+) -> Table:
+    """Each quoted cell of a day beside the market model's price. Nothing is stored.
+
+    Args:
+        date: The day of the quotes.
+        from_date: Fit every quoted day from this one to the day of the quotes.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each cell, in monthly income from $100,000.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.market_fit(date="2025-06-03").num_rows
+        15
+    """
+
+def market_compare(
+    *, date: DateLike, corporate_pct: float | None = None, warehouse: Location = None
+) -> Table:
+    """Score each way of discounting against the day's quotes, and store the scores.
+
+    Args:
+        date: The day of the quotes.
+        corporate_pct: A corporate bond yield to score. Default: the flat rate that fits best.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each `method`. A lower penalty is better.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> scores = annuity.market_compare(date="2026-09-01").to_pandas()
+        >>> scores.sort_values("penalty")["method"].iloc[0]
+        'variable_spreads'
+    """
+
+def market_curve(*, date: DateLike, warehouse: Location = None) -> Table:
+    """Fit the day's yield curve to its quotes, or take the published one, and store it.
+
+    Args:
+        date: The day of the quotes.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each term: the Treasury yield, the spread and the rate.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> curve = annuity.market_curve(date="2026-09-01")
+        >>> curve.to_pandas()[["term_years", "rate_pct"]].round(2)
+           term_years  rate_pct
+        0         1.0      4.58
+        1         5.0      5.39
+        2        10.0      5.86
+        3        30.0      6.09
+    """
+
+def market_index(*, date: DateLike, warehouse: Location = None) -> Table:
+    """Compute the day's payout yield index, or take the published one, and store it.
+
+    Computed from quotes, it is not CANNEX's index.
+
+    Args:
+        date: The day of the quotes.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table of the index and its components, each with its `yield_pct`.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> index = annuity.market_index(date="2026-09-01")
+        >>> index.to_pandas()[["component", "yield_pct"]].round(2)
+             component  yield_pct
+        0      male_70       9.27
+        1    female_65       8.02
+        2  joint_70_65       7.44
+        3        index       8.24
+    """
+
+def market_sample(*, date: DateLike, warehouse: Location = None) -> Table:
+    """The sample valuation table, by which others can audit the day's curve. Both are stored.
+
+    Args:
+        date: The day of the quotes.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table of sample contracts, with each one's Income Value beside the market's premium.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.market_sample(date="2026-09-01").num_rows
+        198
+    """
+
+def reconcile(
+    source: Input | None = None,
+    *,
+    period_end: DateLike,
+    rate_pct: float | None = None,
+    report: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (),
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> Reconciliation:
+    """Explain how another system's illustrations differ from ours.
+
+    Args:
+        source: The other system's records. Default: the loaded ones, whose result is stored.
+        period_end: The last day of the statement period.
+        rate_pct: A what-if at this flat rate. Its results are never stored.
+        report: A page (.html, .pdf, .md) or a workbook (.xlsx) to write. Several may be given.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        The tables `rows` (each record's verdict), `summary`, `accounts` (what the other system
+        does) and `census` (disagreements with the loaded one, if any), and `sentences` that sum
+        them up.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> found = annuity.reconcile(period_end="2026-09-30")
+        >>> found.summary.to_pandas()[["verdict", "cause", "people"]].head(3)
+              verdict                       cause  people
+        0  convention                eleven_24ths     473
+        1  convention    eleven_24ths+age_nearest      30
+        2       error  eleven_24ths+loan_left_out      88
+    """
+
+def wording_text(*, from_rule: str | os.PathLike[str] | None = None) -> str:
+    """A wording file for statements, to save, edit and give to `write_statements`.
+
+    Args:
+        from_rule: Your copy of 29 CFR 2520.105-3, to use its model language in place of ours.
+
+    Returns:
+        The file's text, in TOML.
+
+    Example:
+        >>> import annuity
+        >>> import tomllib
+        >>> list(tomllib.loads(annuity.wording_text()))[:3]
+        ['statutory', 'contract', 'additional']
+    """
+
+def write_statements(
+    *,
+    period_end: DateLike,
+    output: str | os.PathLike[str],
+    period_start: DateLike | None = None,
+    basis: str = "dol",
+    plan_id: str | None = None,
+    file_format: str = "pdf",
+    per_plan: bool = False,
+    wording: str | os.PathLike[str] | None = None,
+    logo: str | os.PathLike[str] | None = None,
+    contact: str | None = None,
+    features_note: bool = False,
+    market_basis: str | None = None,
+    retirement_age: int | None = None,
+    return_pct: float | None = None,
+    inflation_pct: float | None = None,
+    convention: str | Sequence[str] | None = None,
+    issue: bool = False,
+    duplex: bool = False,
+    delivery: str | None = None,
+    scheduler: str | None = None,
+    warehouse: Location = None,
+) -> StatementRun:
+    """Write the lifetime income page of each loaded participant's benefit statement.
+
+    Illustrations that are lacking or stale are computed and stored first. Run it again after a
+    stop: it keeps each file that is already right.
+
+    Args:
+        period_end: The last day of the statement period.
+        output: The folder or s3:// address to write to.
+        period_start: The period's first day. Default: the period is three months long.
+        basis: The basis of the required figures: dol (statutory) or contract.
+        plan_id: Write only this plan's statements.
+        file_format: A tagged PDF, or a web page. One of "pdf", "html".
+        per_plan: Make one PDF of each plan, for printing.
+        wording: A wording file, or a folder of PLAN_ID.toml files. Default: the setting
+            `statement_wording`, else our own.
+        logo: A PNG, JPEG or SVG logo.
+        contact: Whom to ask, in one line.
+        features_note: Add that a refund or a period certain pays less.
+        market_basis: Add the income at insurers' prices. One of "treasury-spread", "pay-index".
+        retirement_age: Add a projection to this age. It needs the return and the inflation too.
+        return_pct: The account's yearly return until retirement, after fees.
+        inflation_pct: The yearly inflation until retirement.
+        convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
+            none. Default: the setting `convention`.
+        issue: Record the statements as sent. They are never overwritten: a person gets another
+            only if their figures change, and it is marked as corrected.
+        duplex: Start each person on a new sheet.
+        delivery: Make only the statements due this way. One of "paper", "electronic".
+        scheduler: A Dask cluster to spread the work over. Default: the setting `scheduler`.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The counts `made`, `kept`, `failed`, `held`, `incomplete` and `issued`; the path `index` of
+        a CSV file with a row for everyone sent for the period; and the `caveats`.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> run = annuity.write_statements(
+        ...     period_end="2026-09-30", output="statements", plan_id="SYN-1", file_format="html"
+        ... )
+        >>> run.made, run.failed, run.index.name
+        (200, 0, 'index.csv')
+    """
+
+def survey_quotes(
+    source: Input | None = None,
+    *,
+    show: str = "buckets",
+    by: str | None = None,
+    against: str | int | None = None,
+    table: str | None = None,
+    from_date: DateLike | None = None,
+    to_date: DateLike | None = None,
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> Table:
+    """The distribution tables of quote requests.
+
+    Args:
+        source: Quote requests. Default: the loaded ones.
+        show: What to show. One of "buckets", "subtotals", "averages", "excluded".
+        by: Cross the buckets with another table, a field, year, quarter or month.
+        against: Compare the buckets with published (the 2019 survey), a year, or FIRST:LAST.
+        table: Keep only this table, such as cola.
+        from_date: The first quote date to count.
+        to_date: The last quote date to count.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table. Its column `synthetic` is true if any counted request is made up.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> cola = annuity.survey_quotes(table="cola")
+        >>> cola.to_pandas()[["bucket", "total"]].head(2)
+                    bucket  total
+        0    No adjustment  96969
+        1  Follows the CPI    137
+    """
+
+def write_survey_workbook(
+    source: Input | None = None,
+    *,
+    output: str | os.PathLike[str],
+    table: str | None = None,
+    from_date: DateLike | None = None,
+    to_date: DateLike | None = None,
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> Path:
+    """Write the survey as a workbook.
+
+    The first sheet is the table that `survey_quotes` returns. A summary follows, then each table
+    with its subtotals, beside the published shares of 2019.
+
+    Args:
+        source: Quote requests. Default: the loaded ones.
+        output: The .xlsx file to write.
+        table: Keep only this table, such as cola.
+        from_date: The first quote date to count.
+        to_date: The last quote date to count.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        The path of the file.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.write_survey_workbook(output="survey.xlsx").name
+        'survey.xlsx'
     """
