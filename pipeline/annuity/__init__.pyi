@@ -1,5 +1,4 @@
 # `make docs` writes this file from the request classes.
-from builtins import str
 from pathlib import Path
 from typing import Literal
 

@@ -49,7 +49,7 @@ def text():
     source = "\n".join(
         ["# `make docs` writes this file from the request classes.", *imports, "", *functions]
     )
-    for step in (["check", "--select", "I,F401,F811", "--fix"], ["format"]):
+    for step in (["check", "--select", "I,F401,F811,UP029", "--fix", "--unsafe-fixes"], ["format"]):
         command = [sys.executable, "-m", "ruff", *step, "-q", "--stdin-filename", STUB]
         source = subprocess.check_output(command, input=source, text=True, cwd=ROOT)
     return source
