@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from annuity.common.errors import AnnuityError, SetupError
+from annuity.common.features import feature_modules
 from annuity.common.messages import counted, warn
 from annuity.common.settings import settings
 from annuity.common.sql import Connection
@@ -184,20 +185,8 @@ def published_totals(transaction: "Transaction", kind: Definition) -> list[dict[
         [kind.name],
     ).fetchall()
     ties = [(current + transaction.row_count(kind.replaced_table), in_loads)]
-    if kind.table == "quotes":
-        sums = {
-            (measure, item): amount
-            for measure, item, amount in catalog.execute(
-                "SELECT measure, item, sum(amount) FROM survey_sums GROUP BY ALL"
-            ).fetchall()
-        }
-        left_out = sum(amount for (measure, _), amount in sums.items() if measure == "excluded")
-        ties.append((sums.get(("requests", "counted"), 0) + left_out, current))
-        for name, total, by_type in catalog.execute(
-            "SELECT table_name, sum(total), sum(single_life + joint_life + certain_only) "
-            "FROM survey GROUP BY ALL"
-        ).fetchall():
-            ties += [(total, sums.get(("covered", name), 0)), (by_type, total)]
+    for module in feature_modules("catalog.py"):
+        ties += module.tied_totals(catalog, kind.table, current)
     return [{"published": int(ours), "source": int(source)} for ours, source in ties]
 
 

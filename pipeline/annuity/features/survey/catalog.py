@@ -104,6 +104,26 @@ def publish(connection: Connection, changed: Files) -> None:
     _insert(connection, "survey_files", paths, "path AS path")
 
 
+def tied_totals(catalog: Connection, table: str, rows: int) -> list[tuple[float, float]]:
+    """Pairs of totals that must be equal before a change to `table` is published."""
+    if table != "quotes":
+        return []
+    sums = {
+        (measure, item): amount
+        for measure, item, amount in catalog.execute(
+            "SELECT measure, item, sum(amount) FROM survey_sums GROUP BY ALL"
+        ).fetchall()
+    }
+    left_out = sum(amount for (measure, _), amount in sums.items() if measure == "excluded")
+    ties = [(sums.get(("requests", "counted"), 0) + left_out, rows)]
+    for name, total, by_type in catalog.execute(
+        "SELECT table_name, sum(total), sum(single_life + joint_life + certain_only) "
+        "FROM survey GROUP BY ALL"
+    ).fetchall():
+        ties += [(total, sums.get(("covered", name), 0)), (by_type, total)]
+    return ties
+
+
 def _insert(connection: Connection, table: str, rows: pa.Table, replaced: str) -> None:
     connection.register("new_rows", rows)
     connection.execute(f"INSERT INTO {table} SELECT * REPLACE ({replaced}) FROM new_rows")
