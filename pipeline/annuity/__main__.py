@@ -1,5 +1,6 @@
 """The `annuity` process."""
 
+import gc
 import os
 
 
@@ -8,7 +9,11 @@ def run() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from annuity.cli import main
 
-    main()
+    try:
+        main()
+    finally:
+        # A last search for garbage among numba's objects would add a tenth to a large valuation.
+        gc.freeze()
 
 
 if __name__ == "__main__":
