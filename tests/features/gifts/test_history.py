@@ -1,11 +1,13 @@
 """A later extract leaves a stored valuation as history; a correction is valued again."""
 
+from dataclasses import replace
 from datetime import date
 
 import pytest
 
 import annuity
 from annuity.features.gifts.stored import are_a_later_extract
+from annuity.results import kinds
 from annuity.results.lineage import standing
 from annuity.results.refreshing import refresh
 from annuity.results.snapshot import open_snapshot
@@ -52,3 +54,13 @@ def test_a_lone_balance_is_later_if_a_years_payments_explain_it(balance, is_late
     load([balance])
     with open_snapshot() as snapshot:
         assert are_a_later_extract(snapshot, DAY) == is_later
+
+
+def test_history_from_an_earlier_method_keeps_its_figures_and_says_so(monkeypatch):
+    load(THEN)
+    annuity.value_gifts(as_of=DAY, rate_pct=4, store=True)
+    load([balance - 700 for balance in THEN])
+    valuations = kinds.calculation_named("gift_valuations")
+    newer = replace(valuations, method_version=valuations.method_version + 1)
+    monkeypatch.setitem(kinds._declared, "gift_valuations", newer)
+    assert after_a_night() == (100_000, ["earlier_method", "kept_as_history"])
