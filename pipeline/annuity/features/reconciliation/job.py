@@ -99,7 +99,7 @@ def _reconcile(request: ReconciliationRequest) -> Reconciliation:
         found = _reconciled(snapshot, basis, request)
         result = _result(snapshot, request, found)
         is_kept = request.source is None and request.rate_pct is None
-        if is_kept and not is_current(snapshot, _KIND, result.request):
+        if is_kept and not _is_stored(snapshot, result.request, found):
             store_results(result)
         snapshot.announce()
     _announce(found)
