@@ -73,7 +73,7 @@ SETTLED = [
     ("asof.csv", "another day", 'ignore = ["As Of Date"]', "100000"),
     ("by-source-equal.csv", COMBINE, COMBINE, "40000 40000"),
     ("by-source.csv", COMBINE, COMBINE, "125000 40000"),
-    ("by-source-continuation.csv", COMBINE, COMBINE, "10000 125000"),
+    ("by-source-continuation.csv", "--answer unnamed_rows=add", COMBINE, "10000 125000"),
     ("total-mismatch.csv", "line 4: the count or total", 'skip.plan_id = ["Total"]', "100 200"),
     ("thousands-dot-comma-csv.csv", "--decimal", 'decimal = "comma"', "125000 98500 750"),
     ("stray-comma-tab.tsv", "--decimal", 'decimal = "point"', "125000 98500 240000"),

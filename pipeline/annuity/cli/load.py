@@ -111,7 +111,7 @@ def roll_call(
     output: OutputOption = None,
     warehouse: WarehouseOption = None,
 ) -> None:
-    """Everyone sent for a period, once: illustrated, ready, rejected, held or withdrawn."""
+    """Everyone sent for a period, once: whether they are illustrated, and if not, why."""
     from annuity.loading.roll_call import stream_roll_call
 
     emit(stream_roll_call(period_end, show, warehouse), output)

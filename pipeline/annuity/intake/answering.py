@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 Reader = Callable[[Source], "Batch"]
 # Showing what a choice does takes one more reading of the file, so the work is bounded.
 _MOST_TRIALS, _MOST_TRIAL_ROWS = 16, 3_000_000
-_MOST_RECOLLECTIONS = 4
+_MOST_RECOLLECTIONS, _MOST_LATE_QUESTIONS = 4, 5
 # An answer to one of these may be meant for another input of the same command, such as a curve.
 _SHARED_ANSWERS = {"date_order": ("mdy", "dmy"), "decimal": ("point", "comma")}
 
@@ -73,7 +73,7 @@ def _try(source: Source, read: Reader, answers: Mapping[str, str]) -> _Trial:
             raise
         except AnnuityError as error:
             new = [question for question in error.questions if question.key not in carried_out]
-            if not new:
+            if not new or len(carried_out - answers.keys()) >= _MOST_LATE_QUESTIONS:
                 return _Trial(interview, error)
             for question in new:
                 carried_out.add(question.key)

@@ -21,7 +21,7 @@ Show = Literal["people", "plans", "changes"]
 def roll_call(
     *, period_end: DateLike, show: Show = "people", warehouse: Location = None
 ) -> pa.Table:
-    """Everyone sent for a period, once: illustrated, ready, rejected, held or withdrawn, and why.
+    """Everyone sent for a period, once: whether they are illustrated, and if not, why.
 
     Args:
         period_end: The last day of the statement period.
@@ -73,7 +73,8 @@ def stream_roll_call(period_end: DateLike, show: Show, warehouse: Location) -> I
                 )
             yield pa.Table.from_batches([part])
     if show == "people":
-        parts = " + ".join(f"{counts[state]:,} {state}" for state in STATES)
+        shown = [state for state in STATES if counts[state] or state != "skipped"]
+        parts = " + ".join(f"{counts[state]:,} {state}" for state in shown)
         notice(f"Roll call of {day}: {counts.total():,} sent = {parts}.")
     else:
         notice(

@@ -126,6 +126,7 @@ def remove_people(transaction: Transaction, people: People, named: Iterable[Key]
 def _forget_totals(transaction: Transaction, theirs: str, rejected: str) -> None:
     """A load's total, less the rows that remain, would be their balance."""
     sources = [f"{_records(transaction, kind)} WHERE {theirs}" for kind in personal_kinds()]
+    sources.append(f"{transaction.scan('skipped_participants')} WHERE {theirs}")
     sources.append(f"{transaction.scan('rejected_rows')} WHERE {rejected}")
     loads = " UNION ".join(f"SELECT load_id FROM {source}" for source in sources)
     if listed := ", ".join(literal(row["load_id"]) for row in _rows(transaction, loads)):

@@ -9,7 +9,7 @@ from datetime import date
 from annuity.common.sql import Connection, literal, sql_beside
 from annuity.intake.identifiers import neutral_identifier
 
-STATES = ("illustrated", "ready", "rejected", "held", "withdrawn")
+STATES = ("illustrated", "ready", "rejected", "held", "withdrawn", "skipped")
 DESCRIPTION = "Everyone sent for a period, once, and what became of them. Filter it by period_end."
 COLUMNS = {
     "period_end": "The last day of the statement period.",
@@ -17,7 +17,7 @@ COLUMNS = {
     "participant_id": "The participant. Empty for a rejected row in which it cannot be read.",
     "state": f"{', '.join(STATES[:-1])} or {STATES[-1]}.",
     "reason": "Why they get no statement, and the remedy. Empty if illustrated or ready.",
-    "cause": "The reason as a code: rejected_row, lacking_terms or withdrawn.",
+    "cause": "The reason as a code: rejected_row, lacking_terms, withdrawn, or why it was skipped.",
     "balance": "The balance in their latest row, in dollars. Empty if it cannot be read.",
     "load_id": "The load that brought that row: see `loads`.",
     "line": "That row's line in its file.",
@@ -59,8 +59,11 @@ LEFT JOIN (
 ) AS made ON made.period_end = good.period_end AND made.plan_id = good.plan_id
     AND made.participant_id = good.participant_id AND made.load_id = good.load_id
 UNION ALL
-SELECT {_PERSON}, if(is_withdrawn, 'withdrawn', 'rejected'), reason,
-    if(is_withdrawn, 'withdrawn', 'rejected_row'), balance, load_id, line
+SELECT {_PERSON},
+    CASE WHEN is_withdrawn THEN 'withdrawn' WHEN skipped_as IS NULL THEN 'rejected'
+        ELSE 'skipped' END,
+    reason, if(is_withdrawn, 'withdrawn', coalesce(skipped_as, 'rejected_row')),
+    balance, load_id, line
 FROM absent
 UNION ALL
 SELECT {_PERSON}, 'rejected', reason, 'rejected_row', balance, load_id, line FROM unclaimed"""
@@ -100,7 +103,8 @@ def changes(period_end: date, before: date | None) -> str:
     now, then = (
         f"""(SELECT plan_id, participant_id, balance, {plan} AS plan, {person} AS person
         FROM {everyone(day, illustrated=False)}
-        WHERE state <> 'withdrawn' AND plan_id IS NOT NULL AND participant_id IS NOT NULL)"""
+        WHERE state NOT IN ('withdrawn', 'skipped')
+            AND plan_id IS NOT NULL AND participant_id IS NOT NULL)"""
         for day in (period_end, before or period_end)
     )
     return f"""(SELECT coalesce(new.plan_id, old.plan_id) AS plan_id,

@@ -82,9 +82,10 @@ held AS NOT MATERIALIZED (
     SELECT bad.* FROM stored JOIN last_bad AS bad USING (period_end, plan_id, participant_id)
     WHERE bad.load_number > stored.load_number
 ),
--- People with no row in force: their latest row, and whether anything withdrew it.
+-- People with no row in force: their latest row, and whether it was skipped or withdrawn.
 absent AS NOT MATERIALIZED (
     SELECT period_end, plan_id, participant_id, sent.load_id, sent.line, sent.balance,
+        sent.cause AS skipped_as,
         coalesce(greatest(one.load_number, whole.load_number) > sent.load_number, false)
             OR sent.reason IS NULL AS is_withdrawn,
         CASE WHEN one.load_number > sent.load_number THEN one.reason
@@ -93,6 +94,9 @@ absent AS NOT MATERIALIZED (
     FROM (
         FROM (
             FROM last_bad UNION ALL BY NAME
+            SELECT period_end, plan_id, participant_id, load_id, load_number, line, balance, reason, cause
+            FROM skipped_participants JOIN census_loads USING (period_end, load_id)
+            UNION ALL BY NAME
             SELECT period_end, plan_id, participant_id, load_id, load_number, line, balance
             FROM (FROM replaced_participants WHERE {period}) JOIN census_loads USING (period_end, load_id)
         ) LEFT JOIN (
@@ -101,7 +105,7 @@ absent AS NOT MATERIALIZED (
         ) USING (period_end, plan_id, participant_id)
         WHERE in_force IS NULL
         QUALIFY row_number() OVER (
-            PARTITION BY period_end, plan_id, participant_id ORDER BY load_number DESC, reason
+            PARTITION BY period_end, plan_id, participant_id ORDER BY load_number DESC, cause DESC NULLS FIRST, reason
         ) = 1
     ) AS sent
     LEFT JOIN taken_out AS one USING (period_end, plan_id, participant_id)

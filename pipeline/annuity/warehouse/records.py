@@ -46,7 +46,8 @@ def take_back(transaction: "Transaction", kind: Definition, load_id: str) -> int
             ) AS stored WHERE NOT {same_key(kind.key, transaction.scan(kind.table))}
         )"""
     _hold_keys(transaction, kind, f"({touched})")
-    for table in (kind.table, kind.replaced_table, "withdrawals", "rejected_rows"):
+    left_out = ("withdrawals", "rejected_rows", "skipped_participants")
+    for table in (kind.table, kind.replaced_table, *left_out):
         transaction.remove(table, its_own)
 
     catalog = transaction.preview()

@@ -100,13 +100,15 @@ def test_an_addressed_english_statement_takes_one_page(made):
     ],
 )
 def test_a_zip_code_gets_its_zeros_back(fields, town):
-    lines = address_lines(dict(zip(ADDRESS_FIELDS, ("1 Main St", None, *fields), strict=True)))
+    lines = address_lines(
+        dict(zip(ADDRESS_FIELDS, ("1 Main St", None, None, *fields), strict=True))
+    )
     assert lines == (["1 Main St", town] if town else [])
 
 
 def test_a_stand_in_is_no_address():
-    def lines(*fields):
-        return address_lines(dict(zip(ADDRESS_FIELDS, fields, strict=True)))
+    def lines(first, *fields):
+        return address_lines(dict(zip(ADDRESS_FIELDS, (first, None, *fields), strict=True)))
 
     for street in ("N/A", "UNKNOWN", "** Bad Address **", "Address unknown", "-", "xxx"):
         assert lines(street, None, "Boston", "MA", "02134", None) == []

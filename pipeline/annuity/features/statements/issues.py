@@ -71,9 +71,10 @@ WITH latest AS (
     FROM issued_statements QUALIFY version = max(version) OVER (PARTITION BY {_PERSON})
 ),
 judged AS (
-    SELECT {_PERSON}, issued_on, coalesce(called.state, 'withdrawn') <> 'withdrawn' AS is_owed,
+    SELECT {_PERSON}, issued_on,
+        coalesce(called.state, 'withdrawn') NOT IN ('withdrawn', 'skipped') AS is_owed,
         CASE WHEN called.state IS NULL THEN 'their record was undone'
-            WHEN called.state IN ('held', 'rejected', 'withdrawn') THEN 'now ' || called.state
+            WHEN called.state NOT IN ('illustrated', 'ready') THEN 'now ' || called.state
             WHEN made.figures IS DISTINCT FROM figures_digest THEN 'the figures changed'
             WHEN made.inputs IS DISTINCT FROM census.inputs THEN 'their record was corrected'
             WHEN list_contains($moved, period_end || ' ' || basis) THEN 'the basis changed'

@@ -2,7 +2,8 @@
 -- last index), `language_codes` and `delivery_codes`; later, `findings` and `outcomes`.
 
 -- name: people
--- A row for everyone sent. `status` is due, issued, not_made, held, rejected or withdrawn.
+-- A row for everyone sent. `status` is due, issued, not_made, held, rejected, withdrawn or
+-- skipped.
 -- The index guards text that could run as a formula with an apostrophe.
 UPDATE earlier SET
     plan_id = regexp_replace(plan_id, '^''(''*(?:[\t\r]|\s*[=+\-@]))', '\1'),

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from annuity.common.caveats import Caveat
-from annuity.common.errors import AnnuityError
-from annuity.intake.doubts import Doubt, unsettled
+from annuity.common.errors import AnnuityError, Choice, Question
 from annuity.intake.lines.sorts import Mark
+from annuity.intake.questions import choice_name, unanswered
 from annuity.intake.rules.oddities import Oddity
 from annuity.intake.rules.plan import Plan
 from annuity.warehouse.definitions import squash
@@ -74,11 +74,16 @@ def refuse_groups_in_headings(plan: Plan, headings: Sequence[tuple[int, Sequence
 
 
 def unknown_header(plan: Plan, mark: Mark) -> AnnuityError:
-    where = f"{plan.source_name}, line {mark.line}"
-    cause = "this looks like another header, in other words, so the columns under it may differ."
     at = plan.columns.positions[plan.landmarks[0]]
-    choice = {"If the columns are the same": {"skip": {plan.table.header[at]: [mark.cells[at]]}}}
-    return unsettled(where, [Doubt(cause, choice)], "Give it the first header's words, or:")
+    skip = {"skip": {plan.table.header[at]: [mark.cells[at]]}}
+    question = Question(
+        f"header_{choice_name(mark.cells[at][:40])}",
+        f"Look at line {mark.line}: this looks like another header, in other words, so the columns "
+        "under it may differ. If they do, give it the first header's words.",
+        {"same": Choice("The columns under it are the same as those above.", skip)},
+        is_remembered=False,
+    )
+    return unanswered(plan.source_name, [question])
 
 
 def ditto(plan: Plan, mark: Mark) -> AnnuityError:

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
-from annuity.common.errors import AnnuityError
-from annuity.intake.doubts import Doubt, unsettled
+from annuity.common.errors import AnnuityError, Choice, Question
 from annuity.intake.lines.sifting import UNITS_PER_DOLLAR
 from annuity.intake.lines.sorts import Mark
+from annuity.intake.questions import choice_name, unanswered
 from annuity.intake.raw import FIXED_WIDTH
 from annuity.intake.rules.plan import Plan
 
@@ -223,8 +223,15 @@ class Ledger:
         advice = "If people were erased from this copy, take the trailer out. Else export it again"
         if not column or mark.is_one_records or re.search(r"\d[.,]\d|\d{5}", label):
             return AnnuityError(f"{where}: {cause}", f"{advice}, or delete the line.")
-        choice = {"If it counts or adds up something else": {"skip": {column: [label[:80]]}}}
-        return unsettled(where, [Doubt(cause, choice)], f"{advice}, or:")
+        skip = {"skip": {column: [label[:80]]}}
+        question = Question(
+            f"line_{choice_name(label[:40])}",
+            f"Look at line {mark.line}: {cause} {advice}, unless the line is about other things.",
+            {"skip": Choice("It counts or adds up something else, so leave it unchecked.", skip)},
+            # Another file's total may be wrong because rows really are missing.
+            is_remembered=False,
+        )
+        return unanswered(plan.source_name, [question])
 
 
 def _rounding(mark: Mark, rows: int) -> int:
@@ -247,8 +254,9 @@ def continued_refusal(plan: Plan, line: int) -> AnnuityError:
     )
     if plan.combine_rows or not plan.identifier:
         return AnnuityError(f"{where}: {cause}", "Complete the row, or correct the total.")
-    choice = {"If such rows belong to the record above": {"combine_rows": True}}
-    return unsettled(where, [Doubt(cause, choice)], "Complete the row or correct the total, or:")
+    choice = Choice("Such rows belong to the record above them.", {"combine_rows": True})
+    text = f"Look at line {line}: {cause} If it is not, complete the row or correct the total."
+    return unanswered(plan.source_name, [Question("unnamed_rows", text, {"add": choice})])
 
 
 def in_file_order(

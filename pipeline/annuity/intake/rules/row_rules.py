@@ -88,7 +88,9 @@ def row_rules(
         if name in supplied:
             remedy = f"The row and --set {name} disagree: correct one, or `ignore` the column."
             if name == "period_end":
-                remedy = "The row and --period-end disagree: correct one."
+                remedy = (
+                    "The row and --period-end disagree: correct one, or send one file a period."
+                )
             differs = f"{column} <> {literal(supplied[name])}"
             rules.append(Rule("differs_from_option", name, differs, remedy))
         if of_parts:
