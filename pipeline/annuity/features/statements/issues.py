@@ -1,21 +1,14 @@
-"""The record of statements that were sent, and which are owed."""
+"""Which issued statements have gone stale, and who is owed one."""
 
-import os
-from collections.abc import Iterable, Iterator
 from datetime import date
-from itertools import chain
-from pathlib import Path
 
 import pyarrow as pa
 
-from annuity.common.errors import PassingError
-from annuity.common.sql import literal
 from annuity.common.ssn import SSN_SHAPE, WITHIN_SHAPE
 from annuity.results.lineage import changed_inputs, entries
 from annuity.results.snapshot import Snapshot
-from annuity.warehouse.store import Warehouse
 
-_PERSON = "period_end, plan_id, participant_id"
+PERSON = "period_end, plan_id, participant_id"
 
 
 def _digest(*values: str) -> str:
@@ -68,10 +61,10 @@ _DIGITS = "LATERAL (SELECT regexp_replace(participant_id, '[.]0$|[^0-9]', '', 'g
 _NO_ASSUMPTION = {"records", "standing_loads", "rejected_rows", "refused_files", "setting"}
 _STALE = f"""
 WITH latest AS (
-    FROM issued_statements QUALIFY version = max(version) OVER (PARTITION BY {_PERSON})
+    FROM issued_statements QUALIFY version = max(version) OVER (PARTITION BY {PERSON})
 ),
 judged AS (
-    SELECT {_PERSON}, issued_on,
+    SELECT {PERSON}, issued_on,
         coalesce(called.state, 'withdrawn') NOT IN ('withdrawn', 'skipped') AS is_owed,
         CASE WHEN called.state IS NULL THEN 'their record was undone'
             WHEN called.state NOT IN ('illustrated', 'ready') THEN 'now ' || called.state
@@ -81,15 +74,15 @@ judged AS (
         END AS cause
     FROM latest
     LEFT JOIN (FROM roll_call WHERE period_end IN (SELECT period_end FROM latest)) AS called
-        USING ({_PERSON})
+        USING ({PERSON})
     LEFT JOIN (
-        SELECT {_PERSON}, basis, {FIGURES_DIGEST} AS figures, {_INPUTS_DIGEST} AS inputs
-        FROM illustrations SEMI JOIN latest USING ({_PERSON}, basis)
-    ) AS made USING ({_PERSON}, basis)
+        SELECT {PERSON}, basis, {FIGURES_DIGEST} AS figures, {_INPUTS_DIGEST} AS inputs
+        FROM illustrations SEMI JOIN latest USING ({PERSON}, basis)
+    ) AS made USING ({PERSON}, basis)
     LEFT JOIN (
-        SELECT {_PERSON}, {_INPUTS_DIGEST} AS inputs
-        FROM participants SEMI JOIN latest USING ({_PERSON})
-    ) AS census USING ({_PERSON})
+        SELECT {PERSON}, {_INPUTS_DIGEST} AS inputs
+        FROM participants SEMI JOIN latest USING ({PERSON})
+    ) AS census USING ({PERSON})
 )
 SELECT period_end, plan_id, {_MASKED}, issued_on, cause, is_owed
 FROM (FROM judged LEFT JOIN {DECLARED_SSNS} USING (plan_id, participant_id)), {_DIGITS}
@@ -145,37 +138,3 @@ def issued_print_files(snapshot: Snapshot, period_end: date) -> set[str]:
     query = "SELECT DISTINCT file FROM issued_statements WHERE period_end = $day"
     rows = snapshot.rows(f"{query} AND NOT contains(file, '/')", {"day": period_end})
     return {row["file"] for row in rows}
-
-
-def draft_issue(records: Iterable[pa.Table], draft: Path) -> None:
-    """Write the rows that `record_issue` will store; no file, if there are none."""
-    import pyarrow.parquet as pq
-
-    parts: Iterator[pa.Table] = iter(records)
-    if (first := next(parts, None)) is not None:
-        with pq.ParquetWriter(draft, first.schema) as writer:
-            for part in chain([first], parts):
-                writer.write(part)
-
-
-def record_issue(store: Warehouse, period_end: date, draft: Path) -> None:
-    """All of a run or none of it, and only once its files are safely on disk."""
-    if not draft.exists():
-        return
-    if hasattr(os, "sync"):
-        os.sync()
-    with store.transaction() as transaction:
-        new = f"read_parquet({literal(draft)}) AS new"
-        of_period = f"WHERE period_end = {literal(period_end)}"
-        earlier = f"(FROM {transaction.scan('issued_statements')} {of_period})"
-        clash = f"SELECT 1 FROM {new} JOIN {earlier} USING ({_PERSON}, version) LIMIT 1"
-        if transaction.connection.execute(clash).fetchall():
-            raise PassingError(
-                "Another run has just issued some of these statements.",
-                "Send none of this run's files; run it again.",
-            )
-        # Nobody who was erased meanwhile comes back.
-        present = f"(FROM {transaction.scan('participants')} {of_period})"
-        transaction.append_query(
-            "issued_statements", f"SELECT new.* FROM {new} SEMI JOIN {present} USING ({_PERSON})"
-        )

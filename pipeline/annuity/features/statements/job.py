@@ -16,7 +16,8 @@ from annuity.common.messages import counted, notice, warn
 from annuity.common.settings import settings
 from annuity.common.transfers import mirrored, output_path
 from annuity.features.illustration.model.contract import CONTRACT
-from annuity.features.statements.issues import draft_issue, issued_print_files, record_issue
+from annuity.features.statements.issues import issued_print_files
+from annuity.features.statements.record import draft_issue, record_issue
 from annuity.features.statements.report.files import write_print_files, write_separate_files
 from annuity.features.statements.report.index import (
     StatementRun,
@@ -145,7 +146,7 @@ def _print(
     roster.take_outcomes(outcomes)
     today = date.today()
     if issue_draft:
-        draft_issue(roster.records(today), issue_draft)
+        draft_issue(rows.records(roster, today), layout, rows.contract_terms(), issue_draft)
         if not layout.url:
             record_issue(snapshot.store, layout.period_end, issue_draft)
     sent_before = roster.count("is_chosen AND status = 'issued'")

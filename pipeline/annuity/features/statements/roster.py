@@ -167,11 +167,11 @@ class Roster:
         made = "SELECT (plan_id, participant_id) FROM outcomes WHERE file IS NOT NULL"
         return self.count(f"NOT is_unsent AND (plan_id, participant_id) IN ({made})")
 
-    def records(self, today: date) -> Iterator[pa.Table]:
-        """Rows for `issued_statements`."""
+    def records(self, today: date, due: str) -> Iterator[pa.Table]:
+        """Rows for `issued_statements`, from the query of those who were due."""
         folder, checksum_of = self._layout.folder.resolve(), lru_cache(maxsize=1)(checksum)
         fixed = {"issued_on": today, "issued_at": now(), "folder": self._layout.place}
-        for batch in self.batches(self.sql("records")):
+        for batch in self.batches(self.sql("records", due=due)):
             table = pa.table(batch)
             sums = [checksum_of(folder / file) for file in batch["file"].to_pylist()]
             for name, value in (fixed | {"product_version": VERSION}).items():

@@ -132,12 +132,13 @@ LEFT JOIN market USING (plan_id, participant_id)
 ORDER BY plan_id, participant_id
 
 -- name: records
-SELECT {period_end} AS period_end, {period_start} AS period_start, plan_id, participant_id,
-    version, issue.day AS corrects, name, address, language, delivery, basis, illustrated_balance,
-    single_life_monthly, joint_survivor_monthly, figures_digest, run_id, file, first_page,
-    outcomes.synthetic
-FROM outcomes JOIN people USING (plan_id, participant_id)
-WHERE file IS NOT NULL AND NOT is_unsent ORDER BY plan_id, participant_id
+-- All that each statement was made from, and where it is.
+SELECT * FROM ({due}) JOIN (
+    SELECT plan_id, participant_id, {period_start} AS period_start, address, delivery,
+        figures_digest, run_id, file, first_page, if(delivery = 'electronic', email, NULL) AS email
+    FROM outcomes JOIN people USING (plan_id, participant_id) WHERE file IS NOT NULL
+) USING (plan_id, participant_id)
+ORDER BY plan_id, participant_id
 
 -- name: entries
 WITH joined AS (

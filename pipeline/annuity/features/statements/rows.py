@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
 from functools import partial
+from typing import Any
 
 import pyarrow as pa
 
@@ -104,9 +106,20 @@ class StatementRows:
 
     def due(self, roster: Roster, *, is_unsent: bool = False) -> Iterator[Row]:
         """The row of each person who is due a statement, plan by plan, or of those apart."""
-        runs = {name: literal(run_id) for name, run_id in self._runs.items()}
-        for batch in roster.batches(roster.sql("due", is_unsent=str(is_unsent), **runs)):
+        for batch in roster.batches(self._due_query(roster, is_unsent)):
             yield from self._rows(pa.table(batch))
+
+    def _due_query(self, roster: Roster, is_unsent: bool) -> str:
+        runs = {name: literal(run_id) for name, run_id in self._runs.items()}
+        return roster.sql("due", is_unsent=str(is_unsent), **runs)
+
+    def records(self, roster: Roster, today: date) -> Iterator[pa.Table]:
+        """All that each statement to be issued was made from."""
+        for table in roster.records(today, self._due_query(roster, False)):
+            yield project(table, self._basis, self._projection) if self._projection else table
+
+    def contract_terms(self) -> dict[str, dict[str, Any]]:
+        return {plan_id: self._basis.for_plan(plan_id).details for plan_id in self.plans}
 
 
 def _projection(request: StatementsRequest) -> Projection | None:

@@ -206,7 +206,7 @@ def _additional(
         day = written_date(row["market_date"], row["language"])
         parts.append(part(words["market"], name, incomes("market"), market_date=day))
     # Someone who has reached the age has nothing to look ahead to.
-    if row.get("projected_age", 0) > _age_on(row["period_end"], row):
+    if (row.get("projected_age") or 0) > _age_on(row["period_end"], row):
         assumed = {
             "retirement_age": str(row["projected_age"]),
             "contribution": dollars(row["annual_contribution"] or 0),
