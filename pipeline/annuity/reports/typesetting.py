@@ -3,7 +3,7 @@
 import json
 import re
 import threading
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -33,9 +33,12 @@ def one_line(text: str) -> str:
 
 
 def to_pdf(template: str, data: Any, font_folder: Path | None = None, **pictures: bytes) -> bytes:
-    """A PDF/UA-1 file. The template reads `data` as JSON, so none of it can act as markup."""
+    """A PDF/UA-1 file. The template reads `data` as JSON, so none of it can act as markup.
+
+    It reads a picture as `bytes(json("NAME.json"))`, since Typst takes only text files from memory.
+    """
     # As a file, not as `sys_inputs`: new inputs make Typst forget every layout that it has made.
-    files = pictures | {
+    files = {f"{name}.json": _as_json(content) for name, content in pictures.items()} | {
         "main.typ": template_bytes(template),
         "palette.typ": template_bytes("palette.typ"),
         "data.json": json.dumps(data, ensure_ascii=False).encode(),
@@ -49,6 +52,11 @@ def to_pdf(template: str, data: Any, font_folder: Path | None = None, **pictures
             raise MissingFontError("No font at hand can show all the text.", FONT_REMEDY) from None
         raise
     return pdf
+
+
+@lru_cache(maxsize=8)
+def _as_json(content: bytes) -> bytes:
+    return json.dumps(list(content), separators=(",", ":")).encode()
 
 
 def measured(characters: list[str], font_folder: Path | None = None) -> list[float]:

@@ -219,7 +219,7 @@ def test_a_print_file_tags_each_statement_with_its_language(warehouse, monkeypat
         return found + [language for kid in kids for language in languages(kid, own)]
 
     for rows in (2, 20):
-        monkeypatch.setattr("annuity.features.statements.report.layout._PIECE_ROWS", rows)
+        monkeypatch.setattr("annuity.features.statements.report.files._PIECE_ROWS", rows)
         asked = {"plan_id": "A", "per_plan": True, "warehouse": warehouse}
         write_statements(period_end=PERIOD_END, output="out", **asked)
         reader = PdfReader(f"out/A_{PERIOD_END}.pdf")

@@ -60,7 +60,7 @@ def test_it_holds_what_the_rule_requires(made):
         "Internal Revenue Service",
         "They are not guaranteed",
         "may differ substantially",
-        "cost-of-living",
+        "buy less as prices rise",
         "100% vested",
         "repaid it in full",
     ]
@@ -125,7 +125,8 @@ def test_the_web_page_says_what_the_pdf_says_and_fits_a_phone(made, with_census,
     page = browser.new_page(viewport={"width": 360, "height": 700})
     for key in [("A", "deferred"), *(("B", f"n{n}") for n in range(len(AWKWARD_NAMES)))]:
         page.goto(Path("out", index_of("out")[key]["file"]).resolve().as_uri())
-        assert set(flat(page.inner_text("body")).split()) == set(text_for(made, *key).split())
+        printed = re.sub(r"Page \d of \d", "", text_for(made, *key))
+        assert set(flat(page.inner_text("body")).split()) == set(printed.split())
         assert page.locator("script").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") == 360
 

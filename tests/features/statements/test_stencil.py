@@ -1,6 +1,7 @@
 """The fast way to a PDF gives what Typst would, or declines."""
 
 import random
+import re
 from datetime import date
 from decimal import Decimal
 from io import BytesIO
@@ -119,8 +120,8 @@ def test_no_pair_of_characters_is_shaped_or_kerned():
     lines = [pairs[start : start + 2000] for start in range(0, len(pairs), 1999)]
     lines.append(" ".join(letters))
     terms = [("", line) for line in lines]
-    bold = drawing(PRINTER.pdf([content() | {"deferred": terms}], ""))
-    regular = drawing(PRINTER.pdf([content() | {"balance_notes": lines}], ""))
+    bold = drawing(PRINTER.pdf(content() | {"deferred": terms}, ""))
+    regular = drawing(PRINTER.pdf(content() | {"balance_notes": lines}, ""))
     for pages in (bold, regular):
         runs = [s for page in pages for s in page if isinstance(s, tuple)]
         read = "".join(
@@ -129,6 +130,8 @@ def test_no_pair_of_characters_is_shaped_or_kerned():
             if not shifts
             for code in codes
         )
+        read = re.sub(r"Participant ID 1, April.*?2026 to June 30, 2026", "", read)
+        read = re.sub(r"Page \d+ of \d+", "", read)
         assert "".join(lines).replace(" ", "") in read.replace(" ", "")
 
 
@@ -151,5 +154,5 @@ def test_it_declines_where_it_cannot_be_sure(stamp, fields):
 
 
 def test_a_run_whose_first_stamp_differs_from_typsts_uses_none(stamp, monkeypatch):
-    monkeypatch.setattr(Printer, "one", lambda self, _: self.pdf([content("7")], ""))
+    monkeypatch.setattr(Printer, "one", lambda self, _: self.pdf(content("7"), ""))
     assert stamp(PRINTER, content()) is stamp(PRINTER, content("5")) is None

@@ -71,13 +71,13 @@ def test_a_file_that_lacks_an_explanation_is_refused(position, name):
         ('[statutory]\nloan = "x"', "Is it 'loans'?"),
         ("[statutory]\nloans = 3", "must be text"),
         ("not toml", "cannot be read"),
-        ('logo = "plan.toml"', "cannot be used"),
+        ('logo = "plan.toml"', "is not a PNG, JPEG or SVG image"),
         ('logo = "broken.png"', "cannot be drawn"),
         (f'contact = "{NO_FONT_NAME}"', "No font at hand can show the wording"),
     ],
 )
 def test_a_faulty_file_is_refused_before_any_statement(with_census, cli, text, message):
-    Path("broken.png").write_bytes(b"not a picture")
+    Path("broken.png").write_bytes(b"\x89PNG but no picture")
     run = cli(*COMMAND, "--wording", wording_file(text), "--warehouse", with_census, code=1)
     assert message in run.err
     assert not Path("out").exists()

@@ -135,10 +135,10 @@ def _print(
     roster.clear_away()
     due, outcomes = roster.count("status = 'due'"), layout.scratch / "outcomes.parquet"
     write_files = write_print_files if layout.per_plan else write_separate_files
-    done = write_files(layout.pieces(rows.due(roster)), layout.folder, scheduler)
+    done = write_files(layout.statements(rows.due(roster)), layout.folder, scheduler)
     if roster.count("is_unsent"):
         # An issued print file holds only what was sent.
-        apart = replace(layout, per_plan=False).pieces(rows.due(roster, is_unsent=True))
+        apart = replace(layout, per_plan=False).statements(rows.due(roster, is_unsent=True))
         done = chain(done, write_separate_files(apart, layout.folder, scheduler))
     tally = write_outcomes(done, outcomes, due)
     if tally.total() != due:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
-from itertools import groupby, islice
+from itertools import groupby
 from pathlib import Path
 
 import pyarrow as pa
@@ -15,7 +15,7 @@ from annuity.features.statements.record import SharedPart, shared_parts
 from annuity.features.statements.report.content import Row, statement_content
 from annuity.features.statements.report.files import (
     Done,
-    Piece,
+    Statement,
     write_print_files,
     write_separate_files,
 )
@@ -26,7 +26,7 @@ from annuity.results.snapshot import Snapshot
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.folder import private_folder
 
-_BATCH_ROWS, _PIECE_ROWS = 16_384, 20
+_BATCH_ROWS = 16_384
 _RATES = pa.schema(
     dict.fromkeys(("run_id", "plan_id", "convention"), pa.string())
     | {"rate_pct": pa.float64(), "rate_date": pa.date32()}
@@ -109,32 +109,27 @@ class IssuedStatements:
     def make_files(self, folder: Path, suffix: str | None = None) -> Done:
         """Write each under its issued name, unmarked. A `suffix` gives that format, a file each."""
 
-        def pieces(*, in_print_files: bool) -> Iterator[Piece]:
+        def statements(*, in_print_files: bool) -> Iterator[Statement]:
             for shared, table in self.tables("file, first_page"):
-                for file, members in groupby(table.to_pylist(), lambda row: row["file"]):
-                    if in_print_files == ("/" not in file and not suffix):
-                        yield from self._pieces(shared, members, file, suffix)
+                for row in table.to_pylist():
+                    if in_print_files == ("/" not in row["file"] and not suffix):
+                        yield self.statement(shared, row, _name(row, suffix))
 
         private_folder(folder / UNFINISHED)
-        yield from write_separate_files(pieces(in_print_files=False), folder, "")
-        yield from write_print_files(pieces(in_print_files=True), folder, "")
+        yield from write_separate_files(statements(in_print_files=False), folder, "")
+        yield from write_print_files(statements(in_print_files=True), folder, "")
 
-    def _pieces(
-        self, shared: SharedPart, rows: Iterator[Row], file: str, suffix: str | None
-    ) -> Iterator[Piece]:
-        font_folder, path = self._snapshot.settings.font_folder, Path(file)
-        printer = Printer(suffix or path.suffix, shared.wording.logo, font_folder, shared.duplex)
-        while some := list(islice(rows, _PIECE_ROWS)):
-            contents = [
-                statement_content(
-                    {**row, "contract": shared.contract},
-                    shared.wording,
-                    row["period_start"],
-                    features_note=shared.features_note,
-                )
-                for row in some
-            ]
-            yield Piece(printer, some, contents, [_name(row, suffix) for row in some])
+    def statement(self, shared: SharedPart, row: Row, file: str) -> Statement:
+        """One of the rows of `tables`, ready to be written to a file of that name."""
+        font_folder, suffix = self._snapshot.settings.font_folder, file[file.rindex(".") :]
+        content = statement_content(
+            {**row, "contract": shared.contract},
+            shared.wording,
+            row["period_start"],
+            features_note=shared.features_note,
+        )
+        printer = Printer(suffix, shared.wording.logo, font_folder, shared.duplex)
+        return Statement(printer, row, content, file)
 
 
 def _name(row: Row, suffix: str | None) -> str:

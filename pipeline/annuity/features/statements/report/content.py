@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import Any
 
 from annuity.common.ssn import shown_id
-from annuity.features.statements.report.languages import labels, written_date
+from annuity.features.statements.report.languages import written_date
 from annuity.features.statements.report.mailing import address_lines, full_name
 from annuity.features.statements.report.wording import EXPLANATIONS, Wording
 from annuity.reports.formats import dollars, exact_percent
@@ -21,6 +21,10 @@ Content = dict[str, Any]
 Words = Mapping[str, str]
 
 _LONGEST_WORD, _LONGEST_AMOUNT = 18, len("$999,999.99")
+_TEMPLATE_LABELS = (
+    *("title", "logo", "page", "figures", "explanations"),
+    *("deferred", "deferred_note", "additional"),
+)
 _percent = lru_cache(maxsize=256)(exact_percent)
 
 
@@ -33,34 +37,31 @@ def statement_content(
     illustrations, and on the contract basis holds the terms under `contract`.
     """
     language = row["language"]
-    words, wording = labels()[language], wording.in_language(language)
+    wording = wording.in_language(language)
+    words = wording.labels
     facts = _facts(row, words, period_start)
     period = words["from_to"].format(facts["period_start"], facts["period_end"])
     participant_id = one_line(shown_id(row["participant_id"], declared=row["is_ssn"]))
-    name, window = full_name(row), _window(row)
+    name, window = full_name(row), _window(row, words)
     addressee = [(words["prepared_for"], name)] if name and not window else []
     addressee.append((words["participant_id"], participant_id))
-    figures, replaced = _figures(row, words, facts), row["corrects"]
+    figures = _figures(row, words, facts)
     additional = _additional(row, wording, words, facts, features_note)
     return {
         "language": language,
+        "labels": {name: words[name] for name in _TEMPLATE_LABELS},
         "plan": one_line(row["plan_name"] or words["plan"].format(row["plan_id"])),
         "addressee": addressee,
         "is_crowded": any(len(w) > _LONGEST_WORD for _, text in addressee for w in text.split()),
         "period": (words["period"], period),
         "window": window,
-        "corrected": (
-            words["corrected"],
-            words["replaces"].format(written_date(replaced, language)),
-        )
-        if replaced
-        else (),
+        "marks": _marks(row, words),
         "banner": words["synthetic"] if row["synthetic"] else "",
         "figures": figures,
         "is_large": len(figures[0][1]) > _LONGEST_AMOUNT + 2
         or len(figures[1][1]) > _LONGEST_AMOUNT,
         "balance_notes": _balance_notes(row, words),
-        "explanations": _explanations(wording, language, row["convention"], *facts.items()),
+        "explanations": _explanations(wording, row["convention"], *facts.items()),
         "deferred": _deferred_annuity(row, words) if _has_deferred_annuity(row) else [],
         "additional_note": wording.additional["introduction"].format_map(facts)
         if additional
@@ -89,13 +90,23 @@ def with_own_text(content: Content, swap: Callable[[str], str]) -> Content:
     }
 
 
-def _window(row: Row) -> list[str]:
+def _marks(row: Row, words: Words) -> list[tuple[str, str]]:
+    """Whether this is a copy of an issued statement, and whether it corrects one."""
+    marks = (("copy", "copy_of", row.get("copy_of")), ("corrected", "replaces", row["corrects"]))
+    return [
+        (words[mark], words[sentence].format(written_date(day, row["language"])))
+        for mark, sentence, day in marks
+        if day
+    ]
+
+
+def _window(row: Row, words: Words) -> list[str]:
     """Someone due paper keeps the window with no address in it, so that no money shows there."""
     lines = [] if row["misfit"] else address_lines(row)
     if not lines and not row["asks_paper"]:
         return []
     name = full_name(row)
-    return [name, *lines] if name else lines or [labels()[row["language"]]["title"]]
+    return [name, *lines] if name else lines or [words["title"]]
 
 
 def _has_deferred_annuity(row: Row) -> bool:
@@ -114,9 +125,9 @@ def _figures(row: Row, words: Words, facts: Words) -> list[tuple[str, str, str]]
     balance = dollars(row["illustrated_balance"])
     return [
         (words["balance"], balance, words["on_day"].format(facts["period_end"])),
-        (words["single"], _income(row, "single_life_monthly"), words["for_life"]),
+        (words["single_life"], _income(row, "single_life_monthly"), words["for_life"]),
         (
-            words["joint"].format(survivor),
+            words["joint_survivor"].format(survivor),
             _income(row, "joint_survivor_monthly"),
             words["then_spouse" if in_full else "while_both"],
         ),
@@ -149,12 +160,15 @@ def _age_on(day: date, row: Row) -> int:
 
 @lru_cache(maxsize=256)
 def _explanations(
-    wording: Wording, language: str, convention: str | None, *stated: tuple[str, str]
+    wording: Wording, convention: str | None, *stated: tuple[str, str]
 ) -> tuple[tuple[str, str], ...]:
-    words, texts, facts = labels()[language], dict(wording.explanations), dict(stated)
+    words, texts, facts = wording.labels, dict(wording.explanations), dict(stated)
     if "increase" in facts:
         texts["inflation"] = wording.increases()
-    explained = [(words[name], texts[name].format_map(facts)) for name in EXPLANATIONS]
+    survivor = facts.get("survivor_percent", "100%")
+    explained = [
+        (words[name].format(survivor), texts[name].format_map(facts)) for name in EXPLANATIONS
+    ]
     if convention:
         explained.append((words["method"], " ".join(words[c] for c in convention.split("+"))))
     return tuple(explained)
@@ -196,7 +210,7 @@ def _additional(
             words["a_month"].format(_income(row, f"{prefix}_{form}_monthly"))
             for form in ("single_life", "joint_survivor")
         )
-        return [(words["single"], single), (words["other_joint"].format(survivor), joint)]
+        return [(words["single_life"], single), (words["joint_survivor"].format(survivor), joint)]
 
     parts = []
     if features_note:

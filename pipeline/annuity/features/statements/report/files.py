@@ -2,143 +2,113 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
 from typing import BinaryIO, Literal, NamedTuple, TypeVar
 
 from annuity.common.parallel import map_pieces
 from annuity.features.statements.report.content import Content, Row
 from annuity.features.statements.report.names import UNFINISHED
-from annuity.features.statements.report.print_file import PrintFile
+from annuity.features.statements.report.print_file import Pattern, PrintFile
 from annuity.features.statements.report.rendering import Printer
-from annuity.features.statements.report.stencil import Stencils
+from annuity.features.statements.report.stencil import Pressed, Stencils
 
 _NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
+_PIECE_ROWS = 20
 
 
 class Outcome(NamedTuple):
-    """What became of one statement; `first_page` is its place in a print file."""
+    """What became of one statement. `first_page` and `pages` are its place in a print file."""
 
     status: Literal["made", "kept", "failed"]
     file: str | None = None
     first_page: int | None = None
+    pages: int | None = None
 
 
-@dataclass(frozen=True)
-class Piece:
-    """A few statements of one plan, and the file, within the folder, that each belongs in."""
+class Statement(NamedTuple):
+    """One person's statement, and the file, within the folder, that it belongs in."""
 
     printer: Printer
-    rows: Sequence[Row]
-    contents: Sequence[Content]
-    files: Sequence[str]
+    row: Row
+    content: Content
+    file: str
 
 
-Done = Iterator[tuple[Piece, list[Outcome]]]
-_Order = tuple[Printer, list[Content]]
-_Drawing = TypeVar("_Drawing")
+Done = Iterator[tuple[Row, Outcome]]
+_Ready = TypeVar("_Ready")
 
 
-def write_separate_files(pieces: Iterable[Piece], folder: Path, scheduler: str | None) -> Done:
-    """One file for each statement. A file that already shows exactly this is kept.
-
-    Most PDFs are stamped from a stencil here. The rest go to threads or workers to be set.
-    """
+def write_separate_files(
+    statements: Iterable[Statement], folder: Path, scheduler: str | None
+) -> Done:
+    """One file for each statement. A file that already shows exactly this is kept."""
     stencils = Stencils()
-    known: deque[list[Outcome | None]] = deque()
 
-    def save(file: str, content: bytes | None) -> Outcome:
-        if content is None:
-            (folder / file).unlink(missing_ok=True)  # An earlier one would show other figures.
-            return Outcome("failed")
-        _save(f"{folder}/{file}", f"{folder}/{UNFINISHED}/one.draft", content)
-        return Outcome("made", file, 1)
+    def at_once(one: Statement) -> Outcome | bytes | None:
+        if _shows(f"{folder}/{one.file}", one.printer, one.content):
+            return Outcome("kept", one.file, 1)
+        return stencils.stamp(one.printer, one.content) if one.printer.suffix == ".pdf" else None
 
-    def at_once(printer: Printer, content: Content, file: str) -> Outcome | None:
-        if _shows(f"{folder}/{file}", printer, content):
-            return Outcome("kept", file, 1)
-        stamped = stencils.stamp(printer, content) if printer.suffix == ".pdf" else None
-        return save(file, stamped) if stamped else None
-
-    def lacking(piece: Piece) -> list[int]:
-        pairs = zip(piece.contents, piece.files, strict=True)
-        known.append([at_once(piece.printer, *pair) for pair in pairs])
-        return [position for position, outcome in enumerate(known[-1]) if not outcome]
-
-    for piece, _, drawn in _drawn(pieces, lacking, _draw_each, scheduler):
-        contents, pairs = iter(drawn), zip(known.popleft(), piece.files, strict=True)
-        yield piece, [outcome or save(file, next(contents)) for outcome, file in pairs]
+    for one, drawn in _drawn(statements, at_once, scheduler):
+        if drawn is None:
+            (folder / one.file).unlink(missing_ok=True)  # An earlier one would show other figures.
+            yield one.row, Outcome("failed")
+        elif isinstance(drawn, bytes):
+            _save(f"{folder}/{one.file}", f"{folder}/{UNFINISHED}/one.draft", drawn)
+            yield one.row, Outcome("made", one.file, 1)
+        else:
+            yield one.row, drawn
 
 
-def write_print_files(pieces: Iterable[Piece], folder: Path, scheduler: str | None) -> Done:
-    """One PDF for each plan. Its pieces wait in UNFINISHED until the whole run is done."""
-    scratch = folder / UNFINISHED
-
-    def part_path(piece: Piece) -> Path:
-        return scratch / piece.printer.fingerprint(piece.contents)
-
-    def lacking(piece: Piece) -> list[int]:
-        return [] if part_path(piece).exists() else list(range(len(piece.contents)))
-
-    results = _drawn(pieces, lacking, _draw_together, scheduler)
-    for (name, duplex), of_plan in groupby(
-        results, key=lambda result: (result[0].files[0], result[0].printer.duplex)
+def write_print_files(statements: Iterable[Statement], folder: Path, scheduler: str | None) -> Done:
+    """One PDF for each run of statements that name the same file."""
+    stencils = Stencils()
+    results = _drawn(statements, lambda one: stencils.press(one.printer, one.content), scheduler)
+    for (name, duplex), members in groupby(
+        results, key=lambda result: (result[0].file, result[0].printer.duplex)
     ):
-        any_shown = False
-        with _whole(folder / name, scratch) as file:
+        with _whole(folder / name, folder / UNFINISHED) as file:
             joined = PrintFile(file, duplex=duplex)
-            for piece, drawn, (part, shown) in of_plan:
-                if not drawn:
-                    part, shown = part_path(piece).read_bytes(), [True] * len(piece.contents)
-                elif part and all(shown):
-                    with _whole(part_path(piece), scratch) as kept:
-                        kept.write(part)
-                any_shown |= any(shown)
-                pages = iter(joined.add(part) if part else [])
-                done = Outcome("made" if drawn else "kept", name)
+            for one, drawn in members:
+                first_page = joined.page_count + 1
+                if isinstance(drawn, Pressed):
+                    pages = joined.add(drawn.stencil.pattern, drawn.drawings)
+                else:
+                    pages = joined.add(Pattern(drawn)) if drawn else 0
                 yield (
-                    piece,
-                    [
-                        done._replace(first_page=next(pages)) if fine else Outcome("failed")
-                        for fine in shown
-                    ],
+                    one.row,
+                    Outcome("made", name, first_page, pages) if pages else Outcome("failed"),
                 )
-            if any_shown:
-                joined.finish()
-            else:
-                file.truncate(0)
+            joined.finish()
 
 
 def _drawn(
-    pieces: Iterable[Piece],
-    lacking: Callable[[Piece], list[int]],
-    draw: Callable[[_Order], _Drawing],
+    statements: Iterable[Statement],
+    at_once: Callable[[Statement], _Ready | None],
     scheduler: str | None,
-) -> Iterator[tuple[Piece, list[int], _Drawing]]:
-    """Each piece, the positions that had to be drawn, and the drawing. Workers write no file."""
-    sent: deque[tuple[Piece, list[int]]] = deque()
+) -> Iterator[tuple[Statement, _Ready | bytes | None]]:
+    """Each statement with what `at_once` gives. Failing that, a thread or a worker sets it in full.
 
-    def orders() -> Iterator[_Order]:
-        for piece in pieces:
-            positions = lacking(piece)
-            sent.append((piece, positions))
-            yield piece.printer, [piece.contents[position] for position in positions]
+    Workers write no file. They give None if no font can show the statement.
+    """
+    sent: deque[list[tuple[Statement, _Ready | None]]] = deque()
+    waiting = iter(statements)
 
-    for drawing in map_pieces(draw, orders(), scheduler):
-        yield *sent.popleft(), drawing
+    def orders() -> Iterator[list[tuple[Printer, Content]]]:
+        while piece := [(one, at_once(one)) for one in islice(waiting, _PIECE_ROWS)]:
+            sent.append(piece)
+            yield [(one.printer, one.content) for one, ready in piece if ready is None]
+
+    for files in map(iter, map_pieces(_set_each, orders(), scheduler)):
+        for one, ready in sent.popleft():
+            yield one, next(files) if ready is None else ready
 
 
-def _draw_each(order: _Order) -> list[bytes | None]:
-    printer, contents = order
-    return [printer.one(content) for content in contents]
-
-
-def _draw_together(order: _Order) -> tuple[bytes | None, list[bool]]:
-    printer, contents = order
-    return printer.many(contents) if contents else (None, [])
+def _set_each(order: list[tuple[Printer, Content]]) -> list[bytes | None]:
+    return [printer.one(content) for printer, content in order]
 
 
 def _shows(path: str, printer: Printer, content: Content) -> bool:
@@ -146,7 +116,7 @@ def _shows(path: str, printer: Printer, content: Content) -> bool:
         return False
     held = Path(path).read_bytes()
     ends_well = held.rstrip().endswith((b"%%EOF", b"</html>"))
-    return ends_well and printer.fingerprint([content]).encode() in held
+    return ends_well and printer.fingerprint(content).encode() in held
 
 
 def _save(path: str, draft: str, content: bytes) -> None:

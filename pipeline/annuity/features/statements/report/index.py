@@ -30,7 +30,7 @@ _AMOUNTS = ("illustrated_balance", "single_life_monthly", "joint_survivor_monthl
 _BATCH_ROWS = 2048
 _OUTCOMES = pa.schema(
     dict.fromkeys(("plan_id", "participant_id", "status", "file", "address"), pa.string())
-    | {"first_page": pa.int64(), "synthetic": pa.bool_()}
+    | {"first_page": pa.int64(), "pages": pa.int64(), "synthetic": pa.bool_()}
 )
 
 
@@ -100,12 +100,12 @@ def write_outcomes(done: Done, path: Path, total: int) -> Counter[str]:
 
     waiting: list[Row] = []
     with progress("Statements", total) as advance, pq.ParquetWriter(path, _OUTCOMES) as writer:
-        for piece, outcomes in done:
-            waiting += map(entry, piece.rows, outcomes)
+        for row, outcome in done:
+            waiting.append(entry(row, outcome))
             if len(waiting) >= _BATCH_ROWS:
                 writer.write(pa.Table.from_pylist(waiting, _OUTCOMES))
                 waiting = []
-            advance(len(outcomes))
+            advance(1)
         writer.write(pa.Table.from_pylist(waiting, _OUTCOMES))
     return tally
 

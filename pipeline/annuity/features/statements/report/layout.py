@@ -5,20 +5,17 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from itertools import count, groupby, islice
+from itertools import count
 from pathlib import Path
 
 from annuity.common.messages import counted, warn
 from annuity.common.settings import settings
 from annuity.features.statements.report import names
 from annuity.features.statements.report.content import Row, statement_content
-from annuity.features.statements.report.files import Piece
+from annuity.features.statements.report.files import Statement
 from annuity.features.statements.report.languages import LANGUAGES
 from annuity.features.statements.report.rendering import Printer
 from annuity.features.statements.report.wording import Wording
-
-# Typst remembers its last ten documents, so this sets the memory that print files need.
-_PIECE_ROWS = 20
 
 
 @dataclass(kw_only=True)
@@ -62,20 +59,15 @@ class Layout:
     def _printer(self, wording: Wording) -> Printer:
         return Printer(self.suffix, wording.logo, self._font_folder, self.duplex)
 
-    def pieces(self, rows: Iterator[Row]) -> Iterator[Piece]:
-        """`rows` must come plan by plan."""
-        for plan_id, members in groupby(rows, key=lambda row: row["plan_id"]):
-            wording = self.wordings[plan_id]
-            printer = self._printer(wording)
-            while some := list(islice(members, _PIECE_ROWS)):
-                contents = [
-                    statement_content(
-                        row, wording, self.period_start, features_note=self.features_note
-                    )
-                    for row in some
-                ]
-                plan = names.safe_name(plan_id, has_twin=some[0]["plan_has_twin"])
-                yield Piece(printer, some, contents, [self._file(plan, row) for row in some])
+    def statements(self, rows: Iterable[Row]) -> Iterator[Statement]:
+        printers = {wording: self._printer(wording) for wording in self.wordings.values()}
+        for row in rows:
+            wording = self.wordings[row["plan_id"]]
+            content = statement_content(
+                row, wording, self.period_start, features_note=self.features_note
+            )
+            plan = names.safe_name(row["plan_id"], has_twin=row["plan_has_twin"])
+            yield Statement(printers[wording], row, content, self._file(plan, row))
 
     def _file(self, plan: str, row: Row) -> str:
         if self.per_plan:

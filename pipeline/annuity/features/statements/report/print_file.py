@@ -1,121 +1,175 @@
-"""Joins tagged PDFs into one, a part at a time, so that a plan of any size fits in memory.
+"""Joins tagged statements into one PDF, in memory that does not grow with their number.
 
 Typst needs nearly a megabyte for each page of a document, and the usual PDF libraries either hold
-every page or drop the tags. This copies each part's objects straight to the file under new
-numbers, and hangs all the pages and tags under one root.
+every page or drop the tags. This copies each statement's objects straight to the file under new
+numbers, and hangs all the pages and tags under one root. Fonts and logos go in once.
 """
 
+import hashlib
 import re
-from array import array
-from collections.abc import Collection, Iterable
+import shutil
+from collections.abc import Collection, Iterable, Mapping
 from io import BytesIO
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any, BinaryIO
+from itertools import accumulate, pairwise
+from operator import itemgetter
+from tempfile import SpooledTemporaryFile
+from typing import IO, TYPE_CHECKING, Any, BinaryIO
+from weakref import WeakKeyDictionary
 
 if TYPE_CHECKING:
     from pikepdf import Pdf
 
-_CATALOG, _PAGES, _TAG_ROOT, _DOCUMENT, _METADATA = range(1, 6)
-# The count of pages and the identity of the first part are not those of the whole.
-_ABOUT_ONE_PART = re.compile(rb"<(xmpTPg:NPages|xmpMM:\w+ID)>[^<]*</\1>")
+_CATALOG, _PAGES, _TAG_ROOT, _DOCUMENT, _METADATA = _ROOTS = range(1, 6)
+# The count of pages and the identity of the first statement are not those of the whole.
+_ABOUT_ONE_PART = re.compile(rb"<(xmpTPg:NPages|xmpMM:\w+ID|pdf:Keywords)>[^<]*</\1>")
 # A string is matched so that it is passed over. Parsing every object would take ten times as long.
 _TO_RENUMBER = re.compile(rb"\((?:\\.|[^\\()])*\)|(\d+) 0 R\b|/StructParents (\d+)", re.DOTALL)
 _PAGE_OF_TITLE = re.compile(rb"/S\s*/H1\b.*/Pg (\d+) 0 R", re.DOTALL)
-_STREAM = b">>\nstream\n"
-_HEADER, _OBJECT = b"%PDF-1.7\n%\x80\x80\x80\x80\n", b"%d 0 obj\n%s\nendobj\n"
+_STREAM, _END = b">>\nstream\n", b"\nendobj\n"
+_HEADER, _OBJECT = b"%PDF-1.7\n%\x80\x80\x80\x80\n", b"%d 0 obj\n%s" + _END
+_ENTRY = b"%010d 00000 n \n"
 _DOCUMENT_TAG = b"<</Type/StructElem/S/Document/P %d 0 R/K[%%s]>>" % _TAG_ROOT
 _BLANK_PAGE = b"<</Type/Page/Parent %d 0 R/MediaBox[0 0 612 792]/Resources<<>>>>" % _PAGES
+_MOST_SHARED, _SPOOL_BYTES = 4096, 2**20
+
+
+class Pattern:
+    """One statement's PDF, taken apart. Every statement of one stencil has the same pattern.
+
+    Its pages and tags are `text`, with a blank for each object's number. `blanks` picks what goes
+    in them from: the numbers of `own`, `drawings` and `resources`, then the pages' keys to tags.
+    """
+
+    def __init__(self, pdf: bytes) -> None:
+        import pikepdf
+
+        with pikepdf.open(BytesIO(pdf)) as opened:
+            root, self.objects = opened.Root, objects_of(pdf, opened)
+            tag_root = root.StructTreeRoot
+            (document,) = tag_root.K.as_list()
+            roots = {root.Pages.objgen[0]: _PAGES, document.objgen[0]: _DOCUMENT}
+            pages, top_tags = _numbers_of(root.Pages.Kids), _numbers_of(document.K)
+            by_page = _numbers_of(tag_root.ParentTree.Nums, slice(1, None, 2))
+            self.drawings = _numbers_of(page.Contents for page in opened.pages)
+            self.language = bytes(root.Lang)
+            self.roles = "".join(f"{a}{b}" for a, b in tag_root.RoleMap.items()).encode()
+            self.metadata = _ABOUT_ONE_PART.sub(b"", root.Metadata.read_bytes())
+        tags = _reached([*by_page, *top_tags], self.objects, but={*roots, *pages})
+        self.own = [*pages, *by_page, *top_tags, *sorted(tags.difference(by_page, top_tags))]
+        self.counts = len(pages), len(by_page), len(top_tags)
+        of_pages = {number for page in pages for number in _referred_to(self.objects[page])}
+        self.resources = sorted(of_pages.difference(roots, self.drawings))
+        places = {old: n for n, old in enumerate([*self.own, *self.drawings, *self.resources])}
+        blanks: list[int] = []
+
+        def blanked(found: re.Match[bytes]) -> bytes:
+            if found[2]:
+                blanks.append(len(places) + int(found[2]))
+                return b"/StructParents %d"
+            if not found[1]:
+                return found[0].replace(b"%", b"%%")
+            if int(found[1]) in roots:
+                return b"%d 0 R" % roots[int(found[1])]
+            blanks.append(places[int(found[1])])
+            return b"%d 0 R"
+
+        self.text = b""
+        for old in self.own:
+            content = self.objects[old]
+            # A tag names its language only where that is not its own document's.
+            if old in top_tags and b"/Lang(" not in content:
+                content = b"<</Lang(%s)%s" % (self.language, content[2:])
+            blanks.append(places[old])
+            self.text += b"%d 0 obj\n" + _TO_RENUMBER.sub(blanked, content) + _END
+        self.blanks = itemgetter(*blanks)
 
 
 class PrintFile:
-    """`add` Typst's PDFs, at least one, then `finish`."""
+    """`add` statements, then `finish`. The lists that end the file wait on disk until then."""
 
     def __init__(self, file: BinaryIO, *, duplex: bool = False) -> None:
         self._file, self._sides = file, b"DuplexFlipLongEdge" if duplex else b"Simplex"
-        self._offsets = array("Q", [0] * (_METADATA + 1))
-        self._pages, self._tags, self._tags_by_page = array("Q"), array("Q"), array("Q")
-        self._renumbered: dict[int, int] = {}
-        self._waiting: list[int] = []
+        self._entries, self._pages, self._tags, self._tags_by_page = (
+            SpooledTemporaryFile(_SPOOL_BYTES)  # noqa: SIM115
+            for _ in range(4)
+        )
+        self._next_number, self._next_key, self.page_count = _ROOTS.stop, 0, 0
+        self._first: Pattern | None = None
+        self._shared: dict[bytes, int] = {}
+        self._resources: WeakKeyDictionary[Pattern, list[int]] = WeakKeyDictionary()
         file.write(_HEADER)
 
-    def add(self, part: bytes) -> list[int]:
-        """Append a part. Returns the pages of the whole on which its statements begin."""
-        import pikepdf
+    def add(self, pattern: Pattern, drawings: Mapping[int, bytes] | None = None) -> int:
+        """Append a statement, and return its count of pages. `drawings` replace the pattern's."""
+        self._first = self._first or pattern
+        if pattern not in self._resources:
+            self._resources[pattern] = [self._share(old, pattern) for old in pattern.resources]
+        first, (pages, keys, tags) = self._next_number, pattern.counts
+        numbers = range(first, first + len(pattern.own) + pages)
+        own_keys = range(self._next_key, self._next_key + keys)
+        text = pattern.text % pattern.blanks([*numbers, *self._resources[pattern], *own_keys])
+        self._append(text.split(_END)[:-1])
+        drawn = zip(numbers[-pages:], pattern.drawings, strict=True)
+        self._append([b"%d 0 obj\n%s" % (n, (drawings or pattern.objects)[o]) for n, o in drawn])
+        self._pages.write(_references(numbers[:pages]) + b"\n")
+        self._tags.write(_references(numbers[pages + keys :][:tags]) + b"\n")
+        for pair in zip(own_keys, numbers[pages:], strict=False):
+            self._tags_by_page.write(b"%d %d 0 R\n" % pair)
+        self._next_key, self.page_count = own_keys.stop, self.page_count + pages
+        return pages
 
-        with pikepdf.open(BytesIO(part)) as pdf:
-            root, objects = pdf.Root, objects_of(part, pdf)
-            (document,) = root.StructTreeRoot.K.as_list()
-            if not self._pages:
-                self._begin(root)
-            self._renumbered = {root.Pages.objgen[0]: _PAGES, document.objgen[0]: _DOCUMENT}
-            page_numbers = _numbers_of(root.Pages.Kids)
-            top_tags = dict.fromkeys(_numbers_of(document.K))
-            by_page = _numbers_of(root.StructTreeRoot.ParentTree.Nums, slice(1, None, 2))
-            language = bytes(root.Lang)
-        pages = {page: position for position, page in enumerate(page_numbers, len(self._pages))}
-        # Each page points to its tags by a position in one list, which now spans all the parts.
-        first_position = len(self._tags_by_page)
-        self._pages.extend(map(self._number, pages))
-        self._tags.extend(map(self._number, top_tags))
-        self._tags_by_page.extend(map(self._number, by_page))
+    def _share(self, old: int, pattern: Pattern) -> int:
+        """The number of a font, a picture or the like, which is written if the file lacks it."""
+        head, keyword, stream = pattern.objects[old].partition(_STREAM)
+        head = _TO_RENUMBER.sub(
+            lambda found: b"%d 0 R" % self._share(int(found[1]), pattern) if found[1] else found[0],
+            head,
+        )
+        digest = hashlib.sha256(content := head + keyword + stream).digest()
+        if digest not in self._shared:
+            if len(self._shared) > _MOST_SHARED:
+                self._shared.clear()
+            self._shared[digest] = self._next_number
+            self._append([b"%d 0 obj\n%s" % (self._next_number, content)])
+        return self._shared[digest]
 
-        def renumber(found: re.Match[bytes]) -> bytes:
-            if found[1]:
-                return b"%d 0 R" % self._number(int(found[1]))
-            return b"/StructParents %d" % (int(found[2]) + first_position) if found[2] else found[0]
-
-        first_pages = []
-        while self._waiting:
-            old = self._waiting.pop()
-            head, keyword, stream = objects[old].partition(_STREAM)
-            # A tag names its language only where that is not its own document's.
-            if language != self._language and old in top_tags and b"/Lang(" not in head:
-                head = b"<</Lang(%s)%s" % (language, head[2:])
-            self._write(self._renumbered[old], _TO_RENUMBER.sub(renumber, head) + keyword + stream)
-            if title := _PAGE_OF_TITLE.search(head):
-                first_pages.append(pages[int(title[1])] + 1)
-        return sorted(first_pages)
-
-    def _begin(self, root: Any) -> None:
-        self._language: bytes = bytes(root.Lang)
-        roles = root.StructTreeRoot.RoleMap
-        self._roles = " ".join(f"{name}{role}" for name, role in roles.items()).encode()
-        metadata = _ABOUT_ONE_PART.sub(b"", root.Metadata.read_bytes())
-        head = b"<</Type/Metadata/Subtype/XML/Length %d" % len(metadata)
-        self._write(_METADATA, head + _STREAM + metadata + b"\nendstream")
-
-    def _number(self, old: int) -> int:
-        if old not in self._renumbered:
-            self._renumbered[old] = len(self._offsets)
-            self._offsets.append(0)
-            self._waiting.append(old)
-        return self._renumbered[old]
-
-    def _write(self, number: int, content: bytes) -> None:
-        self._offsets[number] = self._file.tell()
-        self._file.write(_OBJECT % (number, content))
+    def _append(self, objects: list[bytes]) -> None:
+        """Write the objects that have the next numbers."""
+        sizes = [len(each) + len(_END) for each in objects[:-1]]
+        offsets = tuple(accumulate(sizes, initial=self._file.tell()))
+        self._entries.write(_ENTRY * len(offsets) % offsets)
+        self._file.write(_END.join(objects) + _END)
+        self._next_number += len(objects)
 
     def finish(self) -> None:
-        """Write the roots of the pages and the tags, and the table of objects."""
-        positions = b" ".join(b"%d %d 0 R" % pair for pair in enumerate(self._tags_by_page))
-        self._write(
-            _PAGES,
-            b"<</Type/Pages/Count %d/Kids[%s]>>" % (len(self._pages), _references(self._pages)),
-        )
-        self._write(_DOCUMENT, _DOCUMENT_TAG % _references(self._tags))
-        self._write(
-            _TAG_ROOT,
-            b"<</Type/StructTreeRoot/RoleMap<<%s>>/K[%d 0 R]/ParentTree<</Nums[%s]>>"
-            b"/ParentTreeNextKey %d>>"
-            % (self._roles, _DOCUMENT, positions, len(self._tags_by_page)),
-        )
-        self._write(
-            _CATALOG,
+        """Write the roots and the table of objects. With no statement, the file is left empty."""
+        with self._entries, self._pages, self._tags, self._tags_by_page:
+            if self._first is None:
+                self._file.truncate(0)
+                return
+            offsets = []
+            for number, parts in zip(_ROOTS, self._roots(self._first), strict=True):
+                offsets.append(self._file.tell())
+                _copy(self._file, b"%d 0 obj\n" % number, *parts, _END)
+            entries = b"".join(_ENTRY % offset for offset in offsets)
+            _write_table(self._file, self._next_number, entries, self._entries)
+
+    def _roots(self, first: Pattern) -> list[tuple[bytes | IO[bytes], ...]]:
+        catalog = (
             b"<</Type/Catalog/Pages %d 0 R/StructTreeRoot %d 0 R/Metadata %d 0 R/Lang(%s)"
             b"/MarkInfo<</Marked true>>/ViewerPreferences<</DisplayDocTitle true/Duplex/%s>>>>"
-            % (_PAGES, _TAG_ROOT, _METADATA, self._language, self._sides),
-        )
-        _write_table(self._file, self._offsets[1:])
+        ) % (_PAGES, _TAG_ROOT, _METADATA, first.language, self._sides)
+        tag_root = b"<</Type/StructTreeRoot/RoleMap<<%s>>/K[%d 0 R]" % (first.roles, _DOCUMENT)
+        keys = b"/ParentTreeNextKey %d/ParentTree<</Nums[" % self._next_key
+        before_tags, after_tags = _DOCUMENT_TAG.split(b"%s")
+        metadata = b"<</Type/Metadata/Subtype/XML/Length %d" % len(first.metadata)
+        return [
+            (catalog,),
+            (b"<</Type/Pages/Count %d/Kids[" % self.page_count, self._pages, b"]>>"),
+            (tag_root, keys, self._tags_by_page, b"]>>>>"),
+            (before_tags, self._tags, after_tags),
+            (metadata, _STREAM, first.metadata, b"\nendstream"),
+        ]
 
 
 def blank_all_but(first_pages: Collection[int], pdf: bytes, file: BinaryIO) -> int:
@@ -146,17 +200,13 @@ def blank_all_but(first_pages: Collection[int], pdf: bytes, file: BinaryIO) -> i
     staying = [tag for tag in _referred_to(objects[_DOCUMENT])[1:] if tag not in gone]
     objects[_DOCUMENT] = _DOCUMENT_TAG % _references(staying)
 
-    needed, waiting = {_CATALOG}, [_CATALOG]
-    while waiting:
-        new = set(_referred_to(objects[waiting.pop()])) - needed
-        needed |= new
-        waiting += new
+    needed = _reached([_CATALOG], objects)
     file.write(_HEADER)
     offsets = []
     for number in range(1, len(objects) + 1):
         offsets.append(file.tell())
         file.write(_OBJECT % (number, objects[number] if number in needed else b"null"))
-    _write_table(file, offsets)
+    _write_table(file, len(offsets) + 1, b"".join(_ENTRY % offset for offset in offsets))
     return len(going)
 
 
@@ -170,10 +220,30 @@ def _topmost(tag: int, objects: dict[int, bytes]) -> int:
     return tag if parent == _DOCUMENT else _topmost(parent, objects)
 
 
-def _write_table(file: BinaryIO, offsets: Collection[int]) -> None:
-    table_offset, size = file.tell(), len(offsets) + 1
-    file.write(b"xref\n0 %d\n0000000000 65535 f \n" % size)
-    file.writelines(b"%010d 00000 n \n" % offset for offset in offsets)
+def _reached(
+    starts: Iterable[int], objects: dict[int, bytes], but: Collection[int] = ()
+) -> set[int]:
+    """These objects, and all that they refer to, without passing through those in `but`."""
+    reached = set(waiting := list(starts))
+    while waiting:
+        new = {n for n in _referred_to(objects[waiting.pop()]) if n not in reached and n not in but}
+        reached |= new
+        waiting += new
+    return reached
+
+
+def _copy(file: BinaryIO, *parts: bytes | IO[bytes]) -> None:
+    for part in parts:
+        if isinstance(part, bytes):
+            file.write(part)
+        else:
+            part.seek(0)
+            shutil.copyfileobj(part, file)
+
+
+def _write_table(file: BinaryIO, size: int, *entries: bytes | IO[bytes]) -> None:
+    table_offset = file.tell()
+    _copy(file, b"xref\n0 %d\n0000000000 65535 f \n" % size, *entries)
     trailer = b"trailer\n<</Size %d/Root %d 0 R>>\nstartxref\n%d\n%%%%EOF\n"
     file.write(trailer % (size, _CATALOG, table_offset))
 

@@ -16,12 +16,13 @@ from base64 import b64encode
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from io import BytesIO
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 from annuity.features.statements.report.content import Content, with_own_text
-from annuity.features.statements.report.print_file import objects_of
+from annuity.features.statements.report.print_file import Pattern, objects_of
 from annuity.features.statements.report.rendering import Printer
 from annuity.reports.typesetting import MissingFontError
 
@@ -35,10 +36,12 @@ _MARKER = re.compile(rf"{_MARK}(\d+){_MARK}(\d+)")
 _SPECIMEN_PT = 1
 _PAINTS = (b"f", b"f*", b"S", b"B", b"B*")
 _FINGERPRINT = "fingerprint-of-the-statement----"
+# A file's identifier is its fingerprint in base 64, and must be as long as Typst's.
+_ID_LENGTH = 24
 _MOST_KEPT = 256
 # Cutting a stencil costs as much as setting about this many statements.
 _WORTH_CUTTING = 4
-_STREAM = b"%d 0 obj\n<</Length %d/Filter/FlateDecode>>\nstream\n%s\nendstream\nendobj\n"
+_STREAM = b"<</Length %d/Filter/FlateDecode>>\nstream\n%s\nendstream"
 
 
 class Stencils:
@@ -50,6 +53,12 @@ class Stencils:
         self._is_sound: dict[tuple[Printer, str], bool] = {}
 
     def stamp(self, printer: Printer, content: Content) -> bytes | None:
+        """The statement as a file of its own."""
+        pressed = self.press(printer, content)
+        return pressed and pressed.stencil.pdf(pressed.drawings, printer.fingerprint(content))
+
+    def press(self, printer: Printer, content: Content) -> "Pressed | None":
+        """The statement's stencil, and its pages with the person's own text in them."""
         own: list[str] = []
 
         def lift(text: str) -> str:
@@ -68,12 +77,13 @@ class Stencils:
         self._kept[key] = stencil
         if len(self._kept) > _MOST_KEPT:
             del self._kept[next(iter(self._kept))]
-        pdf = stencil.stamp(own, printer.fingerprint([content])) if stencil else None
+        if not (stencil and (drawings := stencil.drawings(own))):
+            return None
         # A later Typst may set text in another way, so each run checks its first against Typst's.
-        if pdf and (printer, alphabet) not in self._is_sound:
-            plain = printer.one(content)
+        if (printer, alphabet) not in self._is_sound:
+            plain, pdf = printer.one(content), stencil.pdf(drawings, printer.fingerprint(content))
             self._is_sound[printer, alphabet] = bool(plain and drawing(plain) == drawing(pdf))
-        return pdf if self._is_sound.get((printer, alphabet)) else None
+        return Pressed(stencil, drawings) if self._is_sound[printer, alphabet] else None
 
     def _is_repeated(self, key: object) -> bool:
         if len(self._seen) > 100 * _MOST_KEPT:
@@ -123,20 +133,36 @@ class Stencil:
         roots = (len(self._entries), trailer.Root.objgen[0], trailer.Info.objgen[0])
         self._trailer = b"trailer\n<</Size %d/Root %d 0 R/Info %d 0 R" % roots
 
-    def stamp(self, own: list[str], fingerprint: str) -> bytes | None:
-        file_id = b64encode(bytes.fromhex(fingerprint))
-        if len(file_id) != len(self._id):
-            return None
-        parts, entries, offset = self._body.copy(), self._entries.copy(), self._length
-        parts[1::2] = [file_id if old == self._id else fingerprint.encode() for old in parts[1::2]]
+    @cached_property
+    def pattern(self) -> Pattern:
+        """What a print file needs of it."""
+        empty = dict.fromkeys(self._pages, b"<</Length 0>>\nstream\n\nendstream")
+        return Pattern(self.pdf(empty, "0" * len(_FINGERPRINT)))
+
+    def drawings(self, own: list[str]) -> dict[int, bytes] | None:
+        """Each page's instructions, by the number of their object. None if a line would wrap."""
+        drawings = {}
         for number, stretches in self._pages.items():
             if (stream := _stream(stretches, own)) is None:
                 return None
+            drawings[number] = _STREAM % (len(stream), stream)
+        return drawings
+
+    def pdf(self, drawings: dict[int, bytes], fingerprint: str) -> bytes:
+        file_id = b64encode(bytes.fromhex(fingerprint))
+        parts, entries, offset = self._body.copy(), self._entries.copy(), self._length
+        parts[1::2] = [file_id if old == self._id else fingerprint.encode() for old in parts[1::2]]
+        for number, content in drawings.items():
             entries[number] = b"%010d 00000 n \n" % offset
-            parts.append(_STREAM % (number, len(stream), stream))
+            parts.append(b"%d 0 obj\n%s\nendobj\n" % (number, content))
             offset += len(parts[-1])
         end = b"/ID[(%s)(%s)]>>\nstartxref\n%d\n%%%%EOF\n" % (file_id, file_id, offset)
         return b"".join([*parts, b"xref\n0 %d\n" % len(entries), *entries, self._trailer, end])
+
+
+class Pressed(NamedTuple):
+    stencil: Stencil
+    drawings: dict[int, bytes]
 
 
 def _stream(stretches: list[_Fixed | _Slot], own: list[str]) -> bytes | None:
@@ -165,7 +191,7 @@ def cut(printer: Printer, content: Content, alphabet: str) -> Stencil | None:
     numbers, specimen = count(), alphabet + _MARK
     marked = with_own_text(content, lambda _: f"{_MARK}{next(numbers)}{_MARK}")
     try:
-        pattern = printer.pdf([marked], _FINGERPRINT, specimen)
+        pattern = printer.pdf(marked, _FINGERPRINT, specimen)
     except MissingFontError:
         return None
     with pikepdf.open(BytesIO(pattern)) as pdf:
@@ -191,7 +217,7 @@ def cut(printer: Printer, content: Content, alphabet: str) -> Stencil | None:
                     waiting.append(step.instruction)
             stretches.append(_Fixed(pikepdf.unparse_content_stream(waiting)))
         slots = {s.number for page in pages.values() for s in page if isinstance(s, _Slot)}
-        if slots != set(range(next(numbers))):
+        if slots != set(range(next(numbers))) or len(bytes(pdf.trailer.ID[0])) != _ID_LENGTH:
             return None
         return Stencil(objects_of(pattern, pdf), pages, pdf.trailer)
 

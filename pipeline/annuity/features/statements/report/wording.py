@@ -1,7 +1,9 @@
 """A plan's wording file: the required explanations, a logo and a contact line."""
 
 import difflib
+import re
 import string
+from codecs import BOM_UTF8
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +14,7 @@ from annuity.common.errors import AnnuityError
 from annuity.common.files import read_toml
 from annuity.common.objects import is_url
 from annuity.common.transfers import read_bytes
-from annuity.features.statements.report.languages import SPANISH
+from annuity.features.statements.report.languages import ENGLISH, SPANISH, labels
 from annuity.reports.typesetting import one_line
 
 DEFAULT_WORDING = bundled("dashboards", "statement", "wording.toml")
@@ -45,9 +47,12 @@ _MAY_STATE = {
     "additional": _COMMON,
 }
 _PER_LANGUAGE = ("contact", "statutory", "contract", "additional")
-_TOP_LEVEL = (*_PER_LANGUAGE, "logo", "default_explanations", SPANISH)
-_LOGO_TYPES = {".png": "image/png", ".jpg": "image/jpeg", ".jpeg": "image/jpeg"} | {
-    ".svg": "image/svg+xml"
+_TOP_LEVEL = (*_PER_LANGUAGE, "logo", "default_explanations", "skip_zero_balances", SPANISH)
+# A logo is known by its first bytes, whatever its name says.
+_LOGO_TYPES = {
+    "image/png": rb"\x89PNG",
+    "image/jpeg": rb"\xff\xd8\xff",
+    "image/svg+xml": rb"(?s)(\xef\xbb\xbf)?\s*(<[?!].*)?<svg\b",
 }
 _MOST_LOGO_BYTES = 300_000
 
@@ -67,11 +72,14 @@ class Wording:
 
     explanations: Mapping[str, str]
     additional: Mapping[str, str]
+    # The headings and other fixed words, from labels.toml.
+    labels: Mapping[str, str]
     contact: str = ""
     logo: Logo | None = None
     spanish: "Wording | None" = None
     # The plan changed the English explanations and left the Spanish ones as they were.
     is_untranslated: bool = False
+    skips_zero_balances: bool = False
 
     def in_language(self, language: str) -> "Wording":
         return self.spanish if language == SPANISH and self.spanish else self
@@ -98,17 +106,22 @@ def read_wording(path: Path | None, *, contract: bool = False) -> Wording:
     _check_names(translated, _PER_LANGUAGE, f"{path}: in [es]")
     section = "contract" if contract else "statutory"
     fills_in = given.get("default_explanations") is True
-    english, is_own = _read(given, _read_toml(DEFAULT_WORDING), section, f"{path}: [", fills_in)
+    english, is_own = _read(given, ENGLISH, section, f"{path}: [", fills_in)
     spanish, is_translated = _read(
         {"contact": english.contact} | translated,
-        _read_toml(DEFAULT_SPANISH)[SPANISH],
+        SPANISH,
         section,
         f"{path}: [es.",
         fills_in or section not in translated,
     )
     logo = _text(given.get("logo", ""), f"{path}: logo")
+    if not isinstance(skips := given.get("skip_zero_balances", False), bool):
+        raise AnnuityError(
+            f"{path}: skip_zero_balances must be true or false.", "Write it without quotes."
+        )
     return replace(
         english,
+        skips_zero_balances=skips,
         logo=read_logo(path.parent / logo) if logo else None,
         spanish=spanish,
         is_untranslated=is_own and not is_translated,
@@ -116,9 +129,12 @@ def read_wording(path: Path | None, *, contract: bool = False) -> Wording:
 
 
 def _read(
-    given: dict[str, Any], default: dict[str, Any], section: str, where: str, fills_in: bool
+    given: dict[str, Any], language: str, section: str, where: str, fills_in: bool
 ) -> tuple[Wording, bool]:
     """The words of one language, and whether its explanations are other than the default."""
+    default = (
+        _read_toml(DEFAULT_SPANISH)[SPANISH] if language == SPANISH else _read_toml(DEFAULT_WORDING)
+    )
     usual = _texts(default, section, default[section], where)
     explanations = (usual if fills_in else {}) | _texts(given, section, usual, where)
     if lacking := [name for name in EXPLANATIONS if not explanations.get(name)]:
@@ -132,6 +148,7 @@ def _read(
     wording = Wording(
         explanations,
         default["additional"] | _texts(given, "additional", default["additional"], where),
+        labels()[language],
         _text(given.get("contact", ""), f"{where.rpartition('[')[0]}contact"),
     )
     return wording, explanations != usual
@@ -147,9 +164,12 @@ def read_logo(path: Path) -> Logo:
     remedy = f"Use a PNG, JPEG or SVG file of at most {_MOST_LOGO_BYTES // 1000} KB."
     if not (is_url(path) or path.is_file()):
         raise AnnuityError(f"The logo {path} does not exist.", remedy)
-    if path.suffix.lower() not in _LOGO_TYPES or len(saved := read_bytes(path)) > _MOST_LOGO_BYTES:
-        raise AnnuityError(f"The logo {path} cannot be used.", remedy)
-    return Logo(path, saved, _LOGO_TYPES[path.suffix.lower()])
+    if len(saved := read_bytes(path)) > _MOST_LOGO_BYTES:
+        raise AnnuityError(f"The logo {path} is too large: {len(saved) // 1000:,} KB.", remedy)
+    for media_type, start in _LOGO_TYPES.items():
+        if re.match(start, saved):
+            return Logo(path, saved.removeprefix(BOM_UTF8), media_type)
+    raise AnnuityError(f"The logo {path} is not a PNG, JPEG or SVG image.", remedy)
 
 
 def paragraph_of(name: str, *, contract: bool) -> str:
