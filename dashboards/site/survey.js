@@ -61,9 +61,12 @@
     const rows = rowsOf(table, period);
     const buckets = rows.filter((row) => !row.total);
     const ranked = buckets.filter((row) => row.quotes).sort((a, b) => b.quotes - a.quotes);
+    const notSupplied = chosen(period.not_supplied[table.name]);
+    const leftOut = notSupplied ? `; ${count(notSupplied)} not supplied, and left out` : "";
     place.querySelector(".most").textContent = ranked.length
-      ? `Most often: ${ranked[0].bucket} (${percent(ranked[0].share)} of quotes)`
-      : rows.some((row) => row.quotes === null) ? "Too few quotes to show" : "No such quotes";
+      ? `Most often: ${ranked[0].bucket} (${percent(ranked[0].share)} of quotes${leftOut})`
+      : rows.some((row) => row.quotes === null) ? "Too few quotes to show"
+      : notSupplied ? `Not supplied for any quote (${count(notSupplied)} left out)` : "No such quotes";
     fill(place.querySelector("tbody"), rows);
     draw(place.querySelector(".chart"), withRows(data.bars, buckets));
     if (table.name === "state") {
@@ -74,7 +77,7 @@
 
   function show() {
     const period = data.periods[element("period").value];
-    element("count").textContent = count(chosen(period.counts.state[0]));
+    element("count").textContent = count(chosen(period.requests));
     for (const [name, written] of Object.entries(averages)) {
       element(name).textContent = written(chosen(period.averages[name]));
     }

@@ -1327,7 +1327,8 @@ def survey_quotes(
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
-        A table. Its column `synthetic` is true if any counted request is made up.
+        A table. Its column `not_supplied` counts the requests that each table leaves out, because
+        their file did not say. `synthetic` is true if any counted request is made up.
 
     Example:
         In the folder where `annuity demo` has run:

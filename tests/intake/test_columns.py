@@ -135,9 +135,7 @@ def test_a_term_of_an_annuity_is_not_dropped(kind, header, field):
     row = template(kind).to_pylist()[0]
     row = {name: v for name, v in row.items() if name not in (field, "index_type", "cola_pct")}
     table = pa.Table.from_pylist([row | {header: "12"}])
-    with pytest.raises(AnnuityError, match=f'{field} = "{header}"'):
-        check(kind, table)
-    assert check(kind, table, options=ReadOptions(mapping={field: header})).rows_good == 1
+    assert check(kind, table).headers[field] == header
 
 
 def test_the_lines_of_several_doubts_may_be_pasted_one_under_the_other():

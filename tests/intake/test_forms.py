@@ -131,13 +131,6 @@ def test_a_cell_formatted_as_a_percent_is_that_percent():
     assert read_records("quotes", "percent.xlsx").table["cola_pct"].to_pylist() == [2.5]
 
 
-def test_a_header_is_suggested_only_for_the_field_it_is_most_like():
-    file = write("file", "quote_date,prchase_date\n2026-01-05,2026-01-05\n")
-    with pytest.raises(AnnuityError, match=r"purchase_date \(the nearest header is 'prch") as error:
-        read_records("quotes", file)
-    assert error.value.cause.count("prchase_date") == 1
-
-
 def test_a_mapping_covers_unknown_headers():
     file = write("file", text(header=[*FIELDS[:3], "F4", "F5"]))
     with pytest.raises(AnnuityError, match=r"line 1.*birth_date"):

@@ -18,3 +18,6 @@ CREATE OR REPLACE MACRO calendar_months(start_date, end_date) AS
         WHEN end_date = last_day(end_date) THEN 0
         ELSE -1
     END / 2;
+
+CREATE OR REPLACE MACRO payments_a_year(frequency) AS CASE frequency
+    WHEN 'monthly' THEN 12 WHEN 'quarterly' THEN 4 WHEN 'semiannual' THEN 2 WHEN 'annual' THEN 1 END;

@@ -21,6 +21,7 @@ from annuity.common.sql import select
 from annuity.intake.account import Dollars
 from annuity.intake.answering import read_with_answers
 from annuity.intake.containers.sources import open_table
+from annuity.intake.derivations import with_helpers, without_helpers
 from annuity.intake.evidence.draft import Reading
 from annuity.intake.evidence.finding import find_reading
 from annuity.intake.evidence.matching import score_by_words
@@ -32,7 +33,9 @@ from annuity.intake.raw import RawTable, Source
 from annuity.intake.reading import read_pieces
 from annuity.intake.rules import oddities
 from annuity.intake.rules.duplicates import check_spellings, find_duplicates
+from annuity.intake.rules.made_up_keys import made_up_key, number_repeats
 from annuity.intake.rules.plan import Plan
+from annuity.intake.rules.skew import skewed_fields
 from annuity.intake.rules.stand_ins import STAND_IN_RULE, stand_in_rules
 from annuity.intake.values import conventions
 from annuity.warehouse.definitions import Definition, stored_tables
@@ -168,6 +171,7 @@ def _read_once(
     load_id: str,
     scheduler: str | None,
 ) -> Batch:
+    definition = with_helpers(definition)
     table = _open(source, definition)
     draft = find_reading(source, table, definition, supplied or {}, today)
     source = replace(source, options=draft.options)
@@ -200,6 +204,9 @@ def _read_once(
         combined = combine(plan, pieces)
         reading.reject(combined.verdicts)
         kept, odd = [combined.records], odd + combined.oddities
+    elif key := made_up_key(plan):
+        number_repeats(plan, key, [piece.good_file for piece in pieces if piece.good_file])
+        kept = pieces
     else:
         reading.reject(find_duplicates(reading.tasks, pieces))
         kept = pieces
@@ -233,7 +240,7 @@ def _read_once(
     places = plan.columns.places
     batch = Batch(
         name=source.name,
-        definition=plan.columns.definition,
+        definition=without_helpers(plan.columns.definition),
         good_files=[piece.good_file for piece in kept if piece.good_file],
         rejects_files=[piece.rejects_file for piece in pieces if piece.rejects_file],
         rows_read=rows_good + rows_rejected,
@@ -247,11 +254,18 @@ def _read_once(
         lines=lines,
         dollars=dollars if dollars.field else None,
         caveats=[caveat for _, caveat in odd if caveat],
-        fields_given=frozenset({*places, *plan.supplied, *source.options.values_set()}),
+        fields_given=frozenset({*places, *plan.supplied, *source.options.values_set()}).union(
+            *(piece.derived for piece in pieces), plan.gathering.fields if plan.gathering else ()
+        ),
         header=table.header,
         reading=draft.reading,
     )
     _apply_file_rules(batch)
+    for caveat in skewed_fields(
+        batch.definition, batch.good_sql, batch.rejects_sql, rows_good, batch.rows_lost
+    ):
+        batch.caveats.append(caveat)
+        batch.warnings.append(caveat.sentence)
     return batch
 
 

@@ -4,7 +4,7 @@ import difflib
 import json
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from itertools import pairwise
@@ -12,7 +12,10 @@ from typing import Any
 
 from annuity.common.errors import AnnuityError
 
-_KEYS = ("column", "positions", "value", "implied_decimals", "format", "true_when", "less", "exact")
+_KEYS = (
+    *("column", "positions", "value", "implied_decimals", "format", "true_when", "less", "exact"),
+    *("codes", "also", "fractions"),
+)
 _DATE_PARTS = re.compile(r"[YC]CYY|YYYY|CYY|YY|MMM|MON|MM|M|DDD|DD|D|[^A-Z]")
 _MOST_POSITIONS = 2**20
 
@@ -31,6 +34,12 @@ class FieldSource:
     less: tuple[str, ...] = ()
     # Whether identifiers that differ only in zeros or dashes are different ones.
     exact: bool = False
+    # Our word for each of the sender's, in small letters. "*" stands for any that cannot be read.
+    codes: Mapping[str, str] = field(default_factory=dict)
+    # Other fields that the column's phrases speak for, so that no mention of one means none.
+    also: tuple[str, ...] = ()
+    # Whether 0.03 is 3%.
+    fractions: bool = False
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
@@ -135,7 +144,14 @@ def _field_source(key: str, entry: Any) -> FieldSource:
         "needs the file's own words in true_when",
         'true_when = ["Defaulted"]',
     )
+    codes = entry.get("codes", {})
+    require(isinstance(codes, Mapping), "needs a table of codes", 'codes = { "01" = "monthly" }')
+    require(not codes.get("*"), 'can make "*" nothing but empty', 'codes = { "*" = "" }')
+    require(type(entry.get("fractions", False)) is bool, "needs true or false", "fractions = true")
     return FieldSource(
+        codes={str(theirs).strip().lower(): cell_text(ours, key) for theirs, ours in codes.items()},
+        also=texts(entry.get("also", ()), key),
+        fractions=entry.get("fractions", False),
         less=texts(entry.get("less", ()), key),
         exact=entry.get("exact", False),
         columns=texts(entry.get("column", ()), key),

@@ -32,6 +32,8 @@ class ReadOptions:
         serial_dates: Read whole numbers as Excel's day counts outside a workbook too.
         header: False if the file has no header. Its columns are then "1", "2" and so on.
         combine_rows: Add up the money of the rows that have one key.
+        row_for_each: "carrier" where a quote request has a row for each carrier, or "annuitant"
+            where a gift or a contract has one for each life.
         ignore: The headers of columns that you have looked at and do not want.
         keep: By header, the values that a row must have to be read.
         skip: By header, the values for which a row is left out.
@@ -56,6 +58,7 @@ class ReadOptions:
     serial_dates: bool = False
     header: bool = True
     combine_rows: bool = False
+    row_for_each: str | None = None
     ignore: Sequence[str] = ()
     keep: Mapping[str, Sequence[str]] = field(default_factory=dict)
     skip: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -138,6 +141,7 @@ class ReadOptions:
             mapping={},
             header=True,
             combine_rows=False,
+            row_for_each=None,
             ignore=(),
             keep={},
             skip={},

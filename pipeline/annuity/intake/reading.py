@@ -13,6 +13,7 @@ from annuity.common.messages import progress
 from annuity.common.parallel import map_pieces
 from annuity.common.sql import cursor
 from annuity.common.ssn import is_ssn_header
+from annuity.intake.derivations import gathering_of
 from annuity.intake.doubts import Doubt, unsettled
 from annuity.intake.layout.headers import Columns, header_score, match_columns
 from annuity.intake.layout.sections import under_one_header
@@ -83,6 +84,7 @@ def read_pieces(
     options, score = source.options, header_score(source, definition)
     if options.combine_rows and not definition.key and not options.serves_several_files:
         raise AnnuityError(f"{definition.name} have no key.", "Leave out combine_rows.")
+    gathering = gathering_of(definition, options.row_for_each)
     guess = conventions.first_guess(source, table, today)
     supplied = _with_values_set(source, definition, supplied, guess)
     guess = replace(guess, today=min(today, supplied.get("period_end") or today))
@@ -98,7 +100,8 @@ def read_pieces(
             guess,
             load_id,
             source.scratch,
-            options.combine_rows and bool(definition.key),
+            bool((options.combine_rows or gathering) and definition.key),
+            gathering=gathering,
         )
         last = len(table.pieces) - 1
         tasks = [Task(plan, piece, n, n == last) for n, piece in enumerate(table.pieces)]

@@ -1,6 +1,5 @@
 """Help with files before and after a load: a dry run, an example file, the rejected rows."""
 
-import json
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -203,8 +202,12 @@ def rejects(load_id: str | None = None, *, warehouse: Location = None) -> pa.Tab
 
 
 def _editable(connection: Connection, rejected: str, fields: Sequence[Field]) -> pa.Table:
-    first = connection.execute(f"SELECT editable_row FROM {rejected} LIMIT 1").fetchall()
-    names = list(json.loads(first[0][0])) if first else [each.name for each in fields]
+    # The fields that phrases filled may differ from one part of a long file to the next.
+    layouts = connection.execute(
+        f"SELECT DISTINCT json_keys(editable_row) FROM {rejected} ORDER BY 1"
+    ).fetchall()
+    names = list(dict.fromkeys(name for (keys,) in layouts for name in keys))
+    names = names or [each.name for each in fields]
     cells = [f"cells[{literal(name)}] AS {identifier(name)}" for name in names]
     notes = [f"{column} AS {name}" for name, column in _EXPORTED.items()]
     return connection.sql(

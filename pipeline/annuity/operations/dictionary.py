@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from annuity.features.survey.catalog import published
+from annuity.intake.derivations import derivations
 from annuity.warehouse.definitions import Definition, Field, codes, record_kinds, stored_tables
 
 _INTRODUCTION = """# Data dictionary
@@ -66,7 +67,7 @@ def _input(kind: Definition) -> Iterator[str]:
             (
                 f"`{f.name}`",
                 _type(f),
-                "" if f.optional else "yes",
+                "" if f.optional or f.made_up else "yes",
                 f.description,
                 ", ".join(f.aliases),
             )
@@ -74,8 +75,13 @@ def _input(kind: Definition) -> Iterator[str]:
             if f.name != "synthetic"
         ],
     )
+    derived = derivations(kind.derived)
+    if derived.helpers:
+        yield "A file may give these instead, under its own headers. They are not stored."
+        helpers = [(f"`{f.name}`", _type(f), f.description) for f in derived.helpers]
+        yield _table(("Field", "Type", "Meaning"), helpers)
     if kind.rules:
-        rules = [(f"`{rule.name}`", f"`{rule.field}`", rule.remedy) for rule in kind.rules]
+        rules = [(f"`{r.name}`", f"`{r.field}`", r.remedy) for r in (*kind.rules, *derived.rules)]
         yield _table(("Rule", "Field", "Remedy"), rules)
 
 

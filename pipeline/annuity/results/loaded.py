@@ -15,6 +15,7 @@ from annuity.common.caveats import Caveat
 from annuity.common.messages import counted, notice
 from annuity.common.sql import identifier, literal
 from annuity.intake.rules.row_rules import key_text
+from annuity.intake.rules.skew import SKEW_CODE
 from annuity.results.inputs import Records, rejected_caveat
 from annuity.results.snapshot import LackingError, Snapshot, lookup, remembered
 from annuity.warehouse.definitions import Field, record_kind
@@ -101,7 +102,11 @@ def rows_left_out(snapshot: Snapshot, kind: str, first: date | None, last: date 
     """
     for load in _loads_with_caveats(snapshot, kind):
         if any(_within(day, first, last) for day in load["days"]):
-            snapshot.add_caveat(*_caveats(load))
+            # Rejects that have since been mended no longer tilt anything.
+            is_mended = load["load_id"] not in unmended_loads(snapshot, kind)
+            snapshot.add_caveat(
+                *(c for c in _caveats(load) if not (is_mended and c.code.startswith(SKEW_CODE)))
+            )
     count = sum(
         rows
         for (day, _), rows in _unmended(snapshot, kind).items()

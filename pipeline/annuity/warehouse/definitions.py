@@ -81,6 +81,13 @@ class Field:
     words: tuple[str, ...] = ()
     allows: str = ""
     never: str = ""
+    # A cell that is no plain value is read by schemas/phrases.toml.
+    phrases: bool = False
+    # A file with no column for this key gets one that is made from each row's cells.
+    made_up: bool = False
+    # Of schemas/derived/: read, and never stored. It may do instead of some required fields.
+    is_helper: bool = False
+    stands_for: tuple[str, ...] = ()
 
     @property
     def may_be_absent(self) -> bool:
@@ -155,6 +162,10 @@ class Definition:
     # Files of schemas/vocabulary/, and modules of intake/evidence/, that find the kind's reading.
     vocabulary: tuple[str, ...] = ()
     steps: tuple[str, ...] = ()
+    # Files of schemas/derived/, which complete a row from what the file gives instead.
+    derived: tuple[str, ...] = ()
+    # The fields whose shares are published, so that rejects must not fall on one of their values.
+    surveyed: tuple[str, ...] = ()
 
     @property
     def identifiers(self) -> tuple[str, ...]:
@@ -261,7 +272,7 @@ def stored_tables() -> dict[str, Definition]:
 @cache
 def _definition(file: Path, *, is_record: bool) -> Definition:
     raw = dict(_declared(file))
-    fields = tuple(_field(name, entry) for name, entry in raw.pop("fields").items())
+    fields = tuple(field_from(name, entry) for name, entry in raw.pop("fields").items())
     return Definition(
         name=file.stem,
         table=raw.pop("table", file.stem.replace("-", "_")),
@@ -271,6 +282,8 @@ def _definition(file: Path, *, is_record: bool) -> Definition:
         mix=tuple(raw.pop("mix", ())),
         vocabulary=tuple(raw.pop("vocabulary", ())),
         steps=tuple(raw.pop("steps", ())),
+        derived=tuple(raw.pop("derived", ())),
+        surveyed=tuple(raw.pop("surveyed", ())),
         rules=tuple(Rule(**rule) for rule in raw.pop("rules", ())),
         file_rules=(
             *(FileRule(**rule) for rule in raw.pop("file_rules", ())),
@@ -289,13 +302,20 @@ def _no_fractions(field: Field) -> FileRule:
     )
 
 
-def _field(name: str, entry: dict[str, Any]) -> Field:
+def field_from(name: str, entry: dict[str, Any]) -> Field:
     entry = dict(entry)
     if "like" in entry:
         kind, other = entry.pop("like").split(".")
         original = _declared(bundled("schemas", "records", f"{kind}.toml"))["fields"][other]
-        return _field(name, original | entry)
-    for listed in entry.keys() & {"aliases", "offer", "usual_ages", "age_on", "words"}:
+        return field_from(name, original | entry)
+    for listed in entry.keys() & {
+        "aliases",
+        "offer",
+        "usual_ages",
+        "age_on",
+        "words",
+        "stands_for",
+    }:
         entry[listed] = tuple(entry[listed])
     suspects = tuple(
         Suspect(**each | {"hints": tuple(each.get("hints", ()))})

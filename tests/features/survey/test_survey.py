@@ -72,7 +72,7 @@ def test_subtotals_averages_and_exclusions_by_hand():
         )
         return [tuple(row.values()) for row in rows]
 
-    assert [row[1:] for row in shown("subtotals", table="survey_amount")] == [
+    assert [row[1:-1] for row in shown("subtotals", table="survey_amount")] == [
         ("Premium given", 3, 1, 2, 0, 75),
         ("Yearly income given", 1, 1, 0, 0, 25),
         ("All", 4, 2, 2, 0, 100),

@@ -27,10 +27,11 @@ _COUNTS = _BUCKET | {
     "joint_life": "Joint-life requests.",
     "certain_only": "Certain-only requests.",
     "percent": "The bucket's share of its own table in the period.",
+    "not_supplied": "Requests left out of the whole table, because their file did not say.",
 }
 _MONTH = {"month": "The first day of the month of quote_date."}
-# schemas/survey.toml in release 0.1.0. Its sums hold while that file and `tally` count the same.
-_FIRST_SURVEY = "99a44a0dd14bc080a8e5a4197b397aa65b77d6564ae1bc38af64c8390feca53e"
+# The last schemas/survey.toml known to count the rows of release 0.1.0 as that release did.
+_FIRST_SURVEY = "c43d1b40578a1da3ef28b9d3e5edd9167342f8a5bb4ca874e5ede02ddbeb44fc"
 
 
 def published() -> dict[str, tuple[str, str, dict[str, str]]]:
@@ -38,7 +39,7 @@ def published() -> dict[str, tuple[str, str, dict[str, str]]]:
     counted = record_kind("quotes").comments
     counted |= {name: entry["description"] for name, entry in measures().items()}
     for name, table in survey_tables().items():
-        counted[f"{name}_bucket"] = f"Survey bucket: {table.title}. Empty if not covered."
+        counted[f"{name}_bucket"] = f"Survey bucket: {table.title}. Empty if in none."
         counted[f"{name}_position"] = f"The place of {name}_bucket in its table."
     return {
         "layouts": ("VIEW", layouts.DESCRIPTION, layouts.COLUMNS),
@@ -53,7 +54,9 @@ def published() -> dict[str, tuple[str, str, dict[str, str]]]:
         "survey_buckets": (
             "TABLE",
             "Every bucket of the survey.",
-            {"table_number": "The table's place in the survey, from 1."} | _BUCKET,
+            {"table_number": "The table's place in the survey, from 1."}
+            | _BUCKET
+            | {"only_if_any": "True for a bucket that is shown only when it is used."},
         ),
         "survey_sums": (
             "TABLE",
@@ -61,7 +64,8 @@ def published() -> dict[str, tuple[str, str, dict[str, str]]]:
             _MONTH
             | {
                 "annuity_type": "The annuity type.",
-                "measure": "bucket, covered, excluded, requests, average_sum or average_count.",
+                "measure": "bucket, not_supplied, covered, excluded, requests, average_sum or "
+                "average_count.",
                 "item": "The table, reason or average; for requests: stored, counted, synthetic.",
                 "position": "The bucket's place, or 0.",
                 "amount": "The count or the sum.",
@@ -115,12 +119,13 @@ def tied_totals(catalog: Connection, table: str, rows: int) -> list[tuple[float,
         ).fetchall()
     }
     left_out = sum(amount for (measure, _), amount in sums.items() if measure == "excluded")
-    ties = [(sums.get(("requests", "counted"), 0) + left_out, rows)]
+    ties: list[tuple[float, float]] = [(sums.get(("requests", "counted"), 0) + left_out, rows)]
     for name, total, by_type in catalog.execute(
         "SELECT table_name, sum(total), sum(single_life + joint_life + certain_only) "
         "FROM survey GROUP BY ALL"
     ).fetchall():
-        ties += [(total, sums.get(("covered", name), 0)), (by_type, total)]
+        covered = sums.get(("covered", name), 0) - sums.get(("not_supplied", name), 0)
+        ties += [(total, covered), (by_type, total)]
     return ties
 
 

@@ -38,7 +38,8 @@ def survey_quotes(request: SurveyRequest) -> pa.Table:
     """The distribution tables of quote requests.
 
     Returns:
-        A table. Its column `synthetic` is true if any counted request is made up.
+        A table. Its column `not_supplied` counts the requests that each table leaves out, because
+        their file did not say. `synthetic` is true if any counted request is made up.
 
     Example:
         In the folder where `annuity demo` has run:
@@ -228,3 +229,10 @@ def _report(sums: pa.Table, snapshot: Snapshot, source: Input | None) -> None:
         + f"; excluded {stored - included:,}"
         + (f" ({'; '.join(reasons)})." if reasons else ".")
     )
+    lacking = [
+        f"{name} {grid.not_supplied.sum():,}"
+        for name, grid in tables.grids(sums).items()
+        if grid.not_supplied.any()
+    ]
+    if lacking:
+        notice(f"Not supplied, and so left out of a table's shares: {'; '.join(lacking)}.")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from annuity.common.errors import Choice, Question
+from annuity.intake.derivations import with_helpers
 from annuity.intake.evidence import cells
 from annuity.intake.evidence.draft import NOT_USED, Draft
 from annuity.intake.evidence.sample import Column
@@ -12,6 +13,8 @@ from annuity.intake.evidence.words import Concepts, Wants, has, known, vocabular
 from annuity.intake.layout.headers import columns_named, fields_by_spelling, header_score
 from annuity.intake.questions import choice_name
 from annuity.intake.raw import FieldScore, Source
+from annuity.intake.values import phrases
+from annuity.intake.values.parsing import code_of
 from annuity.warehouse.definitions import NUMERIC_TYPES, Definition, Field
 
 BY_NAME = "Its header is a usual name for this field."
@@ -24,7 +27,7 @@ _TYPE_WORDS = {
     "code": "code type description",
 }
 _YES_OR_NO = frozenset(("y", "n", "yes", "no", "t", "f", "true", "false", "0", "1", "x"))
-_LONGEST_HEADER = 80
+_LONGEST_HEADER, _MOST_CODES = 80, 12
 
 
 def wants_of(field: Field, kind: Definition) -> Wants:
@@ -63,7 +66,9 @@ class _FieldByWords:
 
 def score_by_words(source: Source, definition: Definition) -> FieldScore:
     """Tells the header from the titles above it, also where its words are the sender's own."""
-    return replace(header_score(source, definition), by_words=_FieldByWords(definition))
+    return replace(
+        header_score(source, definition), by_words=_FieldByWords(with_helpers(definition))
+    )
 
 
 def match_named(draft: Draft) -> None:
@@ -134,6 +139,14 @@ def fits(column: Column, field: Field, draft: Draft) -> bool:
     """Whether the values allow it. A column with none allows anything."""
     if not column.filled:
         return True
+    if field.phrases:
+        readable = column.share(lambda cell: is_readable(cell, field))
+        if readable >= 0.5 or field.type == "text":
+            return readable >= 0.5
+        if field.type == "code":
+            # A sender's own codes are few and short.
+            is_short = max(map(len, column.distinct)) <= 3
+            return len(column.distinct) <= _MOST_CODES and (is_short or readable > 0)
     if field.type == "date":
         return (
             column.is_dates
@@ -145,6 +158,17 @@ def fits(column: Column, field: Field, draft: Draft) -> bool:
     if field.type == "boolean":
         return column.share(lambda cell: cell.lower() in _YES_OR_NO) >= 0.5
     return not (field.name in draft.definition.key and column.share(cells.looks_like_money) > 0.5)
+
+
+def is_readable(cell: str, field: Field) -> bool:
+    """Whether a cell is one of the field's codes or values, or a phrase that is understood."""
+    if field.type == "date" and cells.any_day(cell):
+        return True
+    if field.type in NUMERIC_TYPES and cells.amount(cell.rstrip("% ")) is not None:
+        return True
+    return bool(code_of(cell, field)) or (
+        field.phrases and not phrases.meaning(cell, field.name).rest
+    )
 
 
 def _is_packed_date(cell: str) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 
 from annuity.common.errors import AnnuityError
 from annuity.intake.containers.fixed_width import filter_span, span_name
+from annuity.intake.derivations import with_helpers, without_helpers
 from annuity.intake.doubts import Doubt, unsettled
 from annuity.intake.mapping import FieldSource, nearest
 from annuity.intake.raw import FIXED_WIDTH, FieldScore, RawTable, Source, distinct_headers
@@ -59,18 +60,19 @@ def header_words(header: str) -> str:
 
 def _sources(source: Source, definition: Definition) -> dict[str, FieldSource]:
     sources = source.options.field_sources()
-    fields = {each.name: each for each in definition.fields}
+    fields = {each.name: each for each in with_helpers(definition).fields}
     for name, each in sources.items():
-        if name not in fields:
+        for stray in (named for named in (name, *each.also) if named not in fields):
             raise AnnuityError(
-                f"The mapping names '{name}', which is no field of {definition.name}.",
-                f"The nearest is '{nearest(name, fields)}'. The fields are {', '.join(fields)}.",
+                f"The mapping names '{stray}', which is no field of {definition.name}.",
+                f"The nearest is '{nearest(stray, fields)}'. The fields are {', '.join(fields)}.",
             )
         forms = {
             "implied_decimals": (each.implied_decimals is not None, NUMERIC_TYPES),
             "format": (each.format is not None, ("date",)),
             "true_when": (each.true_when is not None, ("boolean",)),
             "less": (bool(each.less), ("money",)),
+            "fractions": (each.fractions, ("percent",)),
             "exact": (each.exact, ("text",)),
             "several columns": (len(each.columns) > 1, ("text", "money")),
         }
@@ -89,6 +91,7 @@ def _headers_named(each: FieldSource) -> tuple[str, ...]:
 
 def _spellings(definition: Definition) -> dict[str, tuple[int, str]]:
     """Each accepted header -> (rank, field). The lowest rank wins a field."""
+    definition = without_helpers(definition)
     spellings = {squash(a): (2, f.name) for f in definition.fields for a in f.aliases}
     spellings |= {squash(f.name): (1, f.name) for f in definition.fields}
     for f in definition.fields:
@@ -175,7 +178,9 @@ def match_columns(
         for header in each.less:
             places[name] += (find(f"mapping.{name}", header)[0],)
     settled = {*places, *supplied, *options.values_set()}
-    needed = [f for f in definition.fields if not f.optional or f.name in sources]
+    settled |= {name for f in definition.fields if f.name in settled for name in f.stands_for}
+    settled |= {name for each in sources.values() for name in each.also}
+    needed = [f for f in definition.fields if not (f.optional or f.made_up) or f.name in sources]
     if missing := [f for f in needed if f.name not in settled]:
         is_header = bool(places.keys() - {"synthetic"})
         spare = list(unused.values()) if table.header_rows else []
@@ -270,7 +275,11 @@ def _nearest(field: Field, headers: Sequence[str]) -> tuple[float, str]:
 def likely_misspellings(columns: Columns, supplied: Collection[str]) -> list[str]:
     """An unused column that was meant as an optional field would change results silently."""
     settled = {*columns.places, *supplied}
-    absent = [f for f in columns.definition.fields if f.name not in settled and not f.incidental]
+    absent = [
+        f
+        for f in columns.definition.fields
+        if f.name not in settled and not (f.incidental or f.words)
+    ]
     headers = [header for header in columns.unused.values() if "#" not in header]
     return [
         f"The ignored column '{header}' looks like {field.name}. If it is, rename it or use "

@@ -20,6 +20,7 @@ from annuity.intake.lines.sorts import Mark
 from annuity.intake.mapping import FieldSource
 from annuity.intake.raw import Piece
 from annuity.intake.rules import oddities, row_rules, suspects
+from annuity.intake.rules.deriving import derive
 from annuity.intake.rules.plan import Plan
 from annuity.intake.rules.rejects import describe_rejects
 from annuity.intake.values import centuries, currencies
@@ -69,6 +70,8 @@ class Checked:
     findings: dict[suspects.Case, suspects.Finding] = field(default_factory=dict)
     spellings: dict[str, Spellings] = field(default_factory=dict)
     mix: Counter[str] = field(default_factory=Counter)
+    # The fields that got values from phrases or from other fields.
+    derived: frozenset[str] = frozenset()
     cut_line: int | None = None
     has_continued_rows: bool = False
     last_record: dict[int, str | None] = field(default_factory=dict)
@@ -83,6 +86,7 @@ class _Judged:
     rules: list[Rule]
     broken: np.ndarray
     hashes: np.ndarray
+    derived: frozenset[str]
 
 
 def check_piece(task: Task) -> Checked:
@@ -110,7 +114,7 @@ def check_piece(task: Task) -> Checked:
     ends_file = task.is_last and plan.table.ends_mid_line and raw["line"][-1] == read["line"][-1]
     if ends_file and oddities.looks_cut_short(raw, plan):
         result.cut_line = raw["line"][-1].as_py()
-    result.rows_read = len(raw)
+    result.rows_read, result.derived = len(raw), judged.derived
     merge(result.evidence, currencies.sightings(raw, plan))
     for name, column in judged.parsed.items():
         seen = {
@@ -154,6 +158,8 @@ def keep_good_rows(result: Checked, rows: pa.Table, plan: Plan, name: str) -> No
     result.rows_good, result.dollars_good = len(rows), _dollars(rows, definition)
     # Rows that are not to be stored need no room for columns that the file lacks.
     absent = [] if plan.load_id else _absent_fields(plan)
+    if not plan.gathering:
+        absent = [*absent, *(each.name for each in definition.fields if each.is_helper)]
     result.good_file = _write(plan, name, rows.drop_columns(absent), definition)
     result.rows_synthetic = pc.sum(rows["synthetic"], min_count=0).as_py()
     for each in definition.mix:
@@ -163,7 +169,8 @@ def keep_good_rows(result: Checked, rows: pa.Table, plan: Plan, name: str) -> No
 
 def _absent_fields(plan: Plan) -> list[str]:
     given = {*plan.columns.places, *plan.supplied}
-    fields = plan.columns.definition.fields
+    # Any field may be filled from others, where the kind has such rules.
+    fields = () if plan.columns.definition.derived else plan.columns.definition.fields
     return [each.name for each in fields if each.may_be_absent and each.name not in given]
 
 
@@ -225,6 +232,8 @@ def _judge(raw: pa.Table, plan: Plan) -> _Judged:
     definition = plan.columns.definition
     parsed = {each.name: _parse_field(raw, each, plan) for each in definition.fields}
     parsed = centuries.in_their_centuries(parsed, raw, plan)
+    derived = derive(raw, parsed, plan, _connection())
+    parsed = derived.parsed
     typed = pa.table({name: column.values for name, column in parsed.items()})
     typed = typed.append_column("load_id", _constant(plan.load_id, len(raw)))
     rows = typed = typed.append_column("line", raw["line"].combine_chunks())
@@ -234,8 +243,11 @@ def _judge(raw: pa.Table, plan: Plan) -> _Judged:
         rows = rows.append_column(row_rules.unreadable_flag(name), parsed[name].unreadable)
     for name in errors:
         rows = rows.append_column(row_rules.error_flag(name), parsed[name].errors)
+    for name, values in derived.others.items():
+        rows = rows.append_column(name, values)
     given = {name: v for name, v in plan.supplied.items() if name in plan.columns.places}
     rules = row_rules.row_rules(definition, unreadable, errors, given, of_parts=plan.combine_rows)
+    rules += derived.rules
     connection = _connection()
     connection.register("rows", rows)
     verdicts = connection.sql(
@@ -247,4 +259,4 @@ def _judge(raw: pa.Table, plan: Plan) -> _Judged:
     unsplit = (
         row_rules.UNSPLIT if plan.table.header_line or plan.table.delimiter else row_rules.SHIFTED
     )
-    return _Judged(parsed, typed, [*rules, unsplit], broken, hashes)
+    return _Judged(parsed, typed, [*rules, unsplit], broken, hashes, frozenset(derived.fields))

@@ -1,7 +1,7 @@
 """`combine_rows`: the rows of one key are one record."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,6 +10,7 @@ from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted
 from annuity.common.sql import identifier, literal, select
+from annuity.intake.derivations import Gathering, without_helpers
 from annuity.intake.rules import row_rules
 from annuity.intake.rules.checking import Checked, LateVerdicts, keep_good_rows
 from annuity.intake.rules.oddities import Oddity
@@ -38,13 +39,17 @@ def combine(plan: Plan, pieces: Sequence[Checked]) -> Combined:
             "of, so with combine_rows any sum might be short.",
             f"Give it its {' and '.join(definition.identifiers or definition.key)}, or delete it.",
         )
+    gathering = plan.gathering or Gathering({}, (), ())
     added = [
-        f.name for f in plan.columns.given if f.type == "money" and f.name not in definition.key
+        f.name
+        for f in plan.columns.given
+        if f.type == "money" and f.name not in definition.key and not plan.gathering
     ]
     agreed = [
         f.name
-        for f in plan.columns.given
-        if f.name not in (*added, *definition.key) and not f.incidental
+        for f in (definition.fields if plan.gathering else plan.columns.given)
+        if f.name not in (*added, *definition.key, *gathering.fields, *gathering.varies)
+        and not f.incidental
     ]
     rules = [
         Rule(
@@ -62,11 +67,15 @@ def combine(plan: Plan, pieces: Sequence[Checked]) -> Combined:
             )
             for name in agreed
         ),
+        *(replace(rule, when=identifier(f"rule: {rule.name}")) for rule in gathering.rules),
         *row_rules.row_rules(definition, [], [], {}),
     ]
     columns = [
-        f"{_whole(f, added, definition.key)} AS {identifier(f.name)}" for f in definition.fields
+        (gathering.fields.get(f.name) or _whole(f, added, definition.key))
+        + f" AS {identifier(f.name)}"
+        for f in definition.fields
     ]
+    columns += [f"{rule.when} AS {identifier(f'rule: {rule.name}')}" for rule in gathering.rules]
     columns += [
         f"min({identifier(name)}) <> max({identifier(name)}) AS {identifier('differs: ' + name)}"
         for name in agreed
@@ -91,7 +100,7 @@ def combine(plan: Plan, pieces: Sequence[Checked]) -> Combined:
     )
     is_good = pc.less(records["rule: index"], 0)
     good, result = records.filter(is_good), Checked()
-    keep_good_rows(result, conformed(good, definition), plan, "combined")
+    keep_good_rows(result, conformed(good, without_helpers(definition)), plan, "combined")
     lines = select(
         """SELECT unnest("part: lines") AS line, "key: hash" AS key_hash, "rule: index" AS rule
         FROM bad""",

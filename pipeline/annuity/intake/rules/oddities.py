@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from annuity.common.caveats import Caveat
 from annuity.common.messages import counted
 from annuity.common.sql import cursor
+from annuity.intake.derivations import derivations
 from annuity.intake.lines.sifting import text_at
 from annuity.intake.raw import FIXED_WIDTH
 from annuity.intake.rules.plan import Plan
@@ -69,6 +70,12 @@ def of_values(plan: Plan, evidence: Evidence) -> list[Oddity]:
     if seen := evidence.get("garbled"):
         mended = f"Mended the garbled accents in {counted(seen.cells, 'cell')}, from {seen} on."
         found.append((f"{mended} The text had been saved twice as UTF-8.", None))
+    for doubt in derivations(plan.columns.definition.derived).doubts:
+        if seen := evidence.get(f"doubt:{doubt.name}"):
+            caveat = Caveat(
+                doubt.name, f"On {counted(seen.cells, 'row')}, {doubt.remedy}", seen.cells
+            )
+            found.append((f"{caveat.sentence} The first is line {seen.line}.", caveat))
     for each in plan.columns.given:
         if seen := evidence.get(f"age:{each.name}"):
             sentence = (

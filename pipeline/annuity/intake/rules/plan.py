@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from annuity.intake.derivations import Gathering
 from annuity.intake.layout.headers import Columns
 from annuity.intake.raw import FieldScore, RawTable
 from annuity.intake.values.conventions import Conventions
@@ -22,6 +23,8 @@ class Plan:
     load_id: str
     scratch: Path
     combine_rows: bool = False
+    # With `combine_rows`: the rows of a record are its carriers or lives, and nothing is added.
+    gathering: Gathering | None = None
     # Lines that might have been totals, until they were found to add up to nothing.
     not_totals: frozenset[int] = frozenset()
     # What the columns give cause to doubt, though not enough to stop for.

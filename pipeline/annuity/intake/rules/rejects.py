@@ -39,7 +39,15 @@ def describe_rejects(
     original = _json_object(dict(zip(_distinct(plan.table.header), cell, strict=True)))
     # Standard forms, since the few rows of an export no longer prove the file's conventions.
     editable = {}
-    for field in definition.fields:
+    stored = [field for field in definition.fields if not field.is_helper]
+    derived = {
+        f.name
+        for f in stored
+        if f.name not in positions and f.default is None and typed[f.name].null_count < len(typed)
+    } - {*plan.supplied}
+    # A file that has nothing else derived says as much by its columns alone.
+    derived = set() if derived == {"not_supplied"} else derived
+    for field in stored:
         standard = f"CAST({identifier(field.name)} AS VARCHAR)"
         if field.name in positions:
             written = cell_of(field.name)
@@ -52,8 +60,14 @@ def describe_rejects(
                 own = [str(n) for n, rule in enumerate(rules) if rule.field == field.name]
                 is_at_fault = f'"rule: index" IN ({", ".join(own) or -1})'
                 editable[field.name] = f"if({is_at_fault}, {written}, {standard})"
-        elif field.name in plan.supplied:
+        elif field.name in {*plan.supplied, *derived}:
             editable[field.name] = standard
+    # A cell that is read, and never stored, goes back as it was written only if it is at fault.
+    for helper in (f.name for f in plan.columns.given if f.is_helper):
+        if own := [str(n) for n in broken.unique().to_pylist() if rules[n].field == helper]:
+            editable[helper] = (
+                f"""if("rule: index" IN ({", ".join(own)}), {cell_of(helper)}, NULL)"""
+            )
     # The text goes whole into one cell, so that it cannot load again until it is put right.
     known = {*plan.supplied, *definition.identifiers}
     unsplit = {name: editable[name] if name in known else "NULL" for name in editable}

@@ -114,10 +114,15 @@ def row_rules(
 
 
 def how_to_write(field: Field) -> str:
+    if field.type == "text" and field.phrases:
+        return f"{field.description} `mapping.{field.name}.codes` can translate other words."
     if field.type != "code":
         return _HOW_TO_WRITE[field.type].replace("FIELD", field.name)
     known = list(codes(field.codes).labels)
-    return f"Use one of: {', '.join(known[:12])}{' and so on' if len(known) > 12 else ''}."
+    return (
+        f"Use one of: {', '.join(known[:12])}{' and so on' if len(known) > 12 else ''}. "
+        f"The read option `mapping.{field.name}.codes` can translate a sender's own codes."
+    )
 
 
 def first_broken(rules: list[Rule]) -> str:

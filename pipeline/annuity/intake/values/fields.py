@@ -86,6 +86,8 @@ class FieldReader:
     def _read_one(self, cells: pa.Array | pa.ChunkedArray) -> Parsed:
         if isinstance(cells, pa.ChunkedArray):
             cells = cells.combine_chunks()
+        if self.source.codes:
+            cells = forms.translated(as_text(cells), self.source.codes)
         if self.column.type == "text":
             return self._words(as_text(cells))
         is_written_money = self.column.type == "money" and pa.types.is_string(cells.type)
@@ -97,6 +99,10 @@ class FieldReader:
             cells = as_text(cells)
             cells = pc.if_else(pc.match_substring_regex(trimmed(cells), _NO_DATE), None, cells)
             parsed = self._typed(cells)
+        if self.source.fractions:
+            parsed = replace(parsed, values=_as_percents(parsed.values, as_text(cells)))
+        if "*" in self.source.codes and not self.column.phrases:
+            parsed = replace(parsed, unreadable=None)
         if self.column.type == "money" and self.source.implied_decimals is None:
             self._note_packing(as_text(cells), parsed)
         if parsed.unreadable is None and self.source.true_when is None:
@@ -165,6 +171,12 @@ def _may_hold_no_date(parsed: Parsed) -> bool:
     low, high = (bound.as_py() for bound in pc.min_max(parsed.values).values())
     is_extreme = low is not None and (low <= date(1900, 1, 1) or high >= date(2099, 12, 31))
     return parsed.unreadable is not None or is_extreme
+
+
+def _as_percents(fractions: pa.Array, written: pa.Array) -> pa.Array:
+    """A cell that has a percent sign is one already."""
+    has_sign = pc.match_substring(written, "%")
+    return pc.if_else(has_sign, fractions, pc.round(pc.multiply(fractions, 100), 8))
 
 
 def _error_cells(text: pa.Array) -> pa.Array | None:

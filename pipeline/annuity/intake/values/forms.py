@@ -1,7 +1,7 @@
 """Cells in a form that the read options name: implied decimals, a date format, words for yes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
 
@@ -39,6 +39,14 @@ def is_among(text: pa.Array, words: Sequence[str]) -> np.ndarray:
     """Whatever the case and padding. An empty cell is the word ``."""
     wanted = pa.array([word.strip().lower() for word in words], pa.string())
     return as_mask(pc.is_in(pc.utf8_lower(trimmed(text).fill_null("")), wanted))
+
+
+def translated(text: pa.Array, codes: Mapping[str, str]) -> pa.Array:
+    """With our words in place of the sender's, whatever their case and padding."""
+    if not (known := {theirs: ours for theirs, ours in codes.items() if theirs != "*"}):
+        return text
+    places = pc.index_in(pc.utf8_lower(trimmed(text).fill_null("")), pa.array(list(known)))
+    return pc.coalesce(pa.array(list(known.values())).take(places), text)
 
 
 def says_something(text: pa.Array) -> np.ndarray:

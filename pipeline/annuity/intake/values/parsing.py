@@ -145,6 +145,11 @@ def _parse_words(text: pa.Array, column: Field) -> Parsed:
     return Parsed(values, bad.take(encoded.indices) if bad.true_count else None)
 
 
+def code_of(cell: str, column: Field) -> str | None:
+    """The stored code that a cell spells, if any."""
+    return codes(column.codes).spellings.get(_code_key(cell)) if column.codes else None
+
+
 def _code_key(word: str) -> str:
     # Punctuation means nothing in a word, but 1.2 and -1 are not the codes 12 and 1.
     number = word.removesuffix(".0")

@@ -17,6 +17,7 @@ from annuity.features.survey.report.counts import (
     LIFE_CONTINGENT,
     LIFE_ONLY,
     NO_ADJUSTMENT,
+    NOT_SUPPLIED_LABEL,
     SINGLE,
     Counts,
     Share,
@@ -27,14 +28,14 @@ from annuity.reports.blocks import Block, Figure, Heading, Paragraph, Table
 from annuity.reports.charts import chart
 from annuity.reports.formats import dollars, number, percent, share_pct
 
-# Positions in the survey's tables. Each of the three ways of reducing has the same seven levels.
-_REDUCING_FROM = (2, 9, 16)
+# Positions in the survey's tables. Each of the four ways of reducing has the same seven levels.
+_REDUCING_FROM = (2, 9, 16, 23)
 _LEVELS = {"75%": [5], "66% to 67%": [3], "50%": [1], "Other levels": [0, 2, 4, 6]}
-_CPI, _COLA = [2], range(3, 24)
+_CPI, _COLA = [2], range(3, 25)
 _COLA_RATES = {"1%": 6, "2%": 10, "3%": 14}
 _GUARANTEES = {
     "Life only": LIFE_ONLY.positions,
-    "Period certain": range(2, 29),
+    "Period certain": [*range(2, 29), 31],
     "Cash refund": CASH_REFUND.positions,
     "Installment refund": [30],
 }
@@ -42,7 +43,7 @@ _GUARANTEES = {
 
 def survey_counts(sums: pa.Table, min_count: int) -> Counts:
     """The exhibit's sentences give each annuity type's total, so none of those may be hidden."""
-    counts = Counts(tables.distribution(sums).to_pylist(), min_count)
+    counts = Counts.of(sums, min_count)
     if None in counts.totals:
         raise AnnuityError(
             f"One annuity type has fewer than {min_count:,} requests, which min_count hides.",
@@ -54,15 +55,19 @@ def survey_counts(sums: pa.Table, min_count: int) -> Counts:
 def survivor_benefit(counts: Counts) -> Iterator[Block]:
     yield Heading("1. The survivor's benefit")
     rule = "Paragraph (c)(2)(ii) illustrates a joint annuity that pays the survivor 100%."
-    if not (joint := counts.requests(JOINT)):
+    if not counts.requests(JOINT):
         yield Paragraph(f"{rule} The survey holds no joint-life quote to set beside it.")
+        return
+    if counts.is_unanswered(FULL_CONTINUATION):
+        yield _unanswered(rule, counts, FULL_CONTINUATION, "what the survivor receives")
         return
     shares = {"100%": FULL_CONTINUATION} | {
         label: FULL_CONTINUATION._replace(positions=[a + b for a in _REDUCING_FROM for b in levels])
         for label, levels in _LEVELS.items()
     }
     yield Paragraph(
-        f"{rule} Of {number(joint)} joint-life quotes, {percent(counts.pct(shares['100%']), 0)} "
+        f"{rule} Of {_those_that_say(counts, FULL_CONTINUATION, 'joint-life quotes')}, "
+        f"{percent(counts.pct(shares['100%']), 0)} "
         f"asked for that form. A survivor's share of 50% was asked for in "
         f"{percent(counts.pct(shares['50%']))}, and one of 75% in "
         f"{percent(counts.pct(shares['75%']))}."
@@ -72,21 +77,41 @@ def survivor_benefit(counts: Counts) -> Iterator[Block]:
 
 def inflation(counts: Counts) -> Iterator[Block]:
     yield Heading("2. Adjustment for inflation")
+    rule = "The rule illustrates payments that never rise, as paragraph (d)(9) explains."
+    if counts.is_unanswered(NO_ADJUSTMENT):
+        yield _unanswered(rule, counts, NO_ADJUSTMENT, "whether payments rise")
+        return
+    quotes = "all quotes"
+    if counts.left_out_note(NO_ADJUSTMENT):
+        quotes = _those_that_say(counts, NO_ADJUSTMENT, "quotes")
     other_rates = [position for position in _COLA if position not in _COLA_RATES.values()]
     shares = {
         "None": NO_ADJUSTMENT,
         **{f"COLA of {rate}": Share("cola", [place]) for rate, place in _COLA_RATES.items()},
-        "COLA at another rate": Share("cola", other_rates),
+        "Other COLA": Share("cola", other_rates),
         "Follows the CPI": Share("cola", _CPI),
     }
     yield Paragraph(
-        "The rule illustrates payments that never rise, as paragraph (d)(9) explains. Of all "
-        f"quotes, {percent(counts.pct(NO_ADJUSTMENT), 0)} were for such payments. Another "
+        f"{rule} Of {quotes}, "
+        f"{percent(counts.pct(NO_ADJUSTMENT), 0)} were for such payments. Another "
         f"{percent(counts.pct(Share('cola', _COLA)))} asked for a fixed yearly increase (a COLA), "
         f"and {percent(counts.pct(Share('cola', _CPI)))} for payments that follow the Consumer "
         "Price Index (CPI)."
     )
     yield _share_table(counts, shares, "Yearly adjustment", "Quotes by adjustment")
+
+
+def _those_that_say(counts: Counts, share: Share, quotes: str) -> str:
+    """The requests that a share is taken of, in words."""
+    among, note = number(counts.count(counts.whole(share))), counts.left_out_note(share)
+    return f"{among} {quotes} that give an answer{note}" if note else f"{among} {quotes}"
+
+
+def _unanswered(rule: str, counts: Counts, share: Share, what: str) -> Paragraph:
+    return Paragraph(
+        f"{rule} The records do not say {what} for any request{counts.left_out_note(share)}, so "
+        "there is no share to set beside it."
+    )
 
 
 def _share_table(counts: Counts, shares: dict[str, Share], heading: str, caption: str) -> Table:
@@ -101,14 +126,18 @@ def death_benefits(counts: Counts) -> Iterator[Block]:
     if not (for_life := counts.requests(LIFE_CONTINGENT)):
         yield Paragraph(f"{rule} The survey holds no single-life or joint-life quote.")
         return
+    if counts.is_unanswered(LIFE_ONLY):
+        yield _unanswered(rule, counts, LIFE_ONLY, "what is guaranteed")
+        return
     refunds = " and ".join(
         f"{percent(counts.pct(CASH_REFUND._replace(types=types)), 0)} of {name} quotes"
         for name, types in (("single-life", SINGLE), ("joint-life", JOINT))
-        if counts.requests(types)
+        if counts.requests(types) and not counts.is_unanswered(CASH_REFUND._replace(types=types))
     )
     certain_only = share_pct(counts.requests() - for_life, counts.requests())
     yield Paragraph(
-        f"{rule} Of {number(for_life)} quotes for income that depends on a life, "
+        f"{rule} Of "
+        f"{_those_that_say(counts, LIFE_ONLY, 'quotes for income that depends on a life')}, "
         f"{percent(counts.pct(LIFE_ONLY), 0)} were life only. A cash refund, which returns any "
         f"premium not yet paid out, was asked for in {refunds}. These shares leave out "
         f"certain-only annuities, which were {percent(certain_only, 0)} of all quotes."
@@ -121,7 +150,8 @@ def death_benefits(counts: Counts) -> Iterator[Block]:
         for name, places in _GUARANTEES.items()
     }
     rows = [[name, *map(percent, by_group.values())] for name, by_group in shares.items()]
-    total = ["Quotes", *(number(counts.requests(types)) for types in groups.values())]
+    wholes = (counts.whole(LIFE_ONLY._replace(types=types)) for types in groups.values())
+    total = ["Quotes", *(number(counts.count(whole)) for whole in wholes)]
     yield Table(["Guarantee", *groups], [*rows, total], "Quotes by guarantee", strong_rows=[-1])
     kinds = list(groups)[:2]
     bars = (
@@ -142,12 +172,13 @@ def appendix(counts: Counts, sums: pa.Table) -> Iterator[Block]:
     yield Heading("Appendix: the full survey", new_page=True)
     yield Paragraph(
         "Each share is of its own table's total. Ages are at the last birthday on the purchase "
-        "date. A COLA is a fixed yearly increase; "
+        "date. Where a request gives no purchase date, its quote date stands for it. "
+        "A COLA is a fixed yearly increase; "
         "a QLAC is a qualifying longevity annuity contract.",
         note=True,
     )
     for place, table in enumerate(survey_tables().values(), start=1):
-        lines = lines_of(table)
+        lines = lines_of(table, counts)
         rows = [
             [
                 line.label,
@@ -157,6 +188,10 @@ def appendix(counts: Counts, sums: pa.Table) -> Iterator[Block]:
             for line in lines
         ]
         totals = [position for position, line in enumerate(lines) if line.is_total]
+        if counts.not_supplied(table.name) != 0:
+            apart = [NOT_SUPPLIED_LABEL, *map(number, counts.not_supplied_by_type(table.name)), ""]
+            is_empty = counts.is_unanswered(lines[-1].share)
+            rows, totals = ([apart], []) if is_empty else ([*rows, apart], totals)
         yield Table(["Bucket", *BY_TYPE, "Share"], rows, f"A{place}. {table.title}", 1, totals)
     averages: list[Sequence[str]] = [
         [AVERAGE_LABELS[name], *(number(v, 1) if is_age(name) else dollars(v, 0) for v in values)]

@@ -58,7 +58,12 @@ def exhibit(
             "assumptions that the rule fixes. This exhibit sets those assumptions beside "
             f"{number(counts.requests())} requests for annuity quotes, and beside insurers' prices."
         ),
-        KeyFigures([(percent(counts.pct(h.share), 0), h.sentence) for h in HEADLINES]),
+        KeyFigures(
+            [
+                (percent(counts.pct(h.share), 0), h.sentence + counts.left_out_note(h.share))
+                for h in HEADLINES
+            ]
+        ),
         *(on_prices if found else []),
         *demand.survivor_benefit(counts),
         *demand.inflation(counts),
@@ -68,9 +73,11 @@ def exhibit(
         *prices.methods(comparison),
         Heading("Data and limits"),
         Paragraph(
-            "A request is counted if it came from an advisor, an annuity desk or a carrier's site, "
-            f"and at least one carrier quoted. That leaves out {number(left_out)}, which the "
-            "appendix lists by reason. A quote is not a sale, and one buyer may ask for several. "
+            "A request is counted unless it came from carrier research, a demonstration or the "
+            f"public web, or no carrier quoted. That leaves out {number(left_out)}, which the "
+            "appendix lists by reason. A share leaves out the requests whose records do not supply "
+            "the answer, and says how many they are. "
+            "A quote is not a sale, and one buyer may ask for several. "
             "The survey's tables follow the layout of the CANNEX Survey Experience 2019, but every "
             f"figure here is computed from the records described above, "
             f"by annuity-pipeline {VERSION}."

@@ -1,6 +1,6 @@
 """The tables and buckets of schemas/survey.toml, and the SQL that puts a request in them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -10,7 +10,7 @@ import pyarrow as pa
 from annuity.common.bundled import bundled
 from annuity.common.files import read_toml
 from annuity.common.sql import literal
-from annuity.warehouse.definitions import codes
+from annuity.warehouse.definitions import codes, record_kind
 
 _FEW_BUCKETS = 8
 
@@ -21,6 +21,7 @@ class Bucket:
     group: str
     label: str
     test: str
+    only_if_any: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,16 +43,25 @@ class SurveyTable:
     name: str
     title: str
     covers: str
+    not_supplied: str
     parts: tuple[Part, ...]
 
     @property
     def buckets(self) -> list[Bucket]:
         return [bucket for part in self.parts for bucket in part.buckets]
 
-    def choose(self, result: Callable[[Bucket], object]) -> str:
+    def shown(self, used: Collection[int]) -> list[Bucket]:
+        """The buckets to print, given the positions that hold any request."""
+        extras_are_used = any(b.only_if_any and b.position in used for b in self.buckets)
+        return [bucket for bucket in self.buckets if extras_are_used or not bucket.only_if_any]
+
+    def choose(self, result: Callable[[Bucket], object], if_not_supplied: object = "NULL") -> str:
         """SQL for `result` of a request's bucket; null if the table does not cover it."""
         cases = [_only_if(part.when, part.choose(result)) for part in self.parts]
-        return _only_if(self.covers, f"coalesce({', '.join(cases)})" if cases[1:] else cases[0])
+        bucket = f"coalesce({', '.join(cases)})" if cases[1:] else cases[0]
+        return _only_if(
+            self.covers, f"CASE WHEN {self.not_supplied} THEN {if_not_supplied} ELSE {bucket} END"
+        )
 
 
 def _only_if(condition: str, value: str) -> str:
@@ -66,7 +76,13 @@ def _declared() -> dict[str, Any]:
 @cache
 def survey_tables() -> dict[str, SurveyTable]:
     return {
-        name: SurveyTable(name, entry["title"], entry.get("covers", "true"), tuple(_parts(entry)))
+        name: SurveyTable(
+            name,
+            entry["title"],
+            entry.get("covers", "true"),
+            entry.get("not_supplied", "false"),
+            tuple(_parts(entry)),
+        )
         for name, entry in _declared()["tables"].items()
     }
 
@@ -80,7 +96,13 @@ def _parts(table: dict[str, Any]) -> Iterator[Part]:
             listed = [(label, f"= {literal(code)}") for code, label in labels.items()]
             lookup = f"list_position([{', '.join(map(literal, labels))}], {part['measure']})"
         buckets = tuple(
-            Bucket(position, part.get("group", ""), label, f"{part['measure']} {test}")
+            Bucket(
+                position,
+                part.get("group", ""),
+                label,
+                f"{part['measure']} {test}",
+                part.get("only_if_any", False),
+            )
             for position, (label, test) in enumerate(listed, start=taken + 1)
         )
         taken += len(buckets)
@@ -97,6 +119,7 @@ def bucket_list() -> pa.Table:
                 "position": bucket.position,
                 "group_name": bucket.group,
                 "bucket": bucket.label,
+                "only_if_any": bucket.only_if_any,
             }
             for number, table in enumerate(survey_tables().values(), start=1)
             for bucket in table.buckets
@@ -115,10 +138,18 @@ def exclusions() -> dict[str, str]:
 
 
 def with_measures(quotes: str) -> str:
+    """A measure that has the name of a field, as the ages have, takes that field's place."""
+    fields = record_kind("quotes").schema.names
     derived = ", ".join(f"{entry['sql']} AS {name}" for name, entry in measures().items())
-    return f"SELECT *, {derived} FROM {quotes}"
+    replaced = ", ".join(name for name in measures() if name in fields)
+    return f"SELECT * EXCLUDE ({replaced}), {derived} FROM {quotes}"
+
+
+def is_counted() -> str:
+    """SQL for whether a request is in the survey. One whose channel is not supplied is."""
+    return f"({' OR '.join(exclusions().values())}) IS NOT TRUE"
 
 
 def measured(quotes: str) -> str:
     """A query for the counted requests of the relation `quotes`, with their measures."""
-    return f"{with_measures(quotes)} WHERE NOT ({' OR '.join(exclusions().values())})"
+    return f"{with_measures(quotes)} WHERE {is_counted()}"

@@ -37,11 +37,19 @@ def crossed(
     counted = f"(SELECT *, {value} AS by_value FROM ({measured(quotes)}))"
     labels: dict[object, str | None]
     if other:
-        if other.covers != "true":
+        lacking = f"FROM {counted} WHERE by_value IS NULL LIMIT 1"
+        if other.covers != "true" or connection.execute(lacking).fetchall():
             notice(f"Only the requests that the table {by} covers are crossed with it.")
         labels = {
             b.position: f"{b.group}: {b.label}" if b.group not in ("", b.label) else b.label
-            for b in other.buckets
+            for b in other.shown(
+                {
+                    position
+                    for (position,) in connection.execute(
+                        f"SELECT DISTINCT by_value FROM {counted}"
+                    ).fetchall()
+                }
+            )
         }
     else:
         query = f"SELECT DISTINCT by_value FROM {counted} ORDER BY 1 LIMIT {_MOST_VALUES + 1}"
@@ -53,9 +61,11 @@ def crossed(
     places, rows = {value: place for place, value in enumerate(labels)}, []
     hides_non_qualified = False
     for table in (survey_tables()[name] for name in names if labels):
-        counts = np.zeros((len(table.buckets), len(labels), len(TYPES)), np.int64)
+        # The last row is of the requests that are not supplied.
+        apart = len(table.buckets) + 1
+        counts = np.zeros((apart, len(labels), len(TYPES)), np.int64)
         for position, found, kind, count in connection.execute(
-            f"SELECT {table.choose(lambda b: b.position)}, by_value, annuity_type, count(*) "
+            f"SELECT {table.choose(lambda b: b.position, apart)}, by_value, annuity_type, count(*) "
             f"FROM {counted} GROUP BY ALL"
         ).fetchall():
             if position and found in places:
@@ -68,12 +78,19 @@ def crossed(
         hidden |= hides_non_qualified and table.name == "cost_basis"
         hides_non_qualified |= table.name == "fund_type" and hidden[0].any()
         for place, label in enumerate(shown):
-            whole = int(totals[:, place].sum())
-            for at, bucket in enumerate(table.buckets):
+            whole = int(totals[:-1, place].sum())
+            not_supplied = (
+                None if hidden[-1, place] and totals[-1].any() else int(totals[-1, place])
+            )
+            for at, bucket in enumerate(
+                table.shown((np.flatnonzero(totals.any(axis=1)) + 1).tolist())
+            ):
                 total = None if hidden[at, place] else int(totals[at, place])
                 # A third dimension would give away what the other two hide.
                 by_type = [None] * len(TYPES) if min_count > 1 else counts[at, place].tolist()
                 share = None if total is None else 100 * total / (whole or 1)
+                if not_supplied is None:
+                    share = None  # It would give away the total of the buckets, and so the rest.
                 rows.append(
                     (
                         table.name,
@@ -85,6 +102,7 @@ def crossed(
                         total,
                         *by_type,
                         share,
+                        not_supplied,
                     )
                 )
     return pa.Table.from_pylist(
@@ -113,5 +131,5 @@ _CROSSED = pa.schema(
     {"table_name": pa.string(), "position": pa.int64()}
     | dict.fromkeys(("group_name", "bucket", "crossed_with", "crossed_value"), pa.string())
     | dict.fromkeys(COLUMNS, pa.int64())
-    | {"percent": pa.float64()}
+    | {"percent": pa.float64(), "not_supplied": pa.int64()}
 )

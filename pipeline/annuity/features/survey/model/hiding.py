@@ -1,8 +1,7 @@
 """Which counts to hide, so that no small one is shown or follows from those that are."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import groupby
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +11,8 @@ from annuity.features.survey.model.tally import TYPES
 COLUMNS = ("total", *TYPES)
 # The position that stands for a whole table's totals.
 TOTALS = 0
+# The position that stands for the requests that a table leaves out as not supplied.
+NOT_SUPPLIED = -1
 # Non-qualified requests are the cost basis table's total, so hiding them here would hide nothing.
 _KNOWN_ELSEWHERE = {"fund_type": [0]}
 
@@ -19,24 +20,32 @@ Counts = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 
+class Grid(NamedTuple):
+    """One table's counts, with a column for each of `TYPES`. `cells` has a row for each bucket."""
+
+    cells: Counts
+    not_supplied: Counts
+
+
 def is_small(counts: Any, min_count: int) -> Any:
     return (counts > 0) & (counts < min_count)
 
 
-def hidden_cells(rows: Iterable[Mapping[str, Any]], min_count: int) -> set[tuple[str, int, str]]:
-    """Of a distribution's rows: each table, position and column that must not be shown."""
-    tables = {
-        table: np.array([[row[kind] for kind in TYPES] for row in its])
-        for table, its in groupby(rows if min_count > 1 else (), lambda row: row["table_name"])
-    }
-    everyone = max((cells.sum(axis=0) for cells in tables.values()), key=sum, default=0)
+def hidden_cells(grids: Mapping[str, Grid], min_count: int) -> set[tuple[str, int, str]]:
+    """Each table, position and column that must not be shown."""
+    if min_count <= 1:
+        return set()
+    everyone = max((grid.cells.sum(axis=0) + grid.not_supplied for grid in grids.values()), key=sum)
     hidden = set()
-    for table, cells in tables.items():
+    for table, (cells, not_supplied) in grids.items():
         mask = hide(cells, min_count, _KNOWN_ELSEWHERE.get(table, ()))
         # A table of nearly all requests would give away how few the rest are.
         the_rest = everyone - cells.sum(axis=0)
-        mask[:, 1:] |= is_small(the_rest, min_count).any()
-        mask |= is_small(the_rest.sum(), min_count)
+        for others in (the_rest, not_supplied, the_rest - not_supplied):
+            mask[:, 1:] |= is_small(others, min_count).any()
+            mask |= is_small(others.sum(), min_count)
+        if not_supplied.any():
+            hidden |= {(table, NOT_SUPPLIED, COLUMNS[at]) for at in np.flatnonzero(mask[TOTALS])}
         hidden |= {(table, int(position), COLUMNS[at]) for position, at in np.argwhere(mask)}
     return hidden
 

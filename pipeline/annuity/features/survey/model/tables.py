@@ -9,8 +9,15 @@ from numpy.typing import ArrayLike
 
 from annuity.common.bundled import bundled
 from annuity.common.sql import select, sql_beside
-from annuity.features.survey.model.buckets import bucket_list, exclusions
-from annuity.features.survey.model.hiding import TOTALS, hidden_cells, hide, is_small
+from annuity.features.survey.model.buckets import bucket_list, exclusions, survey_tables
+from annuity.features.survey.model.hiding import (
+    NOT_SUPPLIED,
+    TOTALS,
+    Grid,
+    hidden_cells,
+    hide,
+    is_small,
+)
 from annuity.features.survey.model.tally import AVERAGES, TYPES
 
 _DISTRIBUTION = sql_beside(__file__, "distribution.sql")
@@ -29,10 +36,32 @@ def distribution(sums: pa.Table, min_count: int = 0) -> pa.Table:
     whole = select(query, survey_sums=sums, survey_buckets=bucket_list()).drop_columns("period")
     if min_count <= 1:
         return whole
-    hidden = hidden_cells(rows := whole.to_pylist(), min_count)
-    return _without(
-        whole, [[(r["table_name"], r["position"], c) in hidden for c in _COLUMNS] for r in rows]
-    )
+    hidden, rows = hidden_cells(grids(sums), min_count), whole.to_pylist()
+    masks = [[(r["table_name"], r["position"], c) in hidden for c in _COLUMNS] for r in rows]
+    return _without(_without_not_supplied(whole, hidden), masks)
+
+
+def grids(sums: pa.Table) -> dict[str, Grid]:
+    """The counts of every table, whole."""
+    found = {
+        name: Grid(
+            np.zeros((len(table.buckets), len(TYPES)), np.int64), np.zeros(len(TYPES), np.int64)
+        )
+        for name, table in survey_tables().items()
+    }
+    counted = sums.filter(pc.field("measure").isin(["bucket", "not_supplied"]))
+    added = counted.group_by(["item", "position", "annuity_type"]).aggregate([("amount", "sum")])
+    for row in added.to_pylist():
+        grid, position = found[row["item"]], row["position"]
+        line = grid.cells[position - 1] if position else grid.not_supplied
+        line[TYPES.index(row["annuity_type"])] = row["amount_sum"]
+    return found
+
+
+def _without_not_supplied(table: pa.Table, hidden: set[tuple[str, int, str]]) -> pa.Table:
+    mask = [(name, NOT_SUPPLIED, "total") in hidden for name in table["table_name"].to_pylist()]
+    shown = pc.if_else(mask, None, table["not_supplied"])
+    return table.set_column(table.column_names.index("not_supplied"), "not_supplied", shown)
 
 
 def _without(table: pa.Table, hidden: ArrayLike) -> pa.Table:
@@ -49,18 +78,20 @@ def _without(table: pa.Table, hidden: ArrayLike) -> pa.Table:
 
 def subtotals(sums: pa.Table, min_count: int = 0) -> pa.Table:
     """Each named group's subtotal, then its table's total as the group `All`."""
-    buckets = distribution(sums).append_column("table_number", bucket_list()["table_number"])
+    buckets = distribution(sums)
+    buckets = buckets.append_column("place", pa.array(range(len(buckets))))
     counts = ", ".join(f"CAST(sum({name}) AS BIGINT) AS {name}" for name in _COLUMNS)
     whole = select(
         f"""SELECT table_name, coalesce(buckets.group_name, 'All') AS group_name, {counts},
-            list(position) AS positions, round(sum(percent), 10) AS percent
+            list(position) AS positions, round(sum(percent), 10) AS percent,
+            min(not_supplied) AS not_supplied
         FROM buckets
         GROUP BY table_name, ROLLUP (buckets.group_name)
         HAVING buckets.group_name IS DISTINCT FROM ''
-        ORDER BY min(table_number), grouping(buckets.group_name), min(position)""",
+        ORDER BY max(place), grouping(buckets.group_name)""",
         buckets=buckets,
     )
-    hidden = hidden_cells(buckets.to_pylist(), min_count)
+    hidden = hidden_cells(grids(sums), min_count)
     masks = [
         [
             any((row["table_name"], position, name) in hidden for position in positions)
@@ -69,7 +100,7 @@ def subtotals(sums: pa.Table, min_count: int = 0) -> pa.Table:
         for row in whole.to_pylist()
         for positions in [[TOTALS] if row["group_name"] == "All" else row["positions"]]
     ]
-    return _without(whole.drop_columns("positions"), masks)
+    return _without(_without_not_supplied(whole.drop_columns("positions"), hidden), masks)
 
 
 def averages(sums: pa.Table, min_count: int = 0) -> pa.Table:
@@ -84,12 +115,18 @@ def averages(sums: pa.Table, min_count: int = 0) -> pa.Table:
     if min_count <= 1:
         return whole
     among = _counts("average", list(AVERAGES), sums.filter(pc.field("measure") == "average_count"))
-    few = dict(zip(AVERAGES, is_small(_grid(among), min_count), strict=True))
+    counts = dict(zip(AVERAGES, _grid(among), strict=True))
+    few = {name: is_small(its, min_count) for name, its in counts.items()}
     masks = []
     for name in AVERAGES:
         # One sex's average, or one type's, follows from the others' and that of all.
         person, _, sex = name.rpartition("_")
         small = few[f"{person}_female"] | few[f"{person}_male"] if "male" in sex else few[name]
+        if "male" in sex:
+            # So does the average of those whose sex is not supplied.
+            small = small | is_small(
+                counts[person] - counts[f"{person}_female"] - counts[f"{person}_male"], min_count
+            )
         masks.append([small[0], *[small.any()] * len(TYPES)])
     return _without(whole, masks)
 

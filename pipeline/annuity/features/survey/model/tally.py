@@ -4,7 +4,13 @@ import numpy as np
 import pyarrow as pa
 
 from annuity.common.sql import Connection, literal
-from annuity.features.survey.model.buckets import exclusions, measured, survey_tables, with_measures
+from annuity.features.survey.model.buckets import (
+    exclusions,
+    is_counted,
+    measured,
+    survey_tables,
+    with_measures,
+)
 
 TYPES = ("single_life", "joint_life", "certain_only")
 # Each average: what is averaged, and over which requests.
@@ -22,13 +28,14 @@ SUMS = pa.schema(
     {
         "month": pa.date32(),
         "annuity_type": pa.string(),
-        # bucket, covered, excluded, requests, average_sum or average_count
+        # bucket, not_supplied, covered, excluded, requests, average_sum or average_count
         "measure": pa.string(),
         "item": pa.string(),
         "position": pa.int64(),
         "amount": pa.decimal128(38, 4),
     }
 )
+_MEASURES = pa.array(["bucket", "not_supplied"])
 _BATCH_ROWS = 122_880
 _MONTHS = "(12 * year(quote_date) + month(quote_date) - 1)"
 
@@ -41,8 +48,10 @@ def tally(connection: Connection, quotes: str) -> pa.Table:
 
 def _bucket_counts(connection: Connection, quotes: str) -> list[pa.Table]:
     tables = list(survey_tables().values())
+    # A request that is not supplied is counted in a place after every table's last bucket.
+    apart = 1 + max(len(table.buckets) for table in tables)
     positions = ", ".join(
-        f"CAST(coalesce({table.choose(lambda bucket: bucket.position)}, 0) AS SMALLINT)"
+        f"CAST(coalesce({table.choose(lambda bucket: bucket.position, apart)}, 0) AS SMALLINT)"
         for table in tables
     )
     kind = " ".join(f"WHEN {literal(name)} THEN {index}" for index, name in enumerate(TYPES))
@@ -51,7 +60,7 @@ def _bucket_counts(connection: Connection, quotes: str) -> list[pa.Table]:
             + CASE annuity_type {kind} END, {positions}
         FROM ({measured(quotes)})"""
     ).to_arrow_reader(_BATCH_ROWS)
-    parts, width = [], 1 + max(len(table.buckets) for table in tables)
+    parts, width = [], apart + 1
     for batch in reader:
         # Seventeen counting passes over small integers beat seventeen hash aggregates.
         cells, *columns = (column.to_numpy() for column in batch.columns)
@@ -67,9 +76,9 @@ def _bucket_counts(connection: Connection, quotes: str) -> list[pa.Table]:
                     [
                         months.astype("datetime64[M]").astype("datetime64[D]"),
                         pa.array(TYPES).take(kinds),
-                        pa.repeat("bucket", found.size),
+                        _MEASURES.take(found % width // apart),
                         pa.repeat(table.name, found.size),
-                        found % width,
+                        found % width % apart,
                         counts[found],
                     ],
                     names=SUMS.names,
@@ -82,17 +91,17 @@ def _totals(connection: Connection, quotes: str) -> list[pa.Table]:
     """Each total is a sum over the requests that meet some conditions. The requests are first
     grouped by which conditions they meet, so that each row is added once and not thirty times."""
     reasons = list(exclusions().values())
-    counts = [f"NOT ({' OR '.join(reasons)})"]
+    counts = [is_counted()]
     totals = {
-        ("requests", "stored"): ("1", []),
-        ("requests", "counted"): ("1", counts),
-        ("requests", "synthetic"): ("1", [*counts, "synthetic"]),
+        ("requests", "stored"): ("count(*)", []),
+        ("requests", "counted"): ("count(*)", counts),
+        ("requests", "synthetic"): ("count(*)", [*counts, "synthetic"]),
     }
     for table in survey_tables().values():
-        totals["covered", table.name] = ("1", [*counts, table.covers])
+        totals["covered", table.name] = ("count(*)", [*counts, table.covers])
     for name, (value, among) in AVERAGES.items():
-        totals["average_sum", name] = (value, [*counts, among])
-        totals["average_count", name] = ("1", [*counts, among])
+        totals["average_sum", name] = (f"sum({value})", [*counts, among])
+        totals["average_count", name] = (f"count({value})", [*counts, among])
     conditions = list(dict.fromkeys([*reasons, *(c for _, met in totals.values() for c in met)]))
     values = list(dict.fromkeys(value for value, _ in totals.values()))
 
@@ -111,7 +120,7 @@ def _totals(connection: Connection, quotes: str) -> list[pa.Table]:
         f"""SELECT make_date(months // 12, months % 12 + 1, 1), annuity_type, {", ".join(columns)}
         FROM (
             SELECT {_MONTHS} AS months, annuity_type, {flags} AS met,
-                {", ".join(f"sum({value}) AS sum_{at}" for at, value in enumerate(values))}
+                {", ".join(f"{value} AS sum_{at}" for at, value in enumerate(values))}
             FROM ({with_measures(quotes)}) GROUP BY ALL
         )
         GROUP BY months, annuity_type"""

@@ -1,24 +1,27 @@
 """Shares, subtotals and headline figures, the same for our survey and for the published one."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from functools import cache
 from itertools import groupby, product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
-from annuity.features.survey.model.buckets import SurveyTable
-from annuity.features.survey.model.hiding import TOTALS, hidden_cells
-from annuity.features.survey.model.tables import published_distribution
-from annuity.features.survey.model.tally import TYPES
-from annuity.reports.formats import long_date, long_month, share_pct
+from annuity.features.survey.model.buckets import Bucket, SurveyTable, survey_tables
+from annuity.features.survey.model.hiding import NOT_SUPPLIED, TOTALS, Grid, hidden_cells, is_small
+from annuity.features.survey.model.tables import grids, published_distribution
+from annuity.features.survey.model.tally import SUMS, TYPES
+from annuity.reports.formats import long_date, long_month, number, share_pct
 
 PUBLISHED_SOURCE = "CANNEX Survey Experience 2019"
 TYPE_LABELS = dict(zip(TYPES, ("Single life", "Joint life", "Certain only"), strict=True))
 BY_TYPE = ("All types", *TYPE_LABELS.values())
+_HEADINGS = (TYPES, *([kind] for kind in TYPES))
+NOT_SUPPLIED_LABEL = "Not supplied, and left out"
 SINGLE, JOINT, LIFE_CONTINGENT = TYPES[:1], TYPES[1:2], TYPES[:2]
 AVERAGE_LABELS = {
     "primary_age": "Age of the primary annuitant",
@@ -79,59 +82,92 @@ HEADLINES = (
 
 
 class Counts:
-    """One period's survey, from rows that have `table_name`, `position` and a count by type.
+    """One period's survey. A figure that takes in a cell which `min_count` hides is None."""
 
-    A figure that takes in a cell which `min_count` hides is None.
-    """
+    def __init__(self, grids: Mapping[str, Grid], min_count: int = 0) -> None:
+        self.min_count, self._grids = min_count, grids
+        self._hidden = hidden_cells(grids, min_count)
 
-    def __init__(self, rows: Iterable[Mapping[str, Any]], min_count: int = 0) -> None:
-        rows = list(rows)
-        self.min_count, self._hidden = min_count, hidden_cells(rows, min_count)
-        self._tables: dict[str, dict[int, Mapping[str, Any]]] = {}
-        for row in rows:
-            self._tables.setdefault(row["table_name"], {})[row["position"]] = row
+    @classmethod
+    def of(cls, sums: pa.Table, min_count: int = 0) -> "Counts":
+        return cls(grids(sums), min_count)
+
+    def buckets(self, table: str) -> list[Bucket]:
+        """The buckets to print."""
+        used = np.flatnonzero(self._grids[table].cells.any(axis=1)) + 1
+        return survey_tables()[table].shown(used.tolist())
 
     def count(self, share: Share) -> int | None:
         """The requests in the share's buckets."""
-        is_whole = set(share.positions) >= self._tables.get(share.table, {}).keys()
-        cells = product(
-            [share.table],
-            [TOTALS] if is_whole else share.positions,
-            ["total"] if set(share.types) == set(TYPES) else share.types,
-        )
-        return self._count(share) if self._hidden.isdisjoint(cells) else None
+        is_whole = set(share.positions) >= set(self.whole(share).positions)
+        is_hidden = self._hides(share.table, [TOTALS] if is_whole else share.positions, share.types)
+        return None if is_hidden else self._count(share)
+
+    def _hides(self, table: str, positions: Sequence[int], types: Sequence[str]) -> bool:
+        columns = ["total"] if set(types) == set(TYPES) else types
+        return not self._hidden.isdisjoint(product([table], positions, columns))
 
     def _count(self, share: Share) -> int:
-        rows = self._tables.get(share.table, {})
-        return sum(rows[p][kind] for p in share.positions if p in rows for kind in share.types)
+        rows = [position - 1 for position in share.positions]
+        return _among(self._grids[share.table].cells[rows].sum(axis=0), share.types)
 
     def by_type(self, share: Share) -> list[int | None]:
         """The requests in the share's buckets, under each heading of `BY_TYPE`."""
-        return [self.count(share._replace(types=t)) for t in (TYPES, *([kind] for kind in TYPES))]
+        return [self.count(share._replace(types=types)) for types in _HEADINGS]
 
     def whole(self, share: Share) -> Share:
         """The requests of the share's types in its whole table."""
-        return share._replace(positions=list(self._tables.get(share.table, {})))
+        return share._replace(positions=[bucket.position for bucket in self.buckets(share.table)])
 
     def pct(self, share: Share) -> Decimal | None:
         """The share as a percent; None too if the table counts no such request."""
         part = self.count(share)
         return None if part is None else share_pct(part, self._count(self.whole(share)))
 
+    def not_supplied(self, table: str, types: Sequence[str] = TYPES) -> int | None:
+        """The requests that a table leaves out, because their file did not say."""
+        count = _among(self._grids[table].not_supplied, types)
+        return None if self._hides(table, [NOT_SUPPLIED], types) else count
+
+    def not_supplied_by_type(self, table: str) -> list[int | None]:
+        return [self.not_supplied(table, types) for types in _HEADINGS]
+
+    def is_unanswered(self, share: Share) -> bool:
+        """Whether there are requests of the share's types, and none supplies its table."""
+        apart = _among(self._grids[share.table].not_supplied, share.types)
+        return apart > 0 and not self._count(self.whole(share))
+
+    def left_out_note(self, share: Share) -> str:
+        """Words to follow a share: how many requests it leaves out. Empty if there are none."""
+        if (count := self.not_supplied(share.table, share.types)) == 0:
+            return ""
+        return " (some not supplied)" if count is None else f" ({number(count)} not supplied)"
+
     @property
     def totals(self) -> list[int | None]:
         """Every counted request, under each heading of `BY_TYPE`."""
-        return self.by_type(self.whole(NO_ADJUSTMENT))
+        counts = [self.requests(types) for types in _HEADINGS]
+        is_split_hidden = any(is_small(count, self.min_count) for count in counts)
+        everyone = None if is_small(counts[0], self.min_count) else counts[0]
+        return [everyone, *(None if is_split_hidden else count for count in counts[1:])]
 
     def requests(self, types: Sequence[str] = TYPES) -> int:
         """Every counted request of these types, hidden or not: print `totals` instead."""
-        return self._count(self.whole(NO_ADJUSTMENT._replace(types=types)))
+        cells, not_supplied = self._grids[NO_ADJUSTMENT.table]
+        return _among(cells.sum(axis=0) + not_supplied, types)
+
+
+def _among(by_type: np.ndarray, types: Sequence[str]) -> int:
+    return sum(int(by_type[TYPES.index(kind)]) for kind in types)
 
 
 @cache
 def published_counts() -> Counts:
     """The published survey of 2019."""
-    return Counts(published_distribution().to_pylist())
+    found = grids(SUMS.empty_table())
+    for row in published_distribution().to_pylist():
+        found[row["table_name"]].cells[row["position"] - 1] = [row[kind] for kind in TYPES]
+    return Counts(found)
 
 
 class Line(NamedTuple):
@@ -142,16 +178,16 @@ class Line(NamedTuple):
     is_total: bool = False
 
 
-def lines_of(table: SurveyTable) -> list[Line]:
+def lines_of(table: SurveyTable, counts: Counts) -> list[Line]:
     """Each bucket, a subtotal after each named group of several, and the total."""
-    lines = []
-    for group, members in groupby(table.buckets, key=lambda bucket: bucket.group):
+    lines, shown = [], counts.buckets(table.name)
+    for group, members in groupby(shown, key=lambda bucket: bucket.group):
         buckets = list(members)
         lines += [Line(bucket.label, Share(table.name, [bucket.position])) for bucket in buckets]
         if group and len(buckets) > 1:
             positions = [bucket.position for bucket in buckets]
             lines.append(Line("Subtotal", Share(table.name, positions), True))
-    everything = [bucket.position for bucket in table.buckets]
+    everything = [bucket.position for bucket in shown]
     return [*lines, Line("Total", Share(table.name, everything), True)]
 
 

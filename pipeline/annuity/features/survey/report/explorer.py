@@ -14,7 +14,7 @@ from annuity.common.bundled import bundled
 from annuity.common.sql import select
 from annuity.features.survey.model.buckets import survey_tables
 from annuity.features.survey.model.hiding import COLUMNS, TOTALS
-from annuity.features.survey.model.tables import averages, distribution
+from annuity.features.survey.model.tables import averages
 from annuity.features.survey.report.counts import (
     PUBLISHED_SOURCE,
     TYPE_LABELS,
@@ -37,7 +37,7 @@ WITH periods AS (
     SELECT *, unnest(['all', 'year', 'quarter', 'month']) AS span, unnest([
         DATE '0001-01-01', date_trunc('year', month), date_trunc('quarter', month), month
     ])::DATE AS start
-    FROM sums WHERE measure IN ('bucket', 'average_sum', 'average_count')
+    FROM sums WHERE measure IN ('bucket', 'not_supplied', 'average_sum', 'average_count')
 )
 SELECT span, start, measure, item, position, annuity_type, sum(amount)::DOUBLE AS amount
 FROM periods
@@ -53,14 +53,14 @@ def survey_explorer(sums: pa.Table, min_count: int = 0) -> Explorer:
 
     Under a `min_count` there is one period, as two that overlap would give away their difference.
     """
-    published = published_counts()
+    published, ours = published_counts(), Counts.of(sums)
     tables = [
         {
             "name": name,
             "title": table.title,
             "lines": [
                 {"label": line.label, "positions": line.share.positions, "total": line.is_total}
-                for line in lines_of(table)
+                for line in lines_of(table, ours)
             ],
             "published": _cells(published, name),
         }
@@ -85,16 +85,21 @@ def _cells(counts: Counts, table: str) -> list[list[int | None]]:
     return [counts.by_type(share) for share in (counts.whole(shares[0]), *shares)]
 
 
-def _protected(sums: pa.Table, min_count: int) -> dict[str, Any]:
-    counts = Counts(distribution(sums).to_pylist(), min_count)
-    means = {row["average"]: row for row in averages(sums, min_count).to_pylist()}
-    return _named("all", date.min) | {
+def _counted(counts: Counts) -> dict[str, Any]:
+    return {
+        "requests": counts.totals,
         "counts": {name: _cells(counts, name) for name in survey_tables()},
-        "averages": {
-            name: [None if (mean := means[name][c]) is None else float(mean) for c in COLUMNS]
-            for name in _AVERAGES
-        },
+        "not_supplied": {name: counts.not_supplied_by_type(name) for name in survey_tables()},
     }
+
+
+def _protected(sums: pa.Table, min_count: int) -> dict[str, Any]:
+    means = {row["average"]: row for row in averages(sums, min_count).to_pylist()}
+    shown = {
+        name: [None if (mean := means[name][c]) is None else float(mean) for c in COLUMNS]
+        for name in _AVERAGES
+    }
+    return _named("all", date.min) | _counted(Counts.of(sums, min_count)) | {"averages": shown}
 
 
 def _periods(sums: pa.Table) -> Iterator[dict[str, Any]]:
@@ -104,12 +109,15 @@ def _periods(sums: pa.Table) -> Iterator[dict[str, Any]]:
             name: [[0] * len(COLUMNS) for _ in range(1 + len(table.buckets))]
             for name, table in survey_tables().items()
         }
+        apart = {name: [0] * len(COLUMNS) for name in survey_tables()}
         added: defaultdict[tuple[str, str, int], float] = defaultdict(float)
         for row in its:
             for column in (0, COLUMNS.index(row["annuity_type"])):
                 if row["measure"] == "bucket":
                     for position in (TOTALS, row["position"]):
                         counts[row["item"]][position][column] += int(row["amount"])
+                elif row["measure"] == "not_supplied":
+                    apart[row["item"]][column] += int(row["amount"])
                 else:
                     added[row["measure"], row["item"], column] += row["amount"]
         means = {
@@ -121,7 +129,13 @@ def _periods(sums: pa.Table) -> Iterator[dict[str, Any]]:
             ]
             for name in _AVERAGES
         }
-        yield _named(*period) | {"counts": counts, "averages": means}
+        requests = [a + b for a, b in zip(counts["state"][TOTALS], apart["state"], strict=True)]
+        yield _named(*period) | {
+            "requests": requests,
+            "counts": counts,
+            "not_supplied": apart,
+            "averages": means,
+        }
 
 
 def _named(span: str, start: date) -> dict[str, Any]:

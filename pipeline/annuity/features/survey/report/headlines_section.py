@@ -19,17 +19,15 @@ TO_LOAD_QUOTES = "No quotes are counted yet. Load some with `annuity load quotes
 
 def section(snapshot: Snapshot) -> Section:
     sums = snapshot.query("FROM survey_sums")
-    counts, published = (
-        Counts(tables.distribution(sums).to_pylist(), snapshot.settings.min_count),
-        published_counts(),
-    )
+    counts, published = Counts.of(sums, snapshot.settings.min_count), published_counts()
     if not counts.requests():
         return Section("Headlines", 10, to_load=TO_LOAD_QUOTES)
     snapshot.add_caveat(*caveats_of(snapshot, "survey", {}))
     figures = [(number(counts.totals[0]), f"quotes counted, {period_in_words(sums)}")]
     for headline in HEADLINES:
         ours, theirs = (percent(survey.pct(headline.share), 0) for survey in (counts, published))
-        figures.append((ours, f"{headline.sentence} (published:\N{NO-BREAK SPACE}{theirs})"))
+        sentence = headline.sentence + counts.left_out_note(headline.share)
+        figures.append((ours, f"{sentence} (published:\N{NO-BREAK SPACE}{theirs})"))
     note = f"The published figures are from the {PUBLISHED_SOURCE}."
     blocks = (KeyFigures(figures), Paragraph(note, note=True))
     return Section("Headlines", 10, blocks, synthetic=tables.requests(sums, "synthetic") > 0)

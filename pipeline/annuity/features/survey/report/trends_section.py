@@ -1,8 +1,7 @@
 """The dashboard's monthly trends in quotes."""
 
-from itertools import groupby
-
 import altair as alt
+import pyarrow.compute as pc
 
 from annuity.features.survey.report.counts import HEADLINES, TYPE_LABELS, Counts
 from annuity.features.survey.report.explorer import RECENT_MONTHS
@@ -22,13 +21,13 @@ def section(snapshot: Snapshot) -> Section:
         )
         return Section("Monthly trends", 30, to_load=why)
     catalog = snapshot.catalog
-    buckets = catalog.sql(f"FROM survey_months WHERE {_RECENT} ORDER BY month").to_arrow_table()
+    sums = catalog.sql(f"FROM survey_sums WHERE {_RECENT} ORDER BY month").to_arrow_table()
     [(synthetic,)] = catalog.execute(
         f"SELECT count(*) > 0 FROM survey_sums WHERE item = 'synthetic' AND {_RECENT}"
     ).fetchall()
     months = {
-        month: Counts(rows)
-        for month, rows in groupby(buckets.to_pylist(), key=lambda row: row["month"])
+        month: Counts.of(sums.filter(pc.field("month") == month))
+        for month in sums["month"].unique().to_pylist()
     }
     if not any(counts.requests() for counts in months.values()):
         return Section("Monthly trends", 30, to_load=TO_LOAD_QUOTES)

@@ -17,6 +17,7 @@ from annuity.features.survey.report.counts import (
     AVERAGE_LABELS,
     BY_TYPE,
     HEADLINES,
+    NOT_SUPPLIED_LABEL,
     PUBLISHED_SOURCE,
     Counts,
     is_age,
@@ -44,7 +45,7 @@ def write_workbook(
         tables.distribution(sums, min_count),
         tables.requests(sums, "synthetic") > 0,
     )
-    counts = Counts(tables.distribution(sums).to_pylist(), min_count)
+    counts = Counts.of(sums, min_count)
     buckets = buckets.append_column("synthetic", pa.repeat(synthetic, buckets.num_rows))
     buckets = with_caveats(buckets, caveats)
     subtitle = " ".join([f"{period}.", *(each.text for each in caveat_blocks(caveats))])
@@ -122,7 +123,10 @@ def _summary_sheet(book: _Book, counts: Counts, sums: pa.Table) -> None:
     published = published_counts()
     headlines: list[tuple[list[Any], list[str]]] = [
         (
-            [f"Share {headline.sentence.replace('quotes ', 'quotes that ')}"]
+            [
+                f"Share {headline.sentence.replace('quotes ', 'quotes that ')}"
+                + counts.left_out_note(headline.share)
+            ]
             + [_fraction(survey.pct(headline.share)) for survey in (counts, published)],
             [_SHARE] * 2,
         )
@@ -151,7 +155,7 @@ def _summary_sheet(book: _Book, counts: Counts, sums: pa.Table) -> None:
         for offset, (cells, formats) in enumerate(lines, start=1):
             book.line(sheet, row + offset, cells, formats)
         row += len(lines) + 2
-    sheet.set_column(0, 0, 56)
+    sheet.set_column(0, 0, 72)
     book.put(sheet, row, 0, f"Published 2019: {PUBLISHED_SOURCE}.", font_color=_MUTED)
 
 
@@ -159,12 +163,15 @@ def _table_sheet(book: _Book, counts: Counts, table: SurveyTable) -> None:
     sheet = book.page(table.name, table.title)
     book.header(sheet, _FIRST_ROW, ["Bucket", *BY_TYPE, "Share", "Published 2019"])
     bars = []
-    for row, line in enumerate(lines_of(table), start=_FIRST_ROW + 1):
+    for row, line in enumerate(lines_of(table, counts), start=_FIRST_ROW + 1):
         shares = [_fraction(survey.pct(line.share)) for survey in (counts, published_counts())]
         style = {"bold": True, "bg_color": _WASH} if line.is_total else {}
         cells = [line.label, *counts.by_type(line.share), *shares]
         book.line(sheet, row, cells, [_COUNT] * 4 + [_SHARE] * 2, **style)
         bars += [] if line.is_total else [f"F{row + 1}"]
+    if counts.not_supplied(table.name) != 0:
+        cells = [NOT_SUPPLIED_LABEL, *counts.not_supplied_by_type(table.name)]
+        book.line(sheet, row + 1, cells, [_COUNT] * 4, font_color=_MUTED)
     bar = {"type": "data_bar", "bar_color": "#9CC7E4"}
     sheet.conditional_format(bars[0], bar | {"multi_range": " ".join(bars)})
     sheet.freeze_panes(_FIRST_ROW + 1, 0)
