@@ -1,17 +1,33 @@
+import html
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from tests.paths import OUTSIDE
+
+RULE = OUTSIDE.parent / "sources" / "29-cfr-2520.105-3.txt"
+
+
+def rule_as_xml():
+    lines = RULE.read_text(encoding="utf-8").splitlines() if RULE.is_file() else []
+    paragraphs = "".join(f"<P>{html.escape(line)}</P>\n" for line in lines if line.strip())
+    return f'<?xml version="1.0"?>\n<DIV8 N="2520.105-3" TYPE="SECTION">\n{paragraphs}</DIV8>'
+
 
 @pytest.fixture
 def treasury_site(monkeypatch):
-    """Stands in for the Treasury's site. It sends `replies` in turn, and repeats the last."""
+    """Stands in for the Treasury's site. It sends `replies` in turn, and repeats the last.
+
+    It stands in for the eCFR too, with `rule_replies`, or else the regulation itself.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             server.paths.append(self.path)
-            status, body = server.replies[min(len(server.paths), len(server.replies)) - 1]
+            is_rule = self.path.startswith("/ecfr/")
+            replies = (server.rule_replies or [(200, rule_as_xml())]) if is_rule else server.replies
+            status, body = replies[min(len(server.paths), len(replies)) - 1]
             if status is None:
                 closing.wait()
                 return
@@ -24,7 +40,10 @@ def treasury_site(monkeypatch):
 
     closing = threading.Event()
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.paths = []
+        server.paths, server.rule_replies = [], []
+        monkeypatch.setenv(
+            "ANNUITY_RULE_URL", f"http://127.0.0.1:{server.server_port}/ecfr/{{date}}"
+        )
         monkeypatch.setenv(
             "ANNUITY_TREASURY_URL", f"http://127.0.0.1:{server.server_port}/{{year}}.csv"
         )

@@ -6,6 +6,9 @@ from typing import Annotated
 
 import typer
 
+from annuity.common.files import printable
+from annuity.features.statements.request import RuleRequest
+from annuity.requests.flags import with_request
 from annuity.requests.options import (
     InboxOption,
     OutputOption,
@@ -17,7 +20,9 @@ from annuity.requests.output import emit, exit_for
 
 app = typer.Typer()
 fetch = typer.Typer(
-    name="fetch", help="Download public data and load it.", epilog="Example: annuity fetch treasury"
+    name="fetch",
+    help="Download public data: rates to load, or the rule's model language.",
+    epilog="Example: annuity fetch treasury",
 )
 app.add_typer(fetch)
 
@@ -78,6 +83,15 @@ def treasury(
     from annuity.loading.fetch import fetch_treasury
 
     fetch_treasury(year, warehouse=warehouse)
+
+
+@fetch.command(epilog="Example: annuity fetch rule --output model-wording.toml")
+@with_request
+def rule(request: RuleRequest) -> None:
+    """Download 29 CFR 2520.105-3, and write a wording file in its model language."""
+    from annuity.features.statements.wording_job import fetch_rule
+
+    print(printable(fetch_rule.run(request)))
 
 
 @app.command(epilog="Example: annuity upkeep --retention-days 30")

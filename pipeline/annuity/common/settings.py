@@ -21,6 +21,9 @@ _TREASURY_URL = (
     "daily-treasury-rates.csv/{year}/all?type=daily_treasury_yield_curve"
     "&field_tdr_date_value={year}&page&_format=csv"
 )
+_RULE_URL = (
+    "https://www.ecfr.gov/api/versioner/v1/full/{date}/title-29.xml?part=2520&section=2520.105-3"
+)
 # The lowest and highest value of each number.
 _RANGES = {
     "max_reject_pct": (0, 100),
@@ -45,6 +48,7 @@ class Settings:
     max_reject_pct: float = 5.0
     retention_days: float = 7.0
     treasury_url: str = _TREASURY_URL
+    rule_url: str = _RULE_URL
     alert_command: str = ""
     alert_webhook: str = ""
     alert_notifier: str = ""
@@ -165,7 +169,7 @@ def _number(name: str, value: Any, kind: object, origin: str) -> float:
 
 
 def _text(name: str, value: str, origin: str) -> str:
-    is_address = name == "treasury_url" or (name == "alert_webhook" and value)
+    is_address = name.endswith("_url") or (name == "alert_webhook" and value)
     if is_address and not value.lower().startswith(("http://", "https://")):
         raise SetupError(f"{origin} is no web address.", f"Start {name} with https://.")
     if name == "alert_notifier" and not re.fullmatch(r"([\w.]+:[\w.]+)?", value):

@@ -1,7 +1,8 @@
-"""Downloads the US Treasury's daily par yield curve rates."""
+"""Downloads public files, such as the US Treasury's daily par yield curve rates."""
 
 import tempfile
 import time
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
@@ -38,31 +39,58 @@ def fetch_treasury(year: int | None = None, *, warehouse: Location = None) -> Lo
     """
     year = date.today().year if year is None else year
     number_between(year, "--year", 1990, 2200)
-    content = _download(settings().treasury_url.replace("{year}", str(year)), year)
+    content = download(
+        settings().treasury_url.replace("{year}", str(year)),
+        what=f"The Treasury rates of {year}",
+        setting="treasury_url",
+        by_hand="annuity load treasury FILE",
+    )
     with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
         file = Path(scratch, f"treasury-{year}.csv")
         file.write_bytes(content)
         return load("treasury", file, warehouse=warehouse)
 
 
-def _download(url: str, year: int) -> bytes:
-    remedy = "Try later, or save the file in a browser and run `annuity load treasury FILE`."
-    failure = f"The Treasury rates of {year} could not be downloaded"
+class RefusedDownloadError(AnnuityError):
+    """The server will not send that file. `reply` is the start of what it said."""
+
+    reply = ""
+
+
+def _check_csv(content: bytes) -> None:
+    text = content.lstrip(b"\xef\xbb\xbf").strip()
+    if text.startswith(b"<"):
+        raise PassingError("the reply was a web page, not a CSV file")
+    if len(text.splitlines()) < 2:
+        raise PassingError("the reply was empty")
+
+
+def download(
+    url: str, *, what: str, setting: str, by_hand: str, check: Callable[[bytes], None] = _check_csv
+) -> bytes:
+    """A small file, in up to three tries. `check` raises a `PassingError` for a wrong reply.
+
+    A refusal names `what` it is, the `setting` that holds its address, and the command that takes
+    a copy saved `by_hand`.
+    """
+    remedy = f"Try later, or save the file in a browser and run `{by_hand}`."
+    failure = f"{what} could not be downloaded"
     problem = ""
     for pause in (*_PAUSES_SECONDS, None):
         try:
-            return _get(url)
-        except httpx.HTTPStatusError as error:
-            code = error.response.status_code
+            code, content = _get(url)
+            if httpx.codes.is_success(code):
+                check(content)
+                return content
             problem = f"the server answered {code}"
             if code < 500 and code not in (408, 429):
-                raise AnnuityError(
-                    f"{failure}: {problem}.", f"Check treasury_url. {remedy}"
-                ) from None
+                refusal = RefusedDownloadError(
+                    f"{failure}: {problem}.", f"Check {setting}. {remedy}"
+                )
+                refusal.reply = content[:1000].decode(errors="replace")
+                raise refusal
         except (httpx.InvalidURL, httpx.UnsupportedProtocol):
-            raise AnnuityError(
-                f"{failure}: treasury_url is no web address.", "Correct it."
-            ) from None
+            raise AnnuityError(f"{failure}: {setting} is no web address.", "Correct it.") from None
         except (httpx.HTTPError, PassingError) as error:
             problem = str(error).rstrip(".") or type(error).__name__
         if pause is not None:
@@ -71,20 +99,15 @@ def _download(url: str, year: int) -> bytes:
     raise PassingError(f"{failure}: {problem}.", remedy)
 
 
-def _get(url: str) -> bytes:
+def _get(url: str) -> tuple[int, bytes]:
     # The library's time-out is for one read; a reply that trickles needs an end too.
     deadline, content = time.monotonic() + 2 * _TIMEOUT_SECONDS, b""
     headers = {"User-Agent": f"annuity-pipeline/{VERSION}"}
     with httpx.stream(
         "GET", url, headers=headers, timeout=_TIMEOUT_SECONDS, follow_redirects=True
     ) as reply:
-        for block in reply.raise_for_status().iter_bytes():
+        for block in reply.iter_bytes():
             content += block
             if len(content) > _MOST_BYTES or time.monotonic() > deadline:
                 raise PassingError("the reply was too long or too slow")
-    text = content.lstrip(b"\xef\xbb\xbf").strip()
-    if text.startswith(b"<"):
-        raise PassingError("the reply was a web page, not a CSV file")
-    if len(text.splitlines()) < 2:
-        raise PassingError("the reply was empty")
-    return content
+    return reply.status_code, content

@@ -3,17 +3,20 @@
 import html
 import re
 import textwrap
+import tomllib
+from datetime import date
 from pathlib import Path
 
 import pytest
 
-from annuity.features.statements.job import wording_text
 from annuity.features.statements.report.wording import read_wording
+from annuity.features.statements.wording_job import wording_text
+from annuity.loading import fetch
 from annuity.loading.load import load
-from tests.paths import OUTSIDE, ROOT
+from tests.paths import ROOT
 from tests.reports.helpers import PERIOD_END, copy_of, person, table_of, text_for
+from tests.treasury_site import RULE, rule_as_xml
 
-RULE = OUTSIDE.parent / "sources" / "29-cfr-2520.105-3.txt"
 COMMAND = ("statements", "--period-end", PERIOD_END, "--output", "out", "--wording", "rule.toml")
 
 
@@ -96,3 +99,40 @@ def test_a_plan_gives_its_own_spanish():
         "Nuestro.",
     )
     assert not wording.is_untranslated
+
+
+@pytest.fixture
+def ecfr(treasury_site, monkeypatch, rule):
+    monkeypatch.setattr(fetch, "_PAUSES_SECONDS", (0, 0))
+    return treasury_site
+
+
+def test_fetch_takes_the_latest_day_that_the_ecfr_has_and_keeps_a_plans_own_file(ecfr, cli):
+    too_late = "The requested date is past the title's most recent issue date of 2026-06-01, see"
+    ecfr.rule_replies = [(404, f'{{"error":"{too_late}"}}'), (503, ""), (200, rule_as_xml())]
+    assert cli("fetch", "rule").out == "model-wording.toml\n"
+    assert ecfr.paths == [f"/ecfr/{date.today()}", "/ecfr/2026-06-01", "/ecfr/2026-06-01"]
+    text = Path("model-wording.toml").read_text()
+    assert tomllib.loads(text) == tomllib.loads(wording_text(from_rule=RULE))
+    assert "the eCFR of 2026-06-01" in text
+    assert "Warning" not in cli("fetch", "rule").err
+    Path("model-wording.toml").write_text(edited := f'contact = "Ask Jo."\n{text}')
+    assert "already there" in cli("fetch", "rule", code=1).err
+    assert Path("model-wording.toml").read_text() == edited
+
+
+@pytest.mark.parametrize(
+    ("reply", "cause", "tries"),
+    [
+        ((200, "<html>Request access</html>"), "not the regulation", 3),
+        ((200, ""), "empty", 3),
+        ((500, ""), "500", 3),
+        ((404, "No matching content"), "rule_url", 1),
+        ((200, "2520.105-3 has model language"), "0 model passages", 1),
+    ],
+)
+def test_a_bad_reply_writes_no_wording(ecfr, cli, reply, cause, tries):
+    ecfr.rule_replies = [reply]
+    assert cause in cli("fetch", "rule", code=1).err
+    assert len(ecfr.paths) == tries
+    assert not list(Path().iterdir())

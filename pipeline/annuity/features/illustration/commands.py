@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from annuity.features.illustration.request import (
-    IllustrationRequest,
+    ISSUED,
+    IllustrateFlags,
     ProjectionRequest,
     RatesRequest,
     ReplayRequest,
@@ -24,7 +25,7 @@ app = typer.Typer()
 )
 @with_request
 def illustrate(
-    request: IllustrationRequest,
+    request: IllustrateFlags,
     explain: Annotated[
         str | None,
         typer.Option(metavar="PARTICIPANT", help="Show the working; --output gets every payment."),
@@ -32,17 +33,26 @@ def illustrate(
     plan: Annotated[
         str | None, typer.Option(metavar="PLAN_ID", help="With --explain: the participant's plan.")
     ] = None,
+    run: Annotated[
+        str | None,
+        typer.Option(
+            metavar="RUN_ID",
+            help="With --explain: an earlier run, or `issued` for the person's first statement.",
+        ),
+    ] = None,
     output: OutputOption = None,
 ) -> None:
     """Monthly lifetime income for each participant. A FILE is a one-off: nothing is stored."""
     from annuity.features.illustration.job import explain_illustration, stream_illustrations
 
+    if explain is None and (plan or run):
+        raise typer.BadParameter(f"{'--plan' if plan else '--run'} goes with --explain.")
+    if request.period_end is None and run in (None, ISSUED):
+        raise typer.BadParameter("Missing option '--period-end'.")
     if explain is None:
-        if plan is not None:
-            raise typer.BadParameter("--plan goes with --explain.")
         emit(stream_illustrations(request), output)
         return
-    working = explain_illustration(explain, plan_id=plan, **dict(request))
+    working = explain_illustration(explain, plan_id=plan, run_id=run, **dict(request))
     emit(working.steps, None)
     if working.payments.num_rows:
         print()
@@ -73,7 +83,9 @@ def project(request: ProjectionRequest, output: OutputOption = None) -> None:
     emit(stream_projections(request), output)
 
 
-@app.command(epilog="Example: annuity replay --period-end 2026-06-30 --output as-issued.csv")
+@app.command(
+    epilog="Example: annuity replay --period-end 2026-06-30 --run issued --output as-issued.csv"
+)
 @with_request
 def replay(request: ReplayRequest, output: OutputOption = None) -> None:
     """Reproduce stored illustrations exactly, from their inputs as they then were."""

@@ -17,6 +17,7 @@ from annuity.features.illustration.model.basis import AGE_FLOOR, SPREAD_COLUMNS,
 from annuity.features.illustration.model.incomes import COLUMNS, extrapolation_caveats, incomes
 from annuity.features.illustration.model.statutory import STATUTORY
 from annuity.features.illustration.model.working import INPUTS, Working, working
+from annuity.features.illustration.replay import replayed_rows
 from annuity.features.illustration.request import (
     ExplanationRequest,
     IllustrationRequest,
@@ -109,16 +110,20 @@ def explain_illustration(request: ExplanationRequest) -> Working:
     """
     wanted = f"participant_id = {literal(request.participant_id)}"
     wanted += "" if request.plan_id is None else f" AND plan_id = {literal(request.plan_id)}"
-    with open_snapshot(request.warehouse) as snapshot:
-        found = announced_basis(snapshot, request)
-        with _participants(snapshot, found.period_end, request) as (connection, everyone):
-            parts = incomes(
-                connection, f"(FROM {everyone} WHERE {wanted})", found, COLUMNS + INPUTS
-            )
-            rows = pa.concat_tables(parts).to_pylist()
+    if request.run_id is not None:
+        found, rows = replayed_rows(request, wanted)
+    else:
+        present = IllustrationRequest(**request.part(IllustrationRequest))
+        with open_snapshot(request.warehouse) as snapshot:
+            found = announced_basis(snapshot, present)
+            with _participants(snapshot, found.period_end, present) as (connection, everyone):
+                chosen = f"(FROM {everyone} WHERE {wanted})"
+                parts = incomes(connection, chosen, found, COLUMNS + INPUTS)
+                rows = pa.concat_tables(parts).to_pylist()
     if not rows:
         raise AnnuityError(
-            f"There is no participant '{request.participant_id}' for {found.period_end}.",
+            f"There is no participant '{request.participant_id}' for {found.period_end}"
+            + (f" in run {request.run_id}." if request.run_id else "."),
             "Give the participant_id exactly, with any leading zeros.",
         )
     if len(rows) > 1:

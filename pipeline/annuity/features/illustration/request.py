@@ -11,6 +11,8 @@ from annuity.requests.base import Option, Request
 from annuity.requests.shared import InWarehouse, PeriodEnd, ReadsFiles, Source, WhatIfRate
 
 STATUTORY = "dol"
+# Stands for the identifier of the run from which statements were first issued.
+ISSUED = "issued"
 # The youngest age that a projection may retire at.
 EARLIEST_AGE = 50
 
@@ -63,12 +65,25 @@ class IllustrationRequest(RatesRequest, OfCensus):
     pass
 
 
-class ExplanationRequest(IllustrationRequest):
+class IllustrateFlags(IllustrationRequest):
+    """`illustrate --explain ID --run RUN_ID` needs no period, since the run has one."""
+
+    period_end: PeriodEnd | None = None  # type: ignore[assignment]
+
+
+class ExplanationRequest(IllustrateFlags):
     participant_id: Annotated[
         str, Option("The participant's identifier, with any leading zeros.", is_positional=True)
     ]
     plan_id: Annotated[
         str | None, Option("The participant's plan, if the identifier is in several.")
+    ] = None
+    run_id: Annotated[
+        str | None,
+        Option(
+            'A stored run to explain in place of the present figures, or "issued" for the run of '
+            "the first statement that the person was sent."
+        ),
     ] = None
 
 
@@ -84,7 +99,8 @@ class ReplayRequest(InWarehouse):
     run_id: Annotated[
         str | None,
         Option(
-            "The run, as the view `illustration_runs` lists it. Default: the period's latest.",
+            "The run, as the view `illustration_runs` lists it, or `issued` for the one from which "
+            "statements were first issued. Default: the period's latest.",
             "RUN_ID",
             flag="--run",
         ),

@@ -29,6 +29,6 @@ def statements(request: StatementsRequest) -> None:
 @with_request
 def wording(request: WordingRequest) -> None:
     """Print a wording file for statements: the default, or the rule's own words."""
-    from annuity.features.statements.job import wording_text
+    from annuity.features.statements.wording_job import wording_text
 
     print(wording_text.run(request), end="")

@@ -14,7 +14,7 @@ from annuity.common.errors import AnnuityError
 from annuity.common.files import printable
 from annuity.common.messages import counted, notice, warn
 from annuity.common.settings import settings
-from annuity.common.transfers import mirrored, output_path
+from annuity.common.transfers import mirrored
 from annuity.features.illustration.model.contract import CONTRACT
 from annuity.features.statements.issues import issued_print_files
 from annuity.features.statements.record import draft_issue, record_issue
@@ -28,9 +28,7 @@ from annuity.features.statements.report.index import (
 from annuity.features.statements.report.layout import Layout
 from annuity.features.statements.report.names import INDEX
 from annuity.features.statements.report.plans import wordings_by_plan
-from annuity.features.statements.report.rule_text import rule_wording
-from annuity.features.statements.report.wording import default_wording
-from annuity.features.statements.request import StatementsRequest, WordingRequest
+from annuity.features.statements.request import StatementsRequest
 from annuity.features.statements.roster import Roster
 from annuity.features.statements.rows import StatementRows, changed_meanwhile
 from annuity.features.statements.runs import own_folder, record_statements
@@ -180,24 +178,6 @@ def _report(run: StatementRun, sent_before: int, corrected: int) -> None:
         )
     if run.failed:
         warn(f"The index marks {counted(run.failed, 'statement')} as failed. {FONT_REMEDY}")
-
-
-@public
-def wording_text(request: WordingRequest) -> str:
-    """A wording file for statements, to save, edit and give to `write_statements`.
-
-    Returns:
-        The file's text, in TOML.
-
-    Example:
-        >>> import annuity
-        >>> import tomllib
-        >>> list(tomllib.loads(annuity.wording_text()))[:3]
-        ['statutory', 'contract', 'additional']
-    """
-    if request.from_rule is None:
-        return default_wording()
-    return rule_wording(output_path(request.from_rule, "--from-rule"))
 
 
 def three_months_to(last: date) -> date:

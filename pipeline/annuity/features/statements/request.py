@@ -1,6 +1,7 @@
 """What can be asked of participants' statements. docs/statements.md explains each choice."""
 
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import model_validator
@@ -105,4 +106,11 @@ class WordingRequest(Request):
     from_rule: Annotated[
         FilePath | None,
         Option("Your copy of 29 CFR 2520.105-3, to use its model language in place of ours."),
+    ] = None
+
+
+class RuleRequest(Request):
+    output: Annotated[FilePath, Option("The wording file to write.")] = Path("model-wording.toml")
+    as_of: Annotated[
+        date | None, Option("The day whose text to take. Default: the eCFR's latest.")
     ] = None

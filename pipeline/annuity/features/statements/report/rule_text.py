@@ -1,15 +1,14 @@
-"""Makes a wording file from the model language in a user's own copy of 29 CFR 2520.105-3."""
+"""Makes a wording file from the model language in a copy of 29 CFR 2520.105-3."""
 
 import hashlib
 import html
 import re
 import textwrap
-from pathlib import Path
 
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import warn
-from annuity.common.transfers import read_bytes
 from annuity.features.statements.report.wording import EXPLANATIONS, paragraph_of
+from annuity.reports.typesetting import one_line
 
 _QUOTED = re.compile(
     r'(?i:model language)(?:, as applicable)?: ?"([^"]+)"(?: ?;? ?(?i:or) ?"([^"]+)")?'
@@ -46,25 +45,30 @@ _KNOWN = (
     "6ff19093 a6834ed1 b91ff189 c8343a93 cd6bfc2b d02399b7 d08d31fa e2073039 f29464f2 f75413fc "
 )
 _HEAD = """\
-# The model language of 29 CFR 2520.105-3, from your own copy. Pass this file with --wording.
+# The model language of 29 CFR 2520.105-3, from {origin}.
+# Pass this file with --wording, or name it in the setting statement_wording.
 # A name in braces stands for one of the rule's blanks, and is filled in for each participant.
 # The rule has no Spanish: add [es.statutory] for that, or the default translation is used.
 
 # contact = "Questions? Call the plan office."
 # logo = "logo.png"
+# skip_zero_balances = true
 """
 
 
-def rule_wording(path: Path) -> str:
-    """The text of a wording file. `path` holds the section as plain text, Markdown, HTML or XML."""
-    text = _plain_text(path)
+def rule_wording(saved: bytes, origin: str) -> str:
+    """The text of a wording file, from the section as plain text, Markdown, HTML or XML.
+
+    `origin` says where that came from.
+    """
+    text = _plain_text(saved)
     if "2520.105-3" not in text:
-        raise _refusal(path, "it does not name that section")
+        raise _refusal(origin, "it does not name that section")
     passages = _QUOTED.findall(text)
     places = [(section, name) for section in ("statutory", "contract") for name in EXPLANATIONS]
     if len(passages) != len(places):
-        raise _refusal(path, f"it quotes {len(passages)} model passages, not {len(places)}")
-    lines = [_HEAD.rstrip()]
+        raise _refusal(origin, f"it quotes {len(passages)} model passages, not {len(places)}")
+    lines = [_HEAD.format(origin=one_line(origin)).rstrip()]
     for (section, name), (passage, alternative) in zip(places, passages, strict=True):
         if name == EXPLANATIONS[0]:
             lines.append(f"\n[{section}]")
@@ -75,11 +79,11 @@ def rule_wording(path: Path) -> str:
         for entry, words in entries.items():
             between, blanks = _BLANK.split(words), _BLANKS.get((section, entry), ())
             if _TOPICS[entry] not in words.lower() or len(between) != len(blanks) + 1:
-                raise _refusal(path, f"its {paragraph} is not the model language expected there")
+                raise _refusal(origin, f"its {paragraph} is not the model language expected there")
             letters = re.sub("[^a-z0-9]", "", "".join(between).lower())
             if hashlib.sha256(letters.encode()).hexdigest()[:8] not in _KNOWN:
                 warn(
-                    f"In {path}, the words of {paragraph} differ from the rule that this release "
+                    f"In {origin}, the words of {paragraph} differ from the rule that this release "
                     "knows. Unless the rule was amended, the copy is damaged: compare it with "
                     "ecfr.gov before you use this wording."
                 )
@@ -95,11 +99,7 @@ def _entry(name: str, between: list[str], blanks: tuple[str, ...]) -> str:
     return " \\\n".join(textwrap.wrap(whole, 97, break_on_hyphens=False, break_long_words=False))
 
 
-def _plain_text(path: Path) -> str:
-    try:
-        saved = read_bytes(path)
-    except OSError as error:
-        raise AnnuityError(f"{path} cannot be read: {error.strerror}.", "Check the name.") from None
+def _plain_text(saved: bytes) -> str:
     try:
         text = saved.decode("utf-16" if saved[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
@@ -116,8 +116,8 @@ def _plain_text(path: Path) -> str:
     return text
 
 
-def _refusal(path: Path, cause: str) -> AnnuityError:
+def _refusal(origin: str, cause: str) -> AnnuityError:
     return AnnuityError(
-        f"{path} is not the text of the regulation, 29 CFR 2520.105-3: {cause}.",
+        f"{origin} is not the text of the regulation, 29 CFR 2520.105-3: {cause}.",
         "Save that whole section from ecfr.gov as text or HTML, and give that file.",
     )
