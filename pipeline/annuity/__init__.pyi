@@ -664,8 +664,9 @@ def explain_illustration(
     participant_id: str,
     source: Input | None = None,
     *,
-    period_end: DateLike,
     plan_id: str | None = None,
+    run_id: str | None = None,
+    period_end: DateLike | None = None,
     prices_of: DateLike | None = None,
     basis: str = "dol",
     rate_pct: float | None = None,
@@ -679,8 +680,10 @@ def explain_illustration(
     Args:
         participant_id: The participant's identifier, with any leading zeros.
         source: A census. Default: the loaded participants.
-        period_end: The last day of the statement period.
         plan_id: The participant's plan, if the identifier is in several.
+        run_id: A stored run to explain in place of the present figures, or "issued" for the run
+            of the first statement that the person was sent.
+        period_end: The last day of the statement period.
         prices_of: On a market basis: the day whose prices to use.
         basis: One of dol, treasury-spread, pay-index, contract. dol is the statutory basis.
         rate_pct: A what-if at this flat rate. Its results are never stored.
@@ -833,7 +836,8 @@ def replay(
     Args:
         period_end: The last day of the statement period.
         basis: The basis of the run.
-        run_id: The run, as the view `illustration_runs` lists it. Default: the period's latest.
+        run_id: The run, as the view `illustration_runs` lists it, or `issued` for the one from
+            which statements were first issued. Default: the period's latest.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
@@ -1215,22 +1219,6 @@ def reconcile(
         2       error  eleven_24ths+loan_left_out      88
     """
 
-def wording_text(*, from_rule: str | os.PathLike[str] | None = None) -> str:
-    """A wording file for statements, to save, edit and give to `write_statements`.
-
-    Args:
-        from_rule: Your copy of 29 CFR 2520.105-3, to use its model language in place of ours.
-
-    Returns:
-        The file's text, in TOML.
-
-    Example:
-        >>> import annuity
-        >>> import tomllib
-        >>> list(tomllib.loads(annuity.wording_text()))[:3]
-        ['statutory', 'contract', 'additional']
-    """
-
 def write_statements(
     *,
     period_end: DateLike,
@@ -1299,6 +1287,45 @@ def write_statements(
         ... )
         >>> run.made, run.failed, run.index.name
         (200, 0, 'index.csv')
+    """
+
+def fetch_rule(
+    *,
+    output: str | os.PathLike[str] = PosixPath("model-wording.toml"),
+    as_of: DateLike | None = None,
+) -> Path:
+    """Download 29 CFR 2520.105-3 from the eCFR, and write a wording file in its model language.
+
+    It tries three times. It never replaces a file that says something else, since a plan may have
+    added its own entries.
+
+    Args:
+        output: The wording file to write.
+        as_of: The day whose text to take. Default: the eCFR's latest.
+
+    Returns:
+        The path of the wording file.
+
+    Example:
+        >>> import annuity
+        >>> annuity.fetch_rule(output="model-wording.toml").name
+        'model-wording.toml'
+    """
+
+def wording_text(*, from_rule: str | os.PathLike[str] | None = None) -> str:
+    """A wording file for statements, to save, edit and give to `write_statements`.
+
+    Args:
+        from_rule: Your copy of 29 CFR 2520.105-3, to use its model language in place of ours.
+
+    Returns:
+        The file's text, in TOML.
+
+    Example:
+        >>> import annuity
+        >>> import tomllib
+        >>> list(tomllib.loads(annuity.wording_text()))[:3]
+        ['statutory', 'contract', 'additional']
     """
 
 def survey_quotes(
