@@ -113,8 +113,8 @@ def whole_night(scratch: Path):
     yield Finding(
         f"`annuity nightly` on {TIMES} times the history, beside a short one",
         f"{times:.2f} times its time ({long.seconds:.1f} s and {short.seconds:.1f} s)",
-        "at most 1.2 times",
-        times <= 1.2,
+        "at most 1.15 times",
+        times <= 1.15,
     )
 
 

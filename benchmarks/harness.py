@@ -17,6 +17,7 @@ ANNUITY = str(Path(sys.executable).with_name("annuity"))
 class Timing:
     seconds: float
     peak_mb: float
+    cpu_seconds: float = 0
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,8 @@ def _launch(report: str, *command: str) -> int:
     start = time.perf_counter()
     _, status, usage = os.wait4(os.posix_spawnp(command[0], command, os.environ), 0)
     peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    Path(report).write_text(f"{time.perf_counter() - start} {peak_mb}")
+    cpu_seconds = usage.ru_utime + usage.ru_stime
+    Path(report).write_text(f"{time.perf_counter() - start} {peak_mb} {cpu_seconds}")
     return os.waitstatus_to_exitcode(status)
 
 

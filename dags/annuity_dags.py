@@ -26,7 +26,9 @@ from airflow.sdk.exceptions import AirflowFailException
 RECORDS = Asset("annuity_records")
 RATES = Asset("annuity_rates")
 # Airflow's default limit on mapped tasks.
-MOST_FILES_A_RUN = 1024
+MOST_BATCHES_A_RUN = 1024
+# Each returns the kinds of result that it left up to date, so the report need not test them again.
+REFRESHING_STEPS = ("survey", "market", "illustrations", "valuations")
 RETRY_DELAY = timedelta(seconds=float(os.environ.get("ANNUITY_RETRY_SECONDS") or 120))
 
 
@@ -92,8 +94,8 @@ def annuity_dag(schedule: Any, **params: Param) -> Callable[..., Any]:
 
 def step(name: str, **options: Any) -> Any:
     @task(task_id=name, **options)
-    def run_step() -> None:
-        call("run_step", name, run_day())
+    def run_step() -> Any:
+        return call("run_step", name, run_day())
 
     return run_step()
 
@@ -113,7 +115,10 @@ def report_failure() -> None:
     tasks = Counter(re.sub(r"_\d+$", "", name) for name in states if states[name] == "failed")
     failed = [name if count == 1 else f"{name} ({count})" for name, count in sorted(tasks.items())]
     notifiers = [partial(notify, name)] if (name := alert_setting("alert_notifier")) else []
-    call("report", own.dag_id, run_day(), failed, context["params"].get("inbox"), notifiers)
+    steps = [name for name in REFRESHING_STEPS if states.get(name) == "success"]
+    current = [kind for name in steps for kind in own.xcom_pull(task_ids=name) or ()]
+    inbox = context["params"].get("inbox")
+    call("report", own.dag_id, run_day(), failed, inbox, notifiers, current)
     if failed:
         raise AirflowFailException(f"These tasks failed: {', '.join(failed)}.")
 
@@ -132,15 +137,15 @@ def annuity_nightly() -> None:
 
     @task
     def list_inbox() -> Any:
-        return call("list_inbox", parameter("inbox"), MOST_FILES_A_RUN)
+        return call("list_batches", parameter("inbox"), MOST_BATCHES_A_RUN)
 
-    # One at a time and in order, since a later file corrects an earlier one.
+    # One batch at a time and in order, since a later file corrects an earlier one.
     @task(max_active_tis_per_dagrun=1)
-    def load_file(file: dict[str, str]) -> Any:
-        return call("load_inbox_file", parameter("inbox"), file, run_day())
+    def load_file(files: list[dict[str, str]]) -> Any:
+        return call("load_inbox_files", parameter("inbox"), files, run_day())
 
     files = list_inbox()
-    loads = load_file.expand(file=files)
+    loads = load_file.expand(files=files)
     always = {"trigger_rule": TriggerRule.ALL_DONE}
     market, illustrations = step("market", **always), step("illustrations", **always)
     survey, dashboard = step("survey", **always), step("dashboard", outlets=[RECORDS], **always)

@@ -14,7 +14,8 @@ from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.common.settings import alert_command
 from annuity.intake import reading
 from annuity.intake.gate import suites
-from annuity.loading.inbox import take_file, waiting_files
+from annuity.loading.inbox import waiting_files
+from annuity.loading.inbox_batches import take_files
 from annuity.results.storing import open_warehouse
 from annuity.warehouse.transaction import Transaction
 from tests.samples import quotes_text, write
@@ -36,7 +37,7 @@ def loaded(tmp_path_factory):
 
 def take():
     for file in waiting_files(Path("inbox")):
-        take_file(open_warehouse(), Path("inbox"), file, date(2026, 7, 1))
+        take_files(open_warehouse(), "inbox", [file], date(2026, 7, 1)).raise_problems()
 
 
 def assert_left(match, sort=SetupError):

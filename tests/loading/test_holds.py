@@ -2,12 +2,12 @@
 
 import shutil
 from datetime import date
-from pathlib import Path
 
 import pytest
 
 from annuity import AnnuityError, illustrate, load, undo, verify
-from annuity.loading.inbox import take_file, waiting_files
+from annuity.loading.inbox import waiting_files
+from annuity.loading.inbox_batches import take_files
 from annuity.results.refreshing import refresh
 from annuity.results.storing import open_warehouse
 from tests.samples import CENSUS_HEADER, TREASURY, ask, one, write
@@ -36,7 +36,7 @@ def drop(first_census):
 
     def take(rows, name="fix.csv"):
         write(f"inbox/participants/{END}/{name}", CENSUS_HEADER + rows, minutes_old=5)
-        take_file(open_warehouse(), Path("inbox"), waiting_files(Path("inbox"))[0], NIGHT)
+        take_files(open_warehouse(), "inbox", waiting_files("inbox"), NIGHT).raise_problems()
 
     return take
 

@@ -10,7 +10,8 @@ import pytest
 
 from annuity.common import objects
 from annuity.common.errors import PassingError, SetupError
-from annuity.loading.inbox import take_file, waiting_files
+from annuity.loading.inbox import waiting_files
+from annuity.loading.inbox_batches import take_files
 from annuity.loading.inbox_contents import prune_archive
 from annuity.loading.inbox_places import open_inbox
 from annuity.operations import nightly
@@ -72,7 +73,7 @@ def text_of(url):
 
 
 def test_an_inbox_in_object_storage(bucket, cli, monkeypatch):
-    monkeypatch.setitem(nightly.STEPS, "dashboard", lambda *_: [])  # Slow, and tested elsewhere.
+    monkeypatch.delitem(nightly.STEPS, "dashboard")  # Slow, and tested elsewhere.
     inbox, header, kept = f"{bucket}/in", "plan_id,id,dob,balance\n", "A,1,1970-01-01,5\n"
     put(f"{inbox}/participants/read-options.toml", '[mapping]\nparticipant_id = "id"')
     put(f"{inbox}/participants/2026-06-30/c.csv", f"{header}A,2,1961-02-03,9\n{kept}")
@@ -113,7 +114,7 @@ def test_a_fault_of_the_storage_moves_no_file(bucket, s3_endpoint, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(moto_settings, "INITIAL_NO_AUTH_ACTION_COUNT", 0)
         with pytest.raises(SetupError, match="refused"):
-            take_file(open_warehouse(), bucket, file, date(2026, 7, 1))
+            take_files(open_warehouse(), bucket, [file], date(2026, 7, 1)).raise_problems()
 
     # The connection drops after the listing, as the object is fetched.
     download = objects.download
@@ -127,5 +128,5 @@ def test_a_fault_of_the_storage_moves_no_file(bucket, s3_endpoint, monkeypatch):
 
         patch.setattr(objects, "download", drop_then_download)
         with pytest.raises(PassingError):
-            take_file(open_warehouse(), bucket, file, date(2026, 7, 1))
+            take_files(open_warehouse(), bucket, [file], date(2026, 7, 1)).raise_problems()
     assert names(bucket) == ["treasury/t.csv"]

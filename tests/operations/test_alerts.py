@@ -38,7 +38,7 @@ def loaded(tmp_path_factory):
 def healthy(isolated, loaded, monkeypatch):
     shutil.copytree(loaded, "warehouse")
     Path("inbox").mkdir()
-    monkeypatch.setitem(nightly.STEPS, "dashboard", lambda *_: [])  # Slow, and tested elsewhere.
+    monkeypatch.delitem(nightly.STEPS, "dashboard")  # Slow, and tested elsewhere.
     monkeypatch.setattr(alerts, "_WEBHOOK_PAUSES_SECONDS", (0, 0, 0))
 
 

@@ -2,7 +2,7 @@ import errno
 from decimal import Decimal
 from pathlib import Path
 
-from annuity.loading import inbox
+from annuity.loading import inbox_batches
 from annuity.operations.nightly import nightly
 from tests.samples import TREASURY, ask, census_text, one, quotes_text, write
 
@@ -65,13 +65,13 @@ def test_late_records_update_the_period_they_belong_to():
 def test_a_passing_fault_leaves_the_file_and_those_that_may_correct_it(monkeypatch):
     write("inbox/quotes/1.csv", quotes_text([{}]), minutes_old=9)
     write("inbox/quotes/2.csv", quotes_text([{"state": "TX"}]), minutes_old=8)
-    load_into = inbox.load_into
+    read_arrival = inbox_batches.read_arrival
 
     def fail_once(*_, **__):
-        monkeypatch.setattr(inbox, "load_into", load_into)
+        monkeypatch.setattr(inbox_batches, "read_arrival", read_arrival)
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(inbox, "load_into", fail_once)
+    monkeypatch.setattr(inbox_batches, "read_arrival", fail_once)
     assert len(nightly().problems) == 2
     assert files("inbox") == ["quotes/1.csv", "quotes/2.csv"]
     assert nightly().files_done == 2

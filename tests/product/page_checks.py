@@ -9,7 +9,7 @@ import pytest
 
 import annuity
 from annuity.features.statements.report.wording import read_wording
-from annuity.loading.load import REAL_RECORDS
+from annuity.loading.committing import REAL_RECORDS
 from tests.doc_pages import PAGES, blocks
 from tests.paths import OUTSIDE
 from tests.reports.helpers import index_of, pdf_text

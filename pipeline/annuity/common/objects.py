@@ -66,12 +66,16 @@ def list_objects(url: str) -> list[StoredObject]:
     ]
 
 
-def exists(url: str) -> bool:
+def stat(url: str) -> StoredObject | None:
     with _explained(url):
-        if _client().get_file_info(_path(url)).is_file:
-            return True
+        if (found := _client().get_file_info(_path(url))).is_file:
+            return StoredObject(url, found.base_name, found.size, found.mtime)
         _require_bucket(url)
-    return False
+    return None
+
+
+def exists(url: str) -> bool:
+    return stat(url) is not None
 
 
 def download(url: str, path: Path) -> None:

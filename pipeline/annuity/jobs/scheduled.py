@@ -11,7 +11,8 @@ from annuity.common.messages import warn
 from annuity.common.ssn import mask_ssns
 from annuity.features.illustration.job import ensure_illustrations
 from annuity.features.statements.runs import periods_due
-from annuity.loading.inbox import Waiting, take_file
+from annuity.loading.inbox import Waiting
+from annuity.loading.inbox_batches import in_batches, take_files
 from annuity.loading.inbox_contents import prune_archive
 from annuity.loading.inbox_places import open_inbox
 from annuity.loading.setup import check_setup
@@ -36,15 +37,35 @@ def list_inbox(inbox: str | None, most_files: int) -> list[dict[str, str | None]
     return [asdict(file) for file in files[:most_files]]
 
 
+def list_batches(inbox: str | None, most_batches: int) -> list[list[dict[str, str | None]]]:
+    """The files that are ready, in batches of one kind. Each batch is the work of one task."""
+    batches = in_batches(files_to_take(open_warehouse(), open_inbox(inbox or None)))
+    if left := sum(map(len, batches[most_batches:])):
+        warn(f"{left:,} files are left for the next run.")
+    return [[asdict(file) for file in batch] for batch in batches[:most_batches]]
+
+
 def load_inbox_file(inbox: str | None, file: dict[str, str], day: date) -> int:
-    return take_file(open_warehouse(), inbox or None, Waiting(**file), day)
+    return load_inbox_files(inbox, [file], day)
 
 
-def run_step(name: str, day: date) -> None:
-    """One of the nightly steps. Until a first file is loaded there is nothing for it to do."""
-    store = open_warehouse()
-    if store.exists() and (problems := STEPS[name](store, day)):
-        raise AnnuityError("\n".join(problems))
+def load_inbox_files(inbox: str | None, files: list[dict[str, str]], day: date) -> int:
+    """Returns the rows stored. It fails at the end if any file was refused, or was left."""
+    taken = take_files(open_warehouse(), inbox or None, [Waiting(**file) for file in files], day)
+    taken.raise_problems()
+    return sum(taken.rows_stored)
+
+
+def run_step(name: str, day: date) -> list[str]:
+    """One of the nightly steps. Returns the kinds of result that it has left up to date.
+
+    Until a first file is loaded there is nothing for it to do.
+    """
+    if not (store := open_warehouse()).exists():
+        return []
+    if (outcome := STEPS[name](store, day)).problems:
+        raise AnnuityError("\n".join(outcome.problems))
+    return outcome.current
 
 
 def fetch_rates(day: date) -> int:
@@ -94,10 +115,15 @@ def report(
     failed: list[str],
     inbox: str | None = None,
     notifiers: Sequence[Callable[[str], object]] = (),
+    current: Sequence[str] = (),
 ) -> None:
-    """Send one summary, if the run was a bad one. `failed` are the names of tasks."""
+    """Send one summary, if the run was a bad one.
+
+    `failed` are the names of tasks, and `current` what the run's steps returned.
+    """
     if dag_id == "annuity_nightly":
-        alerts.report_night(dag_id, day, failed, inbox or None, None, notifiers, ["statements"])
+        unchecked = ["statements", *current]  # The period-end DAG is about to make those.
+        alerts.report_night(dag_id, day, failed, inbox or None, None, notifiers, unchecked)
     else:
         alerts.report_run(dag_id, day, failed, notifiers)
 

@@ -1,9 +1,13 @@
-"""What a file means for the records already stored: what it keeps, empties and withdraws."""
+"""What a file means for the records already stored: what it keeps, empties and withdraws.
 
-from collections.abc import Sequence
+A batch that is being stored may hold the rows of several loads, so what is found comes by load.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
@@ -85,8 +89,9 @@ def _rejected_keys(kind: Definition, rejected: str) -> str:
 
 def _sent(batch: Batch) -> str:
     kind = batch.definition
-    return f"""(SELECT {_key(kind)}, line, {_born(kind)} AS born FROM ({batch.good_sql})
-        UNION ALL SELECT {_key(kind)}, line, born FROM {_rejected_keys(kind, batch.rejects_sql)})"""
+    columns = f"{_key(kind)}, load_id, line"
+    return f"""(SELECT {columns}, {_born(kind)} AS born FROM ({batch.good_sql})
+        UNION ALL SELECT {columns}, born FROM {_rejected_keys(kind, batch.rejects_sql)})"""
 
 
 def known_keys(kind: Definition, period_end: date | None) -> str:
@@ -111,24 +116,24 @@ def failed_corrections(catalog: Connection, batch: Batch, period_end: date | Non
     return int(catalog.execute(query).fetchall()[0][0])
 
 
-def _respelled(catalog: Connection, batch: Batch, known: str) -> tuple[str, int, int, str] | None:
-    """The field, the number of rows, their first line, and the load that spelled it otherwise."""
+def _respelled(catalog: Connection, batch: Batch, known: str) -> list[tuple[Any, ...]]:
+    """By load: the field, how many rows, their first line, and the load of the other spelling."""
     kind = batch.definition
     names = [name for name in kind.key if name.endswith("_id")]
     on, alike = ", ".join(names), is_same_record(names, "born")
     differing = " ".join(f"WHEN new.{n} <> old.{n} THEN '{n}'" for n in reversed(names))
-    [(field, rows, line, load_id)] = catalog.execute(
-        f"""SELECT arg_min(CASE {differing} END, new.line), count(DISTINCT new.line),
-            min(new.line), arg_min(load_id, new.line)
+    return catalog.execute(
+        f"""SELECT new.load_id, arg_min(CASE {differing} END, new.line), count(DISTINCT new.line),
+            min(new.line), arg_min(old.load_id, new.line)
         FROM (FROM {_sent(batch)} ANTI JOIN {known} USING ({on})) AS new
-        JOIN (FROM {known} ANTI JOIN {_sent(batch)} USING ({on})) AS old ON {alike}"""
+        JOIN (FROM {known} ANTI JOIN {_sent(batch)} USING ({on})) AS old ON {alike}
+        GROUP BY new.load_id"""
     ).fetchall()
-    return (field, rows, line, load_id) if rows else None
 
 
 def _refuse_other_spellings(catalog: Connection, batch: Batch, period_end: date | None) -> None:
     if found := _respelled(catalog, batch, known_keys(batch.definition, period_end)):
-        field, rows, line, load_id = found
+        _, field, rows, line, load_id = found[0]
         raise AnnuityError(
             f"{batch.name}: in {counted(rows, 'row')}, first on line {line}, the {field} is one "
             f"that load {load_id} spelled another way: with other {_SPELLINGS}. "
@@ -138,67 +143,96 @@ def _refuse_other_spellings(catalog: Connection, batch: Batch, period_end: date 
         )
 
 
-def _spelled_otherwise_before(catalog: Connection, batch: Batch, earlier: date) -> list[str]:
+def _spelled_otherwise_before(
+    catalog: Connection, batch: Batch, earlier: date
+) -> Iterator[tuple[str, str]]:
     """A warning, not a refusal: across periods no figure depends on it."""
     kind = batch.definition
     known = f"(SELECT *, {_born(kind)} AS born FROM {_stored(kind, earlier)})"
-    if not (found := _respelled(catalog, batch, known)):
-        return []
-    field, rows, line, _ = found
-    return [
-        f"in {counted(rows, 'row')}, first on line {line}, the {field} has other {_SPELLINGS} "
-        f"than it had for {earlier}. Check that a spreadsheet has not changed it."
-    ]
+    for load_id, field, rows, line, _ in _respelled(catalog, batch, known):
+        text = (
+            f"in {counted(rows, 'row')}, first on line {line}, the {field} has other {_SPELLINGS} "
+            f"than it had for {earlier}. Check that a spreadsheet has not changed it."
+        )
+        yield load_id, text
 
 
-def _lacking(batch: Batch, period_end: date | None) -> tuple[str, str]:
-    """Subqueries for the stored rows in the batch's scope, and for those that it lacks."""
+def _lacking(batch: Batch, period_end: date | None) -> str:
+    """A subquery for the stored rows in the batch's scope that it lacks."""
     kind = batch.definition
     in_scope = same_key(kind_scope(kind), f"({batch.good_sql})")
-    scoped = f"(FROM {_stored(kind, period_end)} AS stored WHERE {in_scope})"
-    return scoped, f"(FROM {scoped} AS stored WHERE NOT {same_key(kind.key, _sent(batch))})"
+    return f"""(FROM {_stored(kind, period_end)} AS stored
+        WHERE {in_scope} AND NOT {same_key(kind.key, _sent(batch))})"""
 
 
-def _looks_whole(catalog: Connection, batch: Batch, period_end: date | None) -> list[str]:
-    """A warning, if the file has most of the stored records but not all."""
-    scoped, lacking = _lacking(batch, period_end)
-    [(stored, lacked)] = catalog.execute(
-        f"SELECT (SELECT count(*) FROM {scoped}), (SELECT count(*) FROM {lacking})"
+def _stored_and_lacked(
+    catalog: Connection, batch: Batch, period_end: date | None
+) -> list[tuple[str, int, int]]:
+    """By load: how many stored records are in its scope, and how many of those it lacks."""
+    kind = batch.definition
+    stored, scope = _stored(kind, period_end), f"{key_list(kind_scope(kind))} AS scope"
+    in_scope = same_key(kind_scope(kind), f"({batch.good_sql})")
+    fields = ", ".join(["load_id", *map(identifier, kind_scope(kind))])
+    return catalog.execute(
+        f"""SELECT load_id, sum(records), sum(records - coalesce(sent, 0))
+        FROM (SELECT load_id, {scope} FROM (SELECT DISTINCT {fields} FROM ({batch.good_sql})))
+        JOIN (
+            SELECT {scope}, sum(records) AS records FROM (
+                SELECT {fields}, count(*) AS records FROM {stored} AS stored WHERE {in_scope}
+                GROUP BY ALL
+            ) GROUP BY ALL
+        ) USING (scope)
+        LEFT JOIN (
+            SELECT load_id, {scope}, sent FROM (
+                SELECT {fields}, count(DISTINCT ({_key(kind)})) AS sent
+                FROM {_sent(batch)} AS stored WHERE {same_key(kind.key, stored)} GROUP BY ALL
+            )
+        ) USING (load_id, scope)
+        GROUP BY load_id"""
     ).fetchall()
-    if not lacked or stored - lacked < _WHOLE_SHARE * stored:
-        return []
+
+
+def _looks_whole(
+    catalog: Connection, batch: Batch, period_end: date | None
+) -> Iterator[tuple[str, str]]:
+    """A warning, if a file has most of the stored records but not all."""
     where = " of its plans and period" if period_end else ""
-    return [
-        f"it looks like a whole extract, but lacks {lacked:,} of the {stored:,} stored "
-        f"{batch.definition.name}{where}, and they stay in force. If they have ended, load it "
-        "with --replace."
-    ]
+    for load_id, stored, lacked in _stored_and_lacked(catalog, batch, period_end):
+        if lacked and stored - lacked >= _WHOLE_SHARE * stored:
+            text = (
+                f"it looks like a whole extract, but lacks {lacked:,} of the {stored:,} stored "
+                f"{batch.definition.name}{where}, and they stay in force. If they have ended, "
+                "load it with --replace."
+            )
+            yield load_id, text
 
 
 def withdraw_lacking(
-    transaction: Transaction, batch: Batch, load_id: str, period_end: date | None
-) -> int:
-    """Withdraw the stored records that a whole file lacks. Returns how many."""
+    transaction: Transaction, batch: Batch, period_end: date | None
+) -> dict[str, int]:
+    """Withdraw the stored records that whole files lack. Returns how many, by load."""
     kind, catalog = batch.definition, transaction.preview()
-    withdrawn = retire(transaction, kind, _lacking(batch, period_end)[1])
-    [(line,)] = catalog.execute(
-        f"""SELECT min(line) FROM ({batch.rejects_sql})
-        WHERE record_key IS NULL OR (field = ? AND rule = 'unreadable_text')""",
+    withdrawn = {load: lacked for load, _, lacked in _stored_and_lacked(catalog, batch, period_end)}
+    retire(transaction, kind, _lacking(batch, period_end))
+    unreadable = catalog.execute(
+        f"""SELECT load_id, min(line) FROM ({batch.rejects_sql})
+        WHERE record_key IS NULL OR (field = ? AND rule = 'unreadable_text') GROUP BY load_id""",
         [kind.key[-1]],
     ).fetchall()
-    if withdrawn and line:
+    for line in (line for load_id, line in unreadable if withdrawn.get(load_id)):
         raise AnnuityError(
             f"{batch.name}: line {line} has no readable {' + '.join(kind.key)}, so --replace "
             "cannot tell which records the file lacks. Nothing changed.",
             "Correct that line, or load the file without --replace.",
         )
     scope = kind_scope(kind)
-    plan = "plan_id" if "plan_id" in scope else "NULL"
-    scopes = catalog.execute(f"SELECT DISTINCT {key_list(scope)}, {plan} FROM ({batch.good_sql})")
-    entry = {"load_id": load_id, "kind": kind.name, "period_end": period_end}
-    transaction.append_dicts(
-        "withdrawals", [entry | {"scope": text, "plan_id": id_} for text, id_ in scopes.fetchall()]
-    )
+    scopes = catalog.sql(
+        f"""SELECT DISTINCT load_id, {key_list(scope)} AS scope,
+            {"plan_id" if "plan_id" in scope else "NULL::VARCHAR"} AS plan_id
+        FROM ({batch.good_sql})"""
+    ).to_arrow_table()
+    entry = {"kind": kind.name, "period_end": period_end}
+    transaction.append_dicts("withdrawals", [entry | row for row in scopes.to_pylist()])
     return withdrawn
 
 
@@ -208,20 +242,35 @@ def _absent_fields(batch: Batch) -> list[Field]:
     return [] if kind.layout else [field for field in kind.fields if field.name not in present]
 
 
-def emptied_columns(
-    transaction: Transaction, batch: Batch, replaced: Sequence[Path]
-) -> dict[Field, int]:
-    """For each column that the file lacks, how many of the `replaced` rows had a value in it."""
-    if not (replaced and (absent := _absent_fields(batch))):
+def corrected_by_load(
+    transaction: Transaction, loads: Mapping[str, Batch], rows: Batch, replaced: Sequence[Path]
+) -> dict[str, tuple[int, dict[Field, int]]]:
+    """How many of the `replaced` rows each load corrects, and what it empties.
+
+    That is, for each column that its file lacks, how many of those rows had a value in it.
+    """
+    if not replaced:
         return {}
-    counts = ", ".join(
-        f"count({identifier(f.name)})"
-        + ("" if f.default is None else f" FILTER ({identifier(f.name)} <> {literal(f.default)})")
-        for f in absent
+    kind, absent = rows.definition, {load: _absent_fields(each) for load, each in loads.items()}
+    fields = [field for field in kind.fields if any(field in each for each in absent.values())]
+    counts = "".join(
+        f", count(old.{identifier(f.name)})"
+        + ("" if f.default is None else f" FILTER (old.{f.name} <> {literal(f.default)})")
+        for f in fields
     )
-    rows = transaction.scan(batch.definition.table, replaced)
-    [found] = transaction.connection.execute(f"SELECT {counts} FROM {rows}").fetchall()
-    return {field: count for field, count in zip(absent, found, strict=True) if count}
+    old = f"{transaction.scan(kind.table, replaced)} AS old"
+    query = f"SELECT {literal(next(iter(loads)))}, count(*){counts} FROM {old}"
+    if len(loads) > 1:  # One large file is spared the join.
+        query = f"""SELECT new.load_id, count(*){counts}
+            FROM {old} JOIN ({rows.good_sql}) AS new ON {_same_keys(kind)} GROUP BY new.load_id"""
+    return {
+        load: (count, {f: n for f, n in zip(fields, had, strict=True) if n and f in absent[load]})
+        for load, count, *had in transaction.connection.execute(query).fetchall()
+    }
+
+
+def _same_keys(kind: Definition) -> str:
+    return " AND ".join(f"new.{n} IS NOT DISTINCT FROM old.{n}" for n in map(identifier, kind.key))
 
 
 def emptied_warning(emptied: dict[Field, int]) -> str:
@@ -261,10 +310,9 @@ def with_stored_values(
         WHERE {same_key(kind.key, f"({batch.good_sql})")}
         QUALIFY row_number() OVER (PARTITION BY {_key(kind)} ORDER BY load_number DESC) = 1"""
     kept = ", ".join(f"if(was_stored, old.{name}, new.{name}) AS {name}" for name in absent)
-    on = " AND ".join(f"new.{n} IS NOT DISTINCT FROM old.{n}" for n in map(identifier, kind.key))
     rows = catalog.sql(
         f"SELECT new.* REPLACE ({kept}) FROM ({batch.good_sql}) AS new "
-        f"LEFT JOIN ({earlier}) AS old ON {on} ORDER BY new.line"
+        f"LEFT JOIN ({earlier}) AS old ON {_same_keys(kind)} ORDER BY new.line"
     )
     with open_writer(path := scratch / "kept.parquet", kind.schema, kind) as writer:
         for part in rows.to_arrow_reader(ROWS_PER_GROUP):
@@ -289,13 +337,12 @@ def compare(
     batch: Batch,
     period_end: date | None,
     how: Correction,
-    *,
     has_earlier: bool,
-) -> list[str]:
-    """Warnings from setting the batch beside what is stored. It refuses a second spelling."""
+) -> list[tuple[str, str]]:
+    """Each load's warnings from setting it beside what is stored. It refuses a second spelling."""
     if not batch.definition.is_roster:
         return []
-    warnings = []
+    warnings: list[tuple[str, str]] = []
     if has_earlier:
         _refuse_other_spellings(catalog, batch, period_end)
         warnings += [] if how.replace else _looks_whole(catalog, batch, period_end)

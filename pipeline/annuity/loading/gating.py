@@ -3,7 +3,7 @@
 import json
 import statistics
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from datetime import date
 from difflib import get_close_matches
@@ -54,6 +54,14 @@ def recent_loads(catalog: Connection, kind: Definition) -> list[dict[str, Any]]:
         params=[kind.name],
     )
     return list(recent.to_arrow_table().to_pylist())
+
+
+def as_recent_load(batch: Batch, period_end: date | None) -> dict[str, Any]:
+    """A batch that is about to be stored, as `recent_loads` will give it. Empty if it will not."""
+    sizes = {"rows_read": batch.rows_read, "rows_stored": batch.rows_good}
+    return (
+        sizes | {"mix": json.dumps(batch.mix), "period_end": period_end} if batch.rows_good else {}
+    )
 
 
 def check_batch(
@@ -217,5 +225,16 @@ def _described(results: Iterable[GateResult]) -> str:
 def record_results(
     transaction: "Transaction", results: Sequence[GateResult], load_id: str | None = None
 ) -> None:
-    stamp = {"load_id": load_id, "checked_at": now()}
-    transaction.append_dicts("gate_results", [asdict(result) | stamp for result in results])
+    record_verdicts(transaction, {load_id: results})
+
+
+def record_verdicts(
+    transaction: "Transaction", by_load: Mapping[Any, Sequence[GateResult]]
+) -> None:
+    checked_at = now()
+    rows = [
+        asdict(result) | {"load_id": load_id, "checked_at": checked_at}
+        for load_id, results in by_load.items()
+        for result in results
+    ]
+    transaction.append_dicts("gate_results", rows)

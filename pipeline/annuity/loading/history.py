@@ -64,11 +64,20 @@ def account_of(batch: Batch, more_caveats: list[Caveat]) -> dict[str, Any]:
     return columns | fitting | {"dollars_field": batch.dollars.field}
 
 
-def record_load(transaction: "Transaction", entry: dict[str, Any]) -> None:
+def record_load(transaction: "Transaction", *entries: dict[str, Any]) -> None:
     [(last,)] = transaction.connection.execute(
         f"SELECT coalesce(max(load_number), 0) FROM {transaction.scan('loads')}"
     ).fetchall()
-    transaction.append_dicts("loads", [entry | {"load_number": last + 1, "loaded_at": now()}])
+    numbered = enumerate(entries, start=last + 1)
+    transaction.append_dicts(
+        "loads", [entry | {"load_number": n, "loaded_at": now()} for n, entry in numbered]
+    )
+
+
+def file_hashes(catalog: Connection, kind: Definition) -> set[str]:
+    """Of every file of a kind that has come before. Any other is no repeat."""
+    found = catalog.execute("SELECT DISTINCT file_hash FROM loads WHERE kind = ?", [kind.name])
+    return {file_hash for (file_hash,) in found.fetchall()}
 
 
 def same_load(catalog: Connection, entry: dict[str, Any], flags: list[str]) -> str | None:

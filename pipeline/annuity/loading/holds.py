@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from annuity.common.messages import counted
-from annuity.common.sql import Connection, identifier, literal
+from annuity.common.sql import Connection, identifier
 from annuity.intake.batch import Batch
 from annuity.loading.corrections import in_period, is_same_record
-from annuity.warehouse.store import Warehouse
 
 if TYPE_CHECKING:
     from annuity.warehouse.transaction import Transaction
@@ -21,26 +20,15 @@ if TYPE_CHECKING:
 _PERSON = ("plan_id", "participant_id")
 
 
-def meant_to_correct(store: Warehouse, batch: Batch, period_end: date) -> pa.Table | None:
-    """Rows for `holds`, less `load_id`. A good row that repeats the stored one holds nobody."""
-    if not store.exists():
-        return None
-    with store.connect() as catalog:
-        return _named(catalog, batch, period_end) or None
+def hold(transaction: "Transaction", batch: Batch, period_end: date, load_id: str) -> str:
+    """Hold those whom a refused file meant to correct. Returns what to tell the sender.
 
-
-def hold(transaction: "Transaction", refusal: Exception, load_id: str) -> str:
-    """Hold those whom `load_into` found in a refused file. Returns what to tell the sender."""
-    if (people := getattr(refusal, "holds", None)) is None:
-        return ""
+    A good row that repeats the stored one holds nobody.
+    """
     catalog = transaction.preview()
-    catalog.register("named", people)
-    # Someone may have been erased since the file was read.
-    count = transaction.append_query(
-        "holds",
-        f"SELECT {literal(load_id)} AS load_id, * FROM named "
-        "SEMI JOIN participants USING (period_end, plan_id, participant_id)",
-    )
+    if not (people := _named(catalog, batch, period_end)):
+        return ""
+    count = transaction.append("holds", people.append_column("load_id", [[load_id] * len(people)]))
     return (
         f" Held until a good row comes: {counted(count, 'participant')} whom it meant to correct. "
         f"If the file was a mistake, `annuity undo {load_id}` frees them."

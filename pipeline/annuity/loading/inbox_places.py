@@ -146,7 +146,9 @@ class BucketInbox:
         return found
 
     def item(self, name: str) -> list[Item]:
-        return [each for each in self.items(name.rpartition("/")[0]) if each.name == name]
+        if (found := objects.stat(self.at(name))) is None:
+            return []
+        return [Item(name, found.size_bytes, *[found.modified.timestamp()] * 2)]
 
     def require(self, name: str, mode: int) -> None:
         """Only a request can show what the bucket's policy allows."""

@@ -3,7 +3,7 @@
 import shlex
 import subprocess
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
@@ -36,11 +36,12 @@ def report_night(
     inbox: Place,
     warehouse: Location = None,
     notifiers: Sequence[Notifier] = (),
-    made_next: Sequence[str] = (),
+    unchecked: Collection[str] = (),
 ) -> list[Finding]:
     """Note that a night has ended, and send a summary if anything needs an operator.
 
-    `made_next` are kinds of result that may be stale, as another run is about to make them.
+    `unchecked` are kinds of result that the night has just brought up to date, or that another run
+    is about to make.
     """
     found = [Finding("failed", f"{name} failed.") for name in failed]
     marks = {}
@@ -48,8 +49,7 @@ def report_night(
         store = open_warehouse(warehouse)
         marks = killed(store)
         night = _night_ended(store, inbox)
-        seen = findings(store, night, max(day, date.today()))
-        found += [finding for finding in seen if finding.result not in made_next]
+        found += findings(store, night, max(day, date.today()), unchecked)
         if store.exists():
             # A refused file has a finding of its own, which ends when it is mended.
             lasting = [name for name in failed if "load_file" not in name]

@@ -237,7 +237,7 @@ def _clear_inboxes(
         try:
             if inbox.is_there():
                 with inbox.lock(store):
-                    yield from clear_inbox(inbox, search, mention)
+                    yield from clear_inbox(store, inbox, search, mention)
             elif named is not None and inbox == open_inbox(named):
                 raise SetupError("There is no such folder.", "Check --inbox.")
         except (SetupError, PassingError, OSError) as fault:

@@ -3,7 +3,7 @@
 import hashlib
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
@@ -19,6 +19,7 @@ from annuity.loading.erased import may_have_returned
 from annuity.loading.inbox_contents import REASON_SUFFIX, contents, stored_kinds
 from annuity.loading.inbox_places import REFUSED, Inbox, Item, open_inbox
 from annuity.operations.watch import Night, killed
+from annuity.results.kinds import calculation_names
 from annuity.results.lineage import standing
 from annuity.results.loaded import rows_left_out, unmended_loads
 from annuity.results.roll_call import LACKS_TERMS, everyone
@@ -44,12 +45,15 @@ class Finding:
     concern: str
     what: str
     detail: str = ""
-    # The kind of stored result, if one is stale.
-    result: str = ""
 
 
-def findings(store: Warehouse, night: Night, day: date) -> list[Finding]:
-    """`day` is the one on which feeds are due. A check that cannot be made is a finding too."""
+def findings(
+    store: Warehouse, night: Night, day: date, unchecked: Collection[str] = ()
+) -> list[Finding]:
+    """`day` is the one on which feeds are due. A check that cannot be made is a finding too.
+
+    The `unchecked` kinds of result are not tested for staleness.
+    """
     found: list[Finding] = []
 
     def check(subject: str, find: Callable[[], Iterator[Finding]]) -> None:
@@ -63,7 +67,7 @@ def findings(store: Warehouse, night: Night, day: date) -> list[Finding]:
 
     check("The nightly run", lambda: _nights(store, night))
     check("The inbox", lambda: _inbox(store, night))
-    check("The warehouse", lambda: _warehouse(store, night, day))
+    check("The warehouse", lambda: _warehouse(store, night, day, unchecked))
     return found
 
 
@@ -127,7 +131,9 @@ def _first_few(names: Sequence[str], most: int = 3) -> str:
     return mask_ssns(", ".join(map(printable, names[:most]))) + more
 
 
-def _warehouse(store: Warehouse, night: Night, day: date) -> Iterator[Finding]:
+def _warehouse(
+    store: Warehouse, night: Night, day: date, unchecked: Collection[str]
+) -> Iterator[Finding]:
     if not store.exists():
         return
     if damage := store.damage():
@@ -142,10 +148,11 @@ def _warehouse(store: Warehouse, night: Night, day: date) -> Iterator[Finding]:
         yield from _refused_files(snapshot, night)
         yield from _cut_short(snapshot, day)
         yield from _rejected_and_held(snapshot)
-        stale = Counter(entry.kind for entry, cause in standing(snapshot) if cause)
+        kinds = [kind for kind in calculation_names() if kind not in unchecked]
+        stale = Counter(entry.kind for entry, cause in standing(snapshot, kinds) if cause)
         for kind, count in stale.items():
             what = f"Out of date in {kind}: {counted(count, 'result')}."
-            yield Finding("stale", what, "`annuity status --show results` has each remedy.", kind)
+            yield Finding("stale", what, "`annuity status --show results` has each remedy.")
         yield from _statements_owed(snapshot)
 
 

@@ -7,7 +7,6 @@ from datetime import date
 
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError, PassingError, SetupError, explained
-from annuity.common.files import printable
 from annuity.common.messages import counted, notice, warn
 from annuity.features.illustration.bases import chosen_convention
 from annuity.features.illustration.runs import nightly_bases
@@ -15,14 +14,15 @@ from annuity.features.statements.runs import periods_due
 from annuity.intake.gate.suites import library_as_judge
 from annuity.loading.erased import may_have_returned
 from annuity.loading.gating import judge_published_tables
-from annuity.loading.inbox import Waiting, take_file, waiting_files
+from annuity.loading.inbox import Waiting, waiting_files
+from annuity.loading.inbox_batches import in_batches, take_files
 from annuity.loading.inbox_contents import prune_archive
 from annuity.loading.inbox_places import Inbox, open_inbox
 from annuity.loading.setup import check_setup
 from annuity.operations.alerts import report_night
 from annuity.operations.upkeep import upkeep
 from annuity.operations.watch import running
-from annuity.results.refreshing import refresh
+from annuity.results.refreshing import Refreshed, refresh
 from annuity.results.snapshot import open_snapshot
 from annuity.results.storing import Location, open_warehouse
 from annuity.warehouse.store import Warehouse
@@ -72,11 +72,12 @@ def nightly(
     """
     day = date.today() if run_date is None else as_date(run_date, "run date")
     failed: list[str] = []
+    current: set[str] = set()
     try:
         store = open_warehouse(warehouse)
         check_setup(store, scheduler)
         with running(store, "annuity nightly"):
-            result = _work(store, open_inbox(inbox), day, scheduler, statements, failed)
+            result = _work(store, open_inbox(inbox), day, scheduler, statements, failed, current)
     except Exception as fault:
         failed.append("set-up" if isinstance(fault, SetupError) else "the whole night")
         try:
@@ -85,7 +86,7 @@ def nightly(
             warn(str(undelivered))
         raise
     try:
-        for finding in report_night(_TITLE, day, failed, inbox, warehouse):
+        for finding in report_night(_TITLE, day, failed, inbox, warehouse, unchecked=current):
             notice(f"Needs attention: {finding.what}")
     except PassingError as undelivered:
         result.problems.append(str(undelivered))
@@ -99,19 +100,17 @@ def _work(
     scheduler: str | None,
     statements: bool,
     failed: list[str],
+    current: set[str],
 ) -> NightlyResult:
-    """Adds to `failed` the name of each step that does."""
+    """Adds to `failed` each step that does, and to `current` each kind of result that now is."""
     with open_snapshot(store) as snapshot:
         nightly_bases(snapshot)
         chosen_convention(snapshot, None)
     stored, problems = [], []
-    for file in files_to_take(store, inbox):
-        try:
-            stored.append(take_file(store, inbox, file, day, scheduler))
-        except SetupError:
-            raise
-        except (AnnuityError, OSError) as refusal:
-            problems.append(explained(refusal, printable(file.path)))
+    for batch in in_batches(files_to_take(store, inbox)):
+        taken = take_files(store, inbox, batch, day, scheduler)
+        stored += taken.rows_stored
+        problems += taken.problems
     notice(
         f"Took {counted(len(stored), 'file')} from {inbox}; {len(problems)} could not be loaded."
     )
@@ -120,11 +119,12 @@ def _work(
     steps["upkeep"] = lambda store, day: _tidy(store, inbox, day)
     for name, step in steps.items() if store.exists() else ():
         try:
-            met = step(store, day)
+            outcome = step(store, day)
         except (AnnuityError, OSError) as refusal:
-            met = [explained(refusal)]
-        problems += met
-        failed += [name] * bool(met)
+            outcome = Refreshed(problems=[explained(refusal)])
+        problems += outcome.problems
+        failed += [name] * bool(outcome.problems)
+        current.update(outcome.current)
     return NightlyResult(files_done=len(stored), rows_stored=sum(stored), problems=problems)
 
 
@@ -139,21 +139,21 @@ def files_to_take(store: Warehouse, inbox: Inbox) -> list[Waiting]:
     return files
 
 
-def report_survey(store: Warehouse, day: date) -> list[str]:
+def report_survey(store: Warehouse, day: date) -> Refreshed:
     """Each load has already added its quotes to the survey; this says where the year stands."""
     query = """SELECT coalesce(sum(amount), 0) FROM survey_sums
         WHERE measure = 'requests' AND item = 'counted' AND year(month) = $year"""
     requests = int(store.query(query, {"year": day.year})[0][0].as_py())
     if requests:
         notice(f"The survey counts {counted(requests, 'request')} in {day.year}.")
-    return refresh(store, "survey", day).problems
+    return refresh(store, "survey", day)
 
 
-def _refreshing(step: str) -> Callable[[Warehouse, date], list[str]]:
-    return lambda store, day: refresh(store, step, day).problems
+def _refreshing(step: str) -> Callable[[Warehouse, date], Refreshed]:
+    return lambda store, day: refresh(store, step, day)
 
 
-def _print_statements(store: Warehouse, day: date) -> list[str]:
+def _print_statements(store: Warehouse, day: date) -> Refreshed:
     from annuity.features.statements.job import print_own_statements
 
     with open_snapshot(store) as snapshot:
@@ -164,27 +164,27 @@ def _print_statements(store: Warehouse, day: date) -> list[str]:
             print_own_statements(store, period_end)
         except AnnuityError as refusal:
             problems.append(f"Statements for {period_end}: {refusal}")
-    return problems
+    return Refreshed(problems=problems)
 
 
-def update_dashboard(store: Warehouse, day: date) -> list[str]:
+def update_dashboard(store: Warehouse, day: date) -> Refreshed:
     """Draw the dashboard, and have Great Expectations judge the tables that it shows."""
     from annuity.features.dashboard.job import write_dashboard
     from annuity.warehouse.folder import private_folder
 
     with library_as_judge():  # It starts while the dashboard is drawn.
         write_dashboard(output=private_folder(store.root / "dashboard"), warehouse=store.root)
-        return judge_published_tables(store)
+        return Refreshed(problems=judge_published_tables(store))
 
 
-def _tidy(store: Warehouse, inbox: Inbox, day: date) -> list[str]:
+def _tidy(store: Warehouse, inbox: Inbox, day: date) -> Refreshed:
     prune_archive(inbox, day)
     upkeep(warehouse=store.root)
-    return []
+    return Refreshed()
 
 
-# Each step returns the problems that it met and went past.
-STEPS: dict[str, Callable[[Warehouse, date], list[str]]] = {
+# What a step returns includes the problems that it met and went past.
+STEPS: dict[str, Callable[[Warehouse, date], Refreshed]] = {
     "survey": report_survey,
     **{step: _refreshing(step) for step in ("market", "illustrations", "valuations")},
     "dashboard": update_dashboard,

@@ -30,6 +30,8 @@ class Refreshed:
 
     done: list[StoredRequest] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    # The kinds of result of which none is stale any more.
+    current: list[str] = field(default_factory=list)
 
 
 def refresh(store: Warehouse, step: str, day: date) -> Refreshed:
@@ -61,7 +63,7 @@ def _refresh(snapshot: Snapshot, calculation: Calculation, day: date, outcome: R
         if key not in stored or (calculation.is_required and stored[key].refusal):
             due.setdefault(key, stored.get(key) or Entry(kind, request, [], "not made yet"))
 
-    waiting, warnings = [], []
+    waiting, warnings, is_current = [], [], True
     with progress(f"Updating {kind}", len(due)) as advance:
         for key, entry in due.items():
             own, request = snapshot.for_another_result(), entry.request
@@ -80,6 +82,7 @@ def _refresh(snapshot: Snapshot, calculation: Calculation, day: date, outcome: R
                 if is_problem:
                     outcome.problems.append(f"Could not make {entry.title}. {refusal}")
                 if entry.refusal is None and not isinstance(refusal, calculation.withdrawn_on):
+                    is_current = False
                     warnings.append(f"Kept {entry.title} as they were. {refusal}")
                 elif not (is_problem and entry.refusal):
                     own.caveats.clear()
@@ -90,6 +93,7 @@ def _refresh(snapshot: Snapshot, calculation: Calculation, day: date, outcome: R
                     warnings.append(f"Left out {entry.title}. {refusal}")
             advance(1)
     store_results(*waiting)
+    outcome.current += [kind] * is_current
     _report(kind, list(dict.fromkeys(warnings)))
 
 

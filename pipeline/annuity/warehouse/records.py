@@ -5,7 +5,6 @@ it. Every other row waits in the kind's replaced table.
 """
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from annuity.common.sql import identifier, literal
@@ -13,15 +12,6 @@ from annuity.warehouse.definitions import Definition
 
 if TYPE_CHECKING:
     from annuity.warehouse.transaction import Transaction
-
-
-def upsert(transaction: "Transaction", kind: Definition, staged: Sequence[Path]) -> int:
-    """Add staged rows. Those they correct move to the replaced table; returns how many."""
-    replaced = 0
-    if transaction.files(kind.table):
-        replaced = retire(transaction, kind, transaction.scan(kind.table, staged))
-    transaction.adopt(kind.table, staged)
-    return replaced
 
 
 def retire(transaction: "Transaction", kind: Definition, source: str) -> int:

@@ -161,6 +161,15 @@ class People:
         """For a row whose cells are where they should be. `born` is an ISO date."""
         return any(p.owns(plan_id, participant_id, born) for p in self._candidates(participant_id))
 
+    def may_be_in(self, text: str) -> bool:
+        """Whether any cell or word of a text is like one of their identifiers or birth dates."""
+        cells = {*re.split(r"[,;\t|\r\n]", text), *_WORD.findall(text), *text.split()}
+        return any(
+            self._candidates(cell) or any(self._anyone_has("day", day) for day in _days(cell))
+            for cell in cells
+            if exact(cell)
+        )
+
     def own_birth(self, participant_id: str, born: str) -> bool:
         """For a row whose plan is one that nobody has heard of."""
         like = loose(participant_id)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
-from annuity.loading.load import REAL_RECORDS
+from annuity.loading.committing import REAL_RECORDS
 from annuity.operations.demo.context import Demo
 from annuity.results.storing import Location, open_warehouse
 from annuity.warehouse.store import Warehouse
