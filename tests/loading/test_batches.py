@@ -2,6 +2,7 @@
 
 import random
 import shutil
+import sys
 from datetime import date
 from pathlib import Path
 
@@ -40,7 +41,8 @@ def tables(warehouse):
     """All that the loads left, with each load under its number."""
     numbered = "JOIN (SELECT load_id, load_number FROM loads) USING (load_id) ORDER BY ALL"
     names = ("participants", "replaced_participants", "rejected_rows", "withdrawals", "holds")
-    found = {n: ask(f"SELECT * EXCLUDE (load_id) FROM {n} {numbered}", warehouse) for n in names}
+    columns = "COLUMNS(lambda name: name NOT IN ('load_id', 'source_file'))"
+    found = {n: ask(f"SELECT {columns} FROM {n} {numbered}", warehouse) for n in names}
     counts = "load_number, parse_filename(source_file), outcome, COLUMNS('^rows_|^dollars_')"
     found["loads"] = ask(f"SELECT {counts}, caveats FROM loads ORDER BY 1", warehouse)
     checks = f"SELECT load_number, suite, expectation, success FROM gate_results {numbered}"
@@ -140,9 +142,10 @@ def test_a_file_that_changes_before_the_commit_waits_with_those_after_it(monkeyp
 
 def test_files_that_were_stored_and_not_yet_archived_are_not_stored_twice(monkeypatch):
     send({f"{plan}.csv": census(plan, [1]) for plan in "AB"})
-    with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(inbox_batches, "file_away", lambda *_: exit(9))
-        take()
+    with monkeypatch.context() as patch:
+        patch.setattr(inbox_batches, "file_away", lambda *_: sys.exit(9))
+        with pytest.raises(SystemExit):
+            take()
     assert take().rows_stored == [0, 0]
     assert (one("SELECT count(*) FROM loads"), waiting_files("inbox")) == (2, [])
 
@@ -164,7 +167,7 @@ def test_an_erasure_searches_only_the_archived_files_that_may_hold_the_person(mo
         book.active.append(row.split(","))
     send(
         {
-            "theirs.csv": census("A", ["E-7001", "E-7002"]),
+            "theirs.csv": census("A", ["E-7002"]) + "A,E-7001,1961-02-13,5\n",
             "same-number.csv": census("B", ["E-7001"]),
             "titled.csv": "Balances of plan C\n" + census("C", ["E-5001"]),
             "in-its-title.csv": "Moved out: E-7001\n" + census("D", ["E-5001"]),
@@ -181,7 +184,7 @@ def test_an_erasure_searches_only_the_archived_files_that_may_hold_the_person(mo
     annuity.erase_participant("A", "E-7001")
     assert "theirs.csv" in searched
     assert "in-its-title.csv" in searched
-    assert not {"same-number.csv", "book.xlsx"} & set(searched)
+    assert not {"same-number.csv", "titled.csv", "book.xlsx"} & set(searched)
     assert "E-7001" not in next(Path("inbox/archive").rglob("theirs.csv")).read_text()
 
 
