@@ -148,7 +148,8 @@ class BucketInbox:
     def item(self, name: str) -> list[Item]:
         if (found := objects.stat(self.at(name))) is None:
             return []
-        return [Item(name, found.size_bytes, *[found.modified.timestamp()] * 2)]
+        changed = found.modified.timestamp()
+        return [Item(name, found.size_bytes, changed, changed)]
 
     def require(self, name: str, mode: int) -> None:
         """Only a request can show what the bucket's policy allows."""
