@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from annuity.common.checks import number_between
-from annuity.common.errors import AnnuityError, PassingError
+from annuity.common.errors import PassingError
 from annuity.common.messages import notice, warn
 from annuity.common.settings import settings
 from annuity.common.sql import Connection, select
@@ -116,11 +116,6 @@ def read_arrival(
 ) -> Arrival | LoadResult:
     """Read an input, unless it was loaded before. `gated` must follow."""
     kind, source = stored.kind, opened.source
-    if how.replace and kind.happens_once:
-        raise AnnuityError(
-            f"No one file holds all the {kind.name}, so --replace would withdraw the history.",
-            "To take out a wrong file, `annuity undo` its load.",
-        )
     stamp = _stamp(source)
     entry = history.entry_for(kind, source, supplied)
     entry |= {"inbox": inbox, "correction": "+".join(how.flags) or None}

@@ -41,6 +41,13 @@ class Correction:
         """Those that change what is stored, as the table `loads` keeps them."""
         return [name for name in ("replace", "keep_absent") if getattr(self, name)]
 
+    def require_fit_for(self, kind: Definition) -> None:
+        if self.replace and kind.happens_once:
+            raise AnnuityError(
+                f"No one file holds all the {kind.name}, so --replace would withdraw the history.",
+                "To take out a wrong file, `annuity undo` its load.",
+            )
+
 
 def in_period(period_end: date | None) -> str:
     return "true" if period_end is None else f"period_end = DATE {literal(period_end)}"

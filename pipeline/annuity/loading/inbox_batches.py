@@ -165,6 +165,7 @@ class _Taking:
         try:
             opened = OpenInput(as_source(path, options, scratch))
             entry["file_hash"] = content_hash(opened.source)
+            how.require_fit_for(self._kind)
             supplied = period_of_file(name, self._inbox, self._kind, options)
             entry |= supplied
             outcome = read_arrival(

@@ -71,6 +71,7 @@ def load(
     check_setup(store, scheduler)
     supplied = supplied_fields(definition, period_end)
     how = Correction(replace=replace, keep_absent=keep_absent, again=again)
+    how.require_fit_for(definition)
     limit_pct = reject_limit_pct(max_reject_pct)
     with (
         open_input(source, options, store.root) as opened,
