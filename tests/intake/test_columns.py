@@ -1,6 +1,4 @@
-"""Columns as other systems name them: each stops nothing, or stops with lines that work."""
-
-import re
+"""Columns as other systems name them: each is understood, or is asked about."""
 
 import pyarrow as pa
 import pytest
@@ -28,8 +26,11 @@ def census(columns):
     return write("c.csv", "".join(",".join(row) + "\n" for row in rows))
 
 
-def first_choice(refusal):
-    return re.split(r"\n  #.*", str(refusal.value))[1]
+def first_choices(refusal):
+    """As read options, the likeliest answer to each question."""
+    questions = refusal.value.questions
+    assert questions
+    return "\n".join(f'answers.{each.key} = "{next(iter(each.choices))}"' for each in questions)
 
 
 @pytest.mark.parametrize(
@@ -44,63 +45,71 @@ def first_choice(refusal):
         (LOAN | {"Loan Status": ["", "Delinquent", "Defaulted"]}, "100 250 300"),
         (LOAN | {"Core": ["100", "150", "230"]}, "100 200 300"),
         ({"Acct Value incl Loans": ["100", "250", "370"]}, "100 250 370"),
-        ({"Roth Bal": ["0", "500", "1"]}, "100 700 301"),
         ({"Balance": [], "Pre-Tax Bal": ["1", "2", "3"], "Roth Bal": ["4", "5", "6"]}, "5 7 9"),
         ({"Balance": [], "Balance (cents)": ["150", "200", "300"]}, "1.5 2 3"),
+    ],
+    ids=lambda value: [*value][-1] if isinstance(value, dict) else "",
+)
+def test_a_column_that_changes_the_dollars_is_read(columns, right):
+    assert dollars(census(columns)) == right
+
+
+@pytest.mark.parametrize(
+    ("columns", "right"),
+    [
+        ({"Roth Bal": ["0", "500", "1"]}, "100 700 301"),
         ({"DOD": ["", "2025-01-15", ""]}, "100 300"),
+        ({"Balance": [], "Vested Balance": ["101", "202", "303"]}, "101 202 303"),
+        ({"Balance": [], "Roth Bal": ["1", "2", "3"]}, "1 2 3"),
+        ({"Effective Date": ["3/31/2026"] * 3}, "100 200 300"),
+        ({"Original Loan Amount": ["0", "50", "70"]}, "100 200 300"),
+        (LOAN | {"Loan Status": ["", "A", "X7"]}, "100 250 370"),
         ({"DOB": ["1950-01-13"] * 3, "Participant": ["1", "2", "01"]}, "100 200 300"),
         ({"DOB": ["1950-01-13"] * 3, "Participant": ["1", "2", "1.0"]}, "100 200 300"),
     ],
     ids=lambda value: [*value][-1] if isinstance(value, dict) else "",
 )
-def test_the_first_lines_that_a_refusal_prints_give_the_right_dollars(columns, right):
+def test_a_doubtful_column_is_asked_about(columns, right):
     with pytest.raises(AnnuityError) as refusal:
         read(census(columns))
-    assert dollars(census(columns), first_choice(refusal)) == right
+    assert dollars(census(columns), first_choices(refusal)) == right
 
 
 def test_a_loan_is_taken_off_the_total_that_includes_it():
     total = {"Balance": [], "Value incl Loans": ["100", "250", "370"], "Defaulted": [*"NNY"]}
     file = census(LOAN | total)
-    with pytest.raises(AnnuityError, match="count twice") as refusal:
-        read(file, 'mapping.balance = "Value incl Loans"')
     file.write_text(file.read_text() + "Total,,,120,720,\n")
-    assert dollars(file, first_choice(refusal)) == "100 250 300"
-    less = 'mapping.balance = { column = "Value incl Loans", less = "LN_BAL" }'
-    with pytest.raises(AnnuityError, match='loan_balance = "LN_BAL"'):
-        read(census({"LN_BAL": ["0", "50", "70"]} | total), less)
+    less = 'mapping.balance = { column = "Value incl Loans", less = "Loan Balance" }'
+    for options in ("", 'mapping.balance = "Value incl Loans"', less):
+        assert dollars(file, options) == "100 250 300"
 
 
-@pytest.mark.parametrize("header", ["Vested Balance", "Balance ($000)", "Roth Bal", "Loan Balance"])
-def test_a_part_of_the_balance_is_not_offered_as_the_whole(header):
-    with pytest.raises(AnnuityError, match='balance = "HEADER"'):
-        read(census({"Balance": [], header: ["1", "2", "3"]}))
-
-
-def test_one_month_end_on_every_row_dates_the_balances():
-    with pytest.raises(AnnuityError, match="earlier month"):
-        read(census({"Effective Date": ["3/31/2026"] * 3}))
+@pytest.mark.parametrize("header", ["Balance ($000)", "Loan Balance", "Salary"])
+def test_another_amount_is_not_taken_for_the_balance(header):
+    with pytest.raises(AnnuityError, match="no column for balance"):
+        read(census({"Balance": [], header: ["10", "20", "30"]}))
 
 
 @pytest.mark.parametrize(
-    ("columns", "options", "warning"),
+    ("columns", "options", "warning", "code"),
     [
-        ({"# Loans": ["0", "1", "2"]}, "", "no column gives what is owed"),
-        ({"Source": ["Roth"] * 3}, "", "one money source"),
-        ({"Period": ["2026Q1"] * 3}, "", "another calendar month or quarter"),
-        ({"Balance": ["100", "2.73E+04", "300"]}, "", "rounded"),
+        ({"# Loans": ["0", "1", "2"]}, "", "what is still owed", "assumed_open_loans"),
+        ({"Source": ["Roth"] * 3}, "", "one money source", "doubtful_column"),
+        ({"Period": ["2026Q1"] * 3}, "", "balances 2026-03-31", "assumed_valuation_date"),
+        ({"Balance": ["100", "2.73E+04", "300"]}, "", "rounded", "doubtful_column"),
         (
             LOAN | {"Loan Status": ["", "Current", "Defaulted"]},
             'mapping.loan_in_default = { column = "Loan Status", true_when = ["Default"] }',
             "true_when does not list",
+            "doubtful_column",
         ),
     ],
 )
-def test_a_lesser_doubt_goes_on_as_a_caveat(columns, options, warning, caplog):
+def test_a_lesser_doubt_goes_on_as_a_caveat(columns, options, warning, code, caplog):
     given = ReadOptions.from_file(write("options.toml", options))
     records = read_records("participants", census(columns), options=given, supplied=PERIOD)
     assert warning in caplog.text
-    assert [caveat.code for caveat in records.caveats] == ["doubtful_column"]
+    assert [caveat.code for caveat in records.caveats] == [code]
 
 
 def test_columns_that_only_sound_alike_are_quiet(caplog):
@@ -154,11 +163,10 @@ def test_the_lines_of_several_doubts_may_be_pasted_one_under_the_other():
             read(file, "\n".join([*lines, last]))
 
 
-def test_headers_that_are_all_abbreviated_are_offered():
-    file = write("c.csv", "PLAN_CD,EE_ID,BRTH_DT,EOP_AMT\nP,1,03/25/1958,100.00\n")
-    with pytest.raises(AnnuityError) as refusal:
-        read(file)
-    assert dollars(file, first_choice(refusal)) == "100"
+def test_headers_that_are_all_abbreviated_are_read():
+    assert (
+        dollars(write("c.csv", "PLAN_CD,EE_ID,BRTH_DT,EOP_AMT\nP,1,03/25/1958,100.00\n")) == "100"
+    )
 
 
 def test_the_mailing_address_wins_whole():

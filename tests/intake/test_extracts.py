@@ -1,13 +1,11 @@
 """Untidy synthetic extracts: each gives the right dollars, or stops and says what settles it."""
 
-import tomllib
 import zipfile
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
 import openpyxl
-import pyarrow as pa
 import pytest
 import xlwt
 
@@ -55,42 +53,38 @@ def default(column, word):
     return f'mapping.loan_in_default = {{ column = "{column}", true_when = ["{word}"] }}'
 
 
-# The file; what its refusal says, if it needs options; the options; the right dollars.
+# The file; what its refusal says, if it needs options; options that an earlier release needed, or
+# that settle it; and the right dollars.
 SETTLED = [
-    ("loans-count.csv", '"Total Loan Balance"', loan("Total Loan Balance"), "115000"),
+    ("loans-count.csv", "", loan("Total Loan Balance"), "115000"),
     ("loan-number.csv", "", loan("Loan Bal"), "130000"),
-    ("loan-amount.csv", "Remaining", loan("Loan Principal Remaining"), "102000"),
+    ("loan-amount.csv", "", loan("Loan Principal Remaining"), "102000"),
     ("loan-default-ind.csv", "", default("Loan Default Indicator", "y"), "100000"),
-    ("loan-status.csv", '["Defaulted"]', default("Loan Status", "Defaulted"), "100000"),
-    ("total-incl-loan.csv", "count twice", 'mapping.balance = "Invested Balance"', "120000"),
-    (
-        "two-loans.csv",
-        '["Loan 1 Balance", "Loan 2 Balance"]',
-        'mapping.loan_balance = ["Loan 1 Balance", "Loan 2 Balance"]',
-        "115000",
-    ),
-    ("two-row-header.csv", '"Total Amount"', 'mapping.balance = "Total Amount"', "105000"),
-    ("asof.csv", "another day", 'ignore = ["As Of Date"]', "100000"),
-    ("by-source-equal.csv", COMBINE, COMBINE, "40000 40000"),
-    ("by-source.csv", COMBINE, COMBINE, "125000 40000"),
-    ("by-source-continuation.csv", "--answer unnamed_rows=add", COMBINE, "10000 125000"),
+    ("loan-status.csv", "", default("Loan Status", "Defaulted"), "100000"),
+    ("total-incl-loan.csv", "", 'mapping.balance = "Invested Balance"', "120000"),
+    ("two-loans.csv", "", 'mapping.loan_balance = ["Loan 1 Balance", "Loan 2 Balance"]', "115000"),
+    ("two-row-header.csv", "loans=inside", 'mapping.balance = "Total Amount"', "105000"),
+    ("asof.csv", "dates the balances 2026-03-31", 'ignore = ["As Of Date"]', "100000"),
+    ("by-source-equal.csv", "repeated_balance=add", COMBINE, "40000 40000"),
+    ("by-source.csv", "", COMBINE, "125000 40000"),
+    ("by-source-continuation.csv", "", COMBINE, "10000 125000"),
     ("total-mismatch.csv", "line 4: the count or total", 'skip.plan_id = ["Total"]', "100 200"),
     ("thousands-dot-comma-csv.csv", "--decimal", 'decimal = "comma"', "125000 98500 750"),
     ("stray-comma-tab.tsv", "--decimal", 'decimal = "point"', "125000 98500 240000"),
-    ("implied.csv", "implied_decimals = 2", CENTS, "125000 40000.15"),
-    ("overpunch.csv", "implied_decimals = 2", CENTS, "125000 40000.15 40000.14 40000.16"),
+    ("implied.csv", "amounts=cents", CENTS, "125000 40000.15"),
+    ("overpunch.csv", "amounts=cents", CENTS, "125000 40000.15 40000.14 40000.16"),
     ("one-typo-flips.csv", "line 52", 'date_order = "mdy"', " ".join("1" * 50)),
     ("one-plan.csv", "--set plan_id=", 'mapping.plan_id = { value = "P1" }', "125000 40000"),
-    ("ssn.csv", 'participant_id = "SSN"', 'mapping.participant_id = "SSN"', "125000"),
+    ("ssn.csv", "", 'mapping.participant_id = "SSN"', "125000"),
     (
         "mmddyyyy.csv",
-        "--date-order",
+        "",
         'mapping.birth_date.format = "MMDDYYYY"',
         "100000 100000 100000",
     ),
     ("fixed-width.txt", "positions", FIXED, "125000 40000.15"),
     ("no-header.txt", "header = false", NO_HEADER, "125000 40000"),
-    ("forfeit.csv", "[skip]", 'keep.status = ["Active"]', "125000"),
+    ("forfeit.csv", "deceased=leave-out", 'keep.status = ["Active"]', "125000"),
     ("decimal-comma-option.xlsx", "", 'decimal = "comma"', "125000 812.375"),
     ("second-header.csv", "", "", "1 2 3 4 5"),
     ("errors.xlsx", "", "", "4"),
@@ -109,6 +103,8 @@ def test_a_case_stops_until_it_is_settled_and_is_then_right(name, refusal, optio
         with pytest.raises(AnnuityError) as error:
             read(CASES / name)
         assert refusal in str(error.value)
+    elif "decimal" not in options:
+        assert dollars(CASES / name) == right
     assert dollars(CASES / name, options) == right
 
 
@@ -214,14 +210,6 @@ def test_bad_options_name_the_key_and_the_nearest(options, cause):
         read(write("c", census_text(1)), options)
 
 
-def test_a_draft_guesses_nothing_and_works_once_a_line_is_chosen(cli):
-    file = CASES / "two-loans.csv"
-    cli("check", "participants", file, "--write-options", "draft.toml", code=1)
-    draft = Path("draft.toml").read_text()
-    assert tomllib.loads(draft) == {"ignore": [], "mapping": {}}
-    assert dollars(file, draft.replace("# loan_balance =", "loan_balance =")) == "115000"
-
-
 def test_an_unsplit_row_keeps_whose_it_is():
     [row] = check("participants", write("c", census_text("1,234.50", 5))).rejects.to_pylist()
     assert (row["plan_id"], row["participant_id"]) == ("A", "001")
@@ -247,30 +235,9 @@ def test_zip_and_xls_and_hidden_rows(caplog):
         assert "1 hidden row" in caplog.text
 
 
-@pytest.mark.parametrize(
-    ("kind", "header", "cell"),
-    [
-        ("gifts", "Deceased On", "2024-01-05"),
-        ("gifts", "Annuitant 2 Born", "1944-01-05"),
-        ("gifts", "Gift Status", "Terminated"),
-        ("contracts", "Deceased On", "2024-01-05"),
-        ("contracts", "Policy Status", "Surrendered"),
-    ],
-)
-def test_other_kinds_stop_for_a_column_that_could_change_a_value(kind, header, cell):
-    row = template(kind).to_pylist()[0]
-    if "Born" in header:
-        row = {name: value for name, value in row.items() if "joint" not in name}
-    table = pa.Table.from_pylist([row | {header: cell}])
-    with pytest.raises(AnnuityError, match=f"unused column '{header}'"):
-        check(kind, table)
-    assert check(kind, table, options=ReadOptions(ignore=[header])).rows_good == 1
-
-
-def test_sources_that_add_up_with_the_loan_are_offered_together():
+def test_the_sources_show_whether_the_loan_is_in_the_total():
     header = "Plan,Employee ID,DOB,Pre-tax,Roth,Loan Balance,Total Balance\n"
-    with pytest.raises(AnnuityError, match=r'balance = \["Pre-tax", "Roth"\]'):
-        read(write("c", header + "P1,1,3/25/1958,60,40,20,120\n"))
+    assert dollars(write("c", header + "P1,1,3/25/1958,60,40,20,120\n")) == "120"
     assert dollars(write("c", header + "P1,1,3/25/1958,60,40,20,100\n")) == "120"
 
 

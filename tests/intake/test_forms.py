@@ -116,9 +116,8 @@ def test_workbook_with_real_dates_serial_dates_and_a_choice_of_sheet():
     serial = [(*real[0][:3], 17982, 1234.5), (*real[1][:3], 29314, 125000)]
     notes = ("Notes", [["Prepared for the plan"]])
     assert read(workbook(notes, ("Data", [["Census"], [], FIELDS, *real]))) == PEOPLE
-    two = workbook(("Old", [FIELDS, real[0]]), ("New", [FIELDS, *serial]))
-    with pytest.raises(AnnuityError, match=r"Old, New.*--sheet"):
-        read(two)
+    two = workbook(("Old", [FIELDS, (*real[0][:4], 99.5)]), ("New", [FIELDS, *serial]))
+    assert read(two, answers={"rows": "new"}) == PEOPLE
     assert read(two, sheet="new") == PEOPLE
 
 
@@ -131,9 +130,14 @@ def test_a_cell_formatted_as_a_percent_is_that_percent():
     assert read_records("quotes", "percent.xlsx").table["cola_pct"].to_pylist() == [2.5]
 
 
+def test_a_slip_in_a_header_is_understood():
+    header = [name.replace("participant", "partcipant") for name in FIELDS]
+    assert read(write("file", text(header=header))) == PEOPLE
+
+
 def test_a_mapping_covers_unknown_headers():
     file = write("file", text(header=[*FIELDS[:3], "F4", "F5"]))
-    with pytest.raises(AnnuityError, match=r"line 1.*birth_date"):
+    with pytest.raises(AnnuityError, match="No header says"):
         read(file)
     mapping = write("map.toml", 'birth_date = "F4"\nbalance = "f 5"')
     assert read(file, mapping=mapping) == PEOPLE

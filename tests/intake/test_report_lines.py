@@ -114,8 +114,12 @@ def test_joined_reports_of_two_dates_warn(caplog):
     assert "line 5 dates the file 2026-03-31" in caplog.text
 
 
+def test_a_later_header_in_other_words_is_followed():
+    assert balances(report(HEADER, *A, "Contract,Who,Called,Born,Amt", *B)) == RIGHT
+
+
 def test_a_later_header_in_unknown_words_stops_until_it_is_skipped():
-    file = report(HEADER, *A, "Contract,Who,Called,Born,Amt", *B)
+    file = report(HEADER, *A, "Group,Who,Called,When,Much", *B)
     with pytest.raises(AnnuityError, match="line 4: this looks like another header") as error:
         balances(file)
     assert balances(file, **offered(error)) == RIGHT

@@ -175,8 +175,9 @@ def _effect(trial: _Trial, first: _Trial) -> str:
     name = kind.money_field if kind.money_field in amounts else next(iter(amounts), "")
     effect = f"That gives {counted(batch.rows_good, 'record')}"
     if name:
-        total = select(f"SELECT coalesce(sum({identifier(name)}), 0) FROM ({batch.good_sql})")
-        effect += f" with ${total[0][0].as_py():,.2f} of {name}"
+        dollars = kind.figure or identifier(name)
+        total = select(f"SELECT coalesce(sum({dollars}), 0) FROM ({batch.good_sql})")
+        effect += f" with ${total[0][0].as_py():,.2f} {'in all' if kind.figure else 'of ' + name}"
     if batch.rows_rejected:
         effect += f", and rejects {counted(batch.rows_rejected, 'row')}"
     other = first.outcome

@@ -1,6 +1,5 @@
 """Reads a whole file as one kind of record: good rows and rejected rows, in scratch files."""
 
-import importlib
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
@@ -17,19 +16,17 @@ import pyarrow.parquet as pq
 from annuity.common.caveats import Caveat
 from annuity.common.columns import nulls
 from annuity.common.errors import AnnuityError
+from annuity.common.messages import counted
 from annuity.common.sql import select
 from annuity.intake.account import Dollars
 from annuity.intake.answering import read_with_answers
-from annuity.intake.containers.sources import open_table
 from annuity.intake.derivations import with_helpers, without_helpers
-from annuity.intake.evidence.draft import Reading
-from annuity.intake.evidence.finding import find_reading
-from annuity.intake.evidence.matching import score_by_words
-from annuity.intake.layout.headers import Columns, likely_misspellings
+from annuity.intake.evidence.draft import NOT_USED, Draft, Reading
+from annuity.intake.layout.headers import Columns
 from annuity.intake.lines.accounting import other_lines
 from annuity.intake.memory import layout_of
 from annuity.intake.questions import Answer
-from annuity.intake.raw import RawTable, Source
+from annuity.intake.raw import Source
 from annuity.intake.reading import read_pieces
 from annuity.intake.rules import oddities
 from annuity.intake.rules.duplicates import check_spellings, find_duplicates
@@ -68,6 +65,12 @@ class Batch:
     header: list[str] = field(default_factory=list)
     answers: list[Answer] = field(default_factory=list)
     reading: Reading = field(default_factory=Reading)
+    # The records that were set aside, in the columns of `rejected_rows`.
+    skipped_files: list[Path] = field(default_factory=list)
+
+    @property
+    def skipped_sql(self) -> str:
+        return scan(stored_tables()["rejected_rows"], self.skipped_files)
 
     @property
     def good_sql(self) -> str:
@@ -172,10 +175,8 @@ def _read_once(
     scheduler: str | None,
 ) -> Batch:
     definition = with_helpers(definition)
-    table = _open(source, definition)
-    draft = find_reading(source, table, definition, supplied or {}, today)
-    source = replace(source, options=draft.options)
-    reading = read_pieces(source, table, definition, supplied or {}, today, load_id, scheduler)
+    draft, reading = read_pieces(source, definition, supplied or {}, today, load_id, scheduler)
+    source, table = replace(source, options=draft.options), draft.table
     other = other_lines(reading.plan, reading.pieces)
     if other.not_totals:
         reading.replan(not_totals=other.not_totals)
@@ -192,24 +193,22 @@ def _read_once(
 
     warnings = [
         *table.warnings,
-        *likely_misspellings(plan.columns, plan.supplied),
         *conventions.assumptions(source, plan.conventions, evidence),
         *check_spellings(plan, pieces),
     ]
     odd = other.oddities + oddities.of_values(plan, evidence)
     odd += [(caveat.sentence, caveat) for caveat in draft.caveats]
-    if plan.combine_rows:
+    kept, aside = pieces, pieces
+    if plan.combine_rows and (plan.gathering or not source.takes_likeliest):
         from annuity.intake.rules.combining import combine
 
         combined = combine(plan, pieces)
         reading.reject(combined.verdicts)
-        kept, odd = [combined.records], odd + combined.oddities
+        kept, aside = [combined.records], [*pieces, combined.records]
     elif key := made_up_key(plan):
         number_repeats(plan, key, [piece.good_file for piece in pieces if piece.good_file])
-        kept = pieces
-    else:
+    elif not plan.combine_rows:
         reading.reject(find_duplicates(reading.tasks, pieces))
-        kept = pieces
     if cut_line := pieces[-1].cut_line:
         odd.append(oddities.cut_short(cut_line))
     if period_end := plan.supplied.get("period_end"):
@@ -217,15 +216,18 @@ def _read_once(
         odd += next(filter(None, found), [])
 
     rows_good = sum(piece.rows_good for piece in kept)
-    rows_rejected = sum(piece.rows_read - piece.rows_good for piece in pieces)
+    rows_rejected = sum(piece.rows_read - piece.rows_good - piece.rows_skipped for piece in pieces)
     lines = {"header": 0, "record": rows_good, "rejected": rows_rejected} | other.counts
-    if rows_added := sum(piece.rows_good for piece in pieces) - rows_good:
+    if rows_aside := sum(piece.rows_skipped for piece in aside):
+        lines["skipped"] = lines.get("skipped", 0) + rows_aside
+    rows_whole = rows_good + rows_aside - sum(piece.rows_skipped for piece in pieces)
+    if rows_added := sum(piece.rows_good for piece in pieces) - rows_whole:
         lines["combined"] = rows_added
     dollars = Dollars(
         definition.money_field,
         sum((piece.dollars_good for piece in kept), Decimal(0)),
         sum((piece.dollars_rejected for piece in pieces), Decimal(0)),
-        other.dollars_skipped,
+        sum((piece.dollars_skipped for piece in aside), other.dollars_skipped),
     )
     read_as = {
         "format": table.format,
@@ -249,7 +251,7 @@ def _read_once(
         mix=dict(sum((piece.mix for piece in kept), Counter[str]())),
         read_as={name: value for name, value in read_as.items() if value is not None},
         headers={name: _headers_of(name, plan) for name in places},
-        notices=[*table.notices, *_column_notices(plan.columns), *other.notices],
+        notices=[*table.notices, *_column_notices(plan.columns, draft), *other.notices],
         warnings=warnings + [warning for warning, _ in odd],
         lines=lines,
         dollars=dollars if dollars.field else None,
@@ -259,6 +261,7 @@ def _read_once(
         ),
         header=table.header,
         reading=draft.reading,
+        skipped_files=[piece.skipped_file for piece in aside if piece.skipped_file],
     )
     _apply_file_rules(batch)
     for caveat in skewed_fields(
@@ -266,7 +269,21 @@ def _read_once(
     ):
         batch.caveats.append(caveat)
         batch.warnings.append(caveat.sentence)
+    batch.notices.extend(_skipped_notices(batch))
     return batch
+
+
+def _skipped_notices(batch: Batch) -> list[str]:
+    if not batch.skipped_files:
+        return []
+    reasons = select(
+        "SELECT remedy, count(DISTINCT coalesce(record_key, line::TEXT)) AS records, min(line) AS line "
+        f"FROM ({batch.skipped_sql}) GROUP BY ALL ORDER BY line"
+    )
+    return [
+        f"Skipped {counted(each['records'], 'record')}, first on line {each['line']}: {each['remedy']}"
+        for each in reasons.to_pylist()
+    ]
 
 
 def _headers_of(name: str, plan: Plan) -> str:
@@ -288,24 +305,23 @@ def _dating(headings: list[tuple[int, str]]) -> Iterator[list[tuple[int, str]]]:
             yield from ([(line, text)] for text, line in texts.items())
 
 
-def _column_notices(columns: Columns) -> list[str]:
-    return columns.notices + [
+def _column_notices(columns: Columns, draft: Draft) -> list[str]:
+    explained = {c.at for c, role in draft.roles.items() if role.role != NOT_USED} | {
+        *columns.named.values()
+    }
+    unused = [header for at, header in columns.unused.items() if at not in explained]
+    return [
         f"{what}: {', '.join(repr(header[:40]) for header in headers[:20])}"
         f"{', ...' if len(headers) > 20 else ''}."
         for what, headers in (
-            ("Ignored the extra columns", list(columns.unused.values())),
-            ("Ignored, as the read options ask", columns.dismissed),
+            ("Ignored the extra columns", unused),
+            (
+                "Ignored, as the read options ask",
+                draft.source.options.ignore if columns.dismissed else [],
+            ),
         )
         if headers
     ]
-
-
-def _open(source: Source, definition: Definition) -> RawTable:
-    if not definition.layout:
-        return open_table(source, score_by_words(source, definition))
-    layout = importlib.import_module(f"annuity.intake.layout.{definition.layout}")
-    table: RawTable = layout.open_layout(source, definition)
-    return table
 
 
 def _apply_file_rules(batch: Batch) -> None:

@@ -3,7 +3,7 @@
 import difflib
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -14,10 +14,12 @@ from annuity.common.errors import AnnuityError
 
 _KEYS = (
     *("column", "positions", "value", "implied_decimals", "format", "true_when", "less", "exact"),
-    *("codes", "also", "fractions"),
+    *("codes", "also", "fractions", "where", "unless", "times", "suffix"),
 )
 _DATE_PARTS = re.compile(r"[YC]CYY|YYYY|CYY|YY|MMM|MON|MM|M|DDD|DD|D|[^A-Z]")
 _MOST_POSITIONS = 2**20
+# By header, some values. A row meets the condition if any of those cells has one of them.
+Condition = Mapping[str, Sequence[str]]
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,13 @@ class FieldSource:
     also: tuple[str, ...] = ()
     # Whether 0.03 is 3%.
     fractions: bool = False
+    # An amount counts only on rows that meet `where` and not `unless`, of which there is one for
+    # all its columns or one for each. With `suffix`, `where` gives the rows that get it.
+    where: Condition = field(default_factory=dict)
+    unless: tuple[Condition, ...] = ()
+    # The column of prices, where the field's own holds units.
+    times: str = ""
+    suffix: str = ""
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
@@ -67,6 +76,14 @@ def texts(value: Any, key: str) -> tuple[str, ...]:
     """One value or a list of them."""
     listed = value if isinstance(value, list | tuple | set | frozenset) else [value]
     return tuple(cell_text(each, key) for each in listed)
+
+
+def condition(value: Any, key: str) -> Condition:
+    if not isinstance(value, Mapping):
+        raise AnnuityError(
+            f"The read option {key} must be a table.", 'For example: { "Fund" = ["Loan"] }'
+        )
+    return {str(header): texts(values, f"{key}.{header}") for header, values in value.items()}
 
 
 def date_parts(form: str) -> list[str]:
@@ -144,6 +161,7 @@ def _field_source(key: str, entry: Any) -> FieldSource:
         "needs the file's own words in true_when",
         'true_when = ["Defaulted"]',
     )
+    unless = entry.get("unless", [])
     codes = entry.get("codes", {})
     require(isinstance(codes, Mapping), "needs a table of codes", 'codes = { "01" = "monthly" }')
     require(not codes.get("*"), 'can make "*" nothing but empty', 'codes = { "*" = "" }')
@@ -152,6 +170,13 @@ def _field_source(key: str, entry: Any) -> FieldSource:
         codes={str(theirs).strip().lower(): cell_text(ours, key) for theirs, ours in codes.items()},
         also=texts(entry.get("also", ()), key),
         fractions=entry.get("fractions", False),
+        where=condition(entry.get("where", {}), f"{key}.where"),
+        unless=tuple(
+            condition(each, f"{key}.unless")
+            for each in (unless if isinstance(unless, list | tuple) else [unless])
+        ),
+        times=cell_text(entry.get("times", ""), key),
+        suffix=cell_text(entry.get("suffix", ""), key),
         less=texts(entry.get("less", ()), key),
         exact=entry.get("exact", False),
         columns=texts(entry.get("column", ()), key),

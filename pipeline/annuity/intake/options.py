@@ -9,7 +9,15 @@ from typing import Any, ClassVar, Literal
 
 from annuity.common.errors import AnnuityError
 from annuity.common.files import printable, read_toml
-from annuity.intake.mapping import FieldSource, cell_text, field_sources, nearest, texts
+from annuity.intake.mapping import (
+    Condition,
+    FieldSource,
+    cell_text,
+    condition,
+    field_sources,
+    nearest,
+    texts,
+)
 from annuity.intake.pasted import read_pasted
 
 DateOrder = Literal["mdy", "dmy"]
@@ -37,6 +45,12 @@ class ReadOptions:
         ignore: The headers of columns that you have looked at and do not want.
         keep: By header, the values that a row must have to be read.
         skip: By header, the values for which a row is left out.
+        fill_down: The headers of columns in which an empty cell means the one above.
+        once: With `combine_rows`, the headers of amounts that are repeated on a record's rows.
+        totals: With `combine_rows`, by header, the values that mark a record's own total.
+        drop_repeats: With `combine_rows`, count a row once however often it stands.
+        set_aside: For each reason that the kind knows, such as "plan_account", the values by
+            header that mark a record as due no figure.
         answers: The choice for each question that the file raises, by the question's key.
 
     Returns:
@@ -62,6 +76,11 @@ class ReadOptions:
     ignore: Sequence[str] = ()
     keep: Mapping[str, Sequence[str]] = field(default_factory=dict)
     skip: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    fill_down: Sequence[str] = ()
+    once: Sequence[str] = ()
+    totals: Condition = field(default_factory=dict)
+    drop_repeats: bool = False
+    set_aside: Mapping[str, Condition] = field(default_factory=dict)
     answers: Mapping[str, str] = field(default_factory=dict)
     # Options for several files at once may name a column that only one of them has.
     serves_several_files: ClassVar[bool] = False
@@ -78,10 +97,15 @@ class ReadOptions:
             raise AnnuityError(
                 f"'{self.encoding}' is no known encoding.", "Try utf-8, utf-16, cp1252 or cp037."
             ) from None
-        for name in ("header", "combine_rows"):
+        for name in ("header", "combine_rows", "drop_repeats"):
             if not isinstance(getattr(self, name), bool):
                 raise AnnuityError(f"The read option {name} must be true or false.", "No quotes.")
-        object.__setattr__(self, "ignore", texts(self.ignore, "ignore"))
+        for name in ("ignore", "fill_down", "once"):
+            object.__setattr__(self, name, texts(getattr(self, name), name))
+        object.__setattr__(self, "totals", condition(self.totals, "totals"))
+        reasons = self.set_aside if isinstance(self.set_aside, Mapping) else {"REASON": None}
+        aside = {name: condition(cells, f"set_aside.{name}") for name, cells in reasons.items()}
+        object.__setattr__(self, "set_aside", aside)
         for name in ("keep", "skip"):
             if not isinstance(given := getattr(self, name), Mapping):
                 raise AnnuityError(
@@ -145,6 +169,11 @@ class ReadOptions:
             ignore=(),
             keep={},
             skip={},
+            fill_down=(),
+            once=(),
+            totals={},
+            drop_repeats=False,
+            set_aside={},
         )
 
     def with_spare_answers(self) -> "ReadOptions":
@@ -163,7 +192,7 @@ class ReadOptions:
                 }
             if isinstance(held, Mapping):
                 changes[name] = {**held, **entry}
-            elif name == "ignore":
+            elif name in ("ignore", "fill_down", "once"):
                 changes[name] = [*held, *texts(entry, name)]
         return replace(self, **changes)
 

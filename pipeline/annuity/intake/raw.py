@@ -1,6 +1,6 @@
 """What every format is turned into: a header, and pieces of rows that are still text."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -22,6 +22,8 @@ FIXED_WIDTH = "fixed width"
 NUMBER_MARK, MERGED_MARK = "\x1f", "\x1e"
 UNCALCULATED = "#UNCALCULATED"
 
+# Each row's line and cells.
+Rows = Iterator[tuple[int, list[str]]]
 # How many of a row's cells are headers that the reader is looking for.
 HeaderScore = Callable[[Sequence[str]], int]
 
@@ -51,6 +53,25 @@ class FieldScore:
 
 
 @dataclass(frozen=True)
+class Grid:
+    """`name` is a sheet's. `spans` gives the line, first and last column of cells merged across."""
+
+    name: str
+    rows: Callable[[], Rows]
+    spans: Callable[[], list[tuple[int, int, int]]] = list
+
+
+class Arranger(Protocol):
+    def header_strength(self, cells: Sequence[str]) -> int:
+        """How many columns a row names, if it is a header; and otherwise 0."""
+        ...
+
+    def arrange(self, grids: Sequence[Grid], like: "RawTable") -> "RawTable | None":
+        """`like` with a header and rows; None if the file is a plain table that needs no help."""
+        ...
+
+
+@dataclass(frozen=True)
 class Source:
     """An input, as the reader of a format or layout gets it."""
 
@@ -61,6 +82,10 @@ class Source:
     memory: Memory = field(default_factory=Memory)
     # A search for a person's lines needs no right figures, so it leaves no question open.
     takes_likeliest: bool = False
+    # Finds the tables of a report or a workbook that is no single plain table.
+    arranger: Arranger | None = None
+    # What share of these identifiers the warehouse already knows people by.
+    stored_share: Callable[[Sequence[str]], float] = lambda identifiers: 0
     # Set while `answering.read_with_answers` reads the source.
     interview: Interview | None = None
 
@@ -103,6 +128,11 @@ class RawTable:
     titles: list[tuple[int, str]] = field(default_factory=list)
     title_cells: list[list[str]] = field(default_factory=list)
     ends_mid_line: bool = False
+    # These are set where an arranger made the table. By sort, the lines that are neither its rows
+    # nor its titles; the column that says whose a row is; and whether it was one table to start with.
+    other_lines: dict[str, int] | None = None
+    person_column: int | None = None
+    is_one_table: bool = True
 
 
 def numbered_columns(width: int) -> list[str]:

@@ -31,21 +31,12 @@ NUMERIC_TYPES = ("integer", "number", "percent", "money")
 
 
 @dataclass(frozen=True)
-class Suspect:
-    """What makes a column one that could change a field. docs/architecture.md explains it."""
+class SetAside:
+    """Why a sound record may be due no figure. If there is a `when`, that SQL must hold too."""
 
-    header: str
-    when: str
-    why: str
-    condition: str = ""
-    settle: str = ""
-    unless: str = ""
-    cleared_by: str = "false"
-    taken: bool = False
-    even_mapped: bool = False
-    needs: str = ""
-    warns: bool = False
-    hints: tuple[str, ...] = ()
+    name: str
+    reason: str
+    when: str = ""
 
 
 @dataclass(frozen=True)
@@ -69,12 +60,7 @@ class Field:
     example: Any = None
     # The warehouse format that added the column. Files written before then lack it.
     since: int = 1
-    suspects: tuple[Suspect, ...] = ()
-    offer: tuple[str, ...] = ()
-    never_offer: str = ""
-    parts: str = ""
     incidental: bool = False
-    split_by: str = ""
     usual_ages: tuple[int, ...] = ()
     age_on: tuple[str, ...] = ()
     # The concepts that propose a column, those that may stand beside them, and those that may not.
@@ -149,6 +135,8 @@ class Definition:
     mix: tuple[str, ...] = ()
     keep_replaced: bool = False
     main_money: str = ""
+    # SQL for the dollars that a record counts for, which a question shows for each answer.
+    figure: str = ""
     # The date from which a record counts.
     dated_by: str = ""
     # Each record is an event, so no later file stands for all of them.
@@ -166,6 +154,7 @@ class Definition:
     derived: tuple[str, ...] = ()
     # The fields whose shares are published, so that rejects must not fall on one of their values.
     surveyed: tuple[str, ...] = ()
+    set_aside: tuple[SetAside, ...] = ()
 
     @property
     def identifiers(self) -> tuple[str, ...]:
@@ -284,6 +273,7 @@ def _definition(file: Path, *, is_record: bool) -> Definition:
         steps=tuple(raw.pop("steps", ())),
         derived=tuple(raw.pop("derived", ())),
         surveyed=tuple(raw.pop("surveyed", ())),
+        set_aside=_reasons(raw.pop("set_aside", ())),
         rules=tuple(Rule(**rule) for rule in raw.pop("rules", ())),
         file_rules=(
             *(FileRule(**rule) for rule in raw.pop("file_rules", ())),
@@ -292,6 +282,13 @@ def _definition(file: Path, *, is_record: bool) -> Definition:
         keep_replaced=raw.pop("keep_replaced", is_record),
         **raw,
     )
+
+
+def _reasons(listed: Any) -> tuple[SetAside, ...]:
+    """A list of them, or the name of the kind whose list it shares."""
+    if isinstance(listed, str):
+        listed = _declared(_record_files()[listed])["set_aside"]
+    return tuple(SetAside(**each) for each in listed)
 
 
 def _no_fractions(field: Field) -> FileRule:
@@ -308,17 +305,6 @@ def field_from(name: str, entry: dict[str, Any]) -> Field:
         kind, other = entry.pop("like").split(".")
         original = _declared(bundled("schemas", "records", f"{kind}.toml"))["fields"][other]
         return field_from(name, original | entry)
-    for listed in entry.keys() & {
-        "aliases",
-        "offer",
-        "usual_ages",
-        "age_on",
-        "words",
-        "stands_for",
-    }:
+    for listed in entry.keys() & {"aliases", "usual_ages", "age_on", "words", "stands_for"}:
         entry[listed] = tuple(entry[listed])
-    suspects = tuple(
-        Suspect(**each | {"hints": tuple(each.get("hints", ()))})
-        for each in entry.pop("suspects", ())
-    )
-    return Field(name=name, suspects=suspects, **entry)
+    return Field(name=name, **entry)

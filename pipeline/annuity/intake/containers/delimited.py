@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from annuity.common.errors import AnnuityError
 from annuity.intake import limits
 from annuity.intake.containers.blocks import Block, cut_blocks
+from annuity.intake.containers.grids import open_quote
 from annuity.intake.containers.heading import first_header, read_heading
 from annuity.intake.containers.text import Utf8File
 from annuity.intake.raw import (
@@ -261,12 +261,7 @@ class TextPiece:
                     if self.shape.swallows_rows(cells, text):
                         raise csv.Error
             except csv.Error:
-                raise AnnuityError(
-                    f"{self.name}, line {self.block.first_line + done}: a quote opens here and "
-                    "does not close properly, so the rows after it cannot be told apart.",
-                    'Close the quote, and write a quote inside a cell as "". If it is a ditto '
-                    "mark, write the value out.",
-                ) from None
+                raise open_quote(self.name, self.block.first_line + done) from None
             yield (
                 self.block.first_line + done,
                 cells if self.shape.fits(cells) else "".join(text).rstrip("\r\n"),

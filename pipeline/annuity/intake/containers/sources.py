@@ -93,7 +93,7 @@ def unpacked(source: Source) -> Source:
 
 def open_table(source: Source, score: HeaderScore) -> RawTable:
     """The source's header and pieces. `score` tells its header from the titles above it."""
-    from annuity.intake.containers import delimited, fixed_width, text
+    from annuity.intake.containers import delimited, fixed_width, grids, text
 
     source = unpacked(source)
     path, start = source.content, first_bytes(source)
@@ -128,4 +128,6 @@ def open_table(source: Source, score: HeaderScore) -> RawTable:
         from annuity.intake.containers.json_lines import open_json
 
         return open_json(source, decoded)
+    if source.arranger and (table := grids.arrange_text(source.name, decoded, source.arranger)):
+        return replace(table, notices=[*decoded.notices(source), *table.notices])
     return delimited.open_delimited(source, decoded, score)

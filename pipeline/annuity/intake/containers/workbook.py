@@ -2,8 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
@@ -20,9 +20,11 @@ from annuity.intake.raw import (
     MERGED_MARK,
     NUMBER_MARK,
     UNCALCULATED,
+    Grid,
     HeaderScore,
     Piece,
     RawTable,
+    Rows,
     Source,
     empty_file,
     find_header,
@@ -54,7 +56,6 @@ _CURRENCY_SIGNS = {
     "$-C09]": "AUD",
     "$-80A]": "MXN",
 }
-Rows = Iterator[tuple[int, list[str]]]
 
 
 @dataclass
@@ -79,6 +80,9 @@ class Sheet:
 def read_workbook(
     source: Source, sheets: Sequence[Sheet], score: HeaderScore, form: str, epoch: date
 ) -> RawTable:
+    sheets = [replace(sheet, features=cache(sheet.features)) for sheet in sheets]
+    if table := _arranged(source, sheets, score, RawTable([], [], format=form, serial_epoch=epoch)):
+        return table
     sheet = _choose_sheet(source, sheets, score)
     features = sheet.features()
     rows = _completed(source.name, sheet.rows(), features)
@@ -88,11 +92,9 @@ def read_workbook(
     heading = _heading(top, found, features, score) if source.options.header else Heading([], 0, -1)
     body = itertools.chain(top[heading.last + 1 :], rows)
     width, spooled = len(heading.names), list[Piece]()
-    marked = {"hidden row": features.hidden_rows, "struck-out row": features.struck_rows}
-    doubtful: dict[str, list[int]] = {what: [] for what in marked}
+    lines_read: list[int] = []
     while batch := list(itertools.islice(body, min(_MOST_ROWS_IN_HAND, rows_per_piece(width)))):
-        for what, lines in marked.items():
-            doubtful[what] += [line for line, _ in batch if line in lines]
+        lines_read += [line for line, _ in batch]
         width = max(width, *(len(cells) for _, cells in batch))
         path = source.scratch / f"rows-{len(spooled)}.arrow"
         spooled.append(spool(rows_of_cells(width, batch), path))
@@ -110,13 +112,45 @@ def read_workbook(
         header_cells=[cells for _, cells in top[heading.first : heading.last + 1]],
         title_cells=[cells for _, cells in top[: heading.first]],
         titles=[(line, " ".join(map(bare, cells))) for line, cells in top[: heading.first]],
-        warnings=[
-            f"Read {counted(len(lines), what)} like any other, from line {lines[0]} on. "
-            "Delete any that do not belong."
-            for what, lines in doubtful.items()
-            if lines
-        ],
+        warnings=_marked_rows(features, lines_read),
     )
+
+
+def _marked_rows(features: Features, lines_read: Sequence[int]) -> list[str]:
+    marked = {"hidden row": features.hidden_rows, "struck-out row": features.struck_rows}
+    return [
+        f"Read {counted(len(lines), what)} like any other, from line {lines[0]} on. "
+        "Delete any that do not belong."
+        for what, rows in marked.items()
+        if (lines := sorted(rows.intersection(lines_read)))
+    ]
+
+
+def _arranged(
+    source: Source, every: Sequence[Sheet], score: HeaderScore, like: RawTable
+) -> RawTable | None:
+    if not source.arranger:
+        return None
+    is_named = source.options.sheet is not None
+    sheets = (
+        [_choose_sheet(source, every, score)] if is_named else [s for s in every if s.is_visible]
+    )
+
+    def grid(sheet: Sheet) -> Grid:
+        return Grid(
+            sheet.title,
+            lambda: _completed(source.name, sheet.rows(), sheet.features()),
+            lambda: [(top, a, b) for top, _, a, b in sheet.features().merged if b > a],
+        )
+
+    if not (table := source.arranger.arrange([*map(grid, sheets)], like)):
+        return None
+    read = [sheet for sheet in sheets if f" + {sheet.title} + " in f" + {table.sheet} + "]
+    for sheet in (sheet for sheet in sheets if sheet not in read):
+        _ask_about_rows_with_no_header(source, sheet, read[0])
+    marked = [sheet.features() for sheet in read]
+    lines = [sorted(each.hidden_rows | each.struck_rows) for each in marked]
+    return replace(table, warnings=[*itertools.chain(*map(_marked_rows, marked, lines))])
 
 
 def _heading(
@@ -187,12 +221,11 @@ def _choose_sheet(source: Source, every: Sequence[Sheet], score: HeaderScore) ->
                 f"{source.name} has no sheet '{wanted}'.", f"Choose from: {', '.join(sheets)}."
             )
         return sheets[chosen[0]]
-    scores, shapes = {}, {}
+    scores = {}
     for title, sheet in sheets.items():
         top = list(itertools.islice(sheet.rows(), limits.HEADER_SEARCH_ROWS))
         if top and sheet.is_visible:
             scores[title] = max(score(cells) for _, cells in top)
-            shapes[title] = [_shape(cells) for _, cells in top]
     if not scores:
         raise empty_file(source.name)
     best = max(scores, key=lambda title: scores[title])
@@ -204,15 +237,21 @@ def _choose_sheet(source: Source, every: Sequence[Sheet], score: HeaderScore) ->
         text = f"There are records on several sheets: {', '.join(rivals)}. --sheet names one."
         choices = {name: Choice(f"Read only '{title}'.") for name, title in titles.items()}
         return sheets[titles[source.ask(Question("sheet", text, choices))]]
-    for title, (first, *_) in shapes.items():
-        if title != best and len(first) > 3 and "date" in first and first in shapes[best][1:]:
-            text = (
-                f"The sheet '{title}' has no header, but rows like those of '{best}'. If they "
-                "belong with the others, move them to that sheet."
-            )
-            choices = {choice_names([best])[0]: Choice(f"Read only '{best}'.")}
-            source.ask(Question("sheet", text, choices, is_remembered=False))
+    for title in scores.keys() - {best}:
+        _ask_about_rows_with_no_header(source, sheets[title], sheets[best])
     return sheets[best]
+
+
+def _ask_about_rows_with_no_header(source: Source, other: Sheet, read: Sheet) -> None:
+    first = _shape(next(other.rows(), (0, []))[1])
+    theirs = itertools.islice(read.rows(), 1, limits.HEADER_SEARCH_ROWS)
+    if len(first) > 3 and "date" in first and any(_shape(cells) == first for _, cells in theirs):
+        text = (
+            f"The sheet '{other.title}' has no header, but rows like those of '{read.title}'. If "
+            "they belong with the others, move them to that sheet."
+        )
+        choices = {choice_names([read.title])[0]: Choice(f"Read only '{read.title}'.")}
+        source.ask(Question("sheet", text, choices, is_remembered=False))
 
 
 def _shape(cells: Sequence[str]) -> list[str]:

@@ -7,10 +7,10 @@ from typing import Any
 
 from annuity.common.caveats import Caveat
 from annuity.intake.evidence.sample import Column, Sample
-from annuity.intake.evidence.watch import Watch
 from annuity.intake.evidence.words import Vocabulary
 from annuity.intake.options import ReadOptions
 from annuity.intake.raw import RawTable, Source
+from annuity.intake.watch import Watch
 from annuity.warehouse.definitions import Definition
 
 NOT_USED = "not used"
@@ -54,6 +54,10 @@ class Draft:
     caveats: list[Caveat] = field(default_factory=list)
     entries: dict[str, Any] = field(default_factory=dict)
     watch: Watch = field(default_factory=Watch)
+    # The positions of the columns that tell a record's rows apart.
+    labels: set[int] = field(default_factory=set)
+    # Columns that have a field's name, but are not that field.
+    passed_over: list[Column] = field(default_factory=list)
 
     @property
     def free_columns(self) -> list[Column]:
@@ -87,6 +91,7 @@ class Draft:
     def drop(self, name: str, why: str) -> None:
         """Take a field's columns away from it."""
         for column in self.fields.pop(name, ()):
+            self.passed_over.append(column)
             if self.roles[column].role == name:
                 self.explain(column, NOT_USED, why)
         self.entries.get("mapping", {}).pop(name, None)

@@ -1,15 +1,20 @@
 """Finds the reading of one file, by the steps that its kind's schema names."""
 
+import difflib
 import importlib
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
+from types import ModuleType
 from typing import Any
 
+from annuity.intake.containers.sources import open_table
 from annuity.intake.evidence.draft import Draft
-from annuity.intake.evidence.matching import match_fields, match_named
-from annuity.intake.evidence.sample import Sample, take_sample
-from annuity.intake.evidence.words import vocabulary
+from annuity.intake.evidence.matching import match_fields, match_named, score_by_words
+from annuity.intake.evidence.sample import Column, Sample, take_sample
+from annuity.intake.evidence.words import UNKNOWN, Vocabulary, split_words, vocabulary
 from annuity.intake.raw import FIXED_WIDTH, RawTable, Source
+from annuity.intake.watch import Watch
 from annuity.warehouse.definitions import Definition
 
 
@@ -28,8 +33,50 @@ def find_reading(
     match_named(draft)
     if not source.options.header or table.format == FIXED_WIDTH:
         return draft  # Numbered columns have no words, so the user's mapping says it all.
-    for step in definition.steps:
-        importlib.import_module(f"annuity.intake.evidence.{step}").read(draft)
+    for column in draft.free_columns:
+        _mend_slips(column, definition, words)
+    for step in _steps(definition):
+        step.read(draft)
     if not definition.steps:
         match_fields(draft)
+    used = {column for columns in draft.fields.values() for column in columns}
+    if spare := [c.header for c in dict.fromkeys(draft.passed_over) if c not in used]:
+        draft.add(ignore=[*draft.entries.get("ignore", ()), *spare])
+    watch = draft.watch
+    watch.seen = {at: sample.columns[at].distinct for at in (*watch.values, *watch.patterns)}
+    if sample.is_whole:
+        draft.watch = Watch()
     return draft
+
+
+def open_for_reading(
+    source: Source, definition: Definition, near: date, *, has_late_headings: bool = False
+) -> RawTable:
+    """A kind's `layout` opens its own files. A step may have an `arranger` for untidy ones."""
+    if definition.layout:
+        layout = importlib.import_module(f"annuity.intake.layout.{definition.layout}")
+        table: RawTable = layout.open_layout(source, definition)
+        return table
+    for step in _steps(definition) if source.options.header else ():
+        if arranger := getattr(step, "arranger", None):
+            source = replace(source, arranger=arranger(source, definition, near, has_late_headings))
+    return open_table(source, score_by_words(source, definition))
+
+
+def _steps(definition: Definition) -> list[ModuleType]:
+    return [importlib.import_module(f"annuity.intake.evidence.{step}") for step in definition.steps]
+
+
+def _mend_slips(column: Column, definition: Definition, words: Vocabulary) -> None:
+    """A long word that is not known may be a slip for one of the kind's own."""
+    strange = [c[1:] for c in column.concepts if c.startswith(UNKNOWN) and len(c) > 5]
+    own = {
+        w
+        for f in definition.fields
+        if strange
+        for t in (f.name, *f.aliases)
+        for w in split_words(t)
+    }
+    for word in set(strange) - own:
+        for meant in difflib.get_close_matches(word, own, 1, 0.86):
+            column.concepts = column.concepts - {UNKNOWN + word} | words.concepts(meant)

@@ -11,11 +11,12 @@ from annuity.intake.evidence.draft import NOT_USED, Draft
 from annuity.intake.evidence.sample import Column
 from annuity.intake.evidence.words import Concepts, Wants, has, known, vocabulary
 from annuity.intake.layout.headers import columns_named, fields_by_spelling, header_score
-from annuity.intake.questions import choice_name
+from annuity.intake.options import ReadOptions
+from annuity.intake.questions import choice_names
 from annuity.intake.raw import FieldScore, Source
 from annuity.intake.values import phrases
 from annuity.intake.values.parsing import code_of
-from annuity.warehouse.definitions import NUMERIC_TYPES, Definition, Field
+from annuity.warehouse.definitions import NUMERIC_TYPES, Definition, Field, record_kinds
 
 BY_NAME = "Its header is a usual name for this field."
 # These say only what the field's type already does.
@@ -148,11 +149,7 @@ def fits(column: Column, field: Field, draft: Draft) -> bool:
             is_short = max(map(len, column.distinct)) <= 3
             return len(column.distinct) <= _MOST_CODES and (is_short or readable > 0)
     if field.type == "date":
-        return (
-            column.is_dates
-            or column.share(cells.serial_day) > 0.5
-            or column.share(_is_packed_date) > 0.5
-        )
+        return column.may_be_dates
     if field.type in NUMERIC_TYPES:
         return column.is_numeric
     if field.type == "boolean":
@@ -171,17 +168,24 @@ def is_readable(cell: str, field: Field) -> bool:
     )
 
 
-def _is_packed_date(cell: str) -> bool:
-    return cell.isdecimal() and 6 <= len(cell) <= 8
+def seems_to_be(draft: Draft) -> str:
+    """The other kind of record that the header fits, if it has nearly all that one needs."""
+    header, plain = draft.table.header, replace(draft.source, options=ReadOptions())
+    scores = {
+        name: score(header)
+        for name, kind in record_kinds().items()
+        if kind.steps != draft.definition.steps
+        if (score := score_by_words(plain, kind)).needed_in(header) == score.needed
+    }
+    best = max(scores, key=lambda name: scores[name], default="")
+    return best if best and scores[best] * 2 > len(header) else ""
 
 
 def choose(draft: Draft, name: str, rivals: list[Column]) -> Column:
     """One of several columns for a field. If their values differ, the user is asked."""
     if all(column.cells == rivals[0].cells for column in rivals):
         return rivals[0]
-    by_choice = {choice_name(column.header): column for column in rivals}
-    if len(by_choice) < len(rivals):
-        by_choice = {f"column-{column.at + 1}": column for column in rivals}
+    by_choice = dict(zip(choice_names([column.header for column in rivals]), rivals, strict=True))
     headers = " or ".join(f"'{column.header}'" for column in rivals)
     choices = {key: Choice(f"It is '{column.header}'.") for key, column in by_choice.items()}
     text = f"Which column is {name}: {headers}?"

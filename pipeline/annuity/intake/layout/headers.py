@@ -1,8 +1,6 @@
 """Matches a file's headers to a definition's fields."""
 
-import difflib
-import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -39,7 +37,8 @@ class Columns:
     dismissed: list[str] = field(default_factory=list)
     keep: dict[int, Sequence[str]] = field(default_factory=dict)
     skip: dict[int, Sequence[str]] = field(default_factory=dict)
-    notices: list[str] = field(default_factory=list)
+    # The position of each header that a condition, or another read option, names.
+    named: dict[str, int] = field(default_factory=dict)
 
     @property
     def positions(self) -> dict[str, int]:
@@ -49,13 +48,6 @@ class Columns:
     def given(self) -> list[Field]:
         """The fields that have a column."""
         return [each for each in self.definition.fields if each.name in self.places]
-
-
-def header_words(header: str) -> str:
-    """`LoanBal#2` as `loan bal no 2`."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\D)(?=\d)", " ", header[:200])
-    spaced = spaced.replace("#", " no ").replace("%", " pct ")
-    return re.sub(r"[\W_]+", " ", spaced).strip().lower()
 
 
 def _sources(source: Source, definition: Definition) -> dict[str, FieldSource]:
@@ -73,6 +65,9 @@ def _sources(source: Source, definition: Definition) -> dict[str, FieldSource]:
             "true_when": (each.true_when is not None, ("boolean",)),
             "less": (bool(each.less), ("money",)),
             "fractions": (each.fractions, ("percent",)),
+            "where or unless": (bool(each.where or each.unless), ("money", "text")),
+            "times": (bool(each.times), ("money",)),
+            "suffix": (bool(each.suffix), ("text",)),
             "exact": (each.exact, ("text",)),
             "several columns": (len(each.columns) > 1, ("text", "money")),
         }
@@ -156,8 +151,14 @@ def match_columns(
     dismissed = {at for name in options.ignore for at in find("ignore", name, needed=is_own)}
     taken = dismissed.union(*places.values())
     free = {at: text for at, text in enumerate(table.header) if at not in taken}
-    by_header, notices = _match_by_header(where, free, definition, places.keys())
-    places |= by_header
+    for name, (at, *others) in fields_by_spelling(free, definition, places.keys()).items():
+        if others:
+            raise AnnuityError(
+                f"{where}: both '{free[at]}' and '{free[others[0]]}' could be {name}.",
+                "Rename or remove one, or choose with --mapping.",
+            )
+        places[name] = (at,)
+    named = {header: find(key, header)[0] for key, header in _other_headers(source, definition)}
 
     filters: dict[str, dict[int, Sequence[str]]] = {"keep": {}, "skip": {}}
     for key, wanted in (("keep", options.keep), ("skip", options.skip)):
@@ -183,14 +184,7 @@ def match_columns(
     needed = [f for f in definition.fields if not (f.optional or f.made_up) or f.name in sources]
     if missing := [f for f in needed if f.name not in settled]:
         is_header = bool(places.keys() - {"synthetic"})
-        spare = list(unused.values()) if table.header_rows else []
-        if not is_header:
-            # A first row that may be a person is quoted only where it has a header's words.
-            offers = [pattern for f in missing for pattern in f.offer]
-            spare = [h for h in spare if any(re.search(p, header_words(h)) for p in offers)]
-            is_header = len(spare) > 1
-            spare *= is_header
-        raise _missing_columns(where, missing, spare, definition, None if is_header else table)
+        raise _missing_columns(where, missing, definition, None if is_header else table)
     if definition.other_columns:
         if len({*map(str.casefold, unused.values())}) < len(unused):
             raise AnnuityError(f"{where}: two columns have the same header.", "Rename one.")
@@ -200,7 +194,7 @@ def match_columns(
     ignored = [table.header[at] for at in sorted(dismissed)]
     places = dict(sorted(places.items(), key=lambda item: item[1]))
     return Columns(
-        definition, places, unused, sources, ignored, filters["keep"], filters["skip"], notices
+        definition, places, unused, sources, ignored, filters["keep"], filters["skip"], named
     )
 
 
@@ -223,8 +217,8 @@ def fields_by_spelling(
         if name and name not in mapped and not (fields[name].type == "money" and "#" in header):
             if fields[name].incidental:
                 # Post goes to the mailing address, and ZIP+4 beside a ZIP is only its last digits.
-                words = header_words(header)
-                rank = 0 if words.startswith("mailing") else 3 if words.endswith(" 4") else rank
+                words = squash(header)
+                rank = 0 if words.startswith("mailing") else 3 if words.endswith("4") else rank
             claims.setdefault(name, []).append((rank, at))
     street = claims.get("address_1", [])
     if len(street) > 1 and min(street)[0] == 0:
@@ -238,111 +232,30 @@ def fields_by_spelling(
     }
 
 
-def _match_by_header(
-    where: str, free: Mapping[int, str], definition: Definition, mapped: Collection[str]
-) -> tuple[dict[str, tuple[int, ...]], list[str]]:
-    fields = {f.name: f for f in definition.fields}
-    places: dict[str, tuple[int, ...]] = {}
-    notices = []
-    for name, rivals in fields_by_spelling(free, definition, mapped).items():
-        if len(rivals) == 1:
-            places[name] = (rivals[0],)
-            continue
-        first, second = (free[at] for at in rivals[:2])
-        cause = f"both '{first}' and '{second}' could be {name}."
-        if fields[name].incidental:
-            notices.append(f"Read neither, since {cause} --mapping chooses one.")
-            continue
-        if first.strip() == second.strip():
-            raise AnnuityError(f"{where}: {cause}", "Rename or remove one.")
-        choices = {f"If it is '{each}'": {"mapping": {name: each}} for each in (first, second)}
-        advice = "Rename or remove one, or choose with --mapping, or:"
-        raise unsettled(where, [Doubt(cause, choices)], advice)
-    return places, notices
-
-
-def _nearest(field: Field, headers: Sequence[str]) -> tuple[float, str]:
-    return max(
-        (
-            (difflib.SequenceMatcher(None, squash(header)[:100], squash(spelling)).ratio(), header)
-            for header in headers
-            for spelling in (field.name, *field.aliases)
-        ),
-        default=(0.0, ""),
-    )
-
-
-def likely_misspellings(columns: Columns, supplied: Collection[str]) -> list[str]:
-    """An unused column that was meant as an optional field would change results silently."""
-    settled = {*columns.places, *supplied}
-    absent = [
-        f
-        for f in columns.definition.fields
-        if f.name not in settled and not (f.incidental or f.words)
-    ]
-    headers = [header for header in columns.unused.values() if "#" not in header]
-    return [
-        f"The ignored column '{header}' looks like {field.name}. If it is, rename it or use "
-        "--mapping."
-        for field in absent
-        for likeness, header in [_nearest(field, headers)]
-        if likeness >= 0.8 and not _means_another_thing(header_words(header), field)
-    ]
-
-
-def _means_another_thing(words: str, field: Field) -> bool:
-    """`last payment date` is much like `next payment date`, and is no slip for it."""
-    if any(each.unless and re.search(each.unless, words) for each in field.suspects):
-        return True
-    spellings = [header_words(each) for each in (field.name, *field.aliases)]
-    ours = difflib.get_close_matches(words, spellings, 1, 0)[0].split()
-
-    def has_stranger(some: list[str], others: list[str]) -> bool:
-        return any(all(word[0] != other[0] for other in others) for word in some)
-
-    theirs = words.split()
-    return len(theirs) == len(ours) and has_stranger(theirs, ours) and has_stranger(ours, theirs)
-
-
-def _offered(field: Field, headers: Sequence[str]) -> tuple[float, str]:
-    """The header that the field's own words point to, or else the one most like its name."""
-    if unfit := "|".join(filter(None, (field.never_offer, field.parts))):
-        headers = [header for header in headers if not re.search(unfit, header_words(header))]
-    for pattern in field.offer:
-        if found := [header for header in headers if re.search(pattern, header_words(header))]:
-            return 1.0, _nearest(field, found)[1]
-    return _nearest(field, headers)
-
-
-def _place(field: Field, header: str | None, spare: Sequence[str]) -> Any:
-    """The likeliest entry of `[mapping]`. One part of an amount is never offered as the whole."""
-    if header and field.type == "money" and "cents" in header_words(header).split():
-        return {"column": header, "implied_decimals": 2}
-    parts = [
-        each
-        for each in (spare if field.parts else ())
-        if re.search(field.parts, words := header_words(each))
-        and not re.search(field.never_offer, words)
-    ]
-    return header or (parts if len(parts) > 1 else "HEADER")
+def _other_headers(source: Source, definition: Definition) -> Iterator[tuple[str, str]]:
+    """Each read option that names a column without giving it to a field, and that header."""
+    options, reasons = source.options, [each.name for each in definition.set_aside]
+    for name in ("fill_down", "once", "totals"):
+        yield from ((name, header) for header in getattr(options, name))
+    for reason, cells in options.set_aside.items():
+        if reason not in reasons:
+            raise AnnuityError(
+                f"The read option set_aside has the unknown reason '{reason}'.",
+                f"The reasons are {', '.join(reasons)}." if reasons else "Use [skip] instead.",
+            )
+        yield from ((f"set_aside.{reason}", header) for header in cells)
+    for name, each in options.field_sources().items():
+        for headers in (each.where, *each.unless, filter(None, [each.times])):
+            yield from ((f"mapping.{name}", header) for header in headers)
 
 
 def _missing_columns(
     where: str,
     missing: list[Field],
-    spare: list[str],
     definition: Definition,
     unrecognised: RawTable | None,
 ) -> AnnuityError:
-    # One header can be only one field, so it is suggested for the one that it is most like.
-    matches = sorted((*_offered(field, spare), field.name) for field in missing)
-    meant_as = {header: name for likeness, header, name in matches if likeness >= 0.8}
-    hints = {name: header for header, name in meant_as.items()}
-    described = [
-        f.name + (f" (the nearest header is '{hints[f.name][:60]}')" if f.name in hints else "")
-        for f in missing
-    ]
-    cause = f"there is no column for {', '.join(described)}."
+    cause = f"there is no column for {', '.join(f.name for f in missing)}."
     others = [f for f in missing if f.name != "period_end"]
     advice = "Give the period with --period-end. " if len(others) < len(missing) else ""
     if not others:
@@ -350,15 +263,14 @@ def _missing_columns(
     shared = [
         f.name
         for f in others
-        if not (f.name in hints or f.past or f.name in definition.identifiers[-1:])
+        if not (f.past or f.name in definition.identifiers[-1:])
         and (f.type != "money" or definition.layout)
     ]
     if shared:
         flags = " ".join(f"--set {name}=VALUE" for name in shared[:3])
         advice += f"If all rows have one value, give it: {flags}. "
     lines: dict[str, Any] = {
-        f.name: {"value": "VALUE"} if f.name in shared else _place(f, hints.get(f.name), spare)
-        for f in others
+        f.name: {"value": "VALUE"} if f.name in shared else "HEADER" for f in others
     }
     choices: dict[str, dict[str, Any]] = {"Where each field is": {"mapping": lines}}
     if unrecognised and unrecognised.delimiter and len(unrecognised.header) == 1:

@@ -56,6 +56,11 @@ def other_lines(plan: Plan, pieces: Sequence[Checked]) -> OtherLines:
     counts.update({sort: len(lines) for sort, lines in by_sort.items()})
     counts["skipped"] += whole["rows+"] - whole["rows"]
     blank_above = max(0, table.header_line - 1 - len(table.titles)) if table.delimiter else 0
+    if table.other_lines is not None:
+        # Its header lines are among its rows, or else among those that were counted for it.
+        counts["header"] -= table.header_rows + len(by_sort.get("header", ()))
+        counts.update(table.other_lines)
+        blank_above = 0
     counts["blank"] += blank_above + sum(piece.rows_blank for piece in pieces)
 
     good = scan(definition, [piece.good_file for piece in pieces if piece.good_file])

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import reduce
@@ -12,14 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.intake.containers.delimited import split_row
-from annuity.intake.layout.headers import header_words
 from annuity.intake.lines import sorts
+from annuity.intake.lines.conditions import record_totals, set_aside_outright, text_at
 from annuity.intake.lines.sorts import Mark, OddRow
 from annuity.intake.raw import FIXED_WIDTH
 from annuity.intake.rules.plan import Plan
 from annuity.intake.values.currencies import in_other_currencies
 from annuity.intake.values.forms import is_among
-from annuity.intake.values.parsing import Parsed, as_mask, as_text, holds, trimmed
+from annuity.intake.values.parsing import Parsed, as_mask, as_text, holds
 
 # Running sums of money are whole numbers of this part of a dollar.
 UNITS_PER_DOLLAR = 10_000
@@ -38,10 +38,6 @@ class Sifted:
     is_record: np.ndarray
     marks: list[Mark] = field(default_factory=list)
     tally: dict[str, int] = field(default_factory=dict)
-
-
-def text_at(raw: pa.Table, position: int) -> pa.Array:
-    return trimmed(as_text(raw.column(position)))
 
 
 def without_blank_rows(raw: pa.Table) -> pa.Table:
@@ -76,66 +72,6 @@ def with_leading_cells(raw: pa.Table, plan: Plan) -> pa.Table:
     return raw
 
 
-def continued_rows(raw: pa.Table, plan: Plan) -> np.ndarray:
-    """Rows with an amount and a word for its source, but no identifier or date of their own."""
-    columns = plan.columns
-    if not plan.identifier:
-        return np.zeros(len(raw), bool)
-
-    def matching(positions: Sequence[int], pattern: str) -> np.ndarray:
-        found = (as_mask(pc.match_substring_regex(text_at(raw, at), pattern)) for at in positions)
-        return reduce(np.logical_or, found, np.zeros(len(raw), bool))
-
-    own = [columns.positions[name] for name in (plan.identifier, *plan.landmarks)]
-    rows: np.ndarray = ~matching(own, ".") & np.asarray(raw["unsplit"].is_null())
-    if not rows.any():
-        return rows
-    money = [at for name in plan.amounts for at in columns.places[name]]
-    rows &= matching(money, r"\d|-") & ~matching(money, r"\pL\pL\pL\pL")
-    rows &= ~matching(range(raw.num_columns - 2), sorts.TOTAL_WORD + "|" + sorts.TAG[4:])
-    if plan.table.format == FIXED_WIDTH:
-        return rows
-    sources = matching([*columns.unused, *columns.keep, *columns.skip], r"\pL")
-    dismissed = [at for at, name in enumerate(plan.table.header) if name in columns.dismissed]
-    rows &= sources | matching(dismissed, r"\pL") | matching(source_columns(plan), ".")
-    return rows
-
-
-def source_columns(plan: Plan) -> list[int]:
-    """The unused columns whose header says that a record's money is split by them."""
-    patterns = [f.split_by for f in plan.columns.definition.fields if f.split_by]
-    return [
-        at
-        for at, header in plan.columns.unused.items()
-        if any(re.search(pattern, header_words(header)) for pattern in patterns)
-    ]
-
-
-def filled_down(
-    raw: pa.Table, plan: Plan, continued: np.ndarray, before: dict[int, str | None]
-) -> tuple[pa.Table, dict[int, str | None]]:
-    """Gives continued rows the key of the record above, and says what the next piece needs."""
-    columns = plan.columns
-    if not plan.identifier or not len(raw):
-        return raw, before
-    identifiers = text_at(raw, columns.positions[plan.identifier])
-    # A page's heading may stand between a record's rows.
-    starts = as_mask(pc.match_substring_regex(identifiers, r"^\S+$"))
-    starts &= ~is_among(identifiers, [plan.table.header[columns.positions[plan.identifier]]])
-    for name in plan.landmarks:
-        dated = pc.match_substring_regex(text_at(raw, columns.positions[name]), r"^[^a-zA-Z]+$")
-        starts |= as_mask(dated)
-    parent = np.maximum.accumulate(np.where(starts, np.arange(1, len(raw) + 1), 0))
-    key = {at for name in columns.definition.key for at in columns.places.get(name, ())}
-    after = {}
-    for at in {*key, *columns.keep, *columns.skip}:
-        own = text_at(raw, at)
-        above = pa.concat_arrays([pa.array([before.get(at)], pa.string()), own]).take(parent)
-        raw = raw.set_column(at, str(at), pc.if_else(continued, pc.coalesce(own, above), own))
-        after[at] = above[-1].as_py()
-    return raw, after
-
-
 def sift(
     raw: pa.Table, parsed: dict[str, Parsed], is_broken: np.ndarray, plan: Plan, is_last: bool
 ) -> Sifted:
@@ -143,8 +79,11 @@ def sift(
     left_out = skipped | unkept | in_other_currencies(raw, plan)
     marked = np.zeros(len(raw), bool)
     marks: dict[int, Mark] = {}
-    for at, row in _odd_rows(raw, parsed, is_broken, left_out, plan, is_last):
+    own_totals, aside = record_totals(raw, plan), set_aside_outright(raw, plan)
+    for at, row in _odd_rows(raw, parsed, is_broken, left_out, own_totals, plan, is_last):
         mark = sorts.mark_of(row, plan)
+        if aside[at] and not (mark and mark.sort == "total" and mark.is_labelled):
+            continue
         if mark is None or (left_out[at] and mark.sort in ("page_heading", "continued")):
             continue
         # A total that the user skips by name is not checked.
@@ -166,7 +105,8 @@ def sift(
         series["rows" + suffix] = pa.array(rows)
         for name in plan.amounts:
             values = parsed[name].values
-            series[name + suffix] = values if rows.all() else pc.if_else(rows, values, None)
+            added = rows & ~own_totals
+            series[name + suffix] = values if added.all() else pc.if_else(added, values, None)
             unknown = np.asarray(raw["unsplit"].is_valid())
             if (unreadable := parsed[name].unreadable) is not None:
                 unknown = unknown | as_mask(unreadable)
@@ -210,6 +150,7 @@ def _odd_rows(
     parsed: dict[str, Parsed],
     is_broken: np.ndarray,
     left_out: np.ndarray,
+    own_totals: np.ndarray,
     plan: Plan,
     is_last: bool,
 ) -> Iterator[tuple[int, OddRow]]:
@@ -233,7 +174,8 @@ def _odd_rows(
         places += [columns.positions[plan.identifier]] if plan.identifier else []
         pattern = sorts.BARE_TOTAL + r"|^\pL+ totals?$|^total (for|all|of) "
         for at in places:
-            labelled |= as_mask(pc.match_substring_regex(text_at(raw, at), pattern))
+            if holds(cells := text_at(raw, at), "otal", "OTAL", "um", "UM", "esamt", "ESAMT"):
+                labelled |= as_mask(pc.match_substring_regex(cells, pattern))
     # A header, total or trailer may hold the file's date, or a filler, where a record has its own.
     if len(undated := _with_no_real_birth_date(parsed, plan)):
         suspects = raw.take(undated)
@@ -250,7 +192,7 @@ def _odd_rows(
     starts = first_cells.filter(~is_broken & ~labelled & ~left_out)
     words = pc.extract_regex(starts, r"^\W*(?P<tag>[A-Za-z]+)").drop_null().field("tag")
     records_tags = set(pc.ascii_upper(words.unique()).to_pylist())
-    indexes = np.flatnonzero(odd | labelled)
+    indexes = np.flatnonzero((odd | labelled) & ~own_totals)
     for start in range(0, len(indexes), _ROWS_IN_HAND):
         some = indexes[start : start + _ROWS_IN_HAND]
         rows, above = _cells(raw.take(some), plan), _cells(raw.take(np.maximum(some - 1, 0)), plan)

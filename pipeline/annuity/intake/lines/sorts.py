@@ -12,7 +12,10 @@ from annuity.warehouse.definitions import squash
 # These three are read by Arrow too, to pick the rows that are worth a closer look.
 TOTAL_WORD = r"(?i)\b(sub\W?|grand\W?)?totals?\b|^\W*(sum|summe|gesamt|all \w+)\W*$"
 BARE_TOTAL = r"(?i)^\W*((sub|grand|report|plan|file|account)\W*)?(totals?|sum|summe|gesamt)[\W\d]*$"
-TAG = r"(?i)^\W*(hdr|header|trl|trlr|trailer|eof|ftr|footer)([^a-z]|$)"
+# Beside the word "total", these make the name of a fund.
+FUND_NAME = r"(?i)\btotal\s+(u\.?s\.?\s+)?(bond|bd|stock|stk|market|mkt|return|ret|rtn|int\S*l|world|index|idx|equity|emerging)\b"
+STATISTIC_WORD = r"(?i)^\W*(average|avg|mean|median|min(imum)?|max(imum)?)\W*$|\bpage\W*\d"
+TAG = r"(?i)^\W*(hdr|header|sparkh|sparktr|trl|trlr|trailer|eof|ftr|footer)([^a-z]|$)"
 
 _NOUN = (
     r"(?:records?|rows?|participants?|employees|members|accounts|contracts|lines|count|lives"
@@ -120,6 +123,10 @@ def mark_of(row: OddRow, plan: Plan) -> Mark | None:
     return Mark(row.line, "unknown_header", row.cells) if _may_be_header(row, plan) else None
 
 
+def is_total_label(cell: str) -> bool:
+    return bool(re.search(TOTAL_WORD, cell)) and not re.search(FUND_NAME, cell)
+
+
 def are_units(filled: list[str]) -> bool:
     return all(map(_UNIT.fullmatch, filled))
 
@@ -202,7 +209,7 @@ def _short_tag(first: str) -> str:
 
 def _is_trailer(row: OddRow, first: str, plan: Plan) -> bool:
     if row.is_tagged:
-        return not first.lstrip("*# ").upper().startswith("H")
+        return not first.lstrip("*# ").upper().startswith(("H", "SPARKH"))
     tag = _short_tag(first).upper()
     is_narrow = row.is_loose and len(row.cells) < len(plan.table.header)
     return (
@@ -228,7 +235,7 @@ def _total(row: OddRow, plan: Plan) -> Mark | None:
     filled = [at for at, cell in enumerate(row.cells) if cell]
     words = " ".join(row.cells[at] for at in filled)
     count = stated_count(words)
-    labels = [at for at in filled if re.search(TOTAL_WORD, row.cells[at])]
+    labels = [at for at in filled if is_total_label(row.cells[at])]
     is_prose = len(words.split()) > 9 and len(filled) < 3 and not row.amounts
     if is_prose or (not labels and count is None):
         return None
@@ -265,7 +272,14 @@ def _total(row: OddRow, plan: Plan) -> Mark | None:
     if not row.amounts and plan.amounts:
         is_wide = plan.table.delimiter == "," and len(row.cells) > len(plan.table.header)
         places = [at for at in filled if at not in labels]
-        used = [at for at in places if row.is_loose or at not in plan.columns.unused]
+        others = {
+            at
+            for f in plan.columns.given
+            if f.type == "money"
+            for at in plan.columns.places[f.name]
+        }
+        others -= {plan.columns.positions[name] for name in plan.amounts}
+        used = [at for at in places if row.is_loose or at not in {*plan.columns.unused, *others}]
         figures = " ".join(row.cells[at] for at in used if _FIGURE.fullmatch(row.cells[at]))
         if is_wide:
             figures = re.sub(r"(?<=\d) (?=\d{3}\b)", ",", figures)

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -15,11 +15,11 @@ from annuity.common.columns import nulls
 from annuity.common.files import replacing
 from annuity.common.sql import Connection, cursor
 from annuity.intake.identifiers import Spellings
-from annuity.intake.lines import sifting
+from annuity.intake.lines import conditions, continuing, sifting
 from annuity.intake.lines.sorts import Mark
 from annuity.intake.mapping import FieldSource
 from annuity.intake.raw import Piece
-from annuity.intake.rules import oddities, row_rules, suspects
+from annuity.intake.rules import oddities, row_rules, selecting, setting_aside
 from annuity.intake.rules.deriving import derive
 from annuity.intake.rules.plan import Plan
 from annuity.intake.rules.rejects import describe_rejects
@@ -27,6 +27,7 @@ from annuity.intake.values import centuries, currencies
 from annuity.intake.values.conventions import Evidence, Sighting, merge
 from annuity.intake.values.fields import FieldReader
 from annuity.intake.values.parsing import Parsed
+from annuity.intake.watch import surprising_rows
 from annuity.warehouse.definitions import Definition, Field, Rule, stored_tables
 from annuity.warehouse.parquet import write_rows
 
@@ -67,13 +68,18 @@ class Checked:
     good_hashes: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))
     rejected_hashes: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint64))
     evidence: Evidence = field(default_factory=dict)
-    findings: dict[suspects.Case, suspects.Finding] = field(default_factory=dict)
+    skipped_file: Path | None = None
+    rows_skipped: int = 0
+    dollars_skipped: Decimal = Decimal(0)
+    # The lines that the plan's watch singles out, and each row's line and hash if it seeks repeats.
+    surprises: list[int] = field(default_factory=list)
+    hashed_lines: pa.Table | None = None
     spellings: dict[str, Spellings] = field(default_factory=dict)
     mix: Counter[str] = field(default_factory=Counter)
     # The fields that got values from phrases or from other fields.
     derived: frozenset[str] = frozenset()
     cut_line: int | None = None
-    has_continued_rows: bool = False
+    needs_record_above: bool = False
     last_record: dict[int, str | None] = field(default_factory=dict)
 
 
@@ -95,15 +101,18 @@ def check_piece(task: Task) -> Checked:
     read = task.piece.read()
     raw = sifting.with_leading_cells(sifting.without_blank_rows(read), plan)
     result.rows_blank = len(read) - len(raw)
-    if plan.combine_rows:
-        continued = sifting.continued_rows(raw, plan)
-        result.has_continued_rows = bool(continued.any())
-        raw, result.last_record = sifting.filled_down(raw, plan, continued, task.record_above)
+    filled = continuing.filled_down(raw, plan, task.record_above)
+    raw, result.last_record, result.needs_record_above = (
+        filled.rows,
+        filled.last,
+        filled.needs_above,
+    )
     if not len(raw):
         return result
 
     judged = _judge(raw, plan)
-    sifted = sifting.sift(raw, judged.parsed, judged.broken >= 0, plan, task.is_last)
+    written = _as_written(raw, judged.parsed, plan)
+    sifted = sifting.sift(raw, written, judged.broken >= 0, plan, task.is_last)
     result.marks, result.tally = sifted.marks, sifted.tally
     if not sifted.is_record.all():
         # Read again, so that no heading or total is evidence of how the records are written.
@@ -133,8 +142,12 @@ def check_piece(task: Task) -> Checked:
         rules = rules + task.verdicts.rules
     good = broken < 0
     result.good_hashes, result.rejected_hashes = _ranged(hashes[good]), _ranged(hashes[~good])
-    if not good.all():
-        at = np.flatnonzero(~good)
+    _look_for_surprises(result, raw, hashes, plan)
+    is_aside = ~good & (broken < len(setting_aside.rules(plan, of_parts=plan.combine_rows)))
+    if is_aside.any():
+        reasons = pa.array(broken[is_aside])
+        keep_set_aside(result, typed.filter(is_aside), reasons, rules, plan, str(task.number))
+    if len(at := np.flatnonzero(~good & ~is_aside)):
         rejects = describe_rejects(
             plan, raw.take(at), typed.take(at), pa.array(broken[at]), rules, _connection()
         )
@@ -142,11 +155,12 @@ def check_piece(task: Task) -> Checked:
             plan, f"rejected-{task.number}", rejects, stored_tables()["rejected_rows"]
         )
         result.dollars_rejected = _dollars(typed.take(at), definition)
+    if not good.all():
         typed, raw = typed.filter(good), raw.filter(good)
     if len(typed):
-        keep_good_rows(result, typed, plan, f"good-{task.number}")
+        keep = _keep_parts if plan.combine_rows else keep_good_rows
+        keep(result, _with_parts(typed, raw, plan), plan, f"good-{task.number}")
         merge(result.evidence, oddities.odd_values(typed, plan))
-        result.findings = suspects.examine(raw, typed, plan, _connection())
         result.spellings = {name: Spellings.of(typed[name]) for name in definition.identifiers}
     return result
 
@@ -157,9 +171,8 @@ def keep_good_rows(result: Checked, rows: pa.Table, plan: Plan, name: str) -> No
     definition = plan.columns.definition
     result.rows_good, result.dollars_good = len(rows), _dollars(rows, definition)
     # Rows that are not to be stored need no room for columns that the file lacks.
-    absent = [] if plan.load_id else _absent_fields(plan)
-    if not plan.gathering:
-        absent = [*absent, *(each.name for each in definition.fields if each.is_helper)]
+    absent = [] if plan.load_id else plan.absent_fields
+    absent = [*absent, *(each.name for each in definition.fields if each.is_helper)]
     result.good_file = _write(plan, name, rows.drop_columns(absent), definition)
     result.rows_synthetic = pc.sum(rows["synthetic"], min_count=0).as_py()
     for each in definition.mix:
@@ -167,11 +180,71 @@ def keep_good_rows(result: Checked, rows: pa.Table, plan: Plan, name: str) -> No
             result.mix[f"{each}={entry['values']}"] += entry["counts"]
 
 
-def _absent_fields(plan: Plan) -> list[str]:
-    given = {*plan.columns.places, *plan.supplied}
-    # Any field may be filled from others, where the kind has such rules.
-    fields = () if plan.columns.definition.derived else plan.columns.definition.fields
-    return [each.name for each in fields if each.may_be_absent and each.name not in given]
+def _keep_parts(result: Checked, rows: pa.Table, plan: Plan, name: str) -> None:
+    result.rows_good = len(rows)
+    parts = rows.drop_columns(plan.absent_fields)
+    result.good_file = _write(replace(plan, load_id=""), name, parts, plan.columns.definition)
+
+
+def keep_set_aside(
+    result: Checked, rows: pa.Table, reasons: pa.Array, rules: list[Rule], plan: Plan, name: str
+) -> None:
+    if len(rows):
+        result.rows_skipped = len(rows)
+        result.dollars_skipped = _dollars(rows, plan.columns.definition)
+        described = setting_aside.describe(plan, rows, reasons, rules, _connection())
+        kind = stored_tables()["rejected_rows"]
+        result.skipped_file = _write(plan, f"skipped-{name}", described, kind)
+
+
+def _with_parts(typed: pa.Table, raw: pa.Table, plan: Plan) -> pa.Table:
+    """With the columns that `combining` needs besides the fields."""
+    if not plan.combine_rows:
+        return typed
+    more, fields = setting_aside.flags(raw, plan), {f.name: f for f in plan.columns.given}
+    for name in plan.fields_read_once:
+        reader = _reader(fields[name], plan)
+        added, once = selecting.split_off_repeats(raw, reader, plan, typed[name].combine_chunks())
+        typed = typed.set_column(typed.schema.get_field_index(name), name, added)
+        more[selecting.once_name(name)] = once
+    if plan.options.totals:
+        more[selecting.IS_TOTAL] = pa.array(conditions.record_totals(raw, plan))
+        if main := fields.get(plan.columns.definition.money_field):
+            more[selecting.WRITTEN] = selecting.as_written(raw, _reader(main, plan), plan).values
+    if plan.options.drop_repeats:
+        more[selecting.ROW_HASH] = pa.array(_row_hashes(raw))
+    for name, values in more.items():
+        typed = typed.append_column(name, values)
+    return typed
+
+
+def _as_written(raw: pa.Table, parsed: dict[str, Parsed], plan: Plan) -> dict[str, Parsed]:
+    """A line of totals adds up the main amount's column, whatever the reading takes off it."""
+    main = next(
+        (f for f in plan.columns.given if f.name == plan.columns.definition.money_field), None
+    )
+    source = plan.columns.sources.get(main.name) if main else None
+    if not (main and source):
+        return parsed
+    if source.less or source.where or source.unless or main.name in plan.fields_read_once:
+        return parsed | {main.name: selecting.as_written(raw, _reader(main, plan), plan)}
+    return parsed
+
+
+def _look_for_surprises(result: Checked, raw: pa.Table, keys: np.ndarray, plan: Plan) -> None:
+    rows = surprising_rows(raw, plan.watch, plan.conventions, _connection())
+    result.surprises = raw["line"].take(rows).to_pylist()
+    if plan.watch.repeats:
+        hashes = _row_hashes(raw) if plan.combine_rows else keys
+        result.hashed_lines = pa.table({"line": raw["line"], "hash": hashes})
+
+
+def _row_hashes(raw: pa.Table) -> np.ndarray:
+    connection = _connection()
+    connection.register("cells", raw.drop_columns(["line", "unsplit"]))
+    hashes = connection.sql("SELECT hash(*COLUMNS(*)) FROM cells").to_arrow_table()
+    connection.unregister("cells")
+    return np.asarray(hashes.column(0).to_numpy())
 
 
 def _ranged(hashes: np.ndarray) -> np.ndarray:
@@ -203,6 +276,17 @@ def _constant(text: str, rows: int) -> pa.Array:
     return pa.DictionaryArray.from_arrays(np.zeros(rows, np.int32), [text], safe=False)
 
 
+def _reader(column: Field, plan: Plan) -> FieldReader:
+    return FieldReader(
+        column,
+        plan.conventions,
+        _connection(),
+        plan.columns.sources.get(column.name, FieldSource()),
+        is_key=column.name in plan.columns.definition.key,
+        is_delimited=plan.table.delimiter is not None,
+    )
+
+
 def _parse_field(raw: pa.Table, column: Field, plan: Plan) -> Parsed:
     places = plan.columns.places.get(column.name)
     # A part of a record may leave a cell empty that another part fills.
@@ -213,15 +297,7 @@ def _parse_field(raw: pa.Table, column: Field, plan: Plan) -> Parsed:
         return Parsed(nulls(raw.num_rows, column.arrow_type))
     if places is None:
         return Parsed(pa.repeat(fallback, raw.num_rows))
-    reader = FieldReader(
-        column,
-        plan.conventions,
-        _connection(),
-        plan.columns.sources.get(column.name, FieldSource()),
-        is_key=column.name in plan.columns.definition.key,
-        is_delimited=plan.table.delimiter is not None,
-    )
-    parsed = reader.read([raw.column(at) for at in places])
+    parsed = selecting.read_field(raw, _reader(column, plan), plan)
     if not (fallback.is_valid and parsed.values.null_count):
         return parsed
     values = parsed.values.cast(column.arrow_type).fill_null(fallback)
@@ -248,6 +324,10 @@ def _judge(raw: pa.Table, plan: Plan) -> _Judged:
     given = {name: v for name, v in plan.supplied.items() if name in plan.columns.places}
     rules = row_rules.row_rules(definition, unreadable, errors, given, of_parts=plan.combine_rows)
     rules += derived.rules
+    if aside := setting_aside.rules(plan, of_parts=plan.combine_rows):
+        rules = aside + rules
+        for name, flag in setting_aside.flags(raw, plan).items():
+            rows = rows.append_column(name, flag)
     connection = _connection()
     connection.register("rows", rows)
     verdicts = connection.sql(

@@ -1,7 +1,6 @@
 """Finds the rows of one file that share a key."""
 
 import itertools
-import re
 from collections.abc import Sequence
 from functools import partial
 
@@ -9,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from annuity.common.errors import Choice, Question
 from annuity.common.parallel import map_pieces
 from annuity.common.sql import identifier, select
-from annuity.intake.doubts import Doubt, unsettled
 from annuity.intake.identifiers import may_be_respelled, neutral_identifier
-from annuity.intake.layout.headers import header_words
-from annuity.intake.lines.sifting import source_columns, text_at
+from annuity.intake.lines.conditions import text_at
 from annuity.intake.mapping import FieldSource
+from annuity.intake.questions import unanswered
 from annuity.intake.rules.checking import Checked, LateVerdicts, Task
 from annuity.intake.rules.plan import Plan
 from annuity.intake.rules.row_rules import duplicate_rules, key_hash, key_text
@@ -24,11 +23,6 @@ from annuity.warehouse.parquet import scan
 
 # A power of two up to 256, since hashes are put in order by their first byte alone.
 _RANGES = 16
-# Two copies of one row may differ in these.
-_NO_PART = re.compile(
-    r"\b(row|line|index|unnamed|date|time|timestamp|updated|e ?mail|phone|address|notes?|comments?"
-    r"|division|department|dept|location)\b"
-)
 
 
 def find_duplicates(tasks: Sequence[Task], pieces: Sequence[Checked]) -> LateVerdicts | None:
@@ -86,18 +80,8 @@ def find_duplicates(tasks: Sequence[Task], pieces: Sequence[Checked]) -> LateVer
 
 
 def _unused_cells(tasks: Sequence[Task], is_involved: Sequence[bool], rows: pa.Table) -> pa.Table:
-    """Where money may be split over rows, two equal amounts are no repeat if another cell differs.
-
-    If that cell is a money source by its header, the file is refused.
-    """
-    plan = tasks[0].plan
-    sources = source_columns(plan)
-    places = [
-        at
-        for at, header in plan.columns.unused.items()
-        if at in sources or not _NO_PART.search(header_words(header))
-    ]
-    if not places or not any(field.split_by for field in plan.columns.definition.fields):
+    """Where money may be split over rows, two equal amounts are no repeat if a label differs."""
+    if not (places := sorted(tasks[0].plan.labels)):
         return pa.table(
             {"line": pa.array([], pa.int64()), "other: cells": pa.array([], pa.string())}
         )
@@ -108,20 +92,6 @@ def _unused_cells(tasks: Sequence[Task], is_involved: Sequence[bool], rows: pa.T
         cells = {str(at): text_at(raw, at).fill_null("") for at in places}
         parts.append(pa.table({"line": raw["line"], **cells}))
     table = pa.concat_tables(parts)
-    for at in sources:
-        split = select(
-            f"""SELECT min(line), max(line) FROM cells JOIN keys USING (line)
-            GROUP BY record_key HAVING count(DISTINCT "{at}") > 1 ORDER BY 1 LIMIT 1""",
-            cells=table,
-            keys=rows,
-        )
-        if len(split):
-            cause = (
-                f"lines {split[0][0]} and {split[1][0]} are of one {plan.identifier or 'record'}, "
-                f"and the unused column {plan.columns.unused[at][:60]!r} tells them apart."
-            )
-            choice = {"To add each record's rows together": {"combine_rows": True}}
-            raise unsettled(plan.source_name, [Doubt(cause, choice)])
     joined = pc.binary_join_element_wise(*table.columns[1:], "\0")
     return pa.table({"line": table["line"], "other: cells": joined})
 
@@ -169,14 +139,13 @@ def check_spellings(plan: Plan, pieces: Sequence[Checked]) -> list[str]:
     cause = f"{name} on lines {first} and {last} differs only in zeros, dashes, spaces or case"
     if not is_one:
         return [f"The {cause}. They were read as two: check that they are."]
-    choice = {
-        "If they are different records": {"mapping": {name: plan.place_of(name) | {"exact": True}}}
-    }
-    raise unsettled(
-        plan.source_name,
-        [Doubt(f"the {cause}, so one record would become two.", choice)],
-        "Spell it one way: a spreadsheet keeps zeros only in a column formatted as text. Or:",
+    text = (
+        f"The {cause}, so one record would become two. If they are one, spell it one way: a "
+        "spreadsheet keeps zeros only in a column formatted as text."
     )
+    options = {"mapping": {name: plan.place_of(name) | {"exact": True}}}
+    choices = {"different": Choice("They are different records.", options=options)}
+    raise unanswered(plan.source_name, [Question(f"{name}_spellings", text, choices)])
 
 
 def _repeated_hashes(runs: list[np.ndarray], part: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from annuity.common.caveats import Caveat
 from annuity.common.messages import counted
 from annuity.common.sql import cursor
 from annuity.intake.derivations import derivations
-from annuity.intake.lines.sifting import text_at
+from annuity.intake.lines.conditions import text_at
 from annuity.intake.raw import FIXED_WIDTH
 from annuity.intake.rules.plan import Plan
 from annuity.intake.values.conventions import Evidence, Sighting
@@ -66,7 +66,7 @@ def _unusual_ages(good: pa.Table, born: Field, plan: Plan) -> pa.ChunkedArray:
 
 
 def of_values(plan: Plan, evidence: Evidence) -> list[Oddity]:
-    found: list[Oddity] = [(text, Caveat("doubtful_column", text)) for text in plan.misgivings]
+    found: list[Oddity] = []
     if seen := evidence.get("garbled"):
         mended = f"Mended the garbled accents in {counted(seen.cells, 'cell')}, from {seen} on."
         found.append((f"{mended} The text had been saved twice as UTF-8.", None))

@@ -1,13 +1,15 @@
 """How one file is to be read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from annuity.intake.derivations import Gathering
 from annuity.intake.layout.headers import Columns
+from annuity.intake.options import ReadOptions
 from annuity.intake.raw import FieldScore, RawTable
 from annuity.intake.values.conventions import Conventions
+from annuity.intake.watch import Watch
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,37 @@ class Plan:
     gathering: Gathering | None = None
     # Lines that might have been totals, until they were found to add up to nothing.
     not_totals: frozenset[int] = frozenset()
-    # What the columns give cause to doubt, though not enough to stop for.
-    misgivings: tuple[str, ...] = ()
+    options: ReadOptions = field(default_factory=ReadOptions)
+    watch: Watch = field(default_factory=Watch)
+    # The positions of the columns that tell a record's rows apart, such as a money source.
+    labels: frozenset[int] = frozenset()
 
     @property
     def amounts(self) -> list[str]:
         """The money fields whose columns a total may sum."""
-        return [f.name for f in self.columns.given if f.type == "money" and f.default is None]
+        main, sources = self.columns.definition.money_field, self.columns.sources
+        is_partial = {n for n, s in sources.items() if s.where or s.unless or s.less}
+        untied = (is_partial | self.fields_read_once) - {main}
+        money = [f for f in self.columns.given if f.type == "money" and f.default is None]
+        return [f.name for f in money if f.name not in untied]
+
+    @property
+    def read_once(self) -> set[int]:
+        """The positions of the amounts that are repeated on each of a record's rows."""
+        return {self.columns.named[header] for header in self.options.once if self.combine_rows}
+
+    @property
+    def fields_read_once(self) -> set[str]:
+        places = self.columns.places
+        return {name for name in places if self.read_once.intersection(places[name])}
+
+    @property
+    def absent_fields(self) -> list[str]:
+        """Those that are empty on every row, since the file does not give them."""
+        given, kind = {*self.columns.places, *self.supplied}, self.columns.definition
+        # Any field may be filled from others, where the kind has such rules.
+        fields = () if kind.derived else kind.fields
+        return [each.name for each in fields if each.may_be_absent and each.name not in given]
 
     @property
     def landmarks(self) -> list[str]:

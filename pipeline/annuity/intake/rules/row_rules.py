@@ -41,12 +41,7 @@ _ERROR_CELL = (
 def duplicate_rules(definition: Definition) -> list[Rule]:
     """For different rows with one key, and for the second of two identical rows."""
     last, key = (definition.key or ("",))[-1], " + ".join(definition.key)
-    remedy = "keep one."
-    if any(field.split_by for field in definition.fields):
-        remedy = (
-            "if they are parts of one record, add them with the read option `combine_rows = true`; "
-            "if not, correct them."
-        )
+    remedy = "keep one, or add them with the read option `combine_rows = true`."
     return [
         Rule(
             "duplicate_key", last, "", f"Another row has the same {key} but other values: {remedy}"
