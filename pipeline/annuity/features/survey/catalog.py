@@ -21,6 +21,7 @@ _BUCKET = {
     "group_name": "The bucket's group; empty if the table has none.",
     "bucket": "The bucket's label.",
 }
+_NUMBERED = {"table_number": "The table's place in the survey, from 1."} | _BUCKET
 _COUNTS = _BUCKET | {
     "total": "Requests counted.",
     "single_life": "Single-life requests.",
@@ -53,10 +54,13 @@ def published() -> dict[str, tuple[str, str, dict[str, str]]]:
         "survey_months": ("VIEW", "The survey's tables for each month.", _MONTH | _COUNTS),
         "survey_buckets": (
             "TABLE",
-            "Every bucket of the survey.",
-            {"table_number": "The table's place in the survey, from 1."}
-            | _BUCKET
-            | {"only_if_any": "True for a bucket that is shown only when it is used."},
+            "Every bucket of the published survey.",
+            _NUMBERED,
+        ),
+        "survey_extra_buckets": (
+            "TABLE",
+            "The buckets for half an answer, which the survey shows only when they are used.",
+            _NUMBERED,
         ),
         "survey_sums": (
             "TABLE",
@@ -138,6 +142,7 @@ def _insert(connection: Connection, table: str, rows: pa.Table, replaced: str) -
 def _create(connection: Connection) -> None:
     connection.register("no_sums", SUMS.empty_table())
     connection.register("buckets", bucket_list())
+    connection.register("extra_buckets", bucket_list(extra=True))
     buckets = ", ".join(
         f"{table.choose(lambda bucket: literal(bucket.label))} AS {name}_bucket, "
         f"{table.choose(lambda bucket: bucket.position)} AS {name}_position"
@@ -147,6 +152,7 @@ def _create(connection: Connection) -> None:
         f"""{CALENDAR_MACROS}
         CREATE TABLE survey_sums AS FROM no_sums;
         CREATE TABLE survey_buckets AS FROM buckets;
+        CREATE TABLE survey_extra_buckets AS FROM extra_buckets;
         CREATE TABLE survey_files (path VARCHAR);
         CREATE VIEW counted_quotes AS SELECT *, {buckets} FROM ({measured("quotes")});
         CREATE VIEW survey AS {distribution_by("year", "year(month)")};

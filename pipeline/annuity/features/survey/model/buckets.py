@@ -109,8 +109,8 @@ def _parts(table: dict[str, Any]) -> Iterator[Part]:
         yield Part(part.get("when", "true"), buckets, lookup)
 
 
-def bucket_list() -> pa.Table:
-    """Every bucket, in the order they are shown."""
+def bucket_list(*, extra: bool = False) -> pa.Table:
+    """The published survey's buckets in their order, or else those that show only if used."""
     return pa.Table.from_pylist(
         [
             {
@@ -119,10 +119,10 @@ def bucket_list() -> pa.Table:
                 "position": bucket.position,
                 "group_name": bucket.group,
                 "bucket": bucket.label,
-                "only_if_any": bucket.only_if_any,
             }
             for number, table in enumerate(survey_tables().values(), start=1)
             for bucket in table.buckets
+            if bucket.only_if_any == extra
         ]
     )
 

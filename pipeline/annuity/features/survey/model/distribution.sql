@@ -1,6 +1,10 @@
 -- Every bucket of every table, for each period that has a request. `{period}` groups the months.
 WITH sums AS (SELECT {period} AS period, * FROM survey_sums),
 periods AS ({periods}),
+buckets AS (
+    SELECT *, false AS only_if_any FROM survey_buckets
+    UNION ALL SELECT *, true FROM survey_extra_buckets
+),
 counts AS (
     SELECT period, table_number, table_name, b.position, group_name, bucket, only_if_any,
         CAST(coalesce(sum(amount), 0) AS BIGINT) AS total,
@@ -8,7 +12,7 @@ counts AS (
         CAST(coalesce(sum(amount) FILTER (annuity_type = 'joint_life'), 0) AS BIGINT) AS joint_life,
         CAST(coalesce(sum(amount) FILTER (annuity_type = 'certain_only'), 0) AS BIGINT) AS certain_only
     FROM periods
-    CROSS JOIN survey_buckets AS b
+    CROSS JOIN buckets AS b
     LEFT JOIN (
         SELECT period, item AS table_name, position, annuity_type, amount
         FROM sums WHERE measure = 'bucket'

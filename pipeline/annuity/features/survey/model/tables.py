@@ -25,7 +25,7 @@ _COLUMNS = {"total": "true"} | {name: f"annuity_type = '{name}'" for name in TYP
 
 
 def distribution_by(name: str, period: str) -> str:
-    """A query over `survey_sums` and `survey_buckets`; `period` is SQL over `month`."""
+    """A query over `survey_sums` and the lists of buckets; `period` is SQL over `month`."""
     periods = "SELECT DISTINCT period FROM sums"
     return _DISTRIBUTION.format(period=period, period_name=name, periods=periods)
 
@@ -33,7 +33,12 @@ def distribution_by(name: str, period: str) -> str:
 def distribution(sums: pa.Table, min_count: int = 0) -> pa.Table:
     """In this and the other views, what `min_count` hides is null."""
     query = _DISTRIBUTION.format(period=0, period_name="period", periods="SELECT 0 AS period")
-    whole = select(query, survey_sums=sums, survey_buckets=bucket_list()).drop_columns("period")
+    whole = select(
+        query,
+        survey_sums=sums,
+        survey_buckets=bucket_list(),
+        survey_extra_buckets=bucket_list(extra=True),
+    ).drop_columns("period")
     if min_count <= 1:
         return whole
     hidden, rows = hidden_cells(grids(sums), min_count), whole.to_pylist()
