@@ -19,15 +19,22 @@ def rule_as_xml():
 def treasury_site(monkeypatch):
     """Stands in for the Treasury's site. It sends `replies` in turn, and repeats the last.
 
-    It stands in for the eCFR too, with `rule_replies`, or else the regulation itself.
+    It stands in for the eCFR too, with `rule_replies`, or else the regulation itself; and for
+    FRED, with `fred_reply`.
     """
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
+            if self.path == "/fred.csv":
+                server.fred_calls += 1
+                self.reply(*server.fred_reply)
+                return
             server.paths.append(self.path)
             is_rule = self.path.startswith("/ecfr/")
             replies = (server.rule_replies or [(200, rule_as_xml())]) if is_rule else server.replies
-            status, body = replies[min(len(server.paths), len(replies)) - 1]
+            self.reply(*replies[min(len(server.paths), len(replies)) - 1])
+
+        def reply(self, status, body):
             if status is None:
                 closing.wait()
                 return
@@ -40,7 +47,11 @@ def treasury_site(monkeypatch):
 
     closing = threading.Event()
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.paths, server.rule_replies = [], []
+        server.paths, server.rule_replies, server.fred_calls = [], [], 0
+        server.fred_reply = 200, "observation_date,HQMCB10YR,GS10\n2026-08-01,5.58,4.68\n"
+        monkeypatch.setenv(
+            "ANNUITY_CREDIT_SPREAD_URL", f"http://127.0.0.1:{server.server_port}/fred.csv"
+        )
         monkeypatch.setenv(
             "ANNUITY_RULE_URL", f"http://127.0.0.1:{server.server_port}/ecfr/{{date}}"
         )

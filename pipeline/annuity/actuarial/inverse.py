@@ -13,6 +13,7 @@ from annuity.actuarial.lives import Tables
 
 _TOLERANCE = 1e-13
 _MOST_STEPS = 200
+_LONGEST_REFUND_PAYMENTS = 1080
 
 
 def premium_for_income(contracts: Contracts, mortality: Tables, curve: Curve) -> Floats:
@@ -31,6 +32,31 @@ def income_for_premium(contracts: Contracts, mortality: Tables, curve: Curve) ->
     prices = _premium_per_unit(book, mortality, curve)
     require(prices > 0, "can never pay an income", "Check its ages and periods.")
     return book.shaped(book.columns["premium"] / prices)
+
+
+def loaded_premiums(
+    contracts: Contracts, mortality: Tables, curve: Curve, loading: float
+) -> Floats:
+    """For an income of 1, the premium that is `loading` times the value, to nine digits.
+
+    A refund returns that whole premium. Where rates are too low to pay for this, it is NaN.
+    """
+    unit = contracts._book.changed(income=np.array(1.0), premium=np.array(0.0))
+    prices = loading * run_kernel(unit, mortality, curve)[0]
+    refunds = np.flatnonzero(unit.holds_premium() & (prices > 0))
+    unit, bare = unit.take(refunds), prices[refunds]
+
+    def surplus(multiple: Floats, rows: Array) -> Floats:
+        refunded = np.minimum(multiple * bare[rows], _LONGEST_REFUND_PAYMENTS)
+        some = unit if len(rows) == unit.size else unit.take(rows)
+        values, _ = run_kernel(some.changed(premium=refunded), mortality, curve)
+        return np.asarray(loading * values / bare[rows] - multiple)
+
+    if refunds.size:
+        # The surplus falls at a slope of 0 to 1, so a step of its own size is a good second guess.
+        found = bare * _falling_root(surplus, np.ones(len(bare)), None, 1.0, 1e6, tolerance=1e-9)
+        prices[refunds] = np.where(found < _LONGEST_REFUND_PAYMENTS, found, np.nan)
+    return prices
 
 
 def implied_rate_pct(contracts: Contracts, mortality: Tables) -> Floats:
@@ -106,7 +132,12 @@ def _no_fair_premium(position: int) -> ContractError:
 
 
 def _falling_root(
-    gap: Callable[[Floats, Array], Floats], guess: Floats, step: float, low: float, high: float
+    gap: Callable[[Floats, Array], Floats],
+    guess: Floats,
+    step: float | None,
+    low: float,
+    high: float,
+    tolerance: float = _TOLERANCE,
 ) -> Floats:
     """Where each row's falling function is zero, or NaN if that is not from `low` to `high`.
 
@@ -119,11 +150,11 @@ def _falling_root(
     before = gap_before = None
     for _ in range(_MOST_STEPS):
         gaps = gap(guess, rows)
-        found = np.abs(gaps) <= _TOLERANCE * np.maximum(1, np.abs(guess))
+        found = np.abs(gaps) <= tolerance * np.maximum(1, np.abs(guess))
         roots[rows[found]] = guess[found]
         lows, highs = np.where(gaps > 0, guess, lows), np.where(gaps > 0, highs, guess)
         if before is None or gap_before is None:
-            after = guess + step * np.sign(gaps)
+            after = guess + (gaps if step is None else step * np.sign(gaps))
         else:
             with np.errstate(all="ignore"):
                 after = guess - gaps * (guess - before) / (gaps - gap_before)

@@ -1,32 +1,38 @@
 """The one lookup of a discount curve: a flat rate, a file, Treasury's, or the market's."""
 
+import csv
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from annuity.actuarial import Curve, Mortality
+from annuity.actuarial import Curve
+from annuity.assumptions.credit_spread import REFERENCE_SHARE, CreditSpread, credit_spread
 from annuity.assumptions.income_value_standard import (
     TERMS_YEARS,
-    standard_mortality,
     treasury_curve,
 )
+from annuity.assumptions.market_mortality import BY_CODE, STANDARD, USUAL, Longevity
 from annuity.assumptions.prices import (
     any_synthetic,
     flag_if_old,
+    is_too_old,
     latest_rows,
     require_fresh,
     rows_by_day,
 )
 from annuity.assumptions.statutory import fetch_treasury_remedy
 from annuity.assumptions.treasury_slips import flag_slipped_yields
+from annuity.common.bundled import bundled
 from annuity.common.caveats import Caveat
 from annuity.common.checks import fraction_slips, number_between
 from annuity.common.dates import DateLike, as_date
-from annuity.common.errors import AnnuityError
+from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
+from annuity.reports.formats import long_month
 from annuity.results.inputs import read_records
 from annuity.results.kinds import StoredRequest
 from annuity.results.lineage import caveats_of
@@ -37,7 +43,7 @@ _TREASURY = f"""SELECT date AS day, rate_pct, synthetic FROM treasury_rates
     QUALIFY count(*) OVER (PARTITION BY date) = {len(TERMS_YEARS)} ORDER BY day, tenor_months"""
 _PAR_YIELDS = """SELECT date AS day, tenor_months, rate_pct, synthetic FROM treasury_rates
     ORDER BY day, tenor_months"""
-BOOTSTRAPPED = "treasury_bootstrapped"
+BOOTSTRAPPED, REFERENCE = "treasury_bootstrapped", "reference"
 _FITTED = """SELECT curve_date AS day, term_years, rate_pct, synthetic FROM market_curves
     WHERE source = 'quotes' ORDER BY day, term_years"""
 PUBLISHED_CURVES = "SELECT date AS day, * FROM published_curves ORDER BY day, term_years"
@@ -50,9 +56,20 @@ class DatedCurve:
     synthetic: bool
 
     @property
-    def mortality(self) -> dict[str, Mortality]:
-        """The tables that a market curve of this day was fitted on."""
-        return standard_mortality(self.day.year)
+    def longevity(self) -> Longevity:
+        """The mortality that goes with a market curve."""
+        return Longevity(STANDARD, self.day.year)
+
+
+@dataclass(frozen=True)
+class _OnOtherMortality(DatedCurve):
+    """A class of its own, since a new field would change the digest of every stored curve."""
+
+    candidate: str
+
+    @property
+    def longevity(self) -> Longevity:
+        return Longevity(self.candidate, self.day.year)
 
 
 @dataclass(frozen=True)
@@ -60,12 +77,14 @@ class Discount:
     """A curve as a user chose it. `request` finds it again, with no file."""
 
     curve: Curve
-    # flat_rate, own_curve, treasury, treasury_bootstrapped or market.
+    # flat_rate, own_curve, treasury, treasury_bootstrapped, reference or market.
     discount_basis: str
     label: str
     request: dict[str, Any]
     day: date | None = None
     synthetic: bool = False
+    # The name of the mortality that goes with the curve.
+    candidate: str = STANDARD
 
 
 def discount_curve(
@@ -76,6 +95,7 @@ def discount_curve(
     curve: "Input | None" = None,
     treasury_only: bool = False,
     bootstrapped: bool = False,
+    reference: bool = False,
     curve_date: DateLike | None = None,
     options: ReadOptions | None = None,
     highest_pct: float = 50,
@@ -85,6 +105,9 @@ def discount_curve(
     `options` are those of the file `curve`. `bootstrapped` implies `treasury_only`.
     """
     stored = "--bootstrapped" if bootstrapped else "--treasury-only" if treasury_only else ""
+    if reference and stored:
+        raise AnnuityError(f"--reference and {stored} exclude each other.", "Give one of them.")
+    stored = "--reference" if reference else stored
     given = {
         "--rate-pct": rate_pct is not None,
         "--curve": curve is not None,
@@ -117,18 +140,24 @@ def discount_curve(
     discount_basis, what, find = {
         "--bootstrapped": (BOOTSTRAPPED, "bootstrapped Treasury curve", bootstrapped_treasury),
         "--treasury-only": ("treasury", "Treasury curve", latest_treasury),
+        "--reference": (REFERENCE, "Treasury curve", latest_treasury),
         "": ("market", "market curve", latest_curve),
     }[stored]
     found = find(snapshot, day)
     flag_if_old(snapshot, what, found.day, day)
+    if reference:
+        found, _ = reference_curve(snapshot, found, day)
+        what = f"{what} plus the reference spread"
     return Discount(
         found.curve,
         discount_basis,
         f"the {'synthetic' if found.synthetic else 'stored'} {what} of {found.day}",
         {"treasury_only": treasury_only, "curve_date": curve_date and day}
-        | ({"bootstrapped": True} if bootstrapped else {}),
+        | ({"bootstrapped": True} if bootstrapped else {})
+        | ({"reference": True} if reference else {}),
         found.day,
         found.synthetic,
+        found.longevity.candidate,
     )
 
 
@@ -194,6 +223,43 @@ def fresh_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
     return treasury
 
 
+def treasury_or_bundled(snapshot: Snapshot, day: date) -> DatedCurve:
+    """For figures that are never stored: a few days' yields come with the product."""
+    try:
+        return fresh_treasury(snapshot, day)
+    except (PassingError, SetupError):
+        raise
+    except AnnuityError:
+        found = max((each for each in bundled_yields() if each <= day), default=None)
+        if found is None or is_too_old(snapshot, (day - found).days):
+            raise
+        return DatedCurve(found, treasury_curve(bundled_yields()[found]), synthetic=False)
+
+
+@cache
+def bundled_yields() -> dict[date, list[float]]:
+    """By day, the published yields at `TERMS_YEARS`."""
+    rows = []
+    for path in bundled("schemas", "reference").glob("treasury_*.csv"):
+        rows += csv.DictReader(path.read_text().splitlines())
+    return {as_date(row["Date"]): [float(row[f"{t:g} Yr"]) for t in TERMS_YEARS] for row in rows}
+
+
+def reference_curve(
+    snapshot: Snapshot, treasury: DatedCurve, day: date
+) -> tuple[DatedCurve, CreditSpread]:
+    """Treasury plus the reference spread of `day`, and the credit spread that this comes from."""
+    credit = credit_spread(snapshot, day)
+    sentence = (
+        "These market figures are estimates from public bond rates, not insurers' quotes. They "
+        f"add {REFERENCE_SHARE:.0%} of the credit spread of {long_month(credit.month)} to Treasury "
+        "yields. On the few real prices tried, immediate life annuities from age 55 were within 4%."
+    )
+    snapshot.add_caveat(Caveat("reference_spread", sentence))
+    curve, synthetic = treasury.curve.plus(credit.reference_pct), treasury.synthetic
+    return _OnOtherMortality(treasury.day, curve, synthetic or credit.synthetic, USUAL), credit
+
+
 @lookup(
     "market_curve", "the market curve up to {0}", reads="treasury carrier-quotes published-curve"
 )
@@ -220,6 +286,9 @@ def published_curve(snapshot: Snapshot, day: date, column: str) -> DatedCurve | 
         return None
     rates_pct = [Curve([0], [t[column]], compounding=t["compounding"]).rates_pct[0] for t in terms]
     curve = Curve([term["term_years"] for term in terms], rates_pct)
+    candidate = next((BY_CODE[t["mortality"]] for t in terms if t["mortality"]), STANDARD)
+    if candidate != STANDARD:
+        return _OnOtherMortality(day, curve, any_synthetic(terms), candidate)
     return DatedCurve(day, curve, any_synthetic(terms))
 
 

@@ -60,11 +60,17 @@ def statutory_table(snapshot: Snapshot, year: int) -> StatutoryTable:
         )
     if (status := _bundled_statuses().get(year)) is None:
         raise AnnuityError(f"There is no 417(e) mortality table for {year}.", remedy)
-    with bundled("schemas", "reference", "417e_computed_2024_2027.csv").open() as file:
-        rows = [row for row in csv.DictReader(file) if int(row["year"]) == year]
-    return statutory.whole_table(
-        year, {int(r["age"]): float(r["qx"]) for r in rows}, status, remedy
-    )
+    return statutory.whole_table(year, _bundled_rates()[year], status, remedy)
+
+
+@cache
+def _bundled_rates() -> dict[int, dict[int, float]]:
+    rates: dict[int, dict[int, float]] = {}
+    for name in ("417e_published_2018_2023.csv", "417e_computed_2024_2027.csv"):
+        with bundled("schemas", "reference", name).open() as file:
+            for row in csv.DictReader(file):
+                rates.setdefault(int(row["year"]), {})[int(row["age"])] = float(row["qx"])
+    return rates
 
 
 @cache

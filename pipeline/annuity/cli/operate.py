@@ -85,6 +85,14 @@ def treasury(
     fetch_treasury(year, warehouse=warehouse)
 
 
+@fetch.command(epilog="Example: annuity fetch credit-spread")
+def credit_spread(warehouse: WarehouseOption = None) -> None:
+    """Download the monthly corporate and Treasury rates behind the reference spread."""
+    from annuity.loading.fetch import fetch_credit_spread
+
+    fetch_credit_spread(warehouse=warehouse)
+
+
 @fetch.command(epilog="Example: annuity fetch rule --output model-wording.toml")
 @with_request
 def rule(request: RuleRequest) -> None:

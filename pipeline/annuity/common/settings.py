@@ -48,6 +48,7 @@ class Settings:
     max_reject_pct: float = 5.0
     retention_days: float = 7.0
     treasury_url: str = _TREASURY_URL
+    credit_spread_url: str = "https://fred.stlouisfed.org/graph/fredgraph.csv?id=HQMCB10YR,GS10"
     rule_url: str = _RULE_URL
     alert_command: str = ""
     alert_webhook: str = ""

@@ -69,12 +69,31 @@ def run_step(name: str, day: date) -> list[str]:
 
 
 def fetch_rates(day: date) -> int:
-    """The day's year, once it has had a business day; in early January, the old year too."""
+    """The day's year, once it has had a business day; in early January, the old year too.
+
+    Then the credit spread, until last month's has come.
+    """
     from annuity.loading.fetch import fetch_treasury
 
     has_begun = day >= rate_date(day.replace(month=1), lambda _: False)
     years = {(day - timedelta(days=10)).year, *([day.year] if has_begun else [])}
-    return sum(fetch_treasury(year).rows_stored for year in sorted(years))
+    stored = sum(fetch_treasury(year).rows_stored for year in sorted(years))
+    return stored + _fetch_credit_spread_if_due(day)
+
+
+def _fetch_credit_spread_if_due(day: date) -> int:
+    """A failure stops nothing: the rule does not need it, and an old one carries a caveat."""
+    from annuity.assumptions.credit_spread import credit_spreads, month_before
+    from annuity.loading.fetch import fetch_credit_spread
+
+    with open_snapshot() as snapshot:
+        if month_before(day) in credit_spreads(snapshot):
+            return 0
+    try:
+        return fetch_credit_spread().rows_stored
+    except AnnuityError as refusal:
+        warn(f"The next run will try the credit spread again. {refusal}")
+        return 0
 
 
 def periods_to_print(day: date, period_end: date | None) -> list[str]:

@@ -45,10 +45,37 @@ def fetch_treasury(year: int | None = None, *, warehouse: Location = None) -> Lo
         setting="treasury_url",
         by_hand="annuity load treasury FILE",
     )
+    return _load("treasury", f"treasury-{year}.csv", content, warehouse)
+
+
+def fetch_credit_spread(*, warehouse: Location = None) -> LoadResult:
+    """Download the monthly 10-year HQM corporate and Treasury rates from FRED, and load them.
+
+    Args:
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        What the load did, as `load` returns it.
+
+    Example:
+        >>> import annuity
+        >>> annuity.fetch_credit_spread().outcome
+        'loaded'
+    """
+    content = download(
+        settings().credit_spread_url,
+        what="The credit spread",
+        setting="credit_spread_url",
+        by_hand="annuity load credit-spread FILE",
+    )
+    return _load("credit-spread", "credit-spread.csv", content, warehouse)
+
+
+def _load(kind: str, name: str, content: bytes, warehouse: Location) -> LoadResult:
     with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
-        file = Path(scratch, f"treasury-{year}.csv")
+        file = Path(scratch, name)
         file.write_bytes(content)
-        return load("treasury", file, warehouse=warehouse)
+        return load(kind, file, warehouse=warehouse)
 
 
 class RefusedDownloadError(AnnuityError):

@@ -204,9 +204,12 @@ def _unmended(snapshot: Snapshot, kind: str) -> Counter[tuple[date | None, str]]
         return Counter()
     definition = record_kind(kind)
     last_key = identifier(definition.key[-1])
-    # Release 0.1.0 kept a rejected carrier quote's key without its premium.
-    released = tuple(name for name in definition.key if name != "premium")
-    keys = ", ".join(key_text(replace(definition, key=key)) for key in {definition.key, released})
+    # Earlier releases kept a rejected carrier quote's key without its newer fields, and 0.1.0
+    # without its premium.
+    later_fields = {field.name for field in definition.fields if field.since > 2}
+    released = tuple(name for name in definition.key if name not in later_fields)
+    forms = {definition.key, released, tuple(name for name in released if name != "premium")}
+    keys = ", ".join(key_text(replace(definition, key=key)) for key in forms)
     rows = snapshot.rows(
         f"""WITH rejected AS MATERIALIZED (
             FROM (

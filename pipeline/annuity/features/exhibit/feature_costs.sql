@@ -12,6 +12,7 @@ WITH best AS (
     WHERE quote_date <= $day AND annuity_type <> 'certain_only' AND deferral_months <= 1
         AND primary_age = $age AND coalesce(joint_age, $age) = $age
         AND guarantee_type <> 'installment_refund'
+        AND cola_pct = 0 AND (continuation_pct = 100 OR joint_age IS NULL) AND NOT qlac
     GROUP BY ALL
 ),
 pairs AS (

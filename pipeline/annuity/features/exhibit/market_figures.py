@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 from annuity.actuarial import Contracts, Curve, income_for_premium
 from annuity.assumptions.curves import DatedCurve, latest_curve
+from annuity.assumptions.market_mortality import market_mortality
 from annuity.assumptions.prices import latest_rows
 from annuity.common.bases import BASIS_LABELS
 from annuity.common.errors import AnnuityError
@@ -146,7 +147,8 @@ def feature_costs(snapshot: Snapshot, day: date, explain: Explain) -> FeatureCos
         try:
             curve, name = _model_curve(snapshot, day)
             incomes |= {form: (*_priced(form, curve), 0) for form in lacking}
-            model = f"{name} of {long_date(curve.day)}, with {curve.mortality['U'].name} mortality"
+            table = market_mortality(curve.longevity)["U"].name
+            model = f"{name} of {long_date(curve.day)}, with {table} mortality"
             synthetic |= curve.synthetic
         except AnnuityError as refusal:
             explain(refusal)
@@ -181,5 +183,7 @@ def _priced(form: _Form, curve: DatedCurve) -> tuple[float, float]:
         guarantee_years=[0, years],
         premium=100_000,
     )
-    life_only, with_feature = income_for_premium(contracts, curve.mortality, curve.curve)
+    life_only, with_feature = income_for_premium(
+        contracts, market_mortality(curve.longevity), curve.curve
+    )
     return float(life_only), float(with_feature)

@@ -149,6 +149,8 @@ def announced_basis(snapshot: Snapshot, request: OnBasis) -> Basis:
         notice(f"Convention: {', '.join(basis.convention)}.")
     if basis.name in MARKET_BASES:
         made_up = " Its prices are synthetic." if basis.synthetic else ""
+        if basis.spread_source == "quotes":
+            notice(f"Its spread is fitted to the carrier quotes of {basis.rate_date}.")
         notice(f"This is an additional illustration, not the one that the rule requires.{made_up}")
     if basis.spreads_by_age:
         single_bp, joint_bp = (basis.details[name] for name in SPREAD_COLUMNS)

@@ -8,7 +8,8 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from annuity.assumptions.curves import BOOTSTRAPPED, discount_curve
+from annuity.assumptions.curves import BOOTSTRAPPED, REFERENCE, discount_curve
+from annuity.assumptions.market_mortality import STANDARD, Longevity, market_mortality
 from annuity.assumptions.mortality import choose_mortality
 from annuity.common.caveats import Caveat
 from annuity.common.dates import DateLike, as_date
@@ -122,7 +123,12 @@ def update_income_values(
 def _assumptions(snapshot: Snapshot, request: Valued) -> Assumptions:
     day, cpi_pct, chosen = request.as_of, request.cpi_pct, None
     options = request.options and request.options.for_another_file()
-    discount = discount_curve(snapshot, day, **request.part(Discounted), options=options)
+    discount = discount_curve(
+        snapshot, day, **request.part(Discounted), reference=request.reference, options=options
+    )
+    with_curve = None
+    if discount.candidate != STANDARD:
+        with_curve = market_mortality(Longevity(discount.candidate, day.year))
     improved = request.improvement, request.base_year
     if request.mortality:
         chosen = choose_mortality(snapshot, request.mortality, *improved, for_contracts=True)
@@ -136,7 +142,7 @@ def _assumptions(snapshot: Snapshot, request: Valued) -> Assumptions:
         synthetic=discount.synthetic or bool(chosen and chosen.synthetic),
         cpi_pct=stated_cpi_pct(snapshot, cpi_pct),
         is_cpi_given=cpi_pct is not None,
-        own_mortality=chosen.from_year(day.year) if chosen else None,
+        own_mortality=chosen.from_year(day.year) if chosen else with_curve,
         is_what_if=bool(chosen or discount.day is None or request.curve_date),
     )
     said = "A what-if" if assumed.is_what_if else "Valued"
@@ -178,6 +184,7 @@ def _result(snapshot: Snapshot, assumed: Assumptions, request: ValueRequest) -> 
 def _recompute(snapshot: Snapshot, stored: StoredRequest) -> Result:
     name = stored["discount_basis"]
     curve = {"treasury_only": name == "treasury", "bootstrapped": name == BOOTSTRAPPED}
+    curve["reference"] = name == REFERENCE
     request = ValueRequest.from_stored(stored).model_copy(update=curve)
     return _result(snapshot, _assumptions(snapshot, request), request)
 

@@ -28,6 +28,14 @@ class Valued(Discounted, Improved, InWarehouse, ReadsFiles):
             "The yearly growth of CPI contracts' payments. Default: the setting `current_cpi_pct`."
         ),
     ] = None
+    reference: Annotated[
+        bool,
+        Option(
+            "Discount on Treasury plus the reference spread, on the market's mortality. It needs "
+            "no quotes.",
+            is_unstored=True,
+        ),
+    ] = False
     mortality: MortalityTable = ()
 
 

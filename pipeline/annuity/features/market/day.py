@@ -14,18 +14,26 @@ from annuity.actuarial import Curve, Mortality
 from annuity.assumptions.curves import published_curve
 from annuity.assumptions.income_value_standard import (
     TERMS_YEARS,
-    mortality_name,
     standard_mortality,
 )
+from annuity.assumptions.market_mortality import USUAL, Longevity, market_mortality
 from annuity.assumptions.prices import any_synthetic, published_index
 from annuity.assumptions.statutory import statutory_table
-from annuity.common.errors import AnnuityError
+from annuity.common.errors import AnnuityError, PassingError, SetupError
+from annuity.common.messages import counted
 from annuity.features.market.fitted_model import QuotedDay, is_well_quoted
 from annuity.features.market.model.cells import as_contracts, market_cells, sample_table
 from annuity.features.market.model.fitting import PricedCells
-from annuity.features.market.model.methods import compare_methods
+from annuity.features.market.model.methods import (
+    FEWEST_AGES,
+    FEWEST_CELLS,
+    compare_methods,
+    held_out_methods,
+)
+from annuity.features.market.model.model import MarketModel
 from annuity.features.market.model.payout_yields import COMPONENTS, INDEX, index_of, payout_yields
 from annuity.features.market.model.quoted import INDEX_PANEL
+from annuity.features.market.source import reference_market
 from annuity.results.snapshot import Snapshot, setting
 
 # Rows for each stored table, without the day and the stamps.
@@ -52,6 +60,7 @@ class MarketDay:
             treasury = published_curve(self._snapshot, self._day, "treasury_pct")
             treasury = treasury or self._quoted.treasury
             curve, synthetic, about = published.curve, published.synthetic, {"source": "published"}
+            mortality = market_mortality(published.longevity)
             sample = sample_table(market_cells(self._quoted.prices), mortality, curve)
         else:
             self._quoted.require(", or `annuity load published-curve FILE`")
@@ -62,7 +71,7 @@ class MarketDay:
             sample = sample_table(cells, mortality, curve)
             about = {"source": "quotes"} | self._quality_of_fit(sample)
         marked = {"synthetic": synthetic or treasury.synthetic or self._quoted.synthetic}
-        about |= {"treasury_date": treasury.day, "mortality_table": mortality_name(self._day.year)}
+        about |= {"treasury_date": treasury.day, "mortality_table": mortality["M"].name}
         terms = curve.terms_years
         rates = [
             {"term_years": term, "treasury_pct": base, "spread_pct": rate - base, "rate_pct": rate}
@@ -103,22 +112,52 @@ class MarketDay:
 
     def comparison(self, corporate_pct: float | None = None) -> Results:
         self._quoted.require()
+        cells, treasury = self._cells, self._quoted.treasury
+        mortality = standard_mortality(self._day.year)
+        rows = compare_methods(cells, mortality, treasury.curve, self._statutory(), corporate_pct)
+        marked = {"synthetic": treasury.synthetic or self._quoted.synthetic}
+        return {"market_comparisons": [row | marked for row in rows]}
+
+    def held_out_comparison(self, corporate_pct: float | None = None) -> list[dict[str, Any]]:
+        self._quoted.require()
         cells, treasury, year = self._cells, self._quoted.treasury, self._day.year
-        # The statutory formula takes the published, semiannual figure as it stands.
-        ten_year_pct = 200 * (float(treasury.curve.discount(10)) ** (-1 / 20) - 1)
-        statutory: tuple[Mortality, float] | str
+        ages = len(cells["age"].unique())
+        if cells.num_rows < FEWEST_CELLS or ages < FEWEST_AGES:
+            raise AnnuityError(
+                f"The quotes of {self._day} are too few to rank methods on: "
+                f"{counted(cells.num_rows, 'life-only contract')} at {counted(ages, 'age')}.",
+                f"Load at least {FEWEST_CELLS} single-life ones, at {FEWEST_AGES} ages or more.",
+            )
+        market = MarketModel(Longevity(USUAL, year), treasury.curve)
         try:
-            statutory = statutory_table(self._snapshot, year).mortality(), ten_year_pct
+            reference = reference_market(self._snapshot.for_another_result(), self._day).model
+        except (PassingError, SetupError):
+            raise
+        except AnnuityError:
+            reference = None
+        rows = held_out_methods(
+            cells,
+            standard_mortality(year),
+            treasury.curve,
+            self._statutory(),
+            corporate_pct,
+            market,
+            reference,
+        )
+        about = {"quote_date": self._day, "synthetic": treasury.synthetic or self._quoted.synthetic}
+        return [row | about for row in rows]
+
+    def _statutory(self) -> tuple[Mortality, float] | str:
+        """Its table and rate, or the reason that there is none."""
+        # The statutory formula takes the published, semiannual figure as it stands.
+        ten_year_pct = 200 * (float(self._quoted.treasury.curve.discount(10)) ** (-1 / 20) - 1)
+        try:
+            return statutory_table(self._snapshot, self._day.year).mortality(), ten_year_pct
         except AnnuityError as refusal:
             self._quoted.add_caveat(
                 "method_left_out", f"the statutory basis is left out of the comparison. {refusal}"
             )
-            statutory = refusal.cause
-        rows = compare_methods(
-            cells, standard_mortality(year), treasury.curve, statutory, corporate_pct
-        )
-        marked = {"synthetic": treasury.synthetic or self._quoted.synthetic}
-        return {"market_comparisons": [row | marked for row in rows]}
+            return refusal.cause
 
     @cached_property
     def _quoted(self) -> QuotedDay:

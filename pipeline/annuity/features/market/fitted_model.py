@@ -6,6 +6,7 @@ from datetime import date
 from functools import cached_property
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from annuity.actuarial import Curve
 from annuity.assumptions.curves import DatedCurve, fresh_treasury, latest_treasury
@@ -39,7 +40,7 @@ _WELL_QUOTED = f"""SELECT quote_date AS day FROM (
         AND count(DISTINCT (primary_age, deferral_months)) >= {_ENOUGH_STARTS}
     ORDER BY day"""
 _STANDARD = """annuity_type = 'single_life' AND guarantee_years = 0
-    AND guarantee_type IN ('life_only', 'period_certain')"""
+    AND guarantee_type IN ('life_only', 'period_certain') AND cola_pct = 0 AND NOT qlac"""
 
 
 @lookup("well_quoted_day", "the latest well-quoted day before {0}", reads="carrier-quotes")
@@ -82,6 +83,14 @@ class QuotedDay:
 
     @cached_property
     def every_quote(self) -> list[Quote]:
+        is_reduced = (pc.field("continuation_pct") < 100) & pc.field("joint_age").is_valid()
+        if unsaid := self.table.filter(is_reduced & (pc.field("reduces_on") == "none")).num_rows:
+            self.add_caveat(
+                "reduction_assumed",
+                f"in {counted(unsaid, 'quote')}, reduces_on does not say which death lowers the "
+                "payment. It is taken to be the primary annuitant's.",
+                unsaid,
+            )
         return quotes_of(self.table)
 
     @cached_property

@@ -112,7 +112,13 @@ def market_compare(request: ComparisonRequest) -> pa.Table:
         >>> scores.sort_values("penalty")["method"].iloc[0]
         'variable_spreads'
     """
-    return _asked_for(COMPARISONS, "market_comparisons", request)
+    if not request.held_out:
+        return _asked_for(COMPARISONS, "market_comparisons", request)
+    with open_snapshot(request.warehouse) as snapshot:
+        snapshot.store.require()
+        rows = MarketDay(snapshot, request.date).held_out_comparison(request.corporate_pct)
+    snapshot.announce()
+    return with_caveats(pa.Table.from_pylist(rows), snapshot.caveats)
 
 
 def update_market(*, date: DateLike, warehouse: Location = None) -> list[datetime.date]:

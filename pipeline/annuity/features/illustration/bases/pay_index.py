@@ -5,26 +5,29 @@ from datetime import date
 from itertools import accumulate
 
 from annuity.assumptions.curves import latest_treasury
-from annuity.assumptions.prices import any_synthetic, is_too_old, published_index
+from annuity.assumptions.market_mortality import USUAL, Longevity, market_mortality
+from annuity.assumptions.prices import any_synthetic, is_too_old, published_index, require_fresh
 from annuity.common.errors import AnnuityError
 from annuity.features.illustration.bases._priced import with_statutory_spreads
-from annuity.features.illustration.bases._quoted import day_of_prices, market_basis
+from annuity.features.illustration.bases._quoted import flag_other_day, market_basis, wanted_day
 from annuity.features.illustration.model.basis import EARLIEST_AGE, Basis
 from annuity.features.market.fitted_model import FittedDay, QuotedDay
-from annuity.features.market.model.flows import USUAL, Longevity, market_mortality
 from annuity.features.market.model.payout_rates import (
     published_anchors,
     quoted_anchors,
     rates_by_age,
 )
 from annuity.features.market.model.quoted import INDEX_PANEL, Cell, Price, payout_prices
+from annuity.features.market.source import latest_priced_day, nearest_quoted_day
 from annuity.results.snapshot import LackingError, Snapshot, setting
 
 _FORMS = (False, True)
 
 
 def find(snapshot: Snapshot, period_end: date, *, prices_of: date | None = None) -> Basis:
-    day = day_of_prices(snapshot, period_end, prices_of, "index")
+    day = _day_of_payouts(snapshot, wanted_day(snapshot, period_end, prices_of))
+    if prices_of:
+        flag_other_day(snapshot, period_end, day)
     quoted, published = QuotedDay(snapshot, day), published_index(snapshot, day)
     panel = setting(snapshot, "index_panel")
     prices = payout_prices(quoted.quotes, panel)
@@ -65,6 +68,22 @@ def find(snapshot: Snapshot, period_end: date, *, prices_of: date | None = None)
     )
     basis = market_basis("pay-index", period_end, day, longevity, (single, joint), cells, synthetic)
     return with_statutory_spreads(snapshot, basis)
+
+
+def _day_of_payouts(snapshot: Snapshot, wanted: date) -> date:
+    """That day, or one shortly before."""
+    what = "set of payout yields"
+    remedy = f"Load the carrier-quotes or the published-index of {wanted} with `annuity load`"
+    day = latest_priced_day(snapshot, wanted, "index")
+    if day != wanted and (nearest := nearest_quoted_day(snapshot, wanted)):
+        remedy += f", or use the nearest quotes: --prices-of {nearest}"
+    remedy += ". Or use --basis treasury-spread, which needs no quotes."
+    if day is None:
+        raise LackingError(
+            f"There are no carrier quotes, and no {what}, of {wanted} or earlier.", remedy
+        )
+    require_fresh(snapshot, what, day, wanted, remedy)
+    return day
 
 
 def _fitted(snapshot: Snapshot, quoted: QuotedDay, prices: Mapping[Cell, Price]) -> FittedDay:

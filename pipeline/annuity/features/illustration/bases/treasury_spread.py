@@ -3,13 +3,14 @@
 from dataclasses import replace
 from datetime import date
 
-from annuity.assumptions.curves import published_curve
+from annuity.assumptions.curves import REFERENCE
 from annuity.assumptions.statutory import statutory_table
 from annuity.common.checks import number_between
 from annuity.common.errors import AnnuityError
+from annuity.common.messages import notice
 from annuity.features.illustration.bases import has_no_one_rate
 from annuity.features.illustration.bases._priced import with_statutory_spreads
-from annuity.features.illustration.bases._quoted import day_of_prices, market_basis
+from annuity.features.illustration.bases._quoted import flag_other_day, market_basis, wanted_day
 from annuity.features.illustration.bases.dol import chosen_rate
 from annuity.features.illustration.model.basis import (
     AGE_FLOOR,
@@ -18,16 +19,13 @@ from annuity.features.illustration.model.basis import (
     income_per_1000,
 )
 from annuity.features.illustration.model.statutory import flat_rate_basis
-from annuity.features.market.fitted_model import QuotedDay
 from annuity.features.market.model.evidence import EXTRAPOLATED, INTERPOLATED
-from annuity.features.market.model.flows import STANDARD, Longevity
-from annuity.features.market.model.model import MarketModel
-from annuity.features.market.model.quoted import Cell
+from annuity.features.market.source import PUBLISHED, QUOTES, Market, market_on, nearest_quoted_day
 from annuity.results.snapshot import Snapshot
 
 _NAME = "treasury-spread"
-# A published curve does not say what it was fitted to, but the standard's grid ends here.
-_OLDEST_IN_THE_STANDARD = 70
+# Without quotes, the evidence for the ages that the source has been tried on.
+_WITHIN = {PUBLISHED: INTERPOLATED, REFERENCE: "estimated"}
 
 
 def find(
@@ -46,40 +44,44 @@ def find(
         return _at_spread(snapshot, period_end, rate_pct, spread_bp)
     if rate_pct is not None:
         raise has_no_one_rate(_NAME)
-    day = day_of_prices(snapshot, period_end, prices_of, "curve")
-    quoted = QuotedDay(snapshot, day)
-    try:
-        quoted.require()
-        found = quoted.fitted()
-    except AnnuityError:
-        # Quotes come first, as they tell the market's mortality and a curve does not.
-        if not (published := published_curve(snapshot, day, "rate_pct")):
-            raise
-        model = MarketModel(Longevity(STANDARD, day.year), published.curve)
-        basis = _priced_on(model, period_end, day, [], published.synthetic)
-        within = _OLDEST_IN_THE_STANDARD - AGE_FLOOR + 1
-        evidence = [INTERPOLATED] * within + [EXTRAPOLATED] * (len(basis.evidence) - within)
-        return with_statutory_spreads(snapshot, replace(basis, evidence=evidence))
-    quoted.flag_few_carriers(found.prices.values())
-    quoted.flag_gaps(found.prices)
-    basis = _priced_on(found.fit.model, period_end, day, list(found.prices), found.synthetic)
-    return with_statutory_spreads(snapshot, basis)
+    wanted = wanted_day(snapshot, period_end, prices_of)
+    market = market_on(snapshot, wanted)
+    if prices_of:
+        flag_other_day(snapshot, period_end, market.day)
+    if market.source == QUOTES:
+        market.flag_gaps(snapshot)
+    elif (nearest := nearest_quoted_day(snapshot, wanted)) and abs(nearest - wanted).days <= 31:
+        notice(f"There are quotes of {nearest}. To use them, add --prices-of {nearest}.")
+    return with_statutory_spreads(snapshot, _priced_on(market, period_end))
 
 
-def _priced_on(
-    model: MarketModel, period_end: date, day: date, cells: list[Cell], synthetic: bool
-) -> Basis:
+def _priced_on(market: Market, period_end: date) -> Basis:
+    model = market.model
     single, joint = (
         [round(income / model.loading, 12) for income in incomes]
         for incomes in income_per_1000(model.mortality["U"], model.curve, EARLIEST_AGE)
     )
-    basis = market_basis(_NAME, period_end, day, model.longevity, (single, joint), cells, synthetic)
+    basis = market_basis(
+        _NAME,
+        period_end,
+        market.day,
+        model.longevity,
+        (single, joint),
+        market.cells,
+        market.synthetic,
+    )
     details = {
         "terms_years": model.curve.terms_years.tolist(),
         "rates_pct": model.curve.rates_pct.tolist(),
         "load_pct": model.load_pct,
     }
-    return replace(basis, details=details)
+    if market.source == QUOTES:
+        return replace(basis, details=details)
+    evidence = [
+        _WITHIN[market.source] if age <= market.evidence.oldest else EXTRAPOLATED
+        for age in range(AGE_FLOOR, basis.last_age + 1)
+    ]
+    return replace(basis, details=details | {"spread_source": market.source}, evidence=evidence)
 
 
 def _at_spread(

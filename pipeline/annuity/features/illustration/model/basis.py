@@ -40,7 +40,7 @@ class Basis:
     early_joint_per_1000: list[float] = field(default_factory=list)
     # By age from AGE_FLOOR, under the names of SPREAD_COLUMNS. They may stop before the rates do.
     spreads_by_age: dict[str, list[float]] = field(default_factory=dict)
-    # By age from AGE_FLOOR, on market prices: quoted, interpolated or extrapolated.
+    # By age from AGE_FLOOR, on market prices: quoted, interpolated, estimated or extrapolated.
     evidence: list[str] = field(default_factory=list)
     # Plans with rates of their own. With no rates above, only these plans are illustrated.
     plans: dict[str, "Basis"] = field(default_factory=dict)
@@ -57,6 +57,12 @@ class Basis:
     @property
     def last_age(self) -> int:
         return AGE_FLOOR + len(self.single_per_1000) - 1
+
+    @property
+    def spread_source(self) -> str | None:
+        """On the market model: quotes, published or reference."""
+        source: str | None = self.details.get("spread_source", "quotes")
+        return source if "load_pct" in self.details else None
 
     def for_plan(self, plan_id: str) -> "Basis":
         return self.plans.get(plan_id, self)
@@ -144,6 +150,8 @@ class Basis:
         )
         rates = {"age": ages, "single_life_per_1000": single, "joint_survivor_per_1000": joint}
         spreads = {} if self.name == STATUTORY else self.spread_columns(ages)
+        if self.spread_source:
+            columns = {"spread_source": pa.repeat(self.spread_source, len(ages))} | columns
         if self.evidence:
             columns = {"evidence": pa.array(self.evidence, pa.string())} | columns
             doubted = caveat_codes([*self.caveats, Caveat(EXTRAPOLATED, "")])

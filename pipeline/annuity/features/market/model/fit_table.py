@@ -10,10 +10,8 @@ from annuity.features.market.model.model import Fit
 from annuity.features.market.model.quoted import Cell, Price
 
 PREMIUM = 100_000
-_FORM = pa.schema(
-    (name, pa.string() if name.endswith(("_type", "_sex")) else pa.float64())
-    for name in Cell._fields
-)
+_TYPES = {"type": pa.string(), "sex": pa.string(), "on": pa.string(), "qlac": pa.bool_()}
+FORM = pa.schema((name, _TYPES.get(name.split("_")[-1], pa.float64())) for name in Cell._fields)
 
 
 def fit_table(fit: Fit, fitted: Mapping[Cell, Price], left_out: Mapping[Cell, Price]) -> pa.Table:
@@ -23,7 +21,7 @@ def fit_table(fit: Fit, fitted: Mapping[Cell, Price], left_out: Mapping[Cell, Pr
     with np.errstate(divide="ignore"):
         model = PREMIUM / fit.model.premiums(list(prices))
     model[model > 1e12] = np.nan  # It starts after the table's last age.
-    table = pa.Table.from_pylist([cell._asdict() for cell in prices], _FORM)
+    table = pa.Table.from_pylist([cell._asdict() for cell in prices], FORM)
     columns = {
         "market_income": market,
         "model_income": model,
@@ -35,7 +33,7 @@ def fit_table(fit: Fit, fitted: Mapping[Cell, Price], left_out: Mapping[Cell, Pr
         table = table.append_column(name, pa.array(values, from_pandas=True))
     carriers = [None if price.is_published else price.carriers for price in prices.values()]
     table = table.append_column("carriers", pa.array(carriers, pa.int32()))
-    first = ["guarantee_type", "guarantee_years", "deferral_months", "primary_age"]
+    first = ["guarantee_type", "guarantee_years", "cola_pct", "deferral_months", "primary_age"]
     order = [(name, "ascending") for name in first] + [("annuity_type", "descending")]
     table = table.sort_by([*order, ("primary_sex", "descending")])
     return with_cents(table, "market_income", "model_income")

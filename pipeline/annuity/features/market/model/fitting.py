@@ -1,11 +1,12 @@
 """Finds the spreads over a curve at which contracts are worth their market premiums."""
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
 from annuity.actuarial import Contracts, Curve, cash_flows
-from annuity.actuarial.arrays import Floats
+from annuity.actuarial.arrays import Array, Floats
 from annuity.actuarial.lives import Tables
 from annuity.assumptions.income_value_standard import TERMS_YEARS
 from annuity.common.errors import AnnuityError
@@ -30,17 +31,28 @@ class PricedCells:
         self._shares /= np.asarray(cells.premium, dtype=float)[:, None]
 
     def score(self, curve: Curve) -> dict[str, float]:
-        """The penalty, which is the sum of the absolute percentage errors, and two other views."""
-        errors_pct = 100 * (self._shares @ curve.discount(self._times) - 1)
-        return {
-            "penalty": float(np.abs(errors_pct).sum()),
-            "mean_error_pct": float(errors_pct.mean()),
-            "worst_error_pct": float(np.abs(errors_pct).max()),
-        }
+        return scores_of(self.errors_pct(curve))
+
+    def errors_pct(self, curve: Curve) -> Floats:
+        return np.asarray(100 * (self._shares @ curve.discount(self._times) - 1))
+
+    def only(self, chosen: Array) -> "PricedCells":
+        some = copy(self)
+        some._shares = self._shares[chosen]
+        return some
 
     def fit_spreads(self, base: Curve, terms_years: Sequence[float] = TERMS_YEARS) -> Curve:
         """Least squares on the relative error of the premiums. One term gives a fixed spread."""
         return _fit(self._shares, self._times, base, terms_years)
+
+
+def scores_of(errors_pct: Floats) -> dict[str, float]:
+    """The penalty, which is the sum of the absolute percentage errors, and two other views."""
+    return {
+        "penalty": float(np.abs(errors_pct).sum()),
+        "mean_error_pct": float(errors_pct.mean()),
+        "worst_error_pct": float(np.abs(errors_pct).max()),
+    }
 
 
 def _fit(shares: Floats, times: Floats, base: Curve, terms_years: Sequence[float]) -> Curve:

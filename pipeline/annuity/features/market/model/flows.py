@@ -1,58 +1,23 @@
-"""The mortality that the market may follow, and each cell's expected payments on it."""
+"""Each quoted cell's expected payments, on a mortality that the market may follow."""
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from annuity.actuarial import Contracts, Improvement, Mortality, cash_flows
+from annuity.actuarial import Contracts, cash_flows
 from annuity.actuarial.arrays import Floats
-from annuity.assumptions.income_value_standard import standard_mortality
+from annuity.assumptions.market_mortality import Longevity, market_mortality
 from annuity.features.market.model.quoted import Cell
 
-# Each candidate, and where it comes from. The first holds unless another is clearly better.
-CANDIDATES = {
-    "2012 IAM Basic": "SOA tables 2581 and 2582, with generational Scale G2",
-    "2012 IAM Period": "SOA tables 2585 and 2586, with generational Scale G2",
-    "Annuity 2000": "SOA tables 886 and 887, with Scale G",
-}
-USUAL, _PERIOD, STANDARD = CANDIDATES
-_IAM_TABLES = {USUAL: (2581, 2582), _PERIOD: (2585, 2586)}
-_G2_SCALES = (2583, 2584)
-_LAST_AGE = 120
 # A mistyped quote may promise a refund for centuries.
 _LONGEST_REFUND_MONTHS = 720
 
 
-class Longevity(NamedTuple):
-    """A candidate's rates times `multiple`, for lives that buy in `year`."""
-
-    candidate: str
-    year: int
-    multiple: float = 1.0
-
-
-@lru_cache(maxsize=12)
-def market_mortality(longevity: Longevity) -> dict[str, Mortality]:
-    """The tables for F, M and U."""
-    if longevity.candidate == STANDARD:
-        return standard_mortality(longevity.year)
-    share = "" if longevity.multiple == 1 else f"{longevity.multiple:.1%} of "
-    men, women = (
-        Mortality.soa(table)
-        .scaled(longevity.multiple)
-        .generational(Improvement.soa(scale), base_year=2012, valuation_year=longevity.year)
-        .ending_at(_LAST_AGE)
-        .named(f"{share}{longevity.candidate} with G2, generational from {longevity.year}")
-        for table, scale in zip(_IAM_TABLES[longevity.candidate], _G2_SCALES, strict=True)
-    )
-    return {"M": men, "F": women, "U": men.blend(women).named(f"{men.name}, 50/50 unisex")}
-
-
 def contracts_of(cells: Sequence[Cell], premiums: Floats | None = None) -> Contracts:
     """Annuities of $1 a month. Only a refund reads its premium."""
-    kind, age, sex, joint_age, joint_sex, guarantee, years, months = zip(*cells, strict=True)
+    columns = zip(*cells, strict=True)
+    kind, age, sex, joint_age, joint_sex, guarantee, years, months, cola, share, death, _ = columns
     return Contracts(
         annuity_type=kind,
         age=age,
@@ -62,14 +27,19 @@ def contracts_of(cells: Sequence[Cell], premiums: Floats | None = None) -> Contr
         guarantee_type=guarantee,
         guarantee_years=years,
         deferral_years=np.array(months) / 12,
+        cola_pct=cola,
+        continuation_pct=share,
+        reduces_on=death,
         premium=None if premiums is None else np.minimum(premiums, _LONGEST_REFUND_MONTHS),
     )
 
 
 def expected_payments(cells: Sequence[Cell], premiums: Floats, longevity: Longevity) -> Floats:
     """A row for each cell and a column for each month from 0. Any curve then prices them all."""
-    # A deferred life-only annuity is the tail of an immediate one, so few need the kernel.
-    plain = [c.guarantee_type == "life_only" and not c.deferral_months % 1 for c in cells]
+    # A level, deferred life-only annuity is the tail of an immediate one, so few need the kernel.
+    plain = [
+        c.guarantee_type == "life_only" and not (c.deferral_months % 1 or c.cola_pct) for c in cells
+    ]
     tails, others = ([at for at, it in enumerate(plain) if it == side] for side in (True, False))
     parts = []
     if tails:

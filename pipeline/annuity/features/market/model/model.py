@@ -12,19 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from annuity.actuarial import Curve, Mortality, present_value
+from annuity.actuarial import Contracts, Curve, Mortality
 from annuity.actuarial.arrays import Floats
+from annuity.actuarial.inverse import loaded_premiums
 from annuity.assumptions.income_value_standard import TERMS_YEARS
+from annuity.assumptions.market_mortality import CANDIDATES, USUAL, Longevity, market_mortality
 from annuity.common.errors import AnnuityError
-from annuity.features.market.model.flows import (
-    CANDIDATES,
-    USUAL,
-    Longevity,
-    contracts_of,
-    expected_payments,
-    market_mortality,
-    term_weights,
-)
+from annuity.features.market.model.flows import contracts_of, expected_payments, term_weights
 from annuity.features.market.model.quoted import Cell, Price
 
 
@@ -83,20 +77,11 @@ class MarketModel:
         return 1 + self.load_pct / 100
 
     def premiums(self, cells: Sequence[Cell]) -> Floats:
-        """For $1 a month. A refund returns that very premium, so its price is a fixed point."""
-        payments = expected_payments(cells, np.zeros(len(cells)), self.longevity)
-        found = self.loading * payments @ self.curve.discount(np.arange(payments.shape[1]) / 12)
-        if refunds := [at for at, cell in enumerate(cells) if "refund" in cell.guarantee_type]:
+        return self.unit_premiums(contracts_of(cells))
 
-            def again(premiums: Floats) -> Floats:
-                contracts = contracts_of([cells[at] for at in refunds], premiums)
-                return self.loading * present_value(contracts, self.mortality, self.curve)
-
-            for _ in range(3):
-                once = again(start := found[refunds])
-                slope = (again(once) - once) / np.where(once == start, 1, once - start)
-                found[refunds] = start + (once - start) / (1 - np.clip(slope, 0, 0.95))
-        return np.asarray(found)
+    def unit_premiums(self, contracts: Contracts) -> Floats:
+        """For a first payment of $1. NaN where no premium is large enough to be refunded."""
+        return loaded_premiums(contracts, self.mortality, self.curve, self.loading)
 
 
 @dataclass(frozen=True)

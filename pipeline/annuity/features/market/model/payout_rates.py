@@ -60,7 +60,7 @@ def quoted_anchors(
         if sources and cell != sources[0]:
             continue
         is_whole = bool(sources) and cell.joint_age in (None, cell.primary_age)
-        rank = (cell.guarantee_type != "life_only") if is_whole else 2
+        rank = (not cell.is_plain) if is_whole else 2
         premium = 1 / fmean(1 / prices[each].premium for each in sources or [cell])
         quoted = (unisex if sources else cell, premium, sources or (cell,))
         ranked[rank if cell.is_immediate else _DEFERRED].append(quoted)

@@ -49,6 +49,7 @@ WITH wanted AS (
     FROM quotes
     WHERE annuity_type <> 'certain_only' AND guarantee_type IN ('life_only', 'period_certain')
         AND guarantee_years = $guarantee_years AND deferral_months <= 1
+        AND cola_pct = 0 AND (continuation_pct = 100 OR joint_age IS NULL) AND NOT qlac
         AND (len($panel) = 0 OR carrier IS NULL OR list_contains($panel, lower(carrier)))
     QUALIFY deferral_months = min(deferral_months) OVER (PARTITION BY lives, insurer)
 ),

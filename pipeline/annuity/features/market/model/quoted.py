@@ -14,6 +14,14 @@ INDEX_PANEL = 10
 # A or better on any agency's scale, which leaves out A- and A3; or unrated.
 _STRONG = re.compile(r"(AA.*|A ?([+]{1,2}|[12])?|[NU].*)( *[(].*[)])?", re.IGNORECASE)
 _LIVES = {"M": "a man", "F": "a woman", "U": "a unisex life"}
+_DEATHS = {
+    "first_death": "either death",
+    "primary_death": "the death of the first named",
+    "secondary_death": "the death of the second named",
+}
+_OTHER_DEATH = {"primary_death": "secondary_death", "secondary_death": "primary_death"}
+# Where a share is reduced and nothing says when, it is the survivor's share.
+USUAL_REDUCTION = "primary_death"
 
 
 class Cell(NamedTuple):
@@ -27,6 +35,21 @@ class Cell(NamedTuple):
     guarantee_type: str = "life_only"
     guarantee_years: float = 0.0
     deferral_months: float = 0.0
+    cola_pct: float = 0.0
+    continuation_pct: float = 100.0
+    reduces_on: str = "none"
+    qlac: bool = False
+
+    @property
+    def features(self) -> tuple[object, ...]:
+        """Its terms, apart from whose lives it is on and when it starts."""
+        rest = self.cola_pct, self.continuation_pct, self.reduces_on, self.qlac
+        return self.guarantee_type, self.guarantee_years, *rest
+
+    @property
+    def is_plain(self) -> bool:
+        """Life only and level, with all of it left to any survivor."""
+        return self.features == ("life_only", 0, 0, 100, "none", False)
 
     @property
     def is_joint(self) -> bool:
@@ -40,19 +63,27 @@ class Cell(NamedTuple):
     @property
     def is_standard(self) -> bool:
         """Whether the Income Value standard's curve is fitted to it."""
-        return self.annuity_type == "single_life" and self.guarantee_type == "life_only"
+        return self.annuity_type == "single_life" and self.is_plain
 
     @property
     def in_words(self) -> str:
-        words = [f"{_LIVES[self.primary_sex]} of {self.primary_age:g}"]
+        words = [f"{_LIVES.get(self.primary_sex)} of {self.primary_age or 0:g}"]
         if self.joint_sex:
             words[0] += f" and {_LIVES[self.joint_sex]} of {self.joint_age:g}"
-        if self.guarantee_years:
+        if self.annuity_type == "certain_only":
+            words = [f"{self.guarantee_years:g} years certain only"]
+        elif self.guarantee_years:
             words.append(f"{self.guarantee_years:g} years certain")
         elif self.guarantee_type != "life_only":
             words.append(self.guarantee_type.replace("_", " "))
+        if self.continuation_pct < 100:
+            words.append(f"{self.continuation_pct:g}% after {_DEATHS[self.reduces_on]}")
+        if self.cola_pct:
+            words.append(f"rising {self.cola_pct:g}% a year")
         if self.deferral_months > 1:
             words.append(f"deferred {self.deferral_months:g} months")
+        if self.qlac:
+            words.append("a QLAC")
         return ", ".join(words)
 
 
@@ -94,18 +125,31 @@ def quotes_of(table: pa.Table) -> list[Quote]:
 
 
 def _cell(given: Cell) -> Cell:
+    """One spelling for each contract form."""
     if not given.guarantee_years:
         is_period = given.guarantee_type == "period_certain"
         given = given._replace(
             guarantee_type="life_only" if is_period else given.guarantee_type, guarantee_years=0.0
         )
     if not given.is_joint or given.joint_sex is None or given.joint_age is None:
-        return given._replace(joint_age=None, joint_sex=None)
-    # Survivors get 100%, so it does not matter which life is the primary.
-    lives = [(given.primary_sex, given.primary_age), (given.joint_sex, given.joint_age)]
-    (joint_sex, joint_age), (sex, age) = sorted(lives)
-    return given._replace(
-        primary_sex=sex, primary_age=age, joint_sex=joint_sex, joint_age=joint_age
+        return given._replace(
+            joint_age=None, joint_sex=None, continuation_pct=100.0, reduces_on="none"
+        )
+    death = USUAL_REDUCTION if given.reduces_on == "none" else given.reduces_on
+    given = given._replace(reduces_on=death if given.continuation_pct < 100 else "none")
+    return max(given, swapped(given), key=lambda cell: (cell.primary_sex, cell.primary_age))
+
+
+def swapped(cell: Cell) -> Cell:
+    """The same contract, with its two lives named the other way round."""
+    if cell.joint_sex is None or cell.joint_age is None:
+        return cell
+    return cell._replace(
+        primary_sex=cell.joint_sex,
+        primary_age=cell.joint_age,
+        joint_sex=cell.primary_sex,
+        joint_age=cell.primary_age,
+        reduces_on=_OTHER_DEATH.get(cell.reduces_on, cell.reduces_on),
     )
 
 

@@ -14,8 +14,9 @@ import numpy as np
 
 from annuity.actuarial.arrays import Floats
 from annuity.assumptions.income_value_standard import TERMS_YEARS
+from annuity.assumptions.market_mortality import USUAL, Longevity
 from annuity.common.errors import AnnuityError
-from annuity.features.market.model.flows import USUAL, Longevity, expected_payments, term_weights
+from annuity.features.market.model.flows import expected_payments, term_weights
 from annuity.features.market.model.quoted import Cell, Quote, by_cell
 
 # A slip is this many standard deviations out, and also wider than honest prices differ: from a
@@ -121,7 +122,7 @@ def _covariance(cells: Sequence[Cell], durations: Floats) -> Floats:
     ages = np.array([cell.primary_age for cell in cells])
     near = np.exp(-0.5 * ((ages[:, None] - ages) / 15) ** 2)
     lives = alike([(cell.annuity_type, cell.primary_sex) for cell in cells])
-    forms = alike([(c.annuity_type, c.guarantee_type, c.guarantee_years) for c in cells])
+    forms = alike([(cell.annuity_type, *cell.features) for cell in cells])
     own = 0.02**2 * near * (1 + lives) + 0.015**2 * forms + 0.004**2 * np.eye(len(cells))
     # The longer the wait, the more mortality matters.
     reach = 1 + deferred_years / 5
