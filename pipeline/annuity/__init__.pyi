@@ -14,12 +14,14 @@ from annuity.features.gifts.valued import GiftValuation
 from annuity.features.illustration.model.working import Working
 from annuity.features.income_value.job import ValueWorking
 from annuity.features.longevity.job import LongevityFit, LongevityRisk
+from annuity.features.market.price import PriceWorking
 from annuity.features.reconciliation.model.comparison import Reconciliation
 from annuity.features.statements.report.index import StatementRun
 from annuity.intake.options import ReadOptions as ReadOptions
 from annuity.loading.checking import check as check
 from annuity.loading.checking import rejects as rejects
 from annuity.loading.checking import template as template
+from annuity.loading.fetch import fetch_credit_spread as fetch_credit_spread
 from annuity.loading.fetch import fetch_treasury as fetch_treasury
 from annuity.loading.load import load as load
 from annuity.loading.roll_call import roll_call as roll_call
@@ -858,6 +860,7 @@ def explain_value(
     as_of: DateLike,
     rate_pct: float | None = None,
     cpi_pct: float | None = None,
+    reference: bool = False,
     mortality: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (),
     curve: Input | None = None,
     curve_date: DateLike | None = None,
@@ -877,6 +880,8 @@ def explain_value(
         rate_pct: A what-if at this flat rate. Its results are never stored.
         cpi_pct: The yearly growth of CPI contracts' payments. Default: the setting
             `current_cpi_pct`.
+        reference: Discount on Treasury plus the reference spread, on the market's mortality. It
+            needs no quotes.
         mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
             cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
             these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
@@ -907,6 +912,7 @@ def value_contracts(
     as_of: DateLike,
     rate_pct: float | None = None,
     cpi_pct: float | None = None,
+    reference: bool = False,
     mortality: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (),
     curve: Input | None = None,
     curve_date: DateLike | None = None,
@@ -930,6 +936,8 @@ def value_contracts(
         rate_pct: A what-if at this flat rate. Its results are never stored.
         cpi_pct: The yearly growth of CPI contracts' payments. Default: the setting
             `current_cpi_pct`.
+        reference: Discount on Treasury plus the reference spread, on the market's mortality. It
+            needs no quotes.
         mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
             cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
             these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
@@ -1074,6 +1082,208 @@ def longevity_risk(
         1  2027      2.3
     """
 
+def market_carriers(
+    *,
+    date: DateLike,
+    from_date: DateLike | None = None,
+    age: float | None = None,
+    sex: str | None = None,
+    joint_age: float | None = None,
+    joint_sex: str | None = None,
+    continuation_pct: float | None = None,
+    reduces_on: str | None = None,
+    guarantee_type: str | None = None,
+    guarantee_years: float | None = None,
+    cola_pct: float | None = None,
+    deferral_months: float | None = None,
+    annuity_type: str | None = None,
+    warehouse: Location = None,
+) -> Table:
+    """Rank the carriers that quote one contract on a day, with each one's money's worth.
+
+    Of the quoted contracts that have the terms given, the plainest and most quoted is taken.
+
+    Args:
+        date: The day of the quotes.
+        from_date: Also count how often each carrier led, from this day on.
+        age: The exact age at purchase, such as 65.5.
+        sex: U is a unisex price. One of "M", "F", "U".
+        joint_age: The age of a second life.
+        joint_sex: The second life's sex. Default: the other sex, or U beside U. One of "M",
+            "F", "U".
+        continuation_pct: The share of the payment that the survivor keeps. Default: 100.
+        reduces_on: The death that lowers the payment. Default: primary_death. One of
+            "primary_death", "first_death", "secondary_death".
+        guarantee_type: What is paid even after death. Default: life_only. One of "life_only",
+            "period_certain", "cash_refund", "installment_refund".
+        guarantee_years: The years certain, from the first payment.
+        cola_pct: The yearly rise in payments, compounded.
+        deferral_months: Months from the purchase to the first payment. Default: 1.
+        annuity_type: Needed only for certain_only, which pays for the years certain and no
+            longer. One of "single_life", "joint_life", "certain_only".
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each carrier, the best first, in monthly income from $100,000.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> ranking = annuity.market_carriers(date="2026-09-01", age=70, sex="M")
+        >>> ranking.select(["rank", "below_best_pct"]).to_pylist()[0]
+        {'rank': 1, 'below_best_pct': 0.0}
+    """
+
+def market_history(
+    *,
+    from_date: DateLike,
+    to_date: DateLike,
+    reference: bool = False,
+    report: str | os.PathLike[str] | None = None,
+    warehouse: Location = None,
+) -> Table:
+    """The rule's monthly income from $1,000 at age 67 against the market's, for each quarter.
+
+    A quarter that lacks its Treasury yields or its 417(e) table is left out, with a warning.
+
+    Args:
+        from_date: Show the quarters that end on or after this day.
+        to_date: Show the quarters that end on or before this day.
+        reference: Use the reference spread even where quotes or a published curve are loaded.
+        report: A .pdf, .html or .md file for the chart and the table.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        A table with a row for each `period_end`. `gap_pct` is how much more the market pays, and
+        `spread_bp` is what the rule would have to add to its rate to match it.
+
+    Example:
+        >>> import annuity
+        >>> history = annuity.market_history(
+        ...     from_date="2026-01-01", to_date="2026-09-30", reference=True
+        ... )
+        >>> [round(gap, 1) for gap in history["gap_pct"].to_pylist()]
+        [-3.4, -3.4, -2.7]
+    """
+
+def explain_price(
+    *,
+    date: DateLike,
+    premium: float | None = None,
+    income: float | None = None,
+    reference: bool = False,
+    age: float | None = None,
+    sex: str | None = None,
+    joint_age: float | None = None,
+    joint_sex: str | None = None,
+    continuation_pct: float | None = None,
+    reduces_on: str | None = None,
+    guarantee_type: str | None = None,
+    guarantee_years: float | None = None,
+    cola_pct: float | None = None,
+    deferral_months: float | None = None,
+    annuity_type: str | None = None,
+    warehouse: Location = None,
+) -> PriceWorking:
+    """How one annuity's price and range come about.
+
+    Args:
+        date: The day of the purchase.
+        premium: The single premium, in dollars. Default: 100,000.
+        income: The monthly income wanted, in place of a premium.
+        reference: Use the reference spread even where quotes or a published curve are loaded.
+        age: The exact age at purchase, such as 65.5.
+        sex: U is a unisex price. One of "M", "F", "U".
+        joint_age: The age of a second life.
+        joint_sex: The second life's sex. Default: the other sex, or U beside U. One of "M",
+            "F", "U".
+        continuation_pct: The share of the payment that the survivor keeps. Default: 100.
+        reduces_on: The death that lowers the payment. Default: primary_death. One of
+            "primary_death", "first_death", "secondary_death".
+        guarantee_type: What is paid even after death. Default: life_only. One of "life_only",
+            "period_certain", "cash_refund", "installment_refund".
+        guarantee_years: The years certain, from the first payment.
+        cola_pct: The yearly rise in payments, compounded.
+        deferral_months: Months from the purchase to the first payment. Default: 1.
+        annuity_type: Needed only for certain_only, which pays for the years certain and no
+            longer. One of "single_life", "joint_life", "certain_only".
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        Its `price`, the working in `sentences`, and its `payments` by year. Their present values
+        add up to the premium, less any load.
+
+    Example:
+        >>> import annuity
+        >>> working = annuity.explain_price(date="2026-09-01", age=65, sex="M", reference=True)
+        >>> round(sum(working.payments["present_value"].to_pylist()))
+        100000
+    """
+
+def price(
+    source: Input | None = None,
+    *,
+    date: DateLike,
+    forms: bool = False,
+    premium: float | None = None,
+    income: float | None = None,
+    reference: bool = False,
+    age: float | None = None,
+    sex: str | None = None,
+    joint_age: float | None = None,
+    joint_sex: str | None = None,
+    continuation_pct: float | None = None,
+    reduces_on: str | None = None,
+    guarantee_type: str | None = None,
+    guarantee_years: float | None = None,
+    cola_pct: float | None = None,
+    deferral_months: float | None = None,
+    annuity_type: str | None = None,
+    warehouse: Location = None,
+    options: ReadOptions | None = None,
+) -> Table:
+    """The market price of an annuity, with a range. It needs no quotes of your own.
+
+    The price rests on the day's quotes if there are any, else on a published curve, else on the
+    reference spread. It is an estimate of the market's average, and no insurer's offer.
+
+    Args:
+        source: Many annuities, in the columns of `annuity template annuities`.
+        date: The day of the purchase.
+        forms: Set the usual forms side by side, with what each costs this person.
+        premium: The single premium, in dollars. Default: 100,000.
+        income: The monthly income wanted, in place of a premium.
+        reference: Use the reference spread even where quotes or a published curve are loaded.
+        age: The exact age at purchase, such as 65.5.
+        sex: U is a unisex price. One of "M", "F", "U".
+        joint_age: The age of a second life.
+        joint_sex: The second life's sex. Default: the other sex, or U beside U. One of "M",
+            "F", "U".
+        continuation_pct: The share of the payment that the survivor keeps. Default: 100.
+        reduces_on: The death that lowers the payment. Default: primary_death. One of
+            "primary_death", "first_death", "secondary_death".
+        guarantee_type: What is paid even after death. Default: life_only. One of "life_only",
+            "period_certain", "cash_refund", "installment_refund".
+        guarantee_years: The years certain, from the first payment.
+        cola_pct: The yearly rise in payments, compounded.
+        deferral_months: Months from the purchase to the first payment. Default: 1.
+        annuity_type: Needed only for certain_only, which pays for the years certain and no
+            longer. One of "single_life", "joint_life", "certain_only".
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        options: A `ReadOptions`, to settle what an input's layout leaves open.
+
+    Returns:
+        A table with a row for each annuity: its terms, `premium`, `monthly_income`, the range
+        from `income_low` to `income_high`, and the `spread_source`.
+
+    Example:
+        >>> import annuity
+        >>> found = annuity.price(date="2026-09-01", age=65, sex="M", reference=True)
+        >>> found.select(["monthly_income", "spread_source"]).to_pylist()
+        [{'monthly_income': Decimal('655.92'), 'spread_source': 'reference'}]
+    """
+
 def market_fit(
     *, date: DateLike, from_date: DateLike | None = None, warehouse: Location = None
 ) -> Table:
@@ -1096,13 +1306,19 @@ def market_fit(
     """
 
 def market_compare(
-    *, date: DateLike, corporate_pct: float | None = None, warehouse: Location = None
+    *,
+    date: DateLike,
+    corporate_pct: float | None = None,
+    held_out: bool = False,
+    warehouse: Location = None,
 ) -> Table:
     """Score each way of discounting against the day's quotes, and store the scores.
 
     Args:
         date: The day of the quotes.
         corporate_pct: A corporate bond yield to score. Default: the flat rate that fits best.
+        held_out: Score each method on ages that it was not fitted to, as the exhibit does.
+            Nothing is stored.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:

@@ -234,7 +234,7 @@ def test_the_held_out_error_is_that_of_a_fit_without_the_age(warehouse):
 def test_another_days_prices_must_be_asked_for_and_old_ones_are_a_caveat(warehouse):
     asked = {"basis": "treasury-spread", "warehouse": warehouse}
     with pytest.raises(AnnuityError, match=f"--prices-of {REAL}"):
-        rates(period_end="2025-06-30", **asked)
+        rates(period_end="2025-06-30", **asked | {"basis": "pay-index"})
     [row, *_] = rates(period_end="2026-06-30", prices_of=REAL, **asked).to_pylist()
     assert (row["rate_date"], row["caveats"]) == (date(2025, 6, 3), "old_prices")
 

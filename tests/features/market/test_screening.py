@@ -22,7 +22,7 @@ def quotes(rows):
 
 US = [
     (
-        Cell(*(row[name] for name in Cell._fields))._replace(guarantee_years=0),
+        Cell(*(row[name] for name in Cell._fields[:8]))._replace(guarantee_years=0),
         None,
         row["monthly_income"],
     )
