@@ -103,13 +103,14 @@ def test_a_market_basis_with_no_data_or_stale_data_stops(cli):
     def refusal(basis):
         return cli("rates", "--period-end", END, "--basis", basis, code=1).err
 
+    assert "annuity fetch treasury" in refusal("treasury-spread")
     load_treasury()
-    assert "no market curve" in refusal("treasury-spread")
     assert "no carrier quotes" in refusal("pay-index")
+    assert "--basis treasury-spread" in refusal("pay-index")
     assert "annuity load contract-rates" in refusal("contract")
     load_curve("2026-05-22")
     load_quotes(index_quotes(quote_date="2026-05-22"))
-    assert "stale" in refusal("treasury-spread")
+    assert "reference_spread" in cli("rates", "--period-end", END, "--basis", "treasury-spread").out
     assert "stale" in refusal("pay-index")
     load_curve("2026-05-29")
     assert (
