@@ -43,7 +43,7 @@ def check(
     output: OutputOption = None,
     write_options: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Draft read options, with a comment on each doubt."),
+        typer.Option(metavar="FILE", help="Write the reading, or its questions, as read options."),
     ] = None,
     warehouse: WarehouseOption = None,
     options: Any = None,

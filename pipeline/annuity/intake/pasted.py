@@ -1,20 +1,64 @@
-"""Read options that were pasted from several refusals, one under the other.
+"""Read options as lines to paste: how a refusal prints them, and how several are read back.
 
 TOML allows a table only once, and takes a plain key below a table for one of that table's.
 """
 
 import json
+import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from annuity.common.errors import AnnuityError
 from annuity.common.transfers import read_bytes
-from annuity.intake.mapping import field_sources, texts
+from annuity.intake.mapping import field_sources, texts, toml_value
 
 # Those that a refusal prints. No field has such a name.
 _PLAIN_KEYS = frozenset({"ignore", "combine_rows", "date_order", "decimal"})
 _MOST_LINES = 500
+IN_AN_OPTIONS_FILE = "in a file, and give it with --read-options"
+
+
+class NeedsOptionsError(AnnuityError):
+    """A file whose fields only its user can place. `lines` are read options to fill in."""
+
+    lines: tuple[str, ...] = ()
+
+
+def needs_options(
+    cause: str, advice: str, drafts: Mapping[str, Mapping[str, Any]]
+) -> NeedsOptionsError:
+    """`drafts` gives, for each thing that may be so, the read options that say it."""
+    lines = [line for case, each in drafts.items() for line in (f"# {case}:", *option_lines(each))]
+    error = NeedsOptionsError(
+        cause,
+        f"{advice} Put the lines that are true {IN_AN_OPTIONS_FILE}:"
+        + "".join(f"\n  {line}" for line in lines),
+    )
+    error.lines = tuple(lines)
+    return error
+
+
+def option_lines(options: Mapping[str, Any]) -> list[str]:
+    """Read options as TOML: the plain keys, then the tables."""
+    lines = [option_line(key, v) for key, v in options.items() if not isinstance(v, Mapping)]
+    for name, table in options.items():
+        if isinstance(table, Mapping):
+            lines += [f"[{name}]", *(option_line(key, value) for key, value in table.items())]
+    return lines
+
+
+def option_line(key: str, value: Any) -> str:
+    return f"{key if re.fullmatch('[a-z][a-z0-9_]*', key) else toml_value(key)} = {_value(value)}"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(option_line(key, each) for key, each in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_value, value)) + "]"
+    return str(value).lower() if isinstance(value, int) else toml_value(str(value))
 
 
 def read_pasted(path: Path) -> dict[str, Any]:

@@ -27,6 +27,7 @@ from annuity.intake.erasure.people import loose
 from annuity.loading import corrections, gating, history
 from annuity.loading.arrivals import Arrival, LoadResult, repeat_of
 from annuity.loading.erased import is_personal, read_record
+from annuity.loading.skipped import store_skipped
 from annuity.results.refreshing import follow_records
 from annuity.results.roll_call import held_back
 from annuity.results.snapshot import open_snapshot
@@ -135,7 +136,13 @@ def _write(
     transaction.adopt("rejected_rows", rows.rejects_files)
 
     counts, entries = {}, []
-    for each in arrivals:
+    for number, each in enumerate(arrivals):
+        since = [arrival.load_id for arrival in arrivals[number:]]
+        if ended := store_skipped(transaction, each.batch, period_end, since):
+            warnings[each.load_id].append(
+                f"it skips {counted(ended, 'participant')} whom an earlier load stored for this "
+                "period. Their earlier rows are withdrawn."
+            )
         rows_replaced, emptied = corrected.get(each.load_id, (0, {}))
         emptied = {} if how.keep_absent else emptied
         warnings[each.load_id] += [corrections.emptied_warning(emptied)] if emptied else []

@@ -1,82 +1,54 @@
-"""Drafts a read-options file. It guesses nothing: each doubt is a comment, with its choices."""
+"""Drafts a read-options file: the reading that was found, or what must be settled first."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from annuity.common.errors import AnnuityError
-from annuity.intake.batch import Batch, read_batch
-from annuity.intake.doubts import Doubt, UnsettledError, option_line
-from annuity.intake.mapping import toml_value
+from annuity.common.errors import AnnuityError, PassingError, Question, SetupError
+from annuity.intake.batch import read_batch
+from annuity.intake.pasted import NeedsOptionsError, option_line, option_lines
 from annuity.intake.raw import Source
 from annuity.warehouse.definitions import Definition
 
-_MOST_READINGS = 6
-_TABLES = ("keep", "skip", "mapping")
-
 
 def draft_options(source: Source, kind: Definition, supplied: Mapping[str, Any]) -> str:
-    given = source.options.identity()
-    doubts, batch, remarks = _explore(source, kind, supplied)
-    sections: dict[str, list[str]] = {"": [], "ignore": [], **{name: [] for name in _TABLES}}
+    """It guesses nothing: each choice of an open question is a line that is commented out."""
+    options, notes, below = source.options, list[str](), list[str]()
+    try:
+        batch = read_batch(source, kind, today=date.today(), supplied=supplied)
+    except (SetupError, PassingError):
+        raise
+    except NeedsOptionsError as refusal:
+        notes = [refusal.cause, "Fill in the lines at the end, and take the # off them."]
+        below = [line if line.startswith("#") else _comment(line) for line in refusal.lines]
+    except AnnuityError as refusal:
+        notes = [f"Refused: {refusal}"]
+        if refusal.questions:
+            notes = ["Answer each question at the end by taking the # off the line that is true."]
+            below = [] if options.answers else ["[answers]"]
+            below += [line for each in refusal.questions for line in _question_lines(each)]
+    else:
+        options = options.with_entries(batch.reading.options)
+        if options.answers:  # Those that the options now spell out would answer no question.
+            spelled_out = replace(source, options=options.with_spare_answers())
+            needed = read_batch(spelled_out, kind, today=date.today(), supplied=supplied).answers
+            options = replace(options, answers={a.question.key: a.choice for a in needed})
+        notes = ["This is how the file was read. Another file may need other lines."]
+        notes += [f"{each.header!r}: {each.role}. {each.why}" for each in batch.reading.columns]
+        notes += [*batch.reading.findings, *(f"Warning: {text}" for text in batch.warnings)]
+    entries = options.identity()
+    if "answers" in entries:  # Last, so that further answers can follow.
+        entries["answers"] = entries.pop("answers")
+    notes.insert(0, f"Read options for {kind.name}. Give this file with --read-options.")
+    return "\n".join([*map(_comment, notes), "", *option_lines(entries), *below]) + "\n"
 
-    def add(options: Mapping[str, Any], prefix: str, comments: list[str]) -> None:
-        for key, value in options.items():
-            if key == "ignore":
-                lines = [f"{toml_value(name)}," for name in value]
-            else:
-                entries = value if key in _TABLES else {key: value}
-                lines = [option_line(name, each) for name, each in entries.items()]
-            sections[key if key in sections else ""] += comments + [prefix + n for n in lines]
 
-    add(given, "", [])
-    for doubt in doubts:
-        for condition, options in doubt.choices.items():
-            add(options, "# ", [_comment(f"DOUBT: {doubt.cause}"), _comment(f"{condition}:")])
-    found = [f"{name} <- {header!r}" for name, header in (batch.headers if batch else {}).items()]
-    lines = [
-        f"# Read options for {kind.name}. Give this file with --read-options.",
-        "# Settle each DOUBT by taking the # off the line that is true.",
-        *map(_comment, remarks),
-        *(["# Columns, if the first choice of each doubt is true:"] if found else []),
-        *(f"#   {line}" for line in found),
-        "",
-        *sections[""],
-        "ignore = [",
-        *(f"    {line}" for line in sections["ignore"]),
-        "]",
-    ]
-    for name in _TABLES:
-        lines += ["", f"[{name}]", *sections[name]] if sections[name] or name == "mapping" else []
-    return "\n".join(lines) + "\n"
+def _question_lines(question: Question) -> Iterator[str]:
+    yield from ("", _comment(question.text))
+    for name, choice in question.choices.items():
+        yield _comment(f"{option_line(question.key, name)}    # {choice.meaning}")
 
 
 def _comment(text: str) -> str:
     return "# " + "".join(char if char.isprintable() else " " for char in text)
-
-
-def _explore(
-    source: Source, kind: Definition, supplied: Mapping[str, Any]
-) -> tuple[list[Doubt], Batch | None, list[str]]:
-    """One doubt hides the next, so the file is read again with the first choice of each."""
-    doubts: dict[str, Doubt] = {}
-    for _ in range(_MOST_READINGS):
-        try:
-            batch = read_batch(source, kind, today=date.today(), supplied=supplied)
-        except UnsettledError as error:
-            options = source.options.identity()
-            for doubt in error.doubts:
-                doubts[doubt.cause] = doubt
-                for key, value in next(iter(doubt.choices.values())).items():
-                    options[key] = options.get(key, {}) | value if key in _TABLES else value
-            try:
-                source = replace(source, options=replace(source.options, **options))
-            except AnnuityError:
-                break
-        except AnnuityError as error:
-            return list(doubts.values()), None, [] if doubts else [f"Refused: {error}"]
-        else:
-            remarks = [f"Warning: {text}" for text in batch.warnings] + batch.notices
-            return list(doubts.values()), batch, remarks
-    return list(doubts.values()), None, []

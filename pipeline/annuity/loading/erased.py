@@ -174,30 +174,43 @@ def drop_erased(store: Warehouse, batch: Batch) -> tuple[Batch, int]:
         return batch, 0
     good_files, good = _without(batch.good_files, lines, batch.definition)
     rejects_files, rejected = _without(batch.rejects_files, lines, stored_tables()["rejected_rows"])
+    skipped_files, skipped = _without(batch.skipped_files, lines, stored_tables()["rejected_rows"])
     dropped = len(good) + len(rejected)
     mix = Counter(f"{name}={row[name]}" for row in good for name in batch.definition.mix)
-    notice(f"{batch.name}: dropped {counted(dropped, 'row')} of erased people.")
+    notice(f"{batch.name}: dropped {counted(dropped + len(skipped), 'row')} of erased people.")
     return replace(
         batch,
         good_files=good_files,
         rejects_files=rejects_files,
+        skipped_files=skipped_files,
         rows_read=batch.rows_read - dropped,
         rows_good=batch.rows_good - len(good),
         rows_synthetic=batch.rows_synthetic - sum(bool(row["synthetic"]) for row in good),
         mix=dict(Counter(batch.mix) - mix),
-        dollars=batch.dollars and _less(batch.dollars, good, rejected),
-    ), dropped
+        dollars=batch.dollars and _less(batch.dollars, good, rejected, skipped),
+    ), dropped + len(skipped)
 
 
-def _less(dollars: Dollars, good: list[Entry], rejected: list[Entry]) -> Dollars:
+def _less(
+    dollars: Dollars, good: list[Entry], rejected: list[Entry], skipped: list[Entry]
+) -> Dollars:
     """Their money leaves the account altogether: as a sum of its own it would be their balance."""
     stored = sum(row[dollars.field] or 0 for row in good)
-    lost = Decimal(0)
-    for row in rejected:
+    return replace(
+        dollars,
+        stored=dollars.stored - stored,
+        rejected=dollars.rejected - _sum_of(rejected, dollars.field),
+        skipped=dollars.skipped - _sum_of(skipped, dollars.field),
+    )
+
+
+def _sum_of(left_out: list[Entry], name: str) -> Decimal:
+    total = Decimal(0)
+    for row in left_out:
         with suppress(ArithmeticError, TypeError):
-            amount = Decimal(json.loads(row["editable_row"]).get(dollars.field))
-            lost += amount if amount.is_finite() else 0
-    return replace(dollars, stored=dollars.stored - stored, rejected=dollars.rejected - lost)
+            amount = Decimal(json.loads(row["editable_row"]).get(name))
+            total += amount if amount.is_finite() else 0
+    return total
 
 
 def _without(

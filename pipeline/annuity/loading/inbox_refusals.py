@@ -11,7 +11,7 @@ import duckdb
 from annuity.common.errors import AnnuityError, PassingError, SetupError, explained
 from annuity.common.files import printable
 from annuity.intake.batch import Batch
-from annuity.intake.doubts import IN_AN_OPTIONS_FILE
+from annuity.intake.pasted import IN_AN_OPTIONS_FILE
 from annuity.intake.questions import RUN_AGAIN, unanswered, without_effects
 from annuity.loading import gating
 from annuity.loading.history import record_load

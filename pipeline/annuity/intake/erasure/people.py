@@ -175,6 +175,9 @@ class People:
         like = loose(participant_id)
         return any(p.has("born", like, born) for p in self._candidates(participant_id))
 
+    def may_be_born_on(self, born: str) -> bool:
+        return self._anyone_has("day", born)
+
     def own_nameless(self, row: Mapping[str, Any]) -> bool:
         """For a row with a birth date and no identifier. A name counts before a balance."""
         plan = loose(row.get("plan_id") or "")

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,8 @@ from annuity.common.sql import literal, select
 from annuity.intake.batch import Batch, read_batch
 from annuity.intake.containers.sources import open_table
 from annuity.intake.erasure.people import People, exact, is_distinctive
-from annuity.intake.layout.headers import header_score, known_fields
+from annuity.intake.evidence.matching import score_by_words
+from annuity.intake.layout.headers import known_fields
 from annuity.intake.options import ReadOptions
 from annuity.intake.raw import Source
 from annuity.intake.values.parsing import as_text, trimmed
@@ -27,6 +29,7 @@ from annuity.warehouse.definitions import Definition
 
 _TELLING = ("plan_id", "participant_id", "birth_date", "name", "balance")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_AMOUNT = re.compile(r"\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d+(?:\.\d+)?")
 _NO_RECORD = re.compile(
     r"\W*(t|h|tr|trl|tlr|hdr|eof)\b|.*\b((sub)?totals?|trailer|header|count|records|page)\b", re.I
 )
@@ -92,18 +95,50 @@ def _cells(row: dict[str, Any]) -> list[str]:
         return []
 
 
-def lines_of(people: People, batch: Batch, plans: Collection[str] = ()) -> set[int]:
-    """The lines of a batch's good and rejected rows that are these people's."""
+def lines_of(
+    people: People, batch: Batch, plans: Collection[str] = (), more: Iterable[tuple[str, str]] = ()
+) -> set[int]:
+    """The lines of a batch's rows that are these people's, or that have one of `more` keys."""
     rows = f"({batch.good_sql})"
     found = select(candidate_keys(people, batch.definition, rows)).to_pylist()
     keys = {(k["plan_id"], k["participant_id"]) for k in found if people.own(*k.values())}
-    lines = set(select(f"SELECT line FROM {rows} WHERE {keys_sql(keys)}")["line"].to_pylist())
+    theirs = select(f"SELECT line FROM ({_sound_rows(batch)}) WHERE {keys_sql({*keys, *more})}")
+    lines = set(theirs["line"].to_pylist())
     if batch.rejects_files:
-        plans = {*plans, *select(f"SELECT DISTINCT plan_id FROM {rows}")["plan_id"].to_pylist()}
+        plans = {*plans, *batch.plans}
     for file in batch.rejects_files:
         rejected = pq.read_table(file).to_pylist()
         lines |= {row["line"] for row in rejected if owns_rejected(people, row, plans)}
-    return lines
+    # Someone who is skipped has no good record to be known by.
+    others = f"""({_sound_rows(batch)}) ANTI JOIN {rows} USING (plan_id, participant_id)
+        WHERE {people.candidates_sql("participant_id")}"""
+    return lines | {
+        row["line"]
+        for row in select(f"FROM {others}").to_pylist()
+        if people.own(row["plan_id"], row["participant_id"], "")
+    }
+
+
+def _sound_rows(batch: Batch) -> str:
+    """A query for the key and line of each row that is good or skipped."""
+    return f"""SELECT plan_id, participant_id, line FROM ({batch.good_sql}) UNION
+        SELECT editable_row ->> 'plan_id', editable_row ->> 'participant_id', line
+        FROM ({batch.skipped_sql})"""
+
+
+def _keys_read_otherwise(
+    people: People, batch: Batch, plans: Collection[str]
+) -> set[tuple[str, str]]:
+    """Their records, if the load named the plan otherwise or took another identifier."""
+    days = select(f"SELECT DISTINCT birth_date::VARCHAR FROM ({batch.good_sql})")[0].to_pylist()
+    theirs = ", ".join(literal(day) for day in days if day and people.may_be_born_on(day)) or "NULL"
+    keys = set()
+    for row in select(f"FROM ({batch.good_sql}) WHERE birth_date IN ({theirs})").to_pylist():
+        is_plan_known = row["plan_id"] in plans
+        has_their_id = people.own_birth(row["participant_id"], str(row["birth_date"]))
+        if people.own_mistyped(row) if is_plan_known else has_their_id:
+            keys.add((row["plan_id"], row["participant_id"]))
+    return keys
 
 
 @dataclass
@@ -113,6 +148,8 @@ class Reading:
     theirs: set[int] = field(default_factory=set)
     records: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
     plans: set[str] = field(default_factory=set)
+    # By the last line of each run of their rows, what its balances come to without and with loans.
+    sums: dict[int, tuple[Decimal, Decimal]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, theirs: set[int], lines: Sequence[int], plans: Iterable[str]) -> "Reading":
@@ -122,6 +159,14 @@ class Reading:
 
     def is_record(self, line: int) -> bool:
         return line < len(self.records) and bool(self.records[line])
+
+    def is_their_subtotal(self, line: int, text: str) -> bool:
+        """Such a line need not name them, but it is their balance."""
+        if line - 1 not in self.sums:
+            return False
+        written = {*_AMOUNT.findall(text), *_AMOUNT.findall(text.replace(",", " "))}
+        amounts = {Decimal(each.replace(",", "")) for each in written}
+        return "total" in text.casefold() and not amounts.isdisjoint(self.sums[line - 1])
 
     def __bool__(self) -> bool:
         return bool(len(self.records))
@@ -164,18 +209,31 @@ class Search:
 
     def _checked(self, source: Source, **supplied: date) -> Reading:
         batch = read_batch(source, self.kind, today=date.today(), supplied=supplied)
-        good = select(f"SELECT line FROM ({batch.good_sql})")["line"].to_numpy()
+        good = select(f"SELECT line FROM ({_sound_rows(batch)})")["line"].to_numpy()
         rejected = select(f"SELECT line FROM ({batch.rejects_sql})")["line"].to_numpy()
-        plans = select(f"SELECT DISTINCT plan_id FROM ({batch.good_sql})")["plan_id"].to_pylist()
-        theirs = lines_of(self.people, batch, self.plans)
-        return Reading.of(theirs, [*good, *rejected], {*self.plans, *plans})
+        more = _keys_read_otherwise(self.people, batch, self.plans)
+        theirs = lines_of(self.people, batch, self.plans, more)
+        reading = Reading.of(theirs, [*good, *rejected], {*self.plans, *batch.plans})
+        listed = ", ".join(map(str, theirs)) or "NULL"
+        rows = select(f"FROM ({batch.good_sql}) WHERE line IN ({listed}) ORDER BY line")
+        for row in rows.to_pylist():
+            bare, whole = reading.sums.pop(row["line"] - 1, (Decimal(0), Decimal(0)))
+            balance, loan = row["balance"] or 0, row["loan_balance"] or 0
+            reading.sums[row["line"]] = (bare + balance, whole + balance + loan)
+        return reading
 
     def _checked_for_any_period(self, source: Source) -> Reading:
         return self._checked(source, period_end=date(date.today().year, 12, 31))
 
     def _by_columns(self, source: Source) -> Reading:
-        table = open_table(source, header_score(source, self.kind))
-        fields = known_fields(source, self.kind, table.header)
+        score = score_by_words(source, self.kind)
+        table = open_table(source, score)
+        named = known_fields(source, self.kind, table.header)
+        by_words = (score.field_of(header) for header in table.header)
+        fields = [
+            name or ("" if other in named else other)
+            for name, other in zip(named, by_words, strict=True)
+        ]
         if "participant_id" not in fields:
             raise AnnuityError("No column is the identifier.")
         theirs, lines, plans = set(), [], set(self.plans)

@@ -30,7 +30,8 @@ def _their_rows(
     theirs = set(reading.theirs)
     for number, cells in enumerate(rows, start=1):
         if not (reading.is_record(number) or number in theirs):
-            if search.owns_other_line(text := "\t".join([*map(_text, cells), "", ""]), reading):
+            text = "\t".join([*map(_text, cells), "", ""])
+            if reading.is_their_subtotal(number, text) or search.owns_other_line(text, reading):
                 theirs.add(number)
             else:
                 remains.note(text, search)

@@ -30,6 +30,8 @@ def without_lines(path: Path, target: Path, search: Search, remains: Remains) ->
         text, last = "".join(lines), number + len(lines) - 1
         if reading.is_record(number) or number in reading.theirs:
             is_theirs = number in reading.theirs
+        elif reading.is_their_subtotal(number, text):
+            is_theirs = True
         else:
             is_theirs = search.owns_other_line(text.strip("\ufeff\r\n\x85"), reading)
             is_whole_file = number == 1 and text[-1] not in "\r\n\x85"

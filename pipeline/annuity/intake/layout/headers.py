@@ -7,8 +7,8 @@ from typing import Any
 from annuity.common.errors import AnnuityError
 from annuity.intake.containers.fixed_width import filter_span, span_name
 from annuity.intake.derivations import with_helpers, without_helpers
-from annuity.intake.doubts import Doubt, unsettled
 from annuity.intake.mapping import FieldSource, nearest
+from annuity.intake.pasted import needs_options
 from annuity.intake.raw import FIXED_WIDTH, FieldScore, RawTable, Source, distinct_headers
 from annuity.warehouse.definitions import NUMERIC_TYPES, Definition, Field, squash
 
@@ -281,4 +281,4 @@ def _missing_columns(
         condition = "If it has no header, with each field's own column number"
         choices[condition] = {"header": False, "mapping": numbers}
     advice += f"`annuity template {definition.name}` shows the usual layout."
-    return unsettled(where, [Doubt(cause, choices)], advice)
+    return needs_options(f"{where}: {cause}", advice, choices)
