@@ -41,6 +41,7 @@ _NAMES_BY_MODULE = {
     "features.market.job": ["market_compare", "market_curve", "market_index", "market_sample"],
     "features.reconciliation.job": ["reconcile"],
     "features.statements.job": ["write_statements"],
+    "features.statements.sponsor": ["write_sponsor_report"],
     "features.statements.wording_job": ["fetch_rule", "wording_text"],
     "features.survey.job": ["survey_quotes"],
     "features.survey.workbook_job": ["write_survey_workbook"],

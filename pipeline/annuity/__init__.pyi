@@ -1442,8 +1442,12 @@ def write_statements(
     period_start: DateLike | None = None,
     basis: str = "dol",
     plan_id: str | None = None,
+    participant_id: str | None = None,
     file_format: str = "pdf",
+    merge_format: str | None = None,
     per_plan: bool = False,
+    combined: bool = False,
+    part_size: int | None = None,
     wording: str | os.PathLike[str] | None = None,
     logo: str | os.PathLike[str] | None = None,
     contact: str | None = None,
@@ -1456,13 +1460,18 @@ def write_statements(
     issue: bool = False,
     duplex: bool = False,
     delivery: str | None = None,
+    skip_zero_balances: bool = False,
+    reprint: bool = False,
+    version: int | None = None,
+    issued_on: DateLike | None = None,
+    new_address: bool = False,
     scheduler: str | None = None,
     warehouse: Location = None,
 ) -> StatementRun:
     """Write the lifetime income page of each loaded participant's benefit statement.
 
     Illustrations that are lacking or stale are computed and stored first. Run it again after a
-    stop: it keeps each file that is already right.
+    stop: it keeps each file that is already right. With `reprint`, it copies issued statements.
 
     Args:
         period_end: The last day of the statement period.
@@ -1470,8 +1479,14 @@ def write_statements(
         period_start: The period's first day. Default: the period is three months long.
         basis: The basis of the required figures: dol (statutory) or contract.
         plan_id: Write only this plan's statements.
-        file_format: A tagged PDF, or a web page. One of "pdf", "html".
+        participant_id: Write only this person's statement.
+        file_format: A tagged PDF; a web page; or one file of figures and paragraphs, for your
+            own statement system. One of "pdf", "html", "merge".
+        merge_format: The merge file's format. Default: csv. One of "csv", "parquet", "json".
         per_plan: Make one PDF of each plan, for printing.
+        combined: Make one print file of all plans, in ZIP code order, and manifest.csv for the
+            vendor.
+        part_size: The most statements in each part of the combined file. Default: 5,000.
         wording: A wording file, or a folder of PLAN_ID.toml files. Default: the setting
             `statement_wording`, else our own.
         logo: A PNG, JPEG or SVG logo.
@@ -1487,12 +1502,20 @@ def write_statements(
             only if their figures change, and it is marked as corrected.
         duplex: Start each person on a new sheet.
         delivery: Make only the statements due this way. One of "paper", "electronic".
+        skip_zero_balances: Make no statement for a zero balance. A wording file can say so for
+            one plan.
+        reprint: Make issued statements again as they were sent, marked as copies.
+        version: With --reprint: 1 for the first statement, 2 for its correction, and so on.
+            Default: each person's latest.
+        issued_on: With --reprint: only the statements issued on this day.
+        new_address: With --reprint: address each copy to the address that was loaded last.
         scheduler: A Dask cluster to spread the work over. Default: the setting `scheduler`.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         The counts `made`, `kept`, `failed`, `held`, `incomplete` and `issued`; the path `index` of
-        a CSV file with a row for everyone sent for the period; and the `caveats`.
+        a CSV file with a row for everyone sent for the period; the paths `merge_file`, `manifest`
+        and `emails`, where the run wrote those; and the `caveats`.
 
     Example:
         In the folder where `annuity demo` has run:
@@ -1505,10 +1528,38 @@ def write_statements(
         (200, 0, 'index.csv')
     """
 
-def fetch_rule(
+def write_sponsor_report(
     *,
-    output: str | os.PathLike[str] = PosixPath("model-wording.toml"),
-    as_of: DateLike | None = None,
+    period_end: DateLike,
+    output: str | os.PathLike[str],
+    plan_id: str | None = None,
+    warehouse: Location = None,
+) -> Path:
+    """Write one plan's report for its sponsor: coverage, dollars, incomes by age and the change.
+
+    Illustrations that are lacking or stale are computed and stored first.
+
+    Args:
+        period_end: The last day of the statement period.
+        output: The .pdf, .html or .md file to write.
+        plan_id: The plan. It may be left out if only one is loaded.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        The report's path.
+
+    Example:
+        In the folder where `annuity demo` has run:
+
+        >>> import annuity
+        >>> annuity.write_sponsor_report(
+        ...     period_end="2026-09-30", plan_id="SYN-1", output="sponsor.html"
+        ... ).name
+        'sponsor.html'
+    """
+
+def fetch_rule(
+    *, output: str | os.PathLike[str] | None = None, as_of: DateLike | None = None
 ) -> Path:
     """Download 29 CFR 2520.105-3 from the eCFR, and write a wording file in its model language.
 
@@ -1516,7 +1567,7 @@ def fetch_rule(
     added its own entries.
 
     Args:
-        output: The wording file to write.
+        output: The wording file to write. Default: model-wording.toml.
         as_of: The day whose text to take. Default: the eCFR's latest.
 
     Returns:

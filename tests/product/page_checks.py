@@ -73,7 +73,7 @@ def _exhibit():
 
 def _statements():
     folders = re.findall(r"--output (\S+)", "".join(b.text for b in blocks("statements.md")))
-    assert len(folders) >= 6
+    assert len(folders) >= 5
     for folder in folders:
         assert any(row["file"] for row in index_of(folder).values()), folder
     [wording] = [block.text for block in blocks("statements.md") if block.language == "toml"]

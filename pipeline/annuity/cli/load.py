@@ -7,8 +7,8 @@ import typer
 
 from annuity.cli.check import KindArgument, MaxRejectOption
 from annuity.requests.options import (
+    OUTPUT_SUFFIXES,
     OptionalPeriodEndOption,
-    OutputOption,
     PeriodEndOption,
     SchedulerOption,
     WarehouseOption,
@@ -17,6 +17,7 @@ from annuity.requests.options import (
 from annuity.requests.output import emit, exit_for
 
 app = typer.Typer()
+_REPORTS = (".pdf", ".html", ".md")
 
 
 @app.command(epilog="Example: annuity load participants census.xlsx --period-end 2026-06-30")
@@ -108,10 +109,32 @@ def roll_call(
         Literal["people", "plans", "changes"],
         typer.Option(help="Each person; counts and dollars by plan; or who came and went."),
     ] = "people",
-    output: OutputOption = None,
+    plan: Annotated[str | None, typer.Option(metavar="ID", help="Only this plan.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The table as .csv, .parquet, .xlsx or .json; the report as .pdf, .html or .md.",
+        ),
+    ] = None,
     warehouse: WarehouseOption = None,
 ) -> None:
-    """Everyone sent for a period, once: whether they are illustrated, and if not, why."""
-    from annuity.loading.roll_call import stream_roll_call
+    """Everyone sent for a period, once: illustrated, ready, rejected, held or withdrawn.
 
-    emit(stream_roll_call(period_end, show, warehouse), output)
+    With --plan, and an --output that ends in .pdf, .html or .md, it writes the sponsor's report.
+    """
+    if output and output.suffix.lower() in _REPORTS:
+        from annuity.features.statements.sponsor import write_sponsor_report
+
+        write_sponsor_report(
+            period_end=period_end, plan_id=plan, output=output, warehouse=warehouse
+        )
+    else:
+        from annuity.loading.roll_call import stream_roll_call
+
+        if output and output.suffix.lower() not in OUTPUT_SUFFIXES:
+            endings = ", ".join((*OUTPUT_SUFFIXES, *_REPORTS))
+            raise typer.BadParameter(
+                f"the name must end in one of {endings}.", param_hint="--output"
+            )
+        emit(stream_roll_call(period_end, show, warehouse, plan), output)

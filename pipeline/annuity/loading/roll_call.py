@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from datetime import date
 from typing import Literal
 
 import pyarrow as pa
@@ -9,9 +10,10 @@ import pyarrow as pa
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
+from annuity.common.sql import literal
 from annuity.results.loaded import add_census_caveats
 from annuity.results.roll_call import STATES, by_plan, changes, everyone, period_before
-from annuity.results.snapshot import open_snapshot
+from annuity.results.snapshot import Snapshot, open_snapshot
 from annuity.results.storing import Location
 from annuity.warehouse.parquet import ROWS_PER_GROUP
 
@@ -19,7 +21,11 @@ Show = Literal["people", "plans", "changes"]
 
 
 def roll_call(
-    *, period_end: DateLike, show: Show = "people", warehouse: Location = None
+    *,
+    period_end: DateLike,
+    show: Show = "people",
+    plan_id: str | None = None,
+    warehouse: Location = None,
 ) -> pa.Table:
     """Everyone sent for a period, once: whether they are illustrated, and if not, why.
 
@@ -27,6 +33,7 @@ def roll_call(
         period_end: The last day of the statement period.
         show: "people"; "plans" for counts and dollars by plan; or "changes" for who came or went
             since the period before.
+        plan_id: Only this plan.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
@@ -40,18 +47,42 @@ def roll_call(
         >>> people["state"].value_counts().to_dict()
         {'illustrated': 600, 'withdrawn': 1}
     """
-    return pa.concat_tables(stream_roll_call(period_end, show, warehouse))
+    return pa.concat_tables(stream_roll_call(period_end, show, warehouse, plan_id))
 
 
-def stream_roll_call(period_end: DateLike, show: Show, warehouse: Location) -> Iterator[pa.Table]:
+def chosen_plan(snapshot: Snapshot, period_end: date, plan_id: str | None) -> str:
+    """The plan that is named, if it was sent for the period; failing a name, the only one."""
+    query = f"SELECT DISTINCT plan_id FROM {everyone(period_end, illustrated=False)} ORDER BY 1"
+    plans: list[str] = [row["plan_id"] for row in snapshot.rows(query) if row["plan_id"]]
+    if plan_id in plans or (plan_id is None and len(plans) == 1):
+        return plan_id or plans[0]
+    if not plans:
+        raise AnnuityError(
+            f"No participants are loaded for {period_end}.",
+            f"Run `annuity load participants FILE --period-end {period_end}`.",
+        )
+    raise AnnuityError(
+        f"No participant of the plan '{plan_id}' is loaded for {period_end}."
+        if plan_id
+        else "A sponsor's report is for one plan.",
+        f"Name one with --plan. The plans include: {', '.join(plans[:10])}.",
+    )
+
+
+def stream_roll_call(
+    period_end: DateLike, show: Show, warehouse: Location, plan_id: str | None = None
+) -> Iterator[pa.Table]:
     day = as_date(period_end, "period end")
     with open_snapshot(warehouse) as snapshot:
         before = period_before(snapshot.catalog, day)
+        where = "" if plan_id is None else f"WHERE plan_id = {literal(plan_id)}"
         queries = {
             "people": f"""SELECT * REPLACE (CAST(balance AS DECIMAL(18, 2)) AS balance)
-                FROM {everyone(day)} ORDER BY cause IS NULL, plan_id, participant_id, line""",
-            "plans": f"FROM {by_plan(day, before)} ORDER BY plan_id",
-            "changes": f"FROM {changes(day, before)} ORDER BY plan_id, change, participant_id",
+                FROM {everyone(day)} {where}
+                ORDER BY cause IS NULL, plan_id, participant_id, line""",
+            "plans": f"FROM {by_plan(day, before)} {where} ORDER BY plan_id",
+            "changes": f"""FROM {changes(day, before)} {where}
+                ORDER BY plan_id, change, participant_id""",
         }
         if show not in queries:
             raise AnnuityError(
@@ -62,6 +93,8 @@ def stream_roll_call(period_end: DateLike, show: Show, warehouse: Location) -> I
                 f"No participants are loaded for {day}.",
                 f"Run `annuity load participants FILE --period-end {day}`.",
             )
+        if plan_id is not None:
+            chosen_plan(snapshot, day, plan_id)
         snapshot.announce()
         counts: Counter[str] = Counter()
         reader = snapshot.catalog.sql(queries[show]).to_arrow_reader(ROWS_PER_GROUP)

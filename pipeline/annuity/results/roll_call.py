@@ -123,13 +123,23 @@ def by_plan(period_end: date, before: date | None) -> str:
         f"count(*) FILTER (state = '{name}') AS {name}" if before else f"NULL::BIGINT AS {name}"
         for name in ("came", "went")
     ]
+    sums = {f"{name}_balance": f"sum(balance) FILTER ({test})" for name, test in whom.items()}
+    # As in the illustrations: with loans that are not in default, and without deferred annuities.
+    sums["illustrated_balance"] = "sum(illustrated_balance)"
+    sums |= {name: f"sum({name})" for name in ("loans_added", "deferred_left_out")}
     columns += [
-        f"CAST(coalesce(sum(balance) FILTER ({test}), 0) AS DECIMAL(28, 2)) AS {name}_balance"
-        for name, test in whom.items()
+        f"CAST(coalesce({sql}, 0) AS DECIMAL(28, 2)) AS {name}" for name, sql in sums.items()
     ]
     return f"""(SELECT plan_id, {", ".join(columns)} FROM (
-        SELECT plan_id, state, balance FROM {everyone(period_end)}
-        UNION ALL SELECT plan_id, change, NULL FROM {changes(period_end, before)}
+        SELECT called.plan_id, state, balance, illustrated_balance, loans_added, deferred_left_out
+        FROM {everyone(period_end)} AS called LEFT JOIN (
+            SELECT DISTINCT ON (plan_id, participant_id, load_id) plan_id, participant_id, load_id,
+                illustrated_balance, if(loan_in_default, 0, loan_balance) AS loans_added,
+                deferred_annuity_value AS deferred_left_out, 'illustrated' AS state
+            FROM illustrations
+            WHERE period_end = DATE {literal(period_end)} AND basis IN ('dol', 'contract')
+        ) USING (plan_id, participant_id, load_id, state)
+        UNION ALL BY NAME SELECT plan_id, change AS state FROM {changes(period_end, before)}
     ) GROUP BY plan_id)"""
 
 

@@ -18,7 +18,7 @@ from annuity.features.statements.report.rendering import Printer
 from annuity.features.statements.report.stencil import ALPHABETS, Stencils, drawing
 from annuity.features.statements.report.wording import Logo, read_wording
 from annuity.warehouse.definitions import record_kind
-from tests.reports.helpers import NO_FONT_NAME
+from tests.reports.helpers import NO_FONT_NAME, flat
 
 PRINTER, WORDING = Printer(".pdf"), read_wording(None)
 ADDRESS = {"address_1": "1 Example St", "city": "Exampleton", "state": "OH", "postal_code": "00000"}
@@ -156,3 +156,28 @@ def test_it_declines_where_it_cannot_be_sure(stamp, fields):
 def test_a_run_whose_first_stamp_differs_from_typsts_uses_none(stamp, monkeypatch):
     monkeypatch.setattr(Printer, "one", lambda self, _: self.pdf(content("7"), ""))
     assert stamp(PRINTER, content()) is stamp(PRINTER, content("5")) is None
+
+
+@pytest.mark.parametrize(
+    ("language", "name"),
+    [
+        ("en", "qualified joint and 100% survivor annuity"),
+        ("es", "anualidad conjunta calificada (100% al sobreviviente)"),
+    ],
+)
+def test_one_page_holds_it_all_and_more_pages_are_numbered(language, name):
+    def pages(one, printer=PRINTER):
+        return [flat(page.extract_text()) for page in PdfReader(BytesIO(printer.one(one))).pages]
+
+    marked = {"corrects": date(2026, 7, 9), "synthetic": True, "loan_balance": Decimal(5000)}
+    for address in (ADDRESS, {}):
+        full = content(language=language, **address, **marked) | {"contact": "Call us. " * 10}
+        [page] = pages(full | {"additional": []})
+        assert not re.search(r"1 (of|de) 1\b", page)
+    assert page.lower().count(name) == len(re.findall("(?i)joint|conjunta", page)) == 3
+    assert language == "en" or "Anualidad vitalicia individual" in page
+    long = full | {"explanations": full["explanations"] * 3, "additional": []}
+    *printed, back = pages(long, Printer(".pdf", duplex=True))
+    assert (len(printed), back) == (3, "")
+    for number, page in enumerate(printed, 1):
+        assert re.search(rf"{re.escape(full['reference'])} ?P\w+ {number} (of|de) 3", page)

@@ -12,7 +12,7 @@ app = typer.Typer()
 @app.command(epilog="Example: annuity statements --period-end 2026-06-30 --output statements")
 @with_request
 def statements(request: StatementsRequest) -> None:
-    """Write each participant's lifetime income statement, and index.csv.
+    """Write each participant's lifetime income statement, or a merge file, or a reprint.
 
     After a stop, run the same command again: it keeps what is already right. It exits 3 if
     anyone is rejected or held; the index says why.
@@ -20,7 +20,7 @@ def statements(request: StatementsRequest) -> None:
     from annuity.features.statements.job import write_statements
 
     run = write_statements.run(request)
-    print(printable(run.index))
+    print(printable(run.merge_file or run.index))
     if run.failed or run.held:
         raise typer.Exit(3 if run.made + run.kept + run.held else 1)
 

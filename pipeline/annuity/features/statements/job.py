@@ -1,6 +1,7 @@
 """Participants' lifetime income statements, from the stored illustrations."""
 
 from calendar import monthrange
+from collections import Counter
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date, timedelta
@@ -8,6 +9,7 @@ from functools import cache
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from annuity.common import objects
 from annuity.common.errors import AnnuityError
@@ -18,19 +20,22 @@ from annuity.common.transfers import mirrored
 from annuity.features.illustration.model.contract import CONTRACT
 from annuity.features.statements.issues import issued_print_files
 from annuity.features.statements.record import draft_issue, record_issue
-from annuity.features.statements.report.files import write_print_files, write_separate_files
+from annuity.features.statements.report.files import Done, write_print_files, write_separate_files
 from annuity.features.statements.report.index import (
     StatementRun,
     working_in,
     write_index,
-    write_outcomes,
 )
 from annuity.features.statements.report.layout import Layout
-from annuity.features.statements.report.names import INDEX
+from annuity.features.statements.report.lists import write_outcomes, write_vendor_lists
+from annuity.features.statements.report.mailing import ZIP_ORDER
+from annuity.features.statements.report.merge import write_merge_file
+from annuity.features.statements.report.names import INDEX, MERGE
 from annuity.features.statements.report.plans import wordings_by_plan
+from annuity.features.statements.reprints import reprint
 from annuity.features.statements.request import StatementsRequest
 from annuity.features.statements.roster import Roster
-from annuity.features.statements.rows import StatementRows, changed_meanwhile
+from annuity.features.statements.rows import BY_PLAN, StatementRows, changed_meanwhile
 from annuity.features.statements.runs import own_folder, record_statements
 from annuity.reports.typesetting import FONT_REMEDY
 from annuity.requests.functions import public
@@ -38,17 +43,21 @@ from annuity.results.snapshot import Snapshot, open_snapshot
 from annuity.warehouse.folder import private_folder
 from annuity.warehouse.store import Warehouse
 
+# How many statements had each outcome, and the paths of the merge file or the vendors' lists.
+_Written = tuple[Counter[str], dict[str, Any]]
+
 
 @public
 def write_statements(request: StatementsRequest) -> StatementRun:
     """Write the lifetime income page of each loaded participant's benefit statement.
 
     Illustrations that are lacking or stale are computed and stored first. Run it again after a
-    stop: it keeps each file that is already right.
+    stop: it keeps each file that is already right. With `reprint`, it copies issued statements.
 
     Returns:
         The counts `made`, `kept`, `failed`, `held`, `incomplete` and `issued`; the path `index` of
-        a CSV file with a row for everyone sent for the period; and the `caveats`.
+        a CSV file with a row for everyone sent for the period; the paths `merge_file`, `manifest`
+        and `emails`, where the run wrote those; and the `caveats`.
 
     Example:
         In the folder where `annuity demo` has run:
@@ -60,6 +69,8 @@ def write_statements(request: StatementsRequest) -> StatementRun:
         >>> run.made, run.failed, run.index.name
         (200, 0, 'index.csv')
     """
+    if request.reprint:
+        return reprint(request)
     last = request.period_end
     first = request.period_start or three_months_to(last)
     url = objects.join(request.output) if objects.is_url(request.output) else None
@@ -68,8 +79,9 @@ def write_statements(request: StatementsRequest) -> StatementRun:
         layout = Layout(
             folder=upload.enter_context(mirrored(request.output, last=INDEX)),
             url=url,
-            suffix=f".{request.file_format}",
+            suffix=request.suffix,
             per_plan=request.per_plan,
+            part_size=request.statements_in_a_part,
             duplex=request.duplex,
             delivery=request.delivery,
             period_start=first,
@@ -89,7 +101,7 @@ def write_statements(request: StatementsRequest) -> StatementRun:
         notice(f"Statement period: {first} to {last}{length}.")
         rows.store()
         with working_in(layout) as earlier_index, rows.stored() as printed_from:
-            roster = Roster(printed_from, layout, request.basis, request.plan_id, earlier_index)
+            roster = Roster(printed_from, layout, request, earlier_index)
             draft = Path(at_end.enter_context(TemporaryDirectory())) / "issued.parquet"
             run, *counts = _print(
                 printed_from,
@@ -99,17 +111,18 @@ def write_statements(request: StatementsRequest) -> StatementRun:
                 request.scheduler,
                 draft if request.issue else None,
             )
-            record_statements(
-                printed_from,
-                last,
-                [request.basis]
-                if request.market_basis is None
-                else [request.basis, request.market_basis],
-                request.plan_id,
-                layout.folder,
-                on_set_wording=request.wording is None,
-                is_whole=not run.failed and request.delivery is None,
-            )
+            if request.participant_id is None:
+                record_statements(
+                    printed_from,
+                    last,
+                    [request.basis]
+                    if request.market_basis is None
+                    else [request.basis, request.market_basis],
+                    request.plan_id,
+                    layout.folder,
+                    on_set_wording=request.wording is None,
+                    is_whole=not run.failed and request.delivery is None,
+                )
         if url:
             # Nothing is recorded as sent until it has arrived.
             upload.close()
@@ -125,23 +138,19 @@ def _print(
     layout: Layout,
     scheduler: str | None,
     issue_draft: Path | None,
-) -> tuple[StatementRun, int, int]:
-    """The run, and how many of those issued before are still right and are now corrected."""
+) -> tuple[StatementRun, int, int, int]:
+    """The run; how many issued before are still right, and now corrected; the zeros left out."""
     issue = issue_draft is not None
     layout.issued_print_files = issued_print_files(snapshot, layout.period_end)
+    layout.issued_lists = roster.issued_lists()
     roster.check_mailing(issue=issue)
     roster.clear_away()
-    due, outcomes = roster.count("status = 'due'"), layout.scratch / "outcomes.parquet"
-    write_files = write_print_files if layout.per_plan else write_separate_files
-    done = write_files(layout.statements(rows.due(roster)), layout.folder, scheduler)
-    if roster.count("is_unsent"):
-        # An issued print file holds only what was sent.
-        apart = replace(layout, per_plan=False).statements(rows.due(roster, is_unsent=True))
-        done = chain(done, write_separate_files(apart, layout.folder, scheduler))
-    tally = write_outcomes(done, outcomes, due)
-    if tally.total() != due:
+    if layout.is_merge:
+        tally, files = _write_merge_file(rows, roster, layout)
+    else:
+        tally, files = _write_pages(rows, roster, layout, scheduler)
+    if tally.total() != roster.count("status = 'due'"):
         raise changed_meanwhile()
-    roster.take_outcomes(outcomes)
     today = date.today()
     if issue_draft:
         draft_issue(rows.records(roster, today), layout, rows.contract_terms(), issue_draft)
@@ -155,20 +164,49 @@ def _print(
         held=roster.count("in_plan AND status IN ('held', 'rejected')"),
         incomplete=roster.count("in_plan AND cause = 'lacking_terms'"),
         issued=roster.count_sent() * issue,
+        **files,
         index=write_index(roster.entries(today if issue else None), layout),
     )
-    if not layout.per_plan:
+    if not (layout.has_print_files or layout.is_merge):
         layout.warn_of_leftovers(roster.accounted_for())
-    return run, sent_before, roster.count("status = 'due' AND version > 1")
+    corrected = roster.count("status = 'due' AND version > 1")
+    return run, sent_before, corrected, roster.count("is_chosen AND status = 'zero_balance'")
 
 
-def _report(run: StatementRun, sent_before: int, corrected: int) -> None:
+def _write_merge_file(rows: StatementRows, roster: Roster, layout: Layout) -> _Written:
+    name = layout.free_name(MERGE, layout.suffix)
+    count = write_merge_file(rows.merged(roster, layout), layout.folder / name)
+    roster.take_merged(name, is_synthetic=rows.has_synthetic_prices)
+    return Counter(made=count), {"merge_file": layout.shown(name)} if count else {}
+
+
+def _write_pages(
+    rows: StatementRows, roster: Roster, layout: Layout, scheduler: str | None
+) -> _Written:
+    # A print file holds only what can be sent, and the combined one only what goes by mail.
+    printed = "false"
+    done: Done = iter(())
+    if layout.has_print_files:
+        printed = "NOT is_unsent" + " AND delivery = 'paper'" * bool(layout.part_size)
+        people = rows.due(roster, printed, ZIP_ORDER if layout.part_size else BY_PLAN)
+        done = write_print_files(layout.statements(people), layout.folder, scheduler)
+    apart = layout.separate().statements(rows.due(roster, f"NOT ({printed})"))
+    done = chain(done, write_separate_files(apart, layout.folder, scheduler))
+    tally = write_outcomes(done, layout, roster.count("status = 'due'"))
+    roster.take_outcomes(layout.outcomes)
+    return tally, write_vendor_lists(layout)
+
+
+def _report(run: StatementRun, sent_before: int, corrected: int, zeros: int) -> None:
     kept = run.kept - sent_before
     from_earlier = f", and kept {kept:,} from an earlier run" if kept else ""
     index = printable(run.index)
-    notice(f"Made {counted(run.made, 'statement')}{from_earlier}. The index is {index}.")
+    merged = f" as rows of {printable(run.merge_file)}" if run.merge_file else ""
+    notice(f"Made {counted(run.made, 'statement')}{merged}{from_earlier}. The index is {index}.")
     if sent_before or corrected:
         notice(f"Issued before: {sent_before:,} still right, and {corrected:,} now corrected.")
+    if zeros:
+        notice(f"No statement for {counted(zeros, 'zero balance')}. The index lists them.")
     if run.issued:
         notice(f"Recorded {run.issued:,} as issued, in the view issued_statements.")
     if run.held:

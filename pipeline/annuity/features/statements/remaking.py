@@ -8,6 +8,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from annuity.common.messages import counted, warn
+from annuity.common.sql import literal
 from annuity.features.illustration.model.basis import Basis
 from annuity.features.illustration.model.contract import CONTRACT
 from annuity.features.statements.issues import DECLARED_SSNS, FIGURES_DIGEST, IS_SSN, PERSON
@@ -19,7 +20,8 @@ from annuity.features.statements.report.files import (
     write_print_files,
     write_separate_files,
 )
-from annuity.features.statements.report.names import UNFINISHED
+from annuity.features.statements.report.merge import merge_rows, write_merge_file
+from annuity.features.statements.report.names import UNFINISHED, is_merge_file
 from annuity.features.statements.report.plans import wordings_by_plan
 from annuity.features.statements.report.rendering import Printer
 from annuity.results.snapshot import Snapshot
@@ -41,7 +43,7 @@ class IssuedStatements:
     """
 
     def __init__(self, snapshot: Snapshot, condition: str) -> None:
-        self._snapshot = snapshot
+        self._snapshot, self._condition = snapshot, condition
         self.query = chosen = f"FROM issued_statements WHERE ({condition})"
         self._parts = shared_parts(snapshot, chosen)
         self.lost: list[Row] = []
@@ -112,12 +114,26 @@ class IssuedStatements:
         def statements(*, in_print_files: bool) -> Iterator[Statement]:
             for shared, table in self.tables("file, first_page"):
                 for row in table.to_pylist():
-                    if in_print_files == ("/" not in row["file"] and not suffix):
+                    is_page = suffix or not is_merge_file(row["file"])
+                    if is_page and in_print_files == ("/" not in row["file"] and not suffix):
                         yield self.statement(shared, row, _name(row, suffix))
 
         private_folder(folder / UNFINISHED)
         yield from write_separate_files(statements(in_print_files=False), folder, "")
         yield from write_print_files(statements(in_print_files=True), folder, "")
+        merged = f"SELECT DISTINCT file FROM ({self.query}) WHERE first_page IS NULL"
+        for row in [] if suffix else self._snapshot.rows(merged):
+            its_own = IssuedStatements(
+                self._snapshot, f"({self._condition}) AND file = {literal(row['file'])}"
+            )
+            write_merge_file(its_own.merged(), folder / row["file"])
+
+    def merged(self) -> Iterator[pa.Table]:
+        """The rows as a merge file has them."""
+        for shared, table in self.tables():
+            yield merge_rows(
+                table, shared.wording, shared.contract, features_note=shared.features_note
+            )
 
     def statement(self, shared: SharedPart, row: Row, file: str) -> Statement:
         """One of the rows of `tables`, ready to be written to a file of that name."""

@@ -1,7 +1,6 @@
 """What can be asked of participants' statements. docs/statements.md explains each choice."""
 
 from datetime import date
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import model_validator
@@ -16,13 +15,20 @@ from annuity.features.illustration.request import (
     RetirementAge,
     ReturnPct,
 )
-from annuity.requests.base import Option, Request
+from annuity.requests.base import Option, Request, fields_of
 from annuity.requests.shared import FilePath, InWarehouse, PeriodEnd, Scheduler
 
 if TYPE_CHECKING:
     MarketBasis = str
 else:
     MarketBasis = Literal[MARKET_BASES]
+
+PART_SIZE = 5000
+# The options that decide what a statement says, or that it is sent.
+_OF_A_NEW_ONE = (
+    *("period_start", "basis", "wording", "logo", "contact", "features_note", "market_basis"),
+    *("retirement_age", "return_pct", "inflation_pct", "convention", "issue", "skip_zero_balances"),
+)
 
 
 class StatementsRequest(InWarehouse):
@@ -37,10 +43,34 @@ class StatementsRequest(InWarehouse):
     plan_id: Annotated[
         str | None, Option("Write only this plan's statements.", "ID", flag="--plan")
     ] = None
+    participant_id: Annotated[
+        str | None, Option("Write only this person's statement.", "ID", flag="--participant")
+    ] = None
     file_format: Annotated[
-        Literal["pdf", "html"], Option("A tagged PDF, or a web page.", flag="--format")
+        Literal["pdf", "html", "merge"],
+        Option(
+            "A tagged PDF; a web page; or one file of figures and paragraphs, for your own "
+            "statement system.",
+            flag="--format",
+        ),
     ] = "pdf"
+    merge_format: Annotated[
+        Literal["csv", "parquet", "json"] | None, Option("The merge file's format. Default: csv.")
+    ] = None
     per_plan: Annotated[bool, Option("Make one PDF of each plan, for printing.")] = False
+    combined: Annotated[
+        bool,
+        Option(
+            "Make one print file of all plans, in ZIP code order, and manifest.csv for the vendor."
+        ),
+    ] = False
+    part_size: Annotated[
+        int | None,
+        Option(
+            f"The most statements in each part of the combined file. Default: {PART_SIZE:,}.",
+            between=(1, 10_000_000),
+        ),
+    ] = None
     wording: Annotated[
         FilePath | None,
         Option(
@@ -75,7 +105,60 @@ class StatementsRequest(InWarehouse):
     delivery: Annotated[
         Literal["paper", "electronic"] | None, Option("Make only the statements due this way.")
     ] = None
+    skip_zero_balances: Annotated[
+        bool,
+        Option("Make no statement for a zero balance. A wording file can say so for one plan."),
+    ] = False
+    reprint: Annotated[
+        bool, Option("Make issued statements again as they were sent, marked as copies.")
+    ] = False
+    version: Annotated[
+        int | None,
+        Option(
+            "With --reprint: 1 for the first statement, 2 for its correction, and so on. Default: "
+            "each person's latest.",
+            between=(1, 1_000_000),
+        ),
+    ] = None
+    issued_on: Annotated[
+        date | None, Option("With --reprint: only the statements issued on this day.")
+    ] = None
+    new_address: Annotated[
+        bool, Option("With --reprint: address each copy to the address that was loaded last.")
+    ] = False
     scheduler: Scheduler = None
+
+    @property
+    def suffix(self) -> str:
+        is_merge = self.file_format == "merge"
+        return f".{self.merge_format or 'csv' if is_merge else self.file_format}"
+
+    @property
+    def statements_in_a_part(self) -> int | None:
+        return (self.part_size or PART_SIZE) if self.combined else None
+
+    @model_validator(mode="after")
+    def _has_what_each_option_needs(self) -> Self:
+        declared = fields_of(type(self))
+        given = {n: f.flag for n, f in declared.items() if getattr(self, n) != f.default}
+        for flag, is_given, dependants in (
+            ("--reprint", self.reprint, ("version", "issued_on", "new_address")),
+            ("--combined", self.combined, ("part_size",)),
+            ("--format merge", self.file_format == "merge", ("merge_format",)),
+        ):
+            if not is_given and (idle := [given[name] for name in dependants if name in given]):
+                raise AnnuityError(f"{idle[0]} goes with {flag}.", f"Add {flag}, or leave it out.")
+        if self.reprint and (changes := [given[name] for name in _OF_A_NEW_ONE if name in given]):
+            raise AnnuityError(
+                "A reprint is a copy of what was issued, with the same words and figures.",
+                f"Leave out {' and '.join(changes)}.",
+            )
+        if self.combined and (self.per_plan or self.file_format != "pdf"):
+            raise AnnuityError(
+                "--combined makes one PDF for all plans.",
+                f"Leave out --combined or {'--per-plan' if self.per_plan else '--format'}.",
+            )
+        return self
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -102,6 +185,14 @@ class StatementsRequest(InWarehouse):
         return self
 
 
+class SponsorReportRequest(InWarehouse):
+    period_end: PeriodEnd
+    output: Annotated[FilePath, Option("The .pdf, .html or .md file to write.")]
+    plan_id: Annotated[
+        str | None, Option("The plan. It may be left out if only one is loaded.", "ID")
+    ] = None
+
+
 class WordingRequest(Request):
     from_rule: Annotated[
         FilePath | None,
@@ -110,7 +201,9 @@ class WordingRequest(Request):
 
 
 class RuleRequest(Request):
-    output: Annotated[FilePath, Option("The wording file to write.")] = Path("model-wording.toml")
+    output: Annotated[
+        FilePath | None, Option("The wording file to write. Default: model-wording.toml.")
+    ] = None
     as_of: Annotated[
         date | None, Option("The day whose text to take. Default: the eCFR's latest.")
     ] = None

@@ -15,16 +15,19 @@ from annuity.common.messages import counted, notice, warn
 from annuity.common.sql import literal, sql_beside
 from annuity.common.version import VERSION
 from annuity.features.statements.issues import DECLARED_SSNS, FIGURES_DIGEST, IS_SSN
-from annuity.features.statements.report import mailing
+from annuity.features.statements.report import mailing, names
 from annuity.features.statements.report.index import MOST_NAMED, checksum, who
 from annuity.features.statements.report.languages import SPANISH, language_of
 from annuity.features.statements.report.layout import Layout
+from annuity.features.statements.report.lists import OUTCOME_COLUMNS
+from annuity.features.statements.request import StatementsRequest
 from annuity.reports.typesetting import one_line
 from annuity.results.roll_call import everyone
 from annuity.results.snapshot import Snapshot
 from annuity.results.storing import now
 
-BATCH_ROWS = 2048
+# Rows that become Python objects go in small batches, and those that stay in Arrow in larger ones.
+BATCH_ROWS, MERGE_ROWS = 2048, 16_384
 _EARLIER = ("plan_id", "participant_id", "file", "first_page", "problem", "period_start")
 _EARLIER_SCHEMA = pa.schema(dict.fromkeys((*_EARLIER, "basis", "figures_digest"), pa.string()))
 _FINDINGS = pa.schema(
@@ -38,11 +41,17 @@ class Roster:
     """It keeps its tables in the snapshot's connection; roster.sql describes them."""
 
     def __init__(
-        self, snapshot: Snapshot, layout: Layout, basis: str, plan_id: str | None, earlier: Path
+        self, snapshot: Snapshot, layout: Layout, request: StatementsRequest, earlier: Path
     ) -> None:
         self._snapshot, self._catalog, self._layout = snapshot, snapshot.catalog, layout
         named = {"period_end": layout.period_end, "period_start": layout.period_start}
-        texts = {"basis": basis, "plan": plan_id, "delivery": layout.delivery}
+        texts = {"basis": request.basis, "plan": request.plan_id, "delivery": layout.delivery}
+        without_zeros = [
+            literal(plan_id)
+            for plan_id, wording in layout.wordings.items()
+            if request.skip_zero_balances or wording.skips_zero_balances
+        ]
+        person = request.participant_id
         self._values = {
             **{name: f"DATE {literal(day)}" for name, day in named.items()},
             **{name: "NULL" if text is None else literal(text) for name, text in texts.items()},
@@ -50,6 +59,13 @@ class Roster:
             "figures_digest": FIGURES_DIGEST,
             "declared_ssns": DECLARED_SSNS,
             "is_ssn": IS_SSN,
+            "has_email": mailing.HAS_EMAIL,
+            "is_participant": "true"
+            if person is None
+            else f"participant_id IS NOT DISTINCT FROM {literal(person)}",
+            "plans_without_zeros": f"[{', '.join(without_zeros)}]::VARCHAR[]",
+            # Whoever prints a merge file has addresses and envelopes of their own.
+            "is_addressed": str(not layout.is_merge),
         }
         # A larger census is sorted on disk.
         self._catalog.execute("SET memory_limit = '400MB'")
@@ -69,8 +85,8 @@ class Roster:
         [text] = [part.partition("\n")[2] for part in parts if part.startswith(f"{name}\n")]
         return text.format_map(self._values | more)
 
-    def batches(self, query: str) -> Iterator[pa.RecordBatch]:
-        yield from self._catalog.sql(query).to_arrow_reader(BATCH_ROWS)
+    def batches(self, query: str, rows: int = BATCH_ROWS) -> Iterator[pa.RecordBatch]:
+        yield from self._catalog.sql(query).to_arrow_reader(rows)
 
     def _rows(self, query: str) -> Iterator[dict[str, Any]]:
         for batch in self.batches(query):
@@ -94,6 +110,8 @@ class Roster:
         """
         window, tally = mailing.Window(self._snapshot.settings.font_folder), Counter[str]()
 
+        stands_apart = issue or bool(self._layout.part_size)
+
         def finding(row: dict[str, Any], misfit: str) -> dict[str, Any] | None:
             is_paper, holds = row["delivery"] == mailing.PAPER, True
             if row["language"] is None:
@@ -111,7 +129,7 @@ class Roster:
             if holds and tally["held"] <= MOST_NAMED:
                 warn(f"No statement for {who(row)}. {problem}")
             found = {"problem": problem, "holds": holds, "misfit": bool(misfit)}
-            return row | found | {"is_unsent": issue and not holds}
+            return row | found | {"is_unsent": stands_apart and not holds}
 
         def findings() -> Iterator[list[Any]]:
             for batch in self.batches(self.sql("to_check")):
@@ -125,10 +143,9 @@ class Roster:
                 f"Due paper, with no whole mailing address: {tally['unaddressed']:,}. Their "
                 "statements are made, and the index lists them."
                 + " Each is a file of its own, and not issued: load an address, and run this again."
-                * issue
+                * stands_apart
             )
-        if unclear := self.count("status = 'due' AND has_odd_delivery"):
-            warn(f"The delivery of {unclear:,} is neither paper nor electronic, so they get paper.")
+        self._warn_of_deliveries()
         query = (
             f"SELECT DISTINCT plan_id FROM people WHERE status = 'due' AND language = '{SPANISH}'"
         )
@@ -139,6 +156,69 @@ class Roster:
                 "to match, so Spanish statements use the default. Add it under [es]."
             )
 
+    def _warn_of_deliveries(self) -> None:
+        if unclear := self.count("status = 'due' AND has_odd_delivery"):
+            warn(f"The delivery of {unclear:,} is neither paper nor electronic, so they get paper.")
+        if on_paper := self.count("status = 'due' AND lacks_email"):
+            warn(
+                f"Due electronic delivery, with no usable e-mail address: {on_paper:,}. They get "
+                "paper, and the index lists them."
+            )
+        unlisted = "status = 'due' AND delivery = 'electronic' AND email IS NULL"
+        if self._layout.part_size and (count := self.count(unlisted)):
+            warn(
+                f"Due electronic delivery, in plans that send no e-mail addresses: {count:,}. They "
+                "are in neither the print file nor the e-mail list. Deliver their own files, which "
+                "the index names, or load the census with an email column."
+            )
+
+    def issued_lists(self) -> set[str]:
+        """The merge files issued from this folder, and its lists that name an issued statement."""
+        folder, found = self._layout.folder, set[str]()
+        for row in self._snapshot.rows(
+            """SELECT DISTINCT file, folder, coalesce(sha256_after_erasure, sha256) AS sha256
+            FROM issued_statements WHERE first_page IS NULL"""
+        ):
+            # The checksum knows a folder that was moved.
+            if row["folder"] == self._layout.place or (
+                row["file"] not in found and checksum(folder / row["file"]) == row["sha256"]
+            ):
+                found.add(row["file"])
+        for path in names.lists_in(folder, names.MANIFEST, names.EMAILS):
+            files = pa.table({"file": pa.array(_files_listed(path), pa.string())})
+            self._catalog.register("listed", files)
+            if self._snapshot.rows("FROM listed SEMI JOIN issued_statements USING (file) LIMIT 1"):
+                found.add(path.name)
+            self._catalog.unregister("listed")
+        return found
+
+    def _clear_shared_drafts(self) -> None:
+        """A draft that holds several plans stays only beside a run for wholly other people."""
+        layout = self._layout
+        listed = {row["file"] for row in self._rows("SELECT DISTINCT file FROM earlier")}
+        sound = listed - {row["file"] for row in self._rows(self.sql("unsound_files"))}
+        has_paper = layout.delivery != mailing.ELECTRONIC
+        parts = names.parts_in(layout.folder)
+        for paths, issued, is_replaced in (
+            (names.lists_in(layout.folder, names.MERGE), layout.issued_lists, layout.is_merge),
+            # Another period's print file may have been issued.
+            (
+                [part for part in parts if f"_{layout.period_end}_" in part.name],
+                layout.issued_print_files,
+                layout.part_size and has_paper,
+            ),
+        ):
+            drafts = {path.name for path in paths}.difference(issued)
+            for name in drafts if is_replaced or not drafts <= sound else ():
+                (layout.folder / name).unlink()
+                self._catalog.execute("DELETE FROM earlier WHERE file = ?", [name])
+        for path in names.lists_in(layout.folder, names.MANIFEST, names.EMAILS):
+            is_replaced = path.name.startswith(names.EMAILS) and layout.delivery != mailing.PAPER
+            if path.name not in layout.issued_lists and (
+                is_replaced or not all((layout.folder / f).exists() for f in _files_listed(path))
+            ):
+                path.unlink()
+
     def clear_away(self) -> None:
         """Delete each unissued file that shows someone who should not now be sent it."""
         layout = self._layout
@@ -147,20 +227,28 @@ class Roster:
         deleted = layout.delete_drafts(self._rows(self.sql("to_clear")))
         for row in self._rows(self.sql("print_files_to_clear")):
             deleted += layout.delete(set(layout.print_files_of(row["plan_id"])) - set(row["sound"]))
-        if layout.per_plan:
+        if layout.has_print_files:
             deleted += layout.delete_drafts(self._rows(self.sql("once_unsent")))
         # Release 0.1.0 named their files by the number itself.
         unmasked = self._rows("FROM people WHERE is_ssn AND status = 'due'")
         deleted += layout.delete_drafts(unmasked, only_unmasked=True)
+        self._clear_shared_drafts()
         if deleted:
             notice(f"Deleted {counted(deleted, 'unissued file')} that should no longer be sent.")
 
     def take_outcomes(self, path: Path) -> None:
         with pq.ParquetFile(path) as file:
-            reader = pa.RecordBatchReader.from_batches(file.schema_arrow, file.iter_batches())
+            columns = [*OUTCOME_COLUMNS, "synthetic"]
+            schema = pa.schema(map(file.schema_arrow.field, columns))
+            reader = pa.RecordBatchReader.from_batches(schema, file.iter_batches(columns=columns))
             self._catalog.register("given", reader)
             self._catalog.execute("CREATE TEMP TABLE outcomes AS FROM given")
             self._catalog.unregister("given")
+
+    def take_merged(self, file: str, *, is_synthetic: bool) -> None:
+        self._catalog.execute(
+            self.sql("merged", file=literal(file), is_synthetic=str(is_synthetic))
+        )
 
     def count_sent(self) -> int:
         """How many of this run's statements can be recorded as issued."""
@@ -171,7 +259,7 @@ class Roster:
         """Rows for `issued_statements`, from the query of those who were due."""
         folder, checksum_of = self._layout.folder.resolve(), lru_cache(maxsize=1)(checksum)
         fixed = {"issued_on": today, "issued_at": now(), "folder": self._layout.place}
-        for batch in self.batches(self.sql("records", due=due)):
+        for batch in self.batches(self.sql("records", due=due), MERGE_ROWS):
             table = pa.table(batch)
             sums = [checksum_of(folder / file) for file in batch["file"].to_pylist()]
             for name, value in (fixed | {"product_version": VERSION}).items():
@@ -181,12 +269,17 @@ class Roster:
     def entries(self, issued_on: date | None) -> Iterator[pa.RecordBatch]:
         """Rows for the index."""
         day = f"CAST({literal(issued_on) if issued_on else 'NULL'} AS DATE)"
-        return self.batches(self.sql("entries", issued_on=day))
+        return self.batches(self.sql("entries", issued_on=day), MERGE_ROWS)
 
     def accounted_for(self) -> int:
         """How many files this run's plans may rightly hold in their own folders."""
         [row] = self._snapshot.rows(self.sql("accounted_for", suffix=literal(self._layout.suffix)))
         return int(row["n"])
+
+
+def _files_listed(path: Path) -> set[str]:
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        return {row.get("file") or "" for row in csv.DictReader(file)}
 
 
 def _earlier_rows(index: Path, period_end: date) -> Iterator[list[dict[str, str]]]:

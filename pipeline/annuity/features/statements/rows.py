@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from annuity.common.errors import AnnuityError, PassingError
 from annuity.common.sql import literal
@@ -15,14 +17,18 @@ from annuity.features.illustration.model.basis import AGE_FLOOR
 from annuity.features.illustration.model.projection import Projection, project
 from annuity.features.illustration.request import OnBasis
 from annuity.features.illustration.runs import census, store_run
+from annuity.features.statements.choosing import plan_of
 from annuity.features.statements.report.content import Row
+from annuity.features.statements.report.layout import Layout
 from annuity.features.statements.report.mailing import ADDRESS_FIELDS
+from annuity.features.statements.report.merge import merge_rows
 from annuity.features.statements.request import StatementsRequest
-from annuity.features.statements.roster import Roster
+from annuity.features.statements.roster import MERGE_ROWS, Roster
 from annuity.results.roll_call import everyone
 from annuity.results.snapshot import Snapshot, open_snapshot
 from annuity.warehouse.definitions import stored_tables
 
+BY_PLAN = "plan_id, participant_id"
 _NOBODY = dict.fromkeys((*ADDRESS_FIELDS, "is_ssn", "asks_paper", "misfit", "corrects"))
 
 
@@ -49,6 +55,10 @@ class StatementRows:
                     f"No participant of the plan '{plan_id}' is loaded for {period_end}.",
                     f"The plans include: {', '.join(sorted(plans)[:10])}.",
                 )
+            plans = {plan_id: plans[plan_id]}
+        if request.participant_id is not None:
+            called = everyone(period_end, illustrated=False)
+            plan_id = plan_of(snapshot, request, called, "is not in the census")
             plans = {plan_id: plans[plan_id]}
         self.plans = [plan for plan, has_figures in plans.items() if has_figures]
         self._projection, self._runs = _projection(request), {"run": "", "market_run": ""}
@@ -80,9 +90,7 @@ class StatementRows:
         return _NOBODY | dict(next(self._rows(table)))
 
     def _rows(self, table: pa.Table) -> Iterator[Row]:
-        if self._projection:
-            table = project(table, self._basis, self._projection)
-        for row in table.to_pylist():
+        for row in self._projected(table).to_pylist():
             row["contract"] = self._basis.for_plan(row["plan_id"]).details
             yield row
 
@@ -104,19 +112,40 @@ class StatementRows:
                 raise changed_meanwhile()
             yield snapshot
 
-    def due(self, roster: Roster, *, is_unsent: bool = False) -> Iterator[Row]:
-        """The row of each person who is due a statement, plan by plan, or of those apart."""
-        for batch in roster.batches(self._due_query(roster, is_unsent)):
+    def due(self, roster: Roster, whom: str, order: str = BY_PLAN) -> Iterator[Row]:
+        """The row of each person who is due a statement, and of whom an SQL condition holds."""
+        for batch in roster.batches(f"FROM ({self._due_query(roster, whom)}) ORDER BY {order}"):
             yield from self._rows(pa.table(batch))
 
-    def _due_query(self, roster: Roster, is_unsent: bool) -> str:
+    def merged(self, roster: Roster, layout: Layout) -> Iterator[pa.Table]:
+        """The rows of the merge file."""
+        terms = self.contract_terms()
+        query = f"FROM ({self._due_query(roster, 'true')}) ORDER BY {BY_PLAN}"
+        for batch in roster.batches(query, MERGE_ROWS):
+            table, start = self._projected(pa.table(batch)), 0
+            plans = pc.run_end_encode(batch["plan_id"])
+            ends = zip(plans.values.to_pylist(), plans.run_ends.to_pylist(), strict=True)
+            for (wording, contract), members in groupby(
+                ends, lambda plan: (layout.wordings[plan[0]], terms[plan[0]])
+            ):
+                end = max(end for _, end in members)
+                rows, start = table.slice(start, end - start), end
+                yield merge_rows(rows, wording, contract, features_note=layout.features_note)
+
+    @property
+    def has_synthetic_prices(self) -> bool:
+        return bool(self._market and self._market.synthetic)
+
+    def _projected(self, table: pa.Table) -> pa.Table:
+        return project(table, self._basis, self._projection) if self._projection else table
+
+    def _due_query(self, roster: Roster, whom: str) -> str:
         runs = {name: literal(run_id) for name, run_id in self._runs.items()}
-        return roster.sql("due", is_unsent=str(is_unsent), **runs)
+        return roster.sql("due", whom=whom, **runs)
 
     def records(self, roster: Roster, today: date) -> Iterator[pa.Table]:
         """All that each statement to be issued was made from."""
-        for table in roster.records(today, self._due_query(roster, False)):
-            yield project(table, self._basis, self._projection) if self._projection else table
+        return map(self._projected, roster.records(today, self._due_query(roster, "NOT is_unsent")))
 
     def contract_terms(self) -> dict[str, dict[str, Any]]:
         return {plan_id: self._basis.for_plan(plan_id).details for plan_id in self.plans}

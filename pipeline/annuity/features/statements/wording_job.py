@@ -57,7 +57,10 @@ def fetch_rule(request: RuleRequest) -> Path:
         'model-wording.toml'
     """
     saved, day = _download_rule(request.as_of)
-    text, path = rule_wording(saved, f"the eCFR of {day}"), request.output
+    text, path = (
+        rule_wording(saved, f"the eCFR of {day}"),
+        request.output or Path("model-wording.toml"),
+    )
     if path.exists() and _entries(path.read_text("utf-8", "replace")) not in ([], _entries(text)):
         raise AnnuityError(
             f"{path} is already there, and differs from the rule's text of {day}.",

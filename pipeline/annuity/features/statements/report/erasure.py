@@ -1,14 +1,21 @@
 """Takes one person out of a folder of statements."""
 
 import csv
+import json
 import shutil
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from annuity.common.files import replacing
 from annuity.features.statements.report import names
-from annuity.features.statements.report.names import EARLIER_INDEX, INDEX, UNFINISHED
+from annuity.features.statements.report.names import COPIES, EARLIER_INDEX, INDEX, UNFINISHED
 from annuity.warehouse.folder import keep_private
+
+_Test = Callable[[Mapping[str, Any]], bool]
 
 
 def erase_statements(
@@ -19,56 +26,118 @@ def erase_statements(
     secret: bytes | None = None,
     spare: Collection[str] = (),
 ) -> int:
-    """Delete their files, their index row and their plan's print files, and count all these.
+    """Delete their files, their rows in every list and the print files that may hold them.
 
-    Issued and corrected statements go too. Files named for a Social Security number are found
-    through the index, and in any period with `secret`, the warehouse's key "statements".
-    The print files named in `spare` stay.
+    Issued and corrected statements and copies go too. Files named for a Social Security number are
+    found through the index, and in any period with `secret`, the warehouse's key "statements".
+    The print files named in `spare` stay. Returns how many files and rows went.
     """
-    people = names.every_name(participant_id)
-    if secret:
-        people.add(names.secret_name(plan_id, participant_id, secret))
-    plans = names.every_name(plan_id)
-    stems = {f"{plan}/{person}" for plan in plans for person in people}
-    rows, theirs, others = _drop_row(folder / INDEX, plan_id, participant_id)
-    theirs |= _drop_row(folder / UNFINISHED / EARLIER_INDEX, plan_id, participant_id)[1]
+    hidden = {names.secret_name(plan_id, participant_id, secret)} if secret else set()
+    # Text that could run as a formula was written after an apostrophe.
+    plan_ids, ids = {plan_id, f"'{plan_id}"}, {participant_id, f"'{participant_id}", *hidden}
+
+    def is_theirs(row: Mapping[str, Any]) -> bool:
+        return row.get("participant_id") in ids and row.get("plan_id") in plan_ids
+
+    lists = [folder / INDEX, *names.lists_in(folder, names.MANIFEST, names.EMAILS)]
+    theirs, others = set[str](), set[str]()
+    for path in (*lists, folder / UNFINISHED / EARLIER_INDEX):
+        for row in _rows(path):
+            if is_theirs(row):
+                theirs |= {row.get("file") or "", row.get("issued_file") or ""}
+            elif path in lists and "/" not in (row.get("file") or "/"):
+                others.add(row["file"])
     shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
+    plans = names.every_name(plan_id)
+    stems = {
+        f"{plan}/{name}" for plan in plans for name in names.every_name(participant_id) | hidden
+    }
     stems.update(filter(None, map(names.stem_of, theirs)))
     files = [
         file
         for stem in stems | plans
         for file in folder.glob(f"{stem}_????-??-??*")
-        # Only the index can show that a print file does not hold them.
+        # Only a list can show that a print file does not hold them.
         if names.stem_of(file.relative_to(folder).as_posix()) == stem
-        and file.name not in spare
-        and (rows or file.name not in others)
+        and (theirs or file.name not in others)
     ]
-    for file in files:
+    files += [part for part in names.parts_in(folder) if part.name not in others - theirs]
+    gone = {file for file in files if file.name not in spare}
+    for file in gone:
         file.unlink()
-    return len(files) + rows
+    # The lists go last, so that an erasure that was cut short can still find the files.
+    count = len(gone)
+    for path in (*lists, *names.lists_in(folder, names.MERGE)):
+        count += _drop_rows(path, is_theirs)
+    if (folder / COPIES).is_dir():
+        count += erase_statements(folder / COPIES, plan_id, participant_id, secret=secret)
+    return count
 
 
-def _drop_row(index: Path, plan_id: str, participant_id: str) -> tuple[int, set[str], set[str]]:
-    """The number of rows dropped, the files that they name, and the print files of the others."""
-    dropped, theirs, others = 0, set[str](), set[str]()
-    if not index.exists():
-        return dropped, theirs, others
-    with (
-        replacing(index) as scratch,
-        index.open(encoding="utf-8", newline="") as old,
-        scratch.open("w", encoding="utf-8", newline="") as new,
-    ):
-        keep_private(scratch)
-        rows = csv.DictReader(old)
-        writer = csv.DictWriter(new, rows.fieldnames or [], lineterminator="\n")
-        writer.writeheader()
-        for row in rows:
-            # Text that could run as a formula was written after an apostrophe.
-            in_plan = row["plan_id"] in (plan_id, f"'{plan_id}")
-            if in_plan and row["participant_id"] in (participant_id, f"'{participant_id}"):
-                dropped += 1
-                theirs |= {row["file"], row.get("issued_file", "")}
-            else:
+def _rows(path: Path) -> Iterator[dict[str, Any]]:
+    if path.exists():
+        with path.open(encoding="utf-8-sig", errors="surrogateescape", newline="") as file:
+            yield from csv.DictReader(file)
+
+
+def _drop_rows(path: Path, is_theirs: _Test) -> int:
+    """A file that does not hold them is left exactly as it is."""
+    find, copy = {
+        ".parquet": (_parquet_rows, _copy_parquet),
+        ".json": (_json_rows, _copy_json),
+    }.get(path.suffix, (_rows, _copy_csv))
+    if count := sum(map(is_theirs, find(path))):
+        with replacing(path) as scratch:
+            scratch.touch()
+            keep_private(scratch)
+            copy(path, scratch, is_theirs)
+    return count
+
+
+def _copy_csv(old: Path, new: Path, is_theirs: _Test) -> None:
+    with new.open("w", encoding="utf-8", errors="surrogateescape", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        for number, row in enumerate(_rows(old)):
+            if not number:
                 writer.writerow(row)
-                others |= set() if "/" in row["file"] else {row["file"]}
-    return dropped, theirs, others
+            if not is_theirs(row):
+                writer.writerow(row.values())
+
+
+def _json_rows(path: Path) -> Iterator[dict[str, Any]]:
+    return map(json.loads, _json_records(path))
+
+
+def _json_records(path: Path) -> Iterator[str]:
+    with path.open(encoding="utf-8-sig", newline="\n") as file:
+        if file.readline() == "[\n" and file.readline().startswith('{"'):
+            # As we wrote it: a record to a line, which need not all be in memory.
+            file.seek(0)
+            yield from (line.rstrip(",\n") for line in file if line.startswith("{"))
+        else:
+            file.seek(0)
+            yield from map(json.dumps, json.load(file))
+
+
+def _copy_json(old: Path, new: Path, is_theirs: _Test) -> None:
+    kept = (record for record in _json_records(old) if not is_theirs(json.loads(record)))
+    with new.open("w", encoding="utf-8") as file:
+        file.write("[")
+        file.writelines(f"{',' * bool(number)}\n{record}" for number, record in enumerate(kept))
+        file.write("\n]\n")
+
+
+def _parquet_rows(path: Path) -> Iterator[dict[str, Any]]:
+    with pq.ParquetFile(path) as file:
+        for batch in file.iter_batches(columns=["plan_id", "participant_id"]):
+            yield from batch.to_pylist()
+
+
+def _copy_parquet(old: Path, new: Path, is_theirs: _Test) -> None:
+    with (
+        pq.ParquetFile(old) as file,
+        pq.ParquetWriter(new, file.schema_arrow, compression="zstd") as writer,
+    ):
+        for batch in file.iter_batches(16_384):
+            keys = batch.select(["plan_id", "participant_id"]).to_pylist()
+            writer.write(batch.filter(pa.array([not is_theirs(key) for key in keys])))

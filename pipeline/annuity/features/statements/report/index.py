@@ -11,15 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from annuity.common.errors import PassingError
-from annuity.common.messages import progress, warn
+from annuity.common.messages import warn
 from annuity.common.ssn import shown_id
 from annuity.features.statements.report.content import Row
-from annuity.features.statements.report.files import Done, Outcome
 from annuity.features.statements.report.layout import Layout
-from annuity.features.statements.report.mailing import address_lines
 from annuity.features.statements.report.names import EARLIER_INDEX, INDEX, stem_of
 from annuity.reports.table_files import write_table
 from annuity.reports.typesetting import one_line
@@ -27,11 +24,6 @@ from annuity.warehouse.folder import keep_private, private_folder
 
 MOST_NAMED = 20
 _AMOUNTS = ("illustrated_balance", "single_life_monthly", "joint_survivor_monthly")
-_BATCH_ROWS = 2048
-_OUTCOMES = pa.schema(
-    dict.fromkeys(("plan_id", "participant_id", "status", "file", "address"), pa.string())
-    | {"first_page": pa.int64(), "pages": pa.int64(), "synthetic": pa.bool_()}
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +33,8 @@ class StatementRun:
     `held` counts the people who get none until their record is mended, and `incomplete` those of
     them who lack a deferred annuity's terms. `issued` were recorded as sent by this run. The CSV
     file `index` has a row for everyone sent for the period. `caveats` are the doubts about the
-    figures, in words.
+    figures, in words. `merge_file`, `manifest` and `emails` are the paths of those files, if the
+    run wrote them.
     """
 
     made: int
@@ -52,6 +45,9 @@ class StatementRun:
     caveats: tuple[str, ...] = ()
     held: int = 0
     issued: int = 0
+    merge_file: Path | None = None
+    manifest: Path | None = None
+    emails: Path | None = None
 
 
 def who(row: Row) -> str:
@@ -81,33 +77,6 @@ def working_in(layout: Layout) -> Iterator[Path]:
     finally:
         lock.release()
     shutil.rmtree(layout.scratch)
-
-
-def write_outcomes(done: Done, path: Path, total: int) -> Counter[str]:
-    """Draw the statements out of `done`, noting each in a Parquet file. Counts them by status."""
-    tally: Counter[str] = Counter()
-
-    def entry(row: Row, outcome: Outcome) -> Row:
-        tally[outcome.status] += 1
-        if outcome.status == "failed" and tally["failed"] <= MOST_NAMED:
-            warn(f"No statement for {who(row)}: no font at hand can show its text.")
-        return outcome._asdict() | {
-            "plan_id": row["plan_id"],
-            "participant_id": row["participant_id"],
-            "address": None if row["misfit"] else "; ".join(address_lines(row)) or None,
-            "synthetic": row["synthetic"],
-        }
-
-    waiting: list[Row] = []
-    with progress("Statements", total) as advance, pq.ParquetWriter(path, _OUTCOMES) as writer:
-        for row, outcome in done:
-            waiting.append(entry(row, outcome))
-            if len(waiting) >= _BATCH_ROWS:
-                writer.write(pa.Table.from_pylist(waiting, _OUTCOMES))
-                waiting = []
-            advance(1)
-        writer.write(pa.Table.from_pylist(waiting, _OUTCOMES))
-    return tally
 
 
 def checksum(path: Path) -> str | None:
@@ -153,4 +122,4 @@ def write_index(entries: Iterable[pa.RecordBatch], layout: Layout) -> Path:
     if tally["lost"]:
         warn(f"The issued files of {tally['lost']:,} people are missing or altered: see the index.")
     draft.replace(folder / INDEX)
-    return Path(layout.url or folder) / INDEX
+    return layout.shown(INDEX)

@@ -3,8 +3,9 @@
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 
@@ -27,6 +28,8 @@ class Layout:
     url: str | None
     suffix: str
     per_plan: bool
+    # The most statements in one part of the print file for all plans, if there is one.
+    part_size: int | None
     duplex: bool
     delivery: str | None
     period_start: date
@@ -36,9 +39,12 @@ class Layout:
     # Asked for only when an identifier is a Social Security number.
     secret: Callable[[], bytes]
     issued_print_files: Collection[str] = ()
+    # The merge files, manifests and e-mail lists that were issued from this folder.
+    issued_lists: Collection[str] = ()
 
     def __post_init__(self) -> None:
         self.scratch = self.folder / names.UNFINISHED
+        self.outcomes = self.scratch / "outcomes.parquet"
         self.place = self.url or str(self.folder.resolve())
         self._font_folder = settings().font_folder
 
@@ -61,23 +67,63 @@ class Layout:
 
     def statements(self, rows: Iterable[Row]) -> Iterator[Statement]:
         printers = {wording: self._printer(wording) for wording in self.wordings.values()}
-        for row in rows:
+        for position, row in enumerate(rows):
             wording = self.wordings[row["plan_id"]]
             content = statement_content(
                 row, wording, self.period_start, features_note=self.features_note
             )
-            plan = names.safe_name(row["plan_id"], has_twin=row["plan_has_twin"])
-            yield Statement(printers[wording], row, content, self._file(plan, row))
+            yield Statement(printers[wording], row, content, self.file_of(row, position))
 
-    def _file(self, plan: str, row: Row) -> str:
+    @property
+    def is_merge(self) -> bool:
+        return self.suffix not in names.SUFFIXES
+
+    @property
+    def has_print_files(self) -> bool:
+        return self.per_plan or bool(self.part_size)
+
+    def separate(self) -> "Layout":
+        """For the people who stand apart from this run's print files."""
+        duplex = self.duplex and not self.part_size
+        return replace(self, per_plan=False, part_size=None, duplex=duplex)
+
+    def file_of(self, row: Row, position: int) -> str:
+        """`position` is the statement's place in the run, from 0."""
+        mark = "_copy" if row.get("copy_of") else ""
+        if self.part_size:
+            return names.part_file(self._stem_of_parts + mark, position // self.part_size + 1)
+        plan = names.safe_name(row["plan_id"], has_twin=row["plan_has_twin"])
         if self.per_plan:
             files = (names.print_file(plan, self.period_end, self.delivery, n) for n in count(1))
-            return next(file for file in files if file not in self.issued_print_files)
+            file = next(file for file in files if file not in self.issued_print_files)
+            return file.replace(".pdf", f"{mark}.pdf")
         if row["is_ssn"]:
-            person = names.secret_name(row["plan_id"], row["participant_id"], self.secret())
+            person = self.vendor_id(row)
         else:
             person = names.safe_name(row["participant_id"], has_twin=row["participant_has_twin"])
-        return names.own_file(f"{plan}/{person}", self.period_end, row["version"], self.suffix)
+        ending = mark + self.suffix
+        return names.own_file(f"{plan}/{person}", self.period_end, row["version"], ending)
+
+    @cached_property
+    def _stem_of_parts(self) -> str:
+        taken = {file.rpartition("_part-")[0] for file in self.issued_print_files}
+        stems = (names.numbered(f"all-plans_{self.period_end}", number) for number in count(1))
+        return next(stem for stem in stems if stem not in taken)
+
+    def vendor_id(self, row: Row) -> str:
+        """The participant's identifier, or for a Social Security number the name of their file."""
+        if row["is_ssn"]:
+            return names.secret_name(row["plan_id"], row["participant_id"], self.secret())
+        return str(row["participant_id"])
+
+    def free_name(self, kind: str, suffix: str) -> str:
+        """The name for this run's merge file, manifest or e-mail list."""
+        files = (names.numbered(kind, number) + suffix for number in count(1))
+        return next(file for file in files if file not in self.issued_lists)
+
+    def shown(self, file: str) -> Path:
+        """Where the user will find one of the folder's files."""
+        return Path(self.url or self.folder) / file
 
     def delete_drafts(self, people: Iterable[Row], *, only_unmasked: bool = False) -> int:
         """Delete these people's own files, but for those in their `issued_files`."""

@@ -34,6 +34,23 @@ _STAND_IN = re.compile(
     r"|(no|bad|invalid|lost)address(onfile)?|returned(mail)?|donotmail|x*|99999(9999)?"
 )
 _ENDS_WITH_ZIP = re.compile(r"\b[A-Za-z.]{2,},? +\d{5}(-?\d{4})?$")
+_ZIP_CODE = r"([0-9]{3,5})(?:[- ]?([0-9]{4}))?(?:\.0)?"
+_ZIP_PART = (
+    "regexp_extract(trim(coalesce(postal_code, concat_ws(' ', address_1, address_2, address_3, "
+    f"city, state))), '{_ZIP_CODE}$', %d)"
+)
+_COUNTRY = "regexp_replace(lower(coalesce(country, '')), '[^\\pL0-9]', '', 'g')"
+# For SQL's ORDER BY: the United States by ZIP code, then other countries, then no address.
+ZIP_ORDER = f"""coalesce(address_1, address_2, address_3) IS NULL,
+    if({_COUNTRY} IN {_AT_HOME}, '', {_COUNTRY}),
+    lpad(nullif({_ZIP_PART % 1}, ''), 5, '0'), {_ZIP_PART % 2}, postal_code,
+    plan_id, participant_id"""
+# In SQL: the row's `email` is one address, and no stand-in such as none@none.com.
+HAS_EMAIL = r"""coalesce(
+    regexp_full_match(trim(email), '[^@\s,;<>]+@([^@\s,;<>.]+\.)+[^@\s,;<>.]{2,}')
+    AND NOT regexp_matches(lower(trim(email)),
+        '^(none|null|unknown|n/a|no[-_.]?(e-?)?mail|(no|donot)[-_.]?reply)@|@(none|noemail)\.'),
+    false)"""
 
 
 def delivery_of(written: str | None) -> str | None:
@@ -47,18 +64,21 @@ def full_name(row: Mapping[str, Any]) -> str:
     return mask_ssns(name) if row["is_ssn"] else name
 
 
+def address_fields(row: Mapping[str, Any]) -> dict[str, str]:
+    """Each part of the address as it is printed. A stand-in, and the United States, are empty."""
+    fields = {name: _tidy(row[name]) for name in ADDRESS_FIELDS}
+    for name in (*_STREET_FIELDS, "city", "postal_code"):
+        if fields[name] and fields[name].isascii() and _STAND_IN.fullmatch(squash(fields[name])):
+            fields[name] = ""
+    fields["postal_code"] = postal_code_of(fields)
+    return fields | {"country": ""} if _is_at_home(fields["country"]) else fields
+
+
 def address_lines(row: Mapping[str, Any]) -> list[str]:
     """Empty unless there is enough to deliver to."""
     if not any(row[name] for name in _STREET_FIELDS):
         return []
-    *street, city, state, code, country = (_tidy(row[name]) for name in ADDRESS_FIELDS)
-    *street, city, code = (
-        "" if text.isascii() and _STAND_IN.fullmatch(squash(text)) else text
-        for text in (*street, city, code)
-    )
-    if country.isascii() and squash(country) in _AT_HOME:
-        is_american = bool(squash(country)) or squash(state) in codes("state").spellings
-        country, code = "", _zip_code(code, is_american)
+    *street, city, state, code, country = address_fields(row).values()
     town = " ".join(filter(None, [f"{city}," if city and state else city, state, code]))
     is_whole = (city and (code or country)) or _ENDS_WITH_ZIP.search(
         " ".join([*street, town]).strip()
@@ -73,10 +93,17 @@ def _tidy(text: str | None) -> str:
     return " ".join(one_line(text).split()) if text else ""
 
 
-def _zip_code(code: str, is_american: bool) -> str:
+def _is_at_home(country: str) -> bool:
+    return not country or (country.isascii() and squash(country) in _AT_HOME)
+
+
+def postal_code_of(row: Mapping[str, Any]) -> str:
     """With the leading zeros that a spreadsheet drops. Four digits are whole in other countries."""
-    found = re.fullmatch(r"([0-9]{3,5})(?:[- ]?([0-9]{4}))?(?:\.0)?", code)
-    if not found or (len(found[1]) < 5 and not is_american):
+    code: str = row["postal_code"]
+    country, state = row["country"] or "", row["state"] or ""
+    if not (_is_at_home(country) and (found := re.fullmatch(_ZIP_CODE, code))):
+        return code
+    if len(found[1]) < 5 and not (squash(country) or squash(state) in codes("state").spellings):
         return code
     return found[1].zfill(5) + (f"-{found[2]}" if found[2] else "")
 
