@@ -16,6 +16,7 @@ _FIGURE = re.compile(
 )
 _LABELLED = re.compile(r"[A-Za-z#.] ?: *\S|\bpage\b", re.IGNORECASE)
 _CENTS = re.compile(r"\d[.,]\d\d\b(?![./-]\d)")
+_BIRTH_DATE = re.compile(r"\b\w\w?[-/]\w{1,3}[-/]19\d\d\b|\b19\d\d-\d\d-\d\d\b")
 _TOTAL = re.compile(r"total", re.IGNORECASE)
 _LINES_MEASURED = 2_000
 
@@ -62,6 +63,9 @@ def _is_detail(line: str) -> bool:
         return True
     if _LABELLED.search(line):
         return False
+    # A second life stands under the first, with nothing but its own name, birth date and sex.
+    if line.startswith(" " * 8) and _BIRTH_DATE.search(line) and len(phrases(line)) > 1:
+        return True
     return bool(_CENTS.search(line)) or len(_FIGURE.findall(line)) > 1 < len(phrases(line)) - 1
 
 

@@ -8,6 +8,7 @@ from annuity.common.messages import counted
 from annuity.intake.evidence import cells
 from annuity.intake.evidence.draft import NOT_USED, Draft
 from annuity.intake.evidence.matching import BY_NAME, choose, match_fields
+from annuity.intake.evidence.registers import RegisterArranger
 from annuity.intake.evidence.sample import Column
 from annuity.intake.evidence.words import has, known
 from annuity.intake.questions import choice_name
@@ -23,6 +24,8 @@ _NO_ANNUITANT = "agent owner donor organization"
 # Codes that no header need name, with the share of a column's cells that must be one.
 _TOLD_BY_VALUES = ("primary_sex", "joint_sex", "payment_frequency", "fund_type", "state")
 _LEAST_SHARE = 0.8
+
+arranger = RegisterArranger
 
 
 def read(draft: Draft) -> None:
@@ -258,8 +261,16 @@ def _ages_for_birth_dates(draft: Draft, name: str) -> None:
         )
 
 
-def fill_down(draft: Draft, first_only: Column | None, every_row: Column) -> None:
-    pass
+def record_rows(draft: Draft) -> list[int]:
+    """The rows of the sample that are dated and not skipped, and so no totals, notes or tests."""
+    dated, skip = draft.column_of(draft.definition.dated_by), draft.entries.get("skip", {})
+    marks = [(c, skip[c.header]) for c in draft.sample.columns if c.header in skip]
+    return [
+        at
+        for at in range(len(draft.sample.lines))
+        if dated is None or any(map(str.isdecimal, dated.cells[at]))
+        if not any(column.cells[at] in values for column, values in marks)
+    ]
 
 
 def skip_rows(draft: Draft, column: Column, values: list[str], why: str) -> None:

@@ -31,6 +31,10 @@ def read(draft: Draft) -> None:
     for name in (*FORM_FIELDS, "lives", *_PARTS_OF_GUARANTEE, "fund_type", "product", "remarks"):
         if name in draft.fields and (also := _spoken_for(draft, name)):
             amend(draft, name, also=also)
+    # A phrase far down the file may be the first to speak of some term.
+    worded = (*FORM_FIELDS, "product", "guarantee_years", "continuation_pct")
+    if not draft.is_settled("amount_given"):
+        draft.watch.values |= {c.at for name in worded for c in draft.fields.get(name, ())}
     _form_from_second_life(draft)
     _reducing_death(draft)
 
@@ -135,7 +139,11 @@ def _spoken_for(draft: Draft, name: str) -> list[str]:
         if not (field and name != "guarantee_type" and code_of(cell, field))
     ]
     said = set[str]().union(*phrased)
-    has_lives = _second_life(draft) or draft.is_settled("lives") or said & {"for_life", "lives"}
+    has_lives = (
+        _second_life(draft)
+        or any(map(draft.is_settled, ("lives", "continuation_pct", "life_number")))
+        or said & {"for_life", "lives"}
+    )
     is_form = name in ("guarantee_type", "lives", *_PARTS_OF_GUARANTEE)
     if name == "guarantee_type":
         gives_guarantee = _leaves_none_unsaid(draft, phrased)

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
-from annuity.intake.evidence.annuities import fill_down, ignore, release
+from annuity.intake.evidence.annuities import ignore, release
 from annuity.intake.evidence.draft import Draft
 from annuity.intake.evidence.sample import Column
 from annuity.intake.evidence.words import has
@@ -44,8 +44,6 @@ def _columns(draft: Draft, names: Iterable[str]) -> list[Column]:
 def read_carriers(draft: Draft) -> None:
     if draft.source.options.row_for_each:
         return
-    if carrier := draft.column_of("carrier"):
-        fill_down(draft, draft.column_of("quote_date"), carrier)
     key, terms = draft.column_of("quote_id"), _columns(draft, _TERMS)
     requests = _Requests.by(key.cells if key else ())
     if is_keyed := bool(requests.pairs):

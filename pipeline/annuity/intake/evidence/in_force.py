@@ -104,6 +104,7 @@ def _ended(draft: Draft) -> None:
     status = draft.column_of("status")
     if status is None:
         return
+    draft.watch.values.add(status.at)
     dates = [column for name in _ENDS if (column := draft.column_of(name))]
     seconds = [c for name in ("joint_birth_date", "joint_age") if (c := draft.column_of(name))]
     values = []
@@ -129,6 +130,7 @@ def _ended(draft: Draft) -> None:
 def _other_gifts(draft: Draft) -> None:
     if (column := draft.column_of("gift_type")) is None:
         return
+    draft.watch.values.add(column.at)
     others = [
         v
         for v in column.distinct

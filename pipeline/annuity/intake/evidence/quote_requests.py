@@ -9,6 +9,7 @@ from annuity.intake.evidence.annuities import (
     ignore,
     is_ours,
     numbers,
+    record_rows,
     release,
     skip_rows,
 )
@@ -96,7 +97,8 @@ def _marks(draft: Draft, column: Column) -> list[str]:
     role = draft.roles[column].role if column in draft.roles else ""
     if "test" in column.concepts and not role and len(column.distinct) <= 3:
         marked = [c for c in column.distinct if c.lower() in _YES or _IS_TEST.fullmatch(c)]
-        return marked if draft.sample.is_whole else sorted({*marked, *_YES})
+        draft.watch.values.add(column.at)
+        return marked
     if is_ours(draft, role) and draft.is_settled("amount_given"):
         return []  # Our own layout marks a test by its channel, and stores it.
     field = field_of(draft, role)
@@ -110,7 +112,11 @@ def _marks(draft: Draft, column: Column) -> list[str]:
         or (is_status and _IS_VOID.fullmatch(cell))
         if not (field and code_of(cell, field))
     ]
-    return sorted({*values, "Test"}) if is_status and not draft.sample.is_whole else values
+    if is_status:
+        draft.watch.values.add(column.at)
+    elif not (column.is_numeric or field):
+        draft.watch.patterns[column.at] = r"(?i)\b(test|dummy)"
+    return values
 
 
 def _premium_or_income(draft: Draft) -> None:
@@ -160,8 +166,9 @@ def _unknown_codes(draft: Draft, name: str) -> None:
     if column is None or field is None or draft.is_users(name):
         return
     own = draft.source.options.field_sources().get(name)
-    skipped = draft.entries.get("skip", {}).get(column.header, ())
-    unknown = [c for c in column.distinct if not is_readable(c, field) and c not in skipped]
+    records = record_rows(draft)
+    written = dict.fromkeys(column.cells[at] for at in records)
+    unknown = [cell for cell in written if cell and not is_readable(cell, field)]
     rows = sum(cell in unknown for cell in column.cells)
     # In our own layout it is a slip, and its row is rejected for correction.
     is_slip = (
@@ -169,13 +176,15 @@ def _unknown_codes(draft: Draft, name: str) -> None:
         and draft.is_settled("carriers_quoted")
         and (is_ours(draft, name) or rows <= _MOST_REJECTED_SHARE * len(column.cells))
     )
-    if is_slip or (own and own.codes) or (not unknown and draft.sample.is_whole):
+    if is_slip or (own and own.codes):
+        return
+    draft.watch.values.add(column.at)
+    if not unknown:
         return
     amend(draft, name, codes={"*": ""})
-    if unknown:
-        draft.add_caveat(
-            f"unknown_{name}",
-            f"Some words in '{column.header}' are not known, such as that on line "
-            f"{draft.sample.lines[column.cells.index(unknown[0])]}, so for those requests {name} "
-            f"is not supplied. The read option mapping.{name}.codes can say what they mean.",
-        )
+    draft.add_caveat(
+        f"unknown_{name}",
+        f"Some words in '{column.header}' are not known, such as that on line "
+        f"{draft.sample.lines[column.cells.index(unknown[0])]}, so for those requests {name} "
+        f"is not supplied. The read option mapping.{name}.codes can say what they mean.",
+    )
