@@ -7,7 +7,7 @@ from annuity.common.errors import Choice, Question
 from annuity.common.messages import counted
 from annuity.intake.evidence import cells
 from annuity.intake.evidence.draft import NOT_USED, Draft
-from annuity.intake.evidence.matching import BY_NAME, choose, match_fields
+from annuity.intake.evidence.matching import BY_NAME, match_fields
 from annuity.intake.evidence.registers import RegisterArranger
 from annuity.intake.evidence.sample import Column
 from annuity.intake.evidence.words import has, known
@@ -24,21 +24,43 @@ _NO_ANNUITANT = "agent owner donor organization"
 # Codes that no header need name, with the share of a column's cells that must be one.
 _TOLD_BY_VALUES = ("primary_sex", "joint_sex", "payment_frequency", "fund_type", "state")
 _LEAST_SHARE = 0.8
+_INCOMES = ("income", "monthly_income", "annual_income")
+_AGES = ("primary_age", "joint_age")
+_OF_A_LIFE = "birth sex death age"
+# The fields whose words are telling enough to stand beside words that we do not know.
+_TOLD_AMONG_STRANGE_WORDS = (
+    *(
+        "quote_date",
+        "issue_date",
+        "purchase_date",
+        "premium",
+        "donation",
+        "annual_payment",
+        "lives",
+    ),
+    *("guarantee_years", "continuation_pct", "fund_type", "qlac", "state", "status", "product"),
+    *("primary_death_date", "joint_death_date", "installment_refund", "carrier", "index_type"),
+)
 
 arranger = RegisterArranger
 
 
 def read(draft: Draft) -> None:
-    _mark_repeated_headers(draft)
+    _mark_second_life(draft)
+    _mark_payments_a_year(draft)
     _correct_names(draft)
-    match_fields(draft, leave=FORM_FIELDS)
+    match_fields(draft, leave=(*FORM_FIELDS, *_AGES))
+    # An age is of use only where there is no birth date.
+    known_ages = [age for age in _AGES if _is_filled(draft, age.replace("age", "birth_date"))]
+    match_fields(draft, leave=(*FORM_FIELDS, *known_ages))
     _correct_identifier(draft)
-    _rival_premiums(draft)
+    _past_strange_words(draft)
     _by_values(draft)
     _birth_dates(draft)
     _fractions(draft)
     _numbered_sexes(draft)
-    for name in ("primary_age", "joint_age"):
+    _numbered_frequencies(draft)
+    for name in _AGES:
         if (field := field_of(draft, name)) and field.is_helper and name in draft.fields:
             _ages_for_birth_dates(draft, name)
 
@@ -78,16 +100,77 @@ def numbers(column: Column) -> list[float]:
     return [n for cell in column.filled if (n := cells.amount(cell.rstrip("% "))) is not None]
 
 
-def _mark_repeated_headers(draft: Draft) -> None:
-    """`DOB` a second time, or as `DOB.1` beside `DOB`, is the second life's."""
+def _is_filled(draft: Draft, name: str) -> bool:
+    """Whether the field has a column, with a value wherever the age's column would have one."""
+    column = draft.column_of(name)
+    ages = [
+        c
+        for c in draft.free_columns
+        if "age" in c.concepts
+        and has(c.concepts, "second spouse survivor") == name.startswith("joint")
+    ]
+    return column is not None and all(len(age.filled) <= len(column.filled) for age in ages)
+
+
+def _mark_second_life(draft: Draft) -> None:
+    """`DOB` again, `DOB.1` beside `DOB`, or `B Born` beside `B Sex`, is the second life's."""
     headers = [text.strip().casefold() for text in draft.table.header]
-    for column in draft.sample.columns:
-        own = headers[column.at]
-        is_copy = own in headers[: column.at] or (
-            _COPY_MARK.search(own) and _COPY_MARK.sub("", own) in headers[: column.at]
+    of_lives = [column for column in draft.sample.columns if has(column.concepts, _OF_A_LIFE)]
+    seconds = [
+        column
+        for column in of_lives
+        if _COPY_MARK.sub("", headers[column.at]) in headers[: column.at]
+    ]
+    others = f"{_NO_ANNUITANT} beneficiary second spouse survivor"
+    births = [c for c in of_lives if "birth" in c.concepts and not has(c.concepts, others)]
+    if len(births) == 2 and not seconds and len(births[1].filled) < len(births[0].filled):
+        own = births[1].concepts - births[0].concepts - known(births[1].concepts)
+        alike = [column for column in of_lives if own and own <= column.concepts]
+        seconds = alike if len(alike) > 1 else []
+    for column in seconds:
+        column.concepts = known(column.concepts) - {"primary"} | {"second"}
+
+
+def _mark_payments_a_year(draft: Draft) -> None:
+    for column in draft.free_columns:
+        is_yearly = has(column.concepts, "year annual") and not has(
+            column.concepts, "guarantee deferral cola temporary pct rate begin"
         )
-        if is_copy and has(column.concepts, "birth sex death age"):
-            column.concepts = column.concepts - {"primary"} | {"second"}
+        if is_yearly and set() < set(numbers(column)) <= {1, 2, 4, 12}:
+            column.concepts = frozenset(["frequency"])
+
+
+def _past_strange_words(draft: Draft) -> None:
+    """Headers that were ruled out only by a word that we do not know get a second try."""
+    written = {column: column.concepts for column in draft.free_columns}
+    for column in written:
+        column.concepts = known(column.concepts)
+    names = {field.name for field in draft.definition.fields}
+    wanted = {*_TOLD_AMONG_STRANGE_WORDS}
+    if not draft.definition.happens_once and not any(map(draft.is_settled, _INCOMES)):
+        wanted |= {*_INCOMES}  # In a request, it might be what the client earns.
+    if draft.is_settled("amount"):
+        wanted.remove("premium")
+    if not _is_own_layout(draft):
+        match_fields(draft, leave=names - wanted)
+    for column, concepts in written.items():
+        column.concepts = concepts
+
+
+def _is_own_layout(draft: Draft) -> bool:
+    """Its other columns are the sender's own notes, and were always left alone."""
+    return is_ours(draft, draft.definition.dated_by) and is_ours(draft, "primary_birth_date")
+
+
+def _numbered_frequencies(draft: Draft) -> None:
+    """Beside a 0 or a 3, a 1 is the sender's own code, and need not mean once a year."""
+    column, given = draft.column_of("payment_frequency"), draft.source.options.field_sources()
+    if column is None or ("payment_frequency" in given and given["payment_frequency"].codes):
+        return
+    strange = [number for number in numbers(column) if number not in (1, 2, 4, 12, 24, 26, 52)]
+    if len(strange) > 1:
+        numbered = [cell for cell in column.distinct if cells.amount(cell) is not None]
+        amend(draft, "payment_frequency", codes=dict.fromkeys(numbered, "unknown code"))
 
 
 def _correct_names(draft: Draft) -> None:
@@ -118,19 +201,7 @@ def _correct_identifier(draft: Draft) -> None:
         return
     if column.is_dates or column.share(_IDENTIFIER.fullmatch) < 0.5:
         release(draft, key)
-        match_fields(draft, leave=(*FORM_FIELDS, key))
-
-
-def _rival_premiums(draft: Draft) -> None:
-    """A second column of premiums, which no word sets apart, may be the one that counts."""
-    used = draft.column_of("premium")
-    if used is None or "premium" not in draft.entries.get("mapping", {}):
-        return
-    rivals = [
-        c for c in draft.free_columns if known(c.concepts) == known(used.concepts) and c.is_numeric
-    ]
-    if rivals and (chosen := choose(draft, "premium", [used, *rivals])) is not used:
-        draft.use("premium", chosen, "You answered so.")
+        match_fields(draft, leave=(*FORM_FIELDS, *_AGES, key))
 
 
 def _numbered_sexes(draft: Draft) -> None:
@@ -151,6 +222,15 @@ def _numbered_sexes(draft: Draft) -> None:
 
 
 def _by_values(draft: Draft) -> None:
+    if not any(map(draft.is_settled, ("primary_birth_date", "primary_age"))):
+        # As in "M 65 / F 63".
+        both = [
+            c
+            for c in draft.free_columns
+            if c.share(lambda cell: len(meaning(cell, "primary_age").facts) > 1) >= _LEAST_SHARE
+        ]
+        if both and draft.definition.happens_once:
+            draft.use("primary_age", both[0], "Its cells give the annuitants' ages.")
     for name in _TOLD_BY_VALUES:
         if (field := field_of(draft, name)) is None or draft.is_settled(name):
             continue

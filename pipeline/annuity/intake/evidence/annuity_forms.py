@@ -20,6 +20,7 @@ GUARANTEE = {"refund", "certain", "guarantee_years", "says_guarantee"}
 _FORM = {*GUARANTEE, "lives", "for_life"}
 PRODUCT = {"qlac", "deferred", "immediate"}
 _NO_FORM = "status name agent owner carrier channel order note"
+_MOST_CODES = 20
 _BY_PHRASES = "Its cells describe annuities."
 
 
@@ -93,7 +94,8 @@ def _by_header_alone(draft: Draft) -> None:
         return
     for column in draft.free_columns:
         is_type = "type" in column.concepts and has(column.concepts, "annuity payment annuitant")
-        if (is_type or "option" in column.concepts) and not says(column, PRODUCT):
+        is_named = is_type or "option" in column.concepts
+        if is_named and len(column.distinct) <= _MOST_CODES and not says(column, PRODUCT):
             draft.use("annuity_type", column, "Its header says that it is the annuity's form.")
             return
 

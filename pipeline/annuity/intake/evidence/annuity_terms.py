@@ -22,6 +22,12 @@ from annuity.intake.values.phrases import MOST_YEARS_CERTAIN, meaning
 
 _PARTS_OF_GUARANTEE = ("guarantee_years", "guarantee_months", "refund", "installment_refund")
 _TERMS = {*GUARANTEE, "index_type", "fund_type", "qlac", "continuation_pct"}
+_TERM_FIELDS = {
+    "cola": ("cola_pct", "index_type"),
+    "temporary": ("temporary_years",),
+    "continuation": ("continuation_pct",),
+    "refund": ("refund", "installment_refund", "guarantee_type"),
+}
 
 
 def read(draft: Draft) -> None:
@@ -37,6 +43,7 @@ def read(draft: Draft) -> None:
         draft.watch.values |= {c.at for name in worded for c in draft.fields.get(name, ())}
     _form_from_second_life(draft)
     _reducing_death(draft)
+    _unread_terms(draft)
 
 
 def _share(column: Column, topic: str, facts: set[str]) -> float:
@@ -171,6 +178,23 @@ def _leaves_none_unsaid(draft: Draft, phrased: list[set[str]]) -> bool:
     return is_bare or (
         "" in column.cells and not says_none and not is_ours(draft, "guarantee_type")
     )
+
+
+def _unread_terms(draft: Draft) -> None:
+    """A column that speaks of a term, in words that we cannot read, must not vanish in silence."""
+    for concept, names in _TERM_FIELDS.items():
+        for column in draft.free_columns if not any(map(draft.is_settled, names)) else ():
+            is_other = column.is_dates or has(column.concepts, "assumed date eligible balance")
+            if concept in column.concepts and not is_other and column.share(_says_something):
+                draft.add_caveat(
+                    "term_not_read",
+                    f"The column '{column.header}' may give {names[0]}, but it could not be "
+                    f"read. If it does, name it in mapping.{names[0]}, with its codes.",
+                )
+
+
+def _says_something(cell: str) -> bool:
+    return cell.lower() not in ("n", "no", "false") and cells.amount(cell.rstrip("% ")) != 0
 
 
 def _second_life(draft: Draft) -> Column | None:

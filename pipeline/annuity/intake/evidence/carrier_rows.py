@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 
+from annuity.common.errors import Choice, Question
 from annuity.intake.evidence.annuities import ignore, release
 from annuity.intake.evidence.draft import Draft
 from annuity.intake.evidence.sample import Column
@@ -53,6 +54,8 @@ def read_carriers(draft: Draft) -> None:
         requests = _Requests.by(row if any(row) else None for row in rows)
     carrier = draft.column_of("carrier")
     has_rows = carrier and requests.pairs and requests.differ(carrier) > 0.8
+    if not carrier and requests.pairs:
+        has_rows = _are_unnamed_answers(draft, requests, is_keyed=is_keyed)
     if not (has_rows and (is_keyed or _is_more_than_chance(draft, requests))):
         for name in ("carrier", "declined"):
             if not draft.is_users(name):
@@ -78,6 +81,31 @@ def _unnamed_carrier(draft: Draft, requests: _Requests) -> None:
         if are_names and not column.is_dates and requests.differ(column) == 1:
             draft.use("carrier", column, "It tells apart the rows of one request.")
             return
+
+
+def _are_unnamed_answers(draft: Draft, requests: _Requests, *, is_keyed: bool) -> bool:
+    """Rows that ask for the same, with no carrier's name to tell them apart."""
+    incomes = _columns(draft, _AMOUNTS[2:])
+    if is_keyed:
+        agree = not any(map(requests.differ, _columns(draft, _TERMS)))
+        is_usual = 2 * len(requests.pairs) >= requests.count and not draft.is_settled(
+            "amount_given"
+        )
+        return agree and is_usual and any(requests.differ(column) > 0.8 for column in incomes)
+    has_amount = bool(_columns(draft, _AMOUNTS))
+    if draft.is_settled("quote_id") or not has_amount or not _is_more_than_chance(draft, requests):
+        return False
+    first, second = (draft.sample.lines[at] for at in requests.pairs[0])
+    question = Question(
+        "alike_rows",
+        f"Many rows ask for the same annuity on the same day, as lines {first} and {second} do, "
+        "and nothing names a request or a carrier. What are they?",
+        {
+            "carriers": Choice("They are several carriers' answers to one request."),
+            "requests": Choice("Each is a request of its own."),
+        },
+    )
+    return draft.source.ask(question) == "carriers"
 
 
 def _is_more_than_chance(draft: Draft, requests: _Requests) -> bool:

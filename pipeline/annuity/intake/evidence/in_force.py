@@ -31,6 +31,7 @@ def read(draft: Draft) -> None:
     _identifier(draft)
     _annuitants(draft)
     _ended(draft)
+    _whose_death(draft)
     if field_of(draft, "payout_pct"):
         _other_gifts(draft)
         _gift_payment(draft)
@@ -88,6 +89,8 @@ def _annuitants(draft: Draft) -> None:
     if has_second_life or not (is_by_annuitant or (says_two and field_of(draft, "payout_pct"))):
         if not draft.is_users("life_number"):
             draft.drop("life_number", "Each contract has one row.")
+        if has_second_life and field_of(draft, "payout_pct") and not draft.is_users("lives"):
+            draft.drop("lives", "The second life's own columns say as much.")
         return
     draft.add(row_for_each="annuitant")
     draft.findings.append("A contract has a row for each annuitant. Its money is counted once.")
@@ -125,6 +128,20 @@ def _ended(draft: Draft) -> None:
         "study of deaths needs those dates, and one that was loaded before stays in force unless "
         "the file is loaded with --replace.",
     )
+
+
+def _whose_death(draft: Draft) -> None:
+    died, second = draft.column_of("primary_death_date"), draft.column_of("joint_birth_date")
+    if died is None or second is None or draft.is_settled("joint_death_date"):
+        return
+    is_named = has(died.concepts, "primary first annuitant") or draft.is_users("primary_death_date")
+    if not is_named and any(map(all, zip(died.cells, second.cells, strict=True))):
+        draft.add_caveat(
+            "whose_death",
+            f"'{died.header}' does not say which of two annuitants died. It is taken as the "
+            "primary annuitant's, with the other still living. To confirm that, name the "
+            "column in mapping.primary_death_date.",
+        )
 
 
 def _other_gifts(draft: Draft) -> None:

@@ -142,6 +142,8 @@ def fits(column: Column, field: Field, draft: Draft) -> bool:
         return True
     if field.phrases:
         readable = column.share(lambda cell: is_readable(cell, field))
+        if phrases.is_loose(field.name):
+            return not column.is_numeric
         if readable >= 0.5 or field.type == "text":
             return readable >= 0.5
         if field.type == "code":

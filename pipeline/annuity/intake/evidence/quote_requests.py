@@ -1,8 +1,7 @@
-"""What only a log of quote requests has: tests, amounts of two sorts, and codes of its own."""
+"""What only a log of quote requests has: tests, carriers, and codes of its own."""
 
 import re
 
-from annuity.common.errors import Choice, Question
 from annuity.intake.evidence.annuities import (
     amend,
     field_of,
@@ -28,7 +27,6 @@ _IS_TEST = re.compile(
 )
 _IS_VOID = re.compile(r"(?i)void(?:ed)?|duplicate|dup|spam|entered in error|deleted")
 _YES = ("y", "yes", "true", "t", "1", "x")
-_LEAST_PREMIUM, _MOST_MONTHLY_INCOME = 5_000, 10_000
 _OWN_CODES = (
     *("channel", "fund_type", "state", "rating_agency", "request_type", "primary_sex"),
     *("joint_sex", "payment_frequency"),
@@ -40,10 +38,8 @@ def read(draft: Draft) -> None:
     _only_date(draft)
     _identifier(draft)
     _tests(draft)
-    _premium_or_income(draft)
     read_carriers(draft)
     _deferral_unit(draft)
-    _income_of_the_client(draft)
     for name in _OWN_CODES:
         _unknown_codes(draft, name)
     if not draft.is_settled("quote_id"):
@@ -119,26 +115,6 @@ def _marks(draft: Draft, column: Column) -> list[str]:
     return values
 
 
-def _premium_or_income(draft: Draft) -> None:
-    """One column of amounts may hold premiums for some requests, and incomes for others."""
-    column = draft.column_of("amount")
-    if column is None or any(map(draft.is_settled, ("amount_given", "solved_for", "income_under"))):
-        return
-    if any(map(draft.is_settled, ("premium", "income"))) and not draft.is_users("amount"):
-        draft.drop("amount", "Another column gives the amount.")
-    elif any(0 < amount < _LEAST_PREMIUM for amount in numbers(column)):
-        question = Question(
-            "small_amounts",
-            f"Some amounts in '{column.header}' are too small to be usual premiums. What are they?",
-            {
-                "income": Choice(f"Those under ${_MOST_MONTHLY_INCOME:,} are monthly incomes."),
-                "premium": Choice("They are all premiums."),
-            },
-        )
-        if draft.source.ask(question) == "income":
-            draft.add(mapping={"income_under": {"value": _MOST_MONTHLY_INCOME}})
-
-
 def _deferral_unit(draft: Draft) -> None:
     column = draft.column_of("deferral_years")
     if column is None or draft.is_users("deferral_years") or "year" in column.concepts:
@@ -148,16 +124,6 @@ def _deferral_unit(draft: Draft) -> None:
         release(draft, "deferral_years")
         name = "income_start_age" if is_age else "deferral_months"
         draft.use(name, column, "Its numbers are too large to be years of deferral.")
-
-
-def _income_of_the_client(draft: Draft) -> None:
-    """A lead form's "Annual Income" may be what the client earns. No annuity pays so much."""
-    income, premium = draft.column_of("annual_income"), draft.column_of("premium")
-    if income is None or premium is None or draft.is_users("annual_income"):
-        return
-    is_large = sum(numbers(income)) > 0.25 * sum(numbers(premium))
-    if is_large and len(income.filled) <= len(premium.filled):
-        draft.drop("annual_income", "It is too large to be the annuity's income.")
 
 
 def _unknown_codes(draft: Draft, name: str) -> None:

@@ -25,13 +25,15 @@ from annuity.intake.raw import (
     rows_per_piece,
     spool,
 )
+from annuity.intake.values.phrases import meaning
 from annuity.warehouse.definitions import Definition, squash
 
 Row = tuple[int, list[str]]
 # What tells a record's rows apart: a life, or a carrier.
 _OWN_TO_A_ROW = ("primary_birth_date", "primary_age", "carrier")
 _OF_A_PERSON = "birth death sex age ssn annuitant order"
-_SHEETS_APART = "test prior terminated death ?old ?copy ?archive ?backup ?inactive"
+_SHEETS_APART = "test prior ?old ?copy ?archive ?backup"
+_ENDS = ("exit_date", "primary_death_date", "joint_death_date", "status")
 
 
 @dataclass(frozen=True)
@@ -191,6 +193,8 @@ class RegisterArranger:
         headers = {tuple(filter(None, map(squash, table.header))) for table in tables}
         if len(headers) > 1 or any(has(self._concepts(t.grid.name), _SHEETS_APART) for t in tables):
             return False
+        if any(map(self._ended_on_no_date, tables)):
+            return False
         at = tables[0].place(*self.definition.key)
         records = [
             {
@@ -201,6 +205,17 @@ class RegisterArranger:
             for table in tables
         ]
         return len(set[object]().union(*records)) == sum(map(len, records))
+
+    def _ended_on_no_date(self, table: _Table) -> bool:
+        """Only its name says that a sheet's contracts have ended."""
+        if (
+            not meaning(table.grid.name, "status").facts.get("ended")
+            or self.definition.happens_once
+        ):
+            return False
+        places = [at for at, name in enumerate(table.fields) if name in _ENDS]
+        rows = (row for _, row in table.rows() if any(map(cells.any_day, map(_text, row))))
+        return not all(any(_text(row[at]) for at in places) for row in rows)
 
     def _one_under_another(self, tables: list[_Table], like: RawTable) -> RawTable:
         counts = Counter[str]()

@@ -65,7 +65,9 @@ class Plan:
     def landmarks(self) -> list[str]:
         """The dates and codes that every record has, and a total or a heading has not."""
         needed = [f for f in self.columns.given if not f.optional and f.name != "period_end"]
-        return [f.name for f in needed if f.type in ("date", "code")]
+        # A code that can be derived may have a value on any row, even on a total's.
+        types = ("date",) if self.columns.definition.derived else ("date", "code")
+        return [f.name for f in needed if f.type in types]
 
     @property
     def identifier(self) -> str:
