@@ -7,6 +7,7 @@ import pytest
 
 from annuity import AnnuityError, ReadOptions, load, value_gifts
 from annuity.results.inputs import read_records
+from tests.intake.evidence.test_quote_requests import workbook
 from tests.paths import ROOT
 from tests.samples import ask, read_csv, write
 
@@ -113,6 +114,77 @@ def test_trusts_and_gifts_that_ended_on_no_date_are_not_valued():
 def test_a_deferred_gift_needs_the_date_of_a_payment():
     with pytest.raises(AnnuityError, match="deferred_without_date"):
         rows("gifts", GIFT.format("Gift Type", "Deferred Gift Annuity"))
+
+
+def test_group_headers_say_whose_each_column_is():
+    text = """All annuities are paid quarterly
+Gift,,,First Annuitant,,Second Annuitant,
+Number,Date,Amount,Born,Sex,Born,Sex
+G1,2018-06-30,50000,1942-05-17,F,1940-01-20,M
+"""
+    names = ("donation", "primary_sex", "joint_sex", "payment_frequency")
+    assert rows("gifts", text, *names) == [(50000, "F", "M", "quarterly")]
+
+
+def test_a_second_life_under_the_first_in_a_printed_register_keeps_its_own_death():
+    text = """GIFT NO  GIFT DATE   ANNUAL PAYMENT  ROLE     BIRTH DATE  SEX  DIED
+-------  ----------  --------------  -------  ----------  ---  ----------
+77102    02/14/2006        1,030.01  PRIMARY  03/19/1943  F    05/20/2020
+                                     JOINT    10/16/1945  M
+77104    05/28/2008        1,704.19  PRIMARY  01/21/1937  F
+"""
+    assert rows("gifts", text, "joint_sex", "primary_death_date", "joint_death_date") == [
+        ("M", date(2020, 5, 20), None),
+        (None, None, None),
+    ]
+
+
+def test_gifts_and_their_annuitants_on_two_sheets_are_joined():
+    book = workbook(
+        Gifts="CGA ID,Gift Date,Annual Payment\nG1,2007-02-22,5600\nG2,2008-08-25,1650",
+        Lives="CGA ID,Role,Birth Date,Gender\nG1,Primary,1938-02-23,M\nG1,Joint,1941-05-19,F",
+    )
+    found = read_records("gifts", book)
+    assert found.table.select(["annual_payment", "joint_sex"]).to_pylist() == [
+        {"annual_payment": 5600, "joint_sex": "F"}
+    ]
+    assert found.rows_rejected == 1
+
+
+def test_a_sheet_of_gifts_that_ended_on_no_date_is_not_added_to_the_rest():
+    header = "Gift ID,Gift Date,DOB,Sex\n"
+    book = workbook(
+        Active=header + "G1,2018-06-30,1942-05-17,F", Matured=header + "G2,2018-06-30,1932-05-17,F"
+    )
+    with pytest.raises(AnnuityError, match="several sheets"):
+        read_records("gifts", book)
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        (
+            GIFT.format("Gift Amount,Payout Rate,Annual Payment", "50000,6.4,4000"),
+            "payment_differs_from_rate",
+        ),
+        (
+            GIFT.format("Joint DOB,Joint Sex,Date of Death", "1940-01-20,M,2020-01-15"),
+            "whose_death",
+        ),
+        (GIFT.format("Ben 3 Birth Date", "1970-01-20"), "third_life_ignored"),
+        ("Gift ID,Gift Date,Age at Gift,Sex\nG1,2018-06-30,76,F\n", "age_for_birth_date"),
+    ],
+)
+def test_what_was_assumed_is_a_caveat(text, code):
+    assert [caveat.code for caveat in read_records("gifts", write("g.csv", text)).caveats] == [code]
+
+
+def test_a_senders_numbers_for_frequencies_are_not_taken_for_ours():
+    text = GIFT.format("Notes", "").replace("Quarterly", "1") + (
+        "G2,2018-06-30,1942-05-17,F,3,\nG3,2018-06-30,1942-05-17,F,0,\n"
+    )
+    with pytest.raises(AnnuityError, match="3 rows of 3"):
+        rows("gifts", text)
 
 
 CONTRACT = """\

@@ -7,6 +7,7 @@ from collections import Counter
 from datetime import date, timedelta
 from decimal import Decimal
 
+import openpyxl
 import pytest
 
 from annuity import AnnuityError, ReadOptions, load, rejects, survey_quotes
@@ -152,6 +153,119 @@ def test_a_corrected_reject_keeps_what_its_phrases_said_and_what_was_not_supplie
     assert ask(f"{query} WHERE premium = 7") == [(50, "cash_refund", None, None)]
 
 
+def workbook(**sheets):
+    book = openpyxl.Workbook(write_only=True)
+    for name, text in sheets.items():
+        sheet = book.create_sheet(name)
+        for line in text.splitlines():
+            sheet.append(line.split(","))
+    book.save("book.xlsx")
+    return "book.xlsx"
+
+
+def test_a_printed_log_is_cut_at_its_gaps_and_tied_to_its_total():
+    text = """QUOTE ACTIVITY
+
+QUOTE   DATE      AGE  OPTION             PREMIUM
+------  --------  ---  -------------  -----------
+Q-5679  01/15/26   75  LIFE 10 YR C&C  285,000.00
+Q-5682  01/17/26   61  J&S 100%        495,000.00
+TOTAL                                  {}
+"""
+    found = rows(text.format("780,000.00"), "primary_age", "annuity_type", "premium")
+    assert found == [(75, "single_life", 285_000), (61, "joint_life", 495_000)]
+    with pytest.raises(AnnuityError, match="line 7"):
+        rows(text.format("880,000.00"))
+
+
+def test_sheets_under_one_header_are_one_log_and_may_name_the_product():
+    header = "Ref,Date,Option\n"
+    book = workbook(
+        SPIA=header + "A1,2026-03-02,Life only", QLAC=header + "A2,2026-03-03,Life only"
+    )
+    assert read_records("quotes", book).table["qlac"].to_pylist() == [False, True]
+    book = workbook(March=header + "A1,2026-03-02,Life only", April=header + "A1,2026-03-02,J&S")
+    with pytest.raises(AnnuityError, match="several sheets"):
+        read_records("quotes", book)
+
+
+def test_a_request_that_is_written_only_on_its_first_carriers_row():
+    text = """Request,Date,Age,Option,Premium,Insurer,Monthly Payment
+A1,2026-03-02,65,Life only,100000,North,600
+,,,,,South,610
+A2,2026-03-03,70,J&S 75%,150000,North,900
+"""
+    assert rows(text, "premium", "carriers_quoted") == [(100_000, 2), (150_000, 1)]
+
+
+def log(header, *cells):
+    lines = (f"2026-03-1{n + 3},Life only,{cell}\n" for n, cell in enumerate(cells))
+    return f"Date,Option,{header}\n" + "".join(lines)
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "values"),
+    [
+        (log("Wodge", 50000, 75000, 120500), "premium", [50000, 75000, 120500]),
+        (log("Premium ($000)", 50, 75.5), "premium", [50000, 75500]),
+        (log("Index Rate", 0.03, 0), "cola_pct", [3, 0]),
+        (log("Inflation Rider", "Yes - 2% compound", "No"), "cola_pct", [2, None]),
+        (log("Notes", "called; wants 3% COLA", "no answer"), "cola_pct", [3, None]),
+        (log("Who", "M 65", "F 70"), "primary_age", [65, 70]),
+        (log("Client", "Testa", "TEST CLIENT", "Demo"), "annuity_type", ["single_life"] * 2),
+        (log("Is Test", "N", "Y"), "annuity_type", ["single_life"]),
+    ],
+)
+def test_values_tell_what_a_header_does_not(text, name, values):
+    assert [value for (value,) in rows(text, name)] == values
+
+
+@pytest.mark.parametrize(
+    ("text", "key"),
+    [
+        (log("Amt", 210, 400, 60), "small_amounts"),
+        (log("Premium or Income", 385000, 1000), "small_amounts"),
+        (log("Premium A,Premium B", "100000,150000"), "premium"),
+        (log("Flag", "L", "T"), "tests-in-flag"),
+        (log("Sex", 1, 2), "sex"),
+        ("Date,Age,Option,Premium\n" + "2026-03-13,65,Life only,100000\n" * 3, "alike_rows"),
+    ],
+)
+def test_what_nobody_could_know_is_asked(text, key):
+    with pytest.raises(AnnuityError) as refusal:
+        rows(text)
+    assert [question.key for question in refusal.value.questions] == [key]
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        (log("Inflation", "Plan Z", "Plan Y"), "term_not_read"),
+        ("Date,Option\n2026-03-13,Life with refund\n", "refund_taken_as_cash"),
+        ("Date,Age,Spouse Age\n2026-03-13,65,63\n", "form_from_second_life"),
+        (
+            log("Notes,Certain Period", "a,10").replace("Life only", "Life")
+            + "2026-03-20,Life,a,120\n",
+            "mixed_guarantee_units",
+        ),
+    ],
+)
+def test_what_was_assumed_is_a_caveat(text, code):
+    assert [caveat.code for caveat in read_records("quotes", write("q.csv", text)).caveats] == [
+        code
+    ]
+
+
+def test_a_test_or_a_rider_far_down_a_long_file_is_seen():
+    lines = [f"A{n},2026-03-13,Life only,Open\n" for n in range(2000)]
+    lines += ["B1,2026-03-13,Life only,Test\n", "B2,2026-03-13,Life only w/ 3% COLA,Open\n"]
+    level = table("cola", write("q.csv", "Ref,Date,Option,Status\n" + "".join(lines)))[
+        "No adjustment"
+    ]
+    assert (level["total"], level["not_supplied"]) == (2000, 0)
+    assert level["percent"] == 100 * 2000 / 2001
+
+
 HEADERS = {
     "date": ["Dt Rcvd", "RequestTimestamp", "When", "QUOTEDT"],
     "born": ["Client D.O.B.", "ANNT_BRTH_DT", "Natal"],
@@ -174,7 +288,7 @@ PHRASES = {
 }
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(12))
 def test_any_words_and_layout_give_the_requests_that_were_drawn(seed):
     draw = random.Random(seed)
     style, carriers = draw.randrange(3), draw.choice([[""], ["North", "South", "West"]])

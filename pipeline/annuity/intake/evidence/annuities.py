@@ -280,6 +280,10 @@ def _birth_dates(draft: Draft) -> None:
     if not (draft.is_settled("primary_birth_date") or draft.is_settled("primary_age")):
         for column in births()[:1]:
             draft.use("primary_birth_date", column, "Its dates give the ages of annuitants.")
+    if not (draft.is_settled("primary_birth_date") or draft.is_settled("primary_age")):
+        # A request's age was matched by its header. A contract's may be at issue, or today's.
+        for column in [c for c in draft.free_columns if c.concepts - {"annuitant"} == {"age"}][:1]:
+            _is(draft, column, "primary_age", "the annuitant's age at issue")
     if not draft.is_settled("joint_birth_date"):
         for column in births():
             sex = draft.column_of("joint_sex")

@@ -11,7 +11,7 @@ from annuity.intake.evidence.words import has, known
 
 _OTHER_NUMBERS = (
     "id number code zip phone ssn date birth year age income payment annuity periodic reserve "
-    "balance market net paid basis wealth eligible current"
+    "balance market net cumulative basis wealth eligible current"
 )
 _USUAL_PRICES = (5_000, 5_000_000)
 _LEAST_PREMIUM, _MOST_MONTHLY_INCOME = 5_000, 10_000

@@ -118,13 +118,18 @@ def _contradict(columns: list[Column]) -> bool:
     return False
 
 
+def _is_one_life_with_certain(cell: str) -> bool:
+    said = meaning(cell, "annuity_type").facts
+    return "certain" in said and "certain_only" not in said and said.get("lives") != "2"
+
+
 def _is_whole_form(draft: Draft, options: Column, lives: Column | None) -> bool:
     """Whether "10 years certain" in this column is an annuity that depends on no life."""
     lives = lives or draft.column_of("lives")
     if says(lives, {"certain_only"}):
         return False
     facts = facts_in(options)
-    if any("certain" in said and "certain_only" not in said for said in facts):
+    if any(map(_is_one_life_with_certain, options.distinct)):
         return True  # Where it is a life annuity, the file says so.
     if says(options, {"certain_only"}, "guarantee_type"):
         return False  # Where it is not, the file says so.
@@ -148,7 +153,7 @@ def _is_whole_form(draft: Draft, options: Column, lives: Column | None) -> bool:
     if refunds and all(said & {"for_life", "lives"} for said in refunds):
         return True
     is_usual_name = any(re.search(r"(?i)period|term", options.cells[at]) for at in rows)
-    if lives or (refunds and not is_usual_name):
+    if lives:
         return False
     if is_usual_name and not refunds:
         return True
@@ -160,5 +165,7 @@ def _is_whole_form(draft: Draft, options: Column, lives: Column | None) -> bool:
             "with-life": Choice("They are life annuities with a period certain."),
             "certain-only": Choice("They stop when the period ends."),
         },
+        # Beside a bare "Cash refund", which is for life, a bare "10 years certain" usually is too.
+        assumed="with-life" if refunds and not is_usual_name else None,
     )
     return draft.source.ask(question) == "certain-only"

@@ -22,6 +22,7 @@ from annuity.intake.values.phrases import MOST_YEARS_CERTAIN, meaning
 
 _PARTS_OF_GUARANTEE = ("guarantee_years", "guarantee_months", "refund", "installment_refund")
 _TERMS = {*GUARANTEE, "index_type", "fund_type", "qlac", "continuation_pct"}
+_NAMES_CASH = re.compile(r"(?i)ca?sh|lump|cr|^c$")
 _TERM_FIELDS = {
     "cola": ("cola_pct", "index_type"),
     "temporary": ("temporary_years",),
@@ -44,6 +45,7 @@ def read(draft: Draft) -> None:
     _form_from_second_life(draft)
     _reducing_death(draft)
     _unread_terms(draft)
+    _unnamed_refund(draft)
 
 
 def _share(column: Column, topic: str, facts: set[str]) -> float:
@@ -190,6 +192,20 @@ def _unread_terms(draft: Draft) -> None:
                     "term_not_read",
                     f"The column '{column.header}' may give {names[0]}, but it could not be "
                     f"read. If it does, name it in mapping.{names[0]}, with its codes.",
+                )
+
+
+def _unnamed_refund(draft: Draft) -> None:
+    for name in (*FORM_FIELDS, "refund"):
+        for column in draft.fields.get(name, ()):
+            refunds = [
+                c for c in column.distinct if meaning(c, name).facts.get("refund") == "cash_refund"
+            ]
+            if "cash" not in column.concepts and not all(map(_NAMES_CASH.search, refunds)):
+                draft.add_caveat(
+                    "refund_taken_as_cash",
+                    f"Some refunds in '{column.header}' do not say whether they are in cash or in "
+                    f"installments. They are taken as cash. mapping.{name}.codes can correct that.",
                 )
 
 

@@ -20,15 +20,20 @@ _OTHER_GIFTS = re.compile(
 _PAYMENTS_A_YEAR = {"monthly": 12, "quarterly": 4, "semiannual": 2, "annual": 1}
 _PERIODS = {"monthly": "month monthly", "quarterly": "quarter", "semiannual": "semiannual"}
 _NO_PAYMENT = (
-    "pct rate paid net count number id reserve value frequency year market balance begin age"
+    "pct rate cumulative total net count number id reserve "
+    "value frequency year market balance begin age"
 )
 _LEAST_PAYMENT = 50
+_PAID_SO_OFTEN = re.compile(
+    r"(?i)\b(?:paid|payable|payments are(?: made)?) (monthly|quarterly|semi-?annually|annually)\b"
+)
 # What a gift annuity pays in a year, as a share of the donation.
 _USUAL_PAYOUT = (0.03, 0.16)
 
 
 def read(draft: Draft) -> None:
     _identifier(draft)
+    _frequency_in_title(draft)
     _annuitants(draft)
     _ended(draft)
     _whose_death(draft)
@@ -40,20 +45,24 @@ def read(draft: Draft) -> None:
 
 
 def _identifier(draft: Draft) -> None:
-    if draft.is_settled("contract_id"):
+    first = draft.sample.columns[0]
+    is_free = first in draft.free_columns or first is draft.column_of("gift_type")
+    is_persons = first.is_ssn or has(first.concepts, "donor annuitant client owner zip")
+    if draft.is_settled("contract_id") or not is_free or is_persons or first.is_dates:
         return
-    for column in draft.free_columns[:1]:
-        is_code = column.share(re.compile(r"[A-Za-z]*[-\d]*\d[-\w]*").fullmatch) > 0.9
-        if (
-            column.at == 0
-            and is_code
-            and not (
-                column.is_dates
-                or column.is_ssn
-                or has(column.concepts, "donor annuitant client owner zip")
-            )
-        ):
-            draft.use("contract_id", column, "It is the first column, and holds identifiers.")
+    if first.share(re.compile(r"[A-Za-z]*[-\d]*\d[-/\w]*").fullmatch) > 0.9:
+        if first is draft.column_of("gift_type"):
+            release(draft, "gift_type")
+        draft.use("contract_id", first, "It is the first column, and holds identifiers.")
+
+
+def _frequency_in_title(draft: Draft) -> None:
+    """As in "All annuities are paid quarterly". A "Quarterly report" says nothing of payments."""
+    titles = " ".join(text for _, text in draft.table.titles)
+    said = {word.lower() for word in _PAID_SO_OFTEN.findall(titles)}
+    if len(said) == 1 and not draft.is_settled("payment_frequency"):
+        draft.add(mapping={"payment_frequency": {"value": (word := said.pop())}})
+        draft.findings.append(f"The title says that payments are made {word}.")
 
 
 def _annuitants(draft: Draft) -> None:
@@ -172,7 +181,7 @@ def _gift_payment(draft: Draft) -> None:
     bare = [
         column
         for column in draft.free_columns
-        if has(column.concepts, "payment annuity income")
+        if has(column.concepts, "payment annuity income paid")
         and not (column.is_dates or has(column.concepts, _NO_PAYMENT))
         and max(numbers(column), default=0) > _LEAST_PAYMENT
     ]
@@ -213,7 +222,7 @@ def _doubtful_rate(draft: Draft) -> None:
 
 def _frequencies(draft: Draft) -> list[int | None]:
     column, field = draft.column_of("payment_frequency"), field_of(draft, "payment_frequency")
-    value = draft.source.options.values_set().get("payment_frequency", "")
+    value = draft.options.values_set().get("payment_frequency", "")
     written = column.cells if column else [value] * len(draft.sample.lines)
     return [
         _PAYMENTS_A_YEAR.get(

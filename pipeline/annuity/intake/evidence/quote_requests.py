@@ -2,6 +2,7 @@
 
 import re
 
+from annuity.common.errors import Choice, Question
 from annuity.intake.evidence.annuities import (
     amend,
     field_of,
@@ -17,6 +18,7 @@ from annuity.intake.evidence.draft import Draft
 from annuity.intake.evidence.matching import is_readable
 from annuity.intake.evidence.sample import Column
 from annuity.intake.evidence.words import has
+from annuity.intake.questions import choice_name
 from annuity.intake.values.parsing import code_of
 
 _TEST_WORDS = r"test(?:ing|er)?|tst|dummy|sandbox|uat|qa|training|demo|sample"
@@ -88,6 +90,16 @@ def _tests(draft: Draft) -> None:
             skip_rows(draft, column, values, "Tests and voided requests are skipped.")
 
 
+def _marks_tests(draft: Draft, column: Column) -> bool:
+    """T beside L or P may be test beside live or production."""
+    question = Question(
+        f"tests-in-{choice_name(column.header)}",
+        f"Does T in the column '{column.header}' mark a test request?",
+        {"yes": Choice("Those rows are skipped."), "no": Choice("Those rows are counted.")},
+    )
+    return "environment" in column.concepts or draft.source.ask(question) == "yes"
+
+
 def _marks(draft: Draft, column: Column) -> list[str]:
     """The values of a column that mark a row as no real request."""
     role = draft.roles[column].role if column in draft.roles else ""
@@ -97,6 +109,9 @@ def _marks(draft: Draft, column: Column) -> list[str]:
         return marked
     if is_ours(draft, role) and draft.is_settled("amount_given"):
         return []  # Our own layout marks a test by its channel, and stores it.
+    letters = {cell.upper() for cell in column.distinct}
+    if not role and letters in ({"T", "L"}, {"T", "P"}) and _marks_tests(draft, column):
+        return ["T"]
     field = field_of(draft, role)
     is_status = has(column.concepts, "status environment") and "tax" not in column.concepts
     # "Demo" or "Sample" may be somebody's name, but no status or source is.

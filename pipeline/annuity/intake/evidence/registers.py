@@ -218,10 +218,16 @@ class RegisterArranger:
         return not all(any(_text(row[at]) for at in places) for row in rows)
 
     def _one_under_another(self, tables: list[_Table], like: RawTable) -> RawTable:
-        counts = Counter[str]()
-        return self._as_table(
-            tables, tables[0].header, [self._filled_rows(t, counts) for t in tables], counts, like
-        )
+        counts, header = Counter[str](), tables[0].header
+        parts = [self._filled_rows(table, counts) for table in tables]
+        # Sheets named SPIA and QLAC, or Single and Joint, say what their rows may not.
+        names = [table.grid.name for table in tables]
+        if names[1:] and all(meaning(name, "annuity_type").facts for name in names):
+            parts = [
+                _labelled(rows, len(header), name) for rows, name in zip(parts, names, strict=True)
+            ]
+            header = [*header, "Sheet"]
+        return self._as_table(tables, header, parts, counts, like)
 
     def _joined(self, records: _Table, parts: _Table, like: RawTable) -> RawTable | None:
         """One sheet has a row for each record, and the other a row for each life or carrier."""
@@ -342,3 +348,7 @@ def _under_groups(upper: list[str], lower: list[str]) -> list[str]:
         group = above or group
         names.append(f"{group} {name}".strip() if name else above)
     return names
+
+
+def _labelled(rows: Iterator[Row], width: int, label: str) -> Iterator[Row]:
+    return ((line, [*row[:width], label if _has_figure(row) else ""]) for line, row in rows)

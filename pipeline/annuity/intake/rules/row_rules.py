@@ -42,6 +42,8 @@ def duplicate_rules(definition: Definition) -> list[Rule]:
     """For different rows with one key, and for the second of two identical rows."""
     last, key = (definition.key or ("",))[-1], " + ".join(definition.key)
     remedy = "keep one, or add them with the read option `combine_rows = true`."
+    if definition.derived:
+        remedy = "keep one, or give each its own."  # Adding them would count a premium twice.
     return [
         Rule(
             "duplicate_key", last, "", f"Another row has the same {key} but other values: {remedy}"
