@@ -344,3 +344,9 @@ def test_text_that_was_encoded_twice_is_mended(misread_as, caplog, monkeypatch):
     sound = ["JOÃO SÃO", "Åsa Ängel", "Ângela"]
     assert column("participants", names_file(garbled + sound), "name") == names + sound
     assert "garbled accents in 4 cells" in caplog.text
+
+
+def test_a_whole_number_written_with_a_point_may_be_an_identifier():
+    header = GIFT.replace("contract_id", "Gift Key")
+    file = write("g.csv", f"{header}\n1042.0,2018-06-30,1942-05-17,F,3000,annual\n")
+    assert len(read("gifts", file).table) == 1

@@ -3,13 +3,15 @@
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError, PassingError, Question, SetupError
 from annuity.common.messages import counted
 from annuity.common.sql import identifier, select
+from annuity.intake.batch import Batch, read_once
 from annuity.intake.questions import (
     Answer,
     Interview,
@@ -19,11 +21,10 @@ from annuity.intake.questions import (
     unanswered,
 )
 from annuity.intake.raw import Source
+from annuity.intake.rules.stand_ins import stand_in_rules
+from annuity.warehouse.definitions import Definition
 
-if TYPE_CHECKING:
-    from annuity.intake.batch import Batch
-
-Reader = Callable[[Source], "Batch"]
+Reader = Callable[[Source], Batch]
 # Showing what a choice does takes one more reading of the file, so the work is bounded.
 _MOST_TRIALS, _MOST_TRIAL_ROWS = 16, 3_000_000
 _MOST_RECOLLECTIONS, _MOST_LATE_QUESTIONS = 4, 5
@@ -36,7 +37,7 @@ class _Trial:
     """One reading, in which a stand-in took the place of each missing answer."""
 
     interview: Interview
-    outcome: "Batch | AnnuityError"
+    outcome: Batch | AnnuityError
 
     @property
     def unanswered(self) -> list[Question]:
@@ -48,7 +49,28 @@ class _Trial:
         return [question for question in self.unanswered if not question.assumed]
 
 
-def read_with_answers(source: Source, read: Reader) -> "Batch":
+def read_batch(
+    source: Source,
+    definition: Definition,
+    *,
+    today: date,
+    supplied: Mapping[str, Any] | None = None,
+    load_id: str = "",
+    scheduler: str | None = "",
+) -> Batch:
+    """`supplied` gives fields one value for the whole file. `today` bounds two-digit years."""
+
+    def read(source: Source) -> Batch:
+        batch = read_once(source, definition, today, supplied, load_id, scheduler)
+        if not (rules := stand_in_rules(source, batch.definition, batch.good_sql)):
+            return batch
+        stricter = replace(definition, rules=(*definition.rules, *rules))
+        return read_once(source, stricter, today, supplied, load_id, scheduler)
+
+    return _read_with_answers(source, read)
+
+
+def _read_with_answers(source: Source, read: Reader) -> Batch:
     """A given answer comes first, then a remembered one, then what the question assumes."""
     trial = _try(source, read, source.options.answers)
     _refuse_unasked(source, read, trial)
@@ -189,7 +211,7 @@ def _effect(trial: _Trial, first: _Trial) -> str:
     return f"{effect}. It reads {changed[0][0].as_py():,} of them differently."
 
 
-def _with_answers(batch: "Batch", trial: _Trial, recalled_from: Mapping[str, str]) -> "Batch":
+def _with_answers(batch: Batch, trial: _Trial, recalled_from: Mapping[str, str]) -> Batch:
     """The batch with the answers that it rests on, and a caveat for each that was only assumed."""
     interview = trial.interview
     answers = [

@@ -19,7 +19,6 @@ from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted
 from annuity.common.sql import select
 from annuity.intake.account import Dollars
-from annuity.intake.answering import read_with_answers
 from annuity.intake.derivations import with_helpers, without_helpers
 from annuity.intake.evidence.draft import NOT_USED, Draft, Reading
 from annuity.intake.layout.headers import Columns
@@ -33,7 +32,7 @@ from annuity.intake.rules.duplicates import check_spellings, find_duplicates
 from annuity.intake.rules.made_up_keys import made_up_key, number_repeats
 from annuity.intake.rules.plan import Plan
 from annuity.intake.rules.skew import skewed_fields
-from annuity.intake.rules.stand_ins import STAND_IN_RULE, stand_in_rules
+from annuity.intake.rules.stand_ins import STAND_IN_RULE
 from annuity.intake.values import conventions
 from annuity.warehouse.definitions import Definition, stored_tables
 from annuity.warehouse.parquet import scan
@@ -145,28 +144,7 @@ class Batch:
         return "".join(lines) + ("\n  ..." if len(self.reject_reasons) > most_reasons else "")
 
 
-def read_batch(
-    source: Source,
-    definition: Definition,
-    *,
-    today: date,
-    supplied: Mapping[str, Any] | None = None,
-    load_id: str = "",
-    scheduler: str | None = "",
-) -> Batch:
-    """`supplied` gives fields one value for the whole file. `today` bounds two-digit years."""
-
-    def read(source: Source) -> Batch:
-        batch = _read_once(source, definition, today, supplied, load_id, scheduler)
-        if not (rules := stand_in_rules(source, batch.definition, batch.good_sql)):
-            return batch
-        stricter = replace(definition, rules=(*definition.rules, *rules))
-        return _read_once(source, stricter, today, supplied, load_id, scheduler)
-
-    return read_with_answers(source, read)
-
-
-def _read_once(
+def read_once(
     source: Source,
     definition: Definition,
     today: date,
@@ -174,6 +152,7 @@ def _read_once(
     load_id: str,
     scheduler: str | None,
 ) -> Batch:
+    """One reading, on whatever `source.ask` gives. Callers want `answering.read_batch`."""
     definition = with_helpers(definition)
     draft, reading = read_pieces(source, definition, supplied or {}, today, load_id, scheduler)
     source, table = replace(source, options=draft.options), draft.table

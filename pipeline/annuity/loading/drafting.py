@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from annuity.common.errors import AnnuityError, PassingError, Question, SetupError
-from annuity.intake.batch import read_batch
+from annuity.intake.answering import read_batch
 from annuity.intake.pasted import NeedsOptionsError, option_line, option_lines
 from annuity.intake.raw import Source
 from annuity.warehouse.definitions import Definition

@@ -19,7 +19,8 @@ from annuity.common.settings import settings
 from annuity.common.sql import select
 from annuity.intake import glance
 from annuity.intake.account import account_text, is_on_screen
-from annuity.intake.batch import Batch, read_batch
+from annuity.intake.answering import read_batch
+from annuity.intake.batch import Batch
 from annuity.intake.containers.sources import Input, as_source, open_table
 from annuity.intake.layout.headers import header_score, known_fields
 from annuity.intake.memory import Memory

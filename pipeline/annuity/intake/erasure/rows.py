@@ -17,7 +17,8 @@ import pyarrow.parquet as pq
 
 from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.common.sql import literal, select
-from annuity.intake.batch import Batch, read_batch
+from annuity.intake.answering import read_batch
+from annuity.intake.batch import Batch
 from annuity.intake.containers.sources import open_table
 from annuity.intake.erasure.people import People, exact, is_distinctive
 from annuity.intake.evidence.matching import score_by_words

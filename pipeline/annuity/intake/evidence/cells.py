@@ -52,8 +52,8 @@ def amount(cell: str) -> float | None:
 
 
 def looks_like_money(cell: str) -> bool:
-    """Whether it has cents or a dollar sign."""
-    return bool(_CENTS.search(cell)) and amount(cell) is not None
+    """Whether it has cents or a dollar sign. 1042.0 is how some programs write a whole number."""
+    return bool(_CENTS.search(cell.removesuffix(".0"))) and amount(cell) is not None
 
 
 @lru_cache(2**15)

@@ -15,15 +15,14 @@ from annuity.common.columns import nulls
 from annuity.common.files import replacing
 from annuity.common.sql import Connection, cursor
 from annuity.intake.identifiers import Spellings
-from annuity.intake.lines import conditions, continuing, sifting
+from annuity.intake.lines import conditions, continuing, currencies, sifting
 from annuity.intake.lines.sorts import Mark
 from annuity.intake.mapping import FieldSource
 from annuity.intake.raw import Piece
-from annuity.intake.rules import oddities, row_rules, selecting, setting_aside
+from annuity.intake.rules import centuries, oddities, row_rules, selecting, setting_aside
 from annuity.intake.rules.deriving import derive
 from annuity.intake.rules.plan import Plan
 from annuity.intake.rules.rejects import describe_rejects
-from annuity.intake.values import centuries, currencies
 from annuity.intake.values.conventions import Evidence, Sighting, merge
 from annuity.intake.values.fields import FieldReader
 from annuity.intake.values.parsing import Parsed

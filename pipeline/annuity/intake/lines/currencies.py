@@ -1,7 +1,6 @@
 """Which currency each row is in. Amounts in different currencies must never be added."""
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -10,12 +9,10 @@ import pyarrow.compute as pc
 from annuity.common.errors import Choice, Question
 from annuity.common.messages import counted
 from annuity.intake.raw import NUMBER_MARK, Source
+from annuity.intake.rules.plan import Plan
 from annuity.intake.values.conventions import Evidence, Sighting
 from annuity.intake.values.parsing import as_mask, as_text, trimmed
 from annuity.warehouse.definitions import codes, squash
-
-if TYPE_CHECKING:
-    from annuity.intake.rules.plan import Plan
 
 _PROOF = "currency:"
 _HEADER = re.compile(r"currenc|devise|moneda|(?<![a-z])ccy|^curr?(code|cd)?$")
@@ -24,7 +21,7 @@ _MARK = rf"(?P<mark>US\$|USD|CAD|C\$|^[A-Z]{{3}} )(?:.*{NUMBER_MARK}|[\d\W]*)$"
 _UNSTATED, _ALL = "USD", "same"
 
 
-def stated_currencies(raw: pa.Table, plan: "Plan") -> pa.Array | None:
+def stated_currencies(raw: pa.Table, plan: Plan) -> pa.Array | None:
     """The currency that each row states, in a cell, a column or a header. None if no row does."""
     header, known = plan.table.header, codes("currency").spellings
     places = [at for f in plan.columns.given if f.type == "money" or f.currency
@@ -68,7 +65,7 @@ def _has_capitals(cells: pa.ChunkedArray) -> bool:
     return any(np.frombuffer(data, np.uint8).max(initial=0) >= ord("A") for data in buffers)
 
 
-def sightings(raw: pa.Table, plan: "Plan") -> Evidence:
+def sightings(raw: pa.Table, plan: Plan) -> Evidence:
     """How many rows of a piece state each currency. The empty name counts those that state none."""
     if (stated := stated_currencies(raw, plan)) is None:
         return {_PROOF: Sighting(raw["line"][0].as_py(), "", len(raw))}
@@ -79,7 +76,7 @@ def sightings(raw: pa.Table, plan: "Plan") -> Evidence:
     return seen
 
 
-def in_other_currencies(raw: pa.Table, plan: "Plan") -> np.ndarray:
+def in_other_currencies(raw: pa.Table, plan: Plan) -> np.ndarray:
     """The rows that are left out because the answer chose one currency."""
     wanted = plan.conventions.currency
     if not wanted:

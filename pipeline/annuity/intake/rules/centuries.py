@@ -1,17 +1,14 @@
 """The century of a birth date with a two-digit year, which the row's other dates settle."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.intake.mapping import date_parts
+from annuity.intake.rules.plan import Plan
 from annuity.intake.values.parsing import Parsed, as_mask, as_text, trimmed
-
-if TYPE_CHECKING:
-    from annuity.intake.rules.plan import Plan
 
 # A person was alive on the first of these that the record has.
 _ALIVE_ON = ("issue_date", "purchase_date", "quote_date", "period_end")
@@ -19,7 +16,7 @@ _SHORT_YEAR = r"^\w{1,9}[-/., ]+\w{1,9}[-/., ]+\d\d($|[ T])|^\d\d?[A-Za-z]{3}\d\
 _DAYS_PER_YEAR = 365.25
 
 
-def in_their_centuries(parsed: dict[str, Parsed], raw: pa.Table, plan: "Plan") -> dict[str, Parsed]:
+def in_their_centuries(parsed: dict[str, Parsed], raw: pa.Table, plan: Plan) -> dict[str, Parsed]:
     """A donor born on 3/14/25 who gave in 1999 was born in 1925."""
     alive_on = [parsed[name].values for name in _ALIVE_ON if name in parsed]
     for field in plan.columns.given:
@@ -47,7 +44,7 @@ def in_their_centuries(parsed: dict[str, Parsed], raw: pa.Table, plan: "Plan") -
     return parsed
 
 
-def _has_short_year(raw: pa.Table, plan: "Plan", name: str) -> np.ndarray:
+def _has_short_year(raw: pa.Table, plan: Plan, name: str) -> np.ndarray:
     cells = trimmed(as_text(raw.column(plan.columns.positions[name])))
     source = plan.columns.sources.get(name)
     is_iso = as_mask(pc.match_substring_regex(cells, r"^\d{4}\D"))
