@@ -1,4 +1,4 @@
-"""Addressed statements at two volumes, and as print files."""
+"""Addressed statements at two volumes, and as a combined print file."""
 
 import shutil
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ AIM_PER_SECOND, FLAT = 2_000, 1.25
 # One in ten reads Spanish, and one in four has a second line.
 MAILED = """SELECT *, n || ' Example St' AS address_1,
     if(n % 4 = 0, 'Apt ' || n, NULL) AS address_2,
-    'Exampleton' AS city, 'OH' AS state, '00000' AS postal_code,
+    'Exampleton' AS city, 'OH' AS state, printf('%05d', n * 7919 % 100000) AS postal_code,
     if(n % 10 = 0, 'es', 'en') AS language
 FROM (SELECT *, CAST(participant_id AS INTEGER) AS n FROM census)"""
 
@@ -45,10 +45,14 @@ def run(scratch: Path) -> Iterator[Finding]:
         f"flat memory (at most {FLAT} times); the aim is {AIM_PER_SECOND:,} a second",
         growth <= FLAT,
     )
-    printed = timed(FEW, "--per-plan", "--duplex")
+    printed = {count: timed(count, "--combined", "--duplex") for count in PERIOD_ENDS}
+    share = timings[MANY].cpu_seconds / printed[MANY].cpu_seconds
+    growth = printed[MANY].peak_mb / printed[FEW].peak_mb
     yield Finding(
-        f"{FEW:,} addressed statements, a duplex print file for each plan, whole command",
-        f"{FEW / printed.seconds:.0f} a second; {printed.peak_mb:.0f} MB",
-        "150 a second",
-        FEW / printed.seconds >= 150,
+        f"{MANY:,} addressed statements, a combined duplex print file, whole command",
+        f"{share:.2f} times the rate of single PDFs, in CPU time "
+        f"({printed[MANY].cpu_seconds:.1f} s and {timings[MANY].cpu_seconds:.1f} s); "
+        f"{printed[MANY].peak_mb:.0f} MB, {growth:.2f} times that of {FEW:,}",
+        f"at least 0.5 times, in flat memory (at most {FLAT} times)",
+        share >= 0.5 and growth <= FLAT,
     )

@@ -47,8 +47,8 @@ def merge_rows(
 ) -> pa.Table:
     """The merge file's rows for people who share a wording and a contract."""
     stored = stored_tables()["issued_statements"].schema
-    columns = {field.name: pa.nulls(table.num_rows, field.type) for field in stored}
-    columns |= {name: table[name].combine_chunks() for name in table.column_names}
+    columns = {name: table[name].combine_chunks() for name in table.column_names}
+    columns |= {f.name: pa.nulls(table.num_rows, f.type) for f in stored if f.name not in columns}
 
     def texts(write: Callable[[Row, Wording], Texts], *facts: str) -> dict[str, pa.Array]:
         def written(row: Row) -> Texts:
