@@ -5,8 +5,9 @@ import pytest
 
 from annuity.features.exhibit.job import write_comment
 from annuity.features.illustration.job import rates
+from annuity.features.market.job import market_compare
 from annuity.loading.load import load
-from annuity.results.storing import open_warehouse
+from tests.features.market.helpers import load_quotes, load_treasury, quote
 from tests.reports.helpers import PERIOD_END, copy_of, pdf_pages, table_of
 
 
@@ -85,20 +86,22 @@ def test_a_feature_costs_what_the_five_best_quotes_say_and_the_model_fills_in(wi
         "| Single life | 20 years certain | Quotes (only 2) | $600.00 | $570.00 | 5.00% |" in text
     )
     assert "| Joint life | Cash refund | Model |" in text
+    assert "| Single life | 10 years certain | Model | $600.00 |" in text
+    assert "Each annuity is shown with one life-only income" in text
     assert "by 9.0% for a single life and by" in text
     assert "for a joint life (by a model" in text
 
 
-def test_without_carriers_the_model_prices_every_feature(with_quotes):
+def test_without_carriers_the_reference_prices_every_feature(with_quotes):
     text = markdown(with_quotes, period_end=PERIOD_END)
-    costs = re.findall(r"\| (\w+) life \| (.+?) \| Model \| .+ \| ([\d.]+)% \|", text)
+    costs = re.findall(r"\| (\w+) life \| (.+?) \| Reference \| .+ \| ([\d.]+)% \|", text)
     cost = {(life, feature): float(pct) for life, feature, pct in costs}
     assert len(cost) == 4
     assert cost["Single", "Cash refund"] > cost["Single", "10 years certain"] > 0
     assert cost["Single", "Cash refund"] > cost["Joint", "Cash refund"] > 0
-    assert "priced on the 10-year Treasury yield of June 1, 2026" in text
+    assert "priced on the Treasury yields of 2026-06-01 plus the reference spread" in text
     # $833.05 and $711.18 from $125,000.
-    assert "| Statutory | $666.44 | $568.94 |" in text
+    assert "| Statutory | $666.44 |  | $568.94 |" in text
 
 
 def test_the_market_sections_agree_with_the_commands(with_market):
@@ -113,11 +116,21 @@ def test_the_market_sections_agree_with_the_commands(with_market):
             "single_life_per_1000"
         ]
         assert f"| {label} | ${100 * per_1000[0].as_py():,.2f} | +" in text
-    query = "SELECT penalty FROM market_comparisons WHERE penalty IS NOT NULL ORDER BY 1"
-    penalties = open_warehouse(with_market).query(query)["penalty"].to_pylist()
-    listed = re.findall(r"(?m)^\| \d \| .+ \| .+ \| ([\d,.]+) \| .+% \|$", text)
-    assert listed == [f"{penalty:,.1f}" for penalty in penalties]
-    assert len(listed) == 6
+    ranked = market_compare(date="2026-06-01", held_out=True, warehouse=with_market)
+    listed = re.findall(r"(?m)^\| \d \| .+ \| (?:None|Other ages) \| ([\d.]+)% \|", text)
+    assert listed == [f"{error:.2f}" for error in ranked["rms_error_pct"].to_pylist()]
+    assert len(listed) == 8
+    assert "How the gap has moved" in text
+
+
+def test_one_quote_gives_no_ranking_and_no_measure_of_error():
+    load_treasury()
+    load_quotes([quote("A", 700)])
+    text = markdown()
+    assert "That is too little to conclude from." in text
+    assert "too few to measure its error" in text
+    assert "Not shown: a ranking needs" in text
+    assert not re.search(r"methods\.|error is|would match the market at", text)
 
 
 @pytest.mark.parametrize(

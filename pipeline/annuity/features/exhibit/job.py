@@ -3,12 +3,20 @@
 from datetime import date
 from pathlib import Path
 
+from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import warn
 from annuity.common.transfers import output_path
-from annuity.features.exhibit.market_figures import bases_at_hand, feature_costs, market_evidence
-from annuity.features.exhibit.report.whole import exhibit, exhibit_of_prices
+from annuity.features.exhibit.market_figures import (
+    bases_at_hand,
+    feature_costs,
+    history_at_hand,
+    market_evidence,
+    ranked_methods,
+)
+from annuity.features.exhibit.report.whole import MarketSide, exhibit, exhibit_of_prices
 from annuity.features.exhibit.request import CommentRequest
+from annuity.features.market.history import ESTIMATED
 from annuity.features.market.job import update_market
 from annuity.features.survey.job import least_count, survey_sums
 from annuity.features.survey.model.tables import requests
@@ -16,12 +24,8 @@ from annuity.features.survey.report.counts import period_in_words
 from annuity.features.survey.request import QuoteDates, Surveyed
 from annuity.reports.document import check_document_path, write_document
 from annuity.requests.functions import public
-from annuity.results.lineage import caveats_of
 from annuity.results.snapshot import open_snapshot
 from annuity.results.storing import open_warehouse
-
-_LATEST_COMPARISON = """FROM market_comparisons
-    WHERE quote_date = (SELECT max(quote_date) FROM market_comparisons WHERE quote_date <= $day)"""
 
 
 @public
@@ -48,37 +52,49 @@ def write_comment(request: CommentRequest) -> Path:
         sums = survey_sums(surveyed, Surveyed(**request.part(QuoteDates)))
         min_count = least_count(surveyed)
     day = period or date.max
-    if not requests(sums, "counted"):
-        with open_snapshot(store) as snapshot:
-            evidence = None if first or last else market_evidence(snapshot, day, _explain)
-        if not evidence:
-            raise AnnuityError(
-                "The exhibit rests on quote requests, and none is counted in this range.",
-                "Run `annuity load quotes FILE`, or widen --from and --to.",
-            )
-        snapshot.announce()
-        warn("The exhibit shows prices alone. For the rest: `annuity load quotes FILE`.")
-        write_document(exhibit_of_prices(evidence), path, snapshot.caveats)
-        return path
-    update_market(date=day, warehouse=request.warehouse)
+    has_requests = requests(sums, "counted") > 0
+    refusal = AnnuityError(
+        "The exhibit rests on quote requests, and none is counted in this range.",
+        "Run `annuity load quotes FILE`, or widen --from and --to. For an exhibit of prices "
+        "alone, leave those two out, and run `annuity fetch treasury`.",
+    )
+    if has_requests:
+        update_market(date=day, warehouse=request.warehouse)
+    elif first or last:
+        raise refusal
     with open_snapshot(store) as snapshot:
-        evidence = market_evidence(snapshot, day, _explain)
-        bases = bases_at_hand(snapshot, period, _explain)
-        costs = feature_costs(snapshot, day, _explain)
-        comparison = snapshot.rows(_LATEST_COMPARISON, {"day": day})
-        for row in comparison[:1]:
-            snapshot.add_caveat(
-                *caveats_of(snapshot, "market_comparisons", {"date": row["quote_date"]})
-            )
-    snapshot.announce()
-    if not bases:
-        warn("Section 5 is empty. It needs the 10-year yield: `annuity load treasury FILE`.")
-    if not comparison:
-        warn("Section 6 is empty. It needs prices: `annuity load carrier-quotes FILE`.")
-    surveyed_in = period_in_words(sums, first, last)
-    document = exhibit(sums, surveyed_in, costs, bases, comparison, evidence, min_count)
-    write_document(document, path, [*surveyed.caveats, *snapshot.caveats])
+        market = MarketSide(
+            market_evidence(snapshot, day, _explain),
+            feature_costs(snapshot, day, _explain),
+            bases_at_hand(snapshot, period, _explain),
+            history_at_hand(snapshot, day),
+            ranked_methods(snapshot, day, _explain),
+        )
+    if not (has_requests or market.evidence or market.costs.rows):
+        raise refusal
+    caveats = _market_caveats(snapshot.caveats, market)
+    for caveat in caveats:
+        warn(caveat.sentence)
+    if not market.bases:
+        warn("The rule's income is left out. It needs yields: `annuity load treasury FILE`.")
+    if not market.ranked:
+        warn("No methods are ranked. That needs more prices: `annuity load carrier-quotes FILE`.")
+    if has_requests:
+        document = exhibit(sums, period_in_words(sums, first, last), market, min_count)
+    else:
+        warn("The exhibit shows prices alone. For the rest: `annuity load quotes FILE`.")
+        document = exhibit_of_prices(market)
+    write_document(document, path, [*surveyed.caveats * has_requests, *caveats])
     return path
+
+
+def _market_caveats(caveats: list[Caveat], market: MarketSide) -> list[Caveat]:
+    """The reference spread's is said once. The history adds only the sorts not met elsewhere."""
+    met = {caveat.code for caveat in caveats}
+    past = (
+        [each for each in market.history.caveats if each.code not in met] if market.history else []
+    )
+    return list(dict.fromkeys(ESTIMATED if c.code == ESTIMATED.code else c for c in caveats + past))
 
 
 def _explain(refusal: AnnuityError) -> None:

@@ -1,12 +1,11 @@
 """The market's side of the dashboard and the exhibit, from whatever the warehouse has."""
 
+import math
 from collections.abc import Callable
-from datetime import date, timedelta
+from datetime import date
+from typing import Any
 
-from annuity.actuarial import Contracts, Curve, income_for_premium
-from annuity.assumptions.curves import DatedCurve, latest_curve
-from annuity.assumptions.market_mortality import market_mortality
-from annuity.assumptions.prices import latest_rows
+from annuity.assumptions.curves import REFERENCE, latest_treasury
 from annuity.common.bases import BASIS_LABELS
 from annuity.common.errors import AnnuityError
 from annuity.common.sql import select, sql_beside
@@ -15,10 +14,17 @@ from annuity.features.exhibit.report.prices import BEST_QUOTES, COST_AGE, Featur
 from annuity.features.illustration.bases import find_basis
 from annuity.features.illustration.model.basis import Basis
 from annuity.features.illustration.request import RatesRequest
+from annuity.features.market.day import MarketDay
 from annuity.features.market.fit import fit_of_day
 from annuity.features.market.fitted_model import QuotedDay
-from annuity.reports.formats import long_date
-from annuity.results.snapshot import Snapshot
+from annuity.features.market.history import history_of
+from annuity.features.market.model.history import History, month_end
+from annuity.features.market.model.methods import FEWEST_AGES, FEWEST_CELLS
+from annuity.features.market.model.model import MarketModel
+from annuity.features.market.model.quoted import Cell
+from annuity.features.market.source import Market, latest_priced_day, market_on
+from annuity.results.lineage import entry_of
+from annuity.results.snapshot import LackingError, Snapshot
 
 Explain = Callable[[AnnuityError], object]
 # The annuity type, the guarantee type and its years.
@@ -49,6 +55,17 @@ _LATEST_QUOTES = """SELECT quote_date FROM (
     ) ORDER BY EXISTS (FROM treasury_rates WHERE quote_date - date BETWEEN 0 AND 7) DESC,
         synthetic, quote_date DESC
     LIMIT 1"""
+_RANKABLE = f"""SELECT quote_date FROM carrier_quotes
+    WHERE quote_date <= $day AND annuity_type = 'single_life' AND guarantee_years = 0
+        AND guarantee_type IN ('life_only', 'period_certain') AND cola_pct = 0 AND NOT qlac
+        AND EXISTS (FROM treasury_rates WHERE quote_date - date BETWEEN 0 AND 7)
+    GROUP BY quote_date
+    HAVING count(DISTINCT (primary_age, primary_sex, deferral_months)) >= {FEWEST_CELLS}
+        AND count(DISTINCT primary_age) >= {FEWEST_AGES}
+    ORDER BY bool_or(synthetic), quote_date DESC LIMIT 1"""
+# The bundled credit spreads start here.
+_EARLIEST = date(2008, 1, 1)
+_LONGEST_LAG_DAYS = 100
 
 
 def bases_at_hand(snapshot: Snapshot, period_end: date | None, explain: Explain) -> list[Basis]:
@@ -75,8 +92,9 @@ def _on_nearest_prices(
     [later] = snapshot.rows(query, {"day": statutory.rate_date})
     if later["day"] is None:
         return _found(snapshot, statutory.period_end, name, explain)
-    usual = _found(snapshot, statutory.period_end, name, lambda _: None)
-    return usual or _found(snapshot, statutory.period_end, name, explain, later["day"])
+    usual = _found(snapshot.for_another_result(), statutory.period_end, name, lambda _: None)
+    prices_of = None if usual and usual.spread_source != REFERENCE else later["day"]
+    return _found(snapshot, statutory.period_end, name, explain, prices_of)
 
 
 def market_evidence(
@@ -95,9 +113,8 @@ def market_evidence(
         explain(refusal)
         return None
     snapshot.add_caveat(*own.caveats)
-    month_end = (priced.replace(day=28) + timedelta(4)).replace(day=1) - timedelta(1)
     bases = [
-        _found(snapshot, month_end, name, explain, priced if place else None)
+        _found(snapshot, month_end(priced), name, explain, priced if place else None)
         for place, name in enumerate(BASIS_LABELS if with_bases else ())
     ]
     return MarketEvidence(
@@ -122,6 +139,28 @@ def _found(
     return basis
 
 
+def history_at_hand(snapshot: Snapshot, day: date) -> History | None:
+    """Every quarter up to `day` that the warehouse's Treasury yields allow."""
+    span = snapshot.rows("SELECT min(date) AS first, max(date) AS last FROM treasury_rates")
+    if not span or span[0]["first"] is None:
+        return None
+    first, last = max(span[0]["first"], _EARLIEST), min(month_end(span[0]["last"]), day)
+    history = history_of(snapshot, first, last)
+    return history if history.quarters else None
+
+
+def ranked_methods(snapshot: Snapshot, day: date, explain: Explain) -> list[dict[str, Any]]:
+    """On the latest real quotes that are enough to rank on, else the latest synthetic ones."""
+    for row in snapshot.rows(_RANKABLE, {"day": day}):
+        stored = entry_of(snapshot, "market_comparisons", {"date": row["quote_date"]})
+        corporate_pct = stored.request.get("corporate_pct") if stored else None
+        try:
+            return MarketDay(snapshot, row["quote_date"]).held_out_comparison(corporate_pct)
+        except AnnuityError as refusal:
+            explain(refusal)
+    return []
+
+
 def feature_costs(snapshot: Snapshot, day: date, explain: Explain) -> FeatureCosts:
     """From the latest quotes up to `day` that allow it; the model prices what they lack."""
     parameters = {"day": day, "age": COST_AGE, "best": BEST_QUOTES}
@@ -143,47 +182,56 @@ def feature_costs(snapshot: Snapshot, day: date, explain: Explain) -> FeatureCos
         for row in quoted
     }
     model, synthetic = "", any(row["synthetic"] for row in quoted)
-    if lacking := [form for form in _ALWAYS_SHOWN if form not in incomes]:
-        try:
-            curve, name = _model_curve(snapshot, day)
-            incomes |= {form: (*_priced(form, curve), 0) for form in lacking}
-            table = market_mortality(curve.longevity)["U"].name
-            model = f"{name} of {long_date(curve.day)}, with {table} mortality"
-            synthetic |= curve.synthetic
-        except AnnuityError as refusal:
-            explain(refusal)
+    quote_date, sources = quoted[0]["quote_date"] if quoted else None, {}
+    lacking = [form for form in _ALWAYS_SHOWN if form not in incomes]
+    if lacking and (market := _latest_market(snapshot, day, quote_date, explain)):
+        incomes |= {form: (*_priced(form, market.model), 0) for form in lacking}
+        sources = dict.fromkeys(lacking, market.source)
+        model = f"{market.origin}. Their mortality is {market.model.mortality['U'].name}"
+        synthetic |= market.synthetic
     rows = [
         FeatureCost(
-            form[0], f"{form[2]:g} years certain" if form[2] else "Cash refund", *incomes[form]
+            form[0],
+            f"{form[2]:g} years certain" if form[2] else "Cash refund",
+            *incomes[form],
+            is_on_reference=sources.get(form) == REFERENCE,
         )
         for form in sorted(incomes, key=lambda form: (_TYPES.index(form[0]), form[2]))
+        if not math.isnan(incomes[form][1])
     ]
-    return FeatureCosts(rows, quoted[0]["quote_date"] if quoted else None, model, synthetic)
+    return FeatureCosts(rows, quote_date, model, synthetic)
 
 
-def _model_curve(snapshot: Snapshot, day: date) -> tuple[DatedCurve, str]:
+def _latest_market(
+    snapshot: Snapshot, day: date, quote_date: date | None, explain: Explain
+) -> Market | None:
+    """That of the quoted rows' day; else of the latest prices, unless the yields are far newer."""
+    days = [quote_date, latest_priced_day(snapshot, day, "curve")]
+    refusal: AnnuityError | None = None
     try:
-        return latest_curve(snapshot, day), "the income annuity yield curve"
-    except AnnuityError:
-        ten_year = "SELECT date AS day, * FROM treasury_rates WHERE tenor_months = 120 ORDER BY day"
-        if not (rows := latest_rows(snapshot, ten_year, day)):
-            raise
-    [rate] = rows
-    flat = DatedCurve(rate["date"], Curve.flat(rate["rate_pct"]), rate["synthetic"])
-    return flat, "the 10-year Treasury yield"
+        newest = latest_treasury(snapshot, day).day
+        is_old = days[1] and (newest - days[1]).days > _LONGEST_LAG_DAYS
+        days.insert(1 if is_old else 2, newest)
+    except LackingError as lacking:
+        refusal = lacking
+    for each in filter(None, days):
+        try:
+            market = market_on(own := snapshot.for_another_result(), each)
+        except AnnuityError as failure:
+            refusal = refusal or failure
+            continue
+        snapshot.add_caveat(*own.caveats)
+        return market
+    if refusal:
+        explain(refusal)
+    return None
 
 
-def _priced(form: _Form, curve: DatedCurve) -> tuple[float, float]:
+def _priced(form: _Form, model: MarketModel) -> tuple[float, float]:
     annuity_type, guarantee_type, years = form
-    contracts = Contracts(
-        annuity_type=annuity_type,
-        age=COST_AGE,
-        joint_age=COST_AGE if annuity_type == "joint_life" else None,
-        guarantee_type=["life_only", guarantee_type],
-        guarantee_years=[0, years],
-        premium=100_000,
-    )
-    life_only, with_feature = income_for_premium(
-        contracts, market_mortality(curve.longevity), curve.curve
-    )
+    plain = Cell(annuity_type, COST_AGE, "U", deferral_months=1)
+    if plain.is_joint:
+        plain = plain._replace(joint_age=COST_AGE, joint_sex="U")
+    with_it = plain._replace(guarantee_type=guarantee_type, guarantee_years=years)
+    life_only, with_feature = 100_000 / model.premiums([plain, with_it])
     return float(life_only), float(with_feature)

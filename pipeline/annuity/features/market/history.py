@@ -30,9 +30,9 @@ from annuity.results.snapshot import LackingError, Snapshot, open_snapshot
 _REAL_DAYS = """SELECT min(day) AS day FROM (
         SELECT quote_date AS day FROM carrier_quotes GROUP BY day HAVING NOT bool_or(synthetic)
     ) WHERE day BETWEEN $first AND $last GROUP BY last_day(day) ORDER BY day"""
-_ESTIMATED = (
-    "Where the source is the reference spread, the market's income is an estimate from public bond "
-    "rates, not insurers' quotes."
+ESTIMATED = Caveat(
+    "reference_spread",
+    "Figures on the reference spread are estimates from public bond rates, not insurers' quotes.",
 )
 
 
@@ -125,9 +125,9 @@ def history_of(
 
 def _for_all(first: Caveat, count: int) -> Caveat:
     """One caveat of each sort speaks for all the dates that have it."""
-    if first.code == "reference_spread":
-        return Caveat(first.code, _ESTIMATED, count)
-    more = f" The like holds for {counted(count - 1, 'other date')}." * (count > 1)
+    if first.code == ESTIMATED.code:
+        return ESTIMATED
+    more = f" The same sort of doubt concerns {counted(count - 1, 'other date')}." * (count > 1)
     return Caveat(first.code, first.sentence + more, count)
 
 

@@ -9,11 +9,14 @@ import pyarrow.compute as pc
 from annuity.actuarial import Curve
 from annuity.assumptions.curves import latest_treasury
 from annuity.assumptions.income_value_standard import TERMS_YEARS
+from annuity.assumptions.statutory import rate_date
 from annuity.common.bundled import bundled
 from annuity.common.messages import notice
 from annuity.features.income_value.job import value_contracts
 from annuity.features.market.fit import fit_of_day
 from annuity.features.market.job import update_market
+from annuity.features.market.model.history import per_1000
+from annuity.features.market.source import reference_market
 from annuity.intake.options import ReadOptions
 from annuity.loading.load import load
 from annuity.operations.demo.context import Demo
@@ -53,9 +56,20 @@ def run(demo: Demo) -> list[str]:
     values = value_contracts(as_of=days[0], warehouse=demo.warehouse)
     return [
         real_headline,
+        _public_headline(demo),
         f"Income Value of {values.num_rows} contracts on {days[0]}: "
         f"${pc.sum(values['income_value']).as_py():,.0f}.",
     ]
+
+
+def _public_headline(demo: Demo) -> str:
+    with open_snapshot(demo.warehouse) as snapshot:
+        market = reference_market(snapshot, day := rate_date(snapshot, demo.period_end))
+    single, joint = 100 * per_1000(market.model)
+    return (
+        f"Market income from $100,000 at age 67, estimated from the real public rates of {day}: "
+        f"${single:,.2f} a month single, ${joint:,.2f} joint."
+    )
 
 
 def _load_real_prices(demo: Demo) -> str:

@@ -12,7 +12,7 @@ _TO_LOAD = (
     "that year's mortality table. Run `annuity fetch treasury` or `annuity load treasury FILE`."
 )
 _TO_LOAD_MARKET = (
-    "For the market bases, run `annuity load carrier-quotes FILE` with that day's prices."
+    "For insurers' own prices, run `annuity load carrier-quotes FILE` with that day's prices."
 )
 
 
@@ -31,5 +31,6 @@ def section(snapshot: Snapshot) -> Section:
         income_table(bases),
     ]
     blocks += [Paragraph(market_note(bases), note=True)] if bases[1:] else []
-    to_load = "" if bases[1:] else _TO_LOAD_MARKET
+    is_priced = any(basis.spread_source != "reference" for basis in bases[1:])
+    to_load = "" if is_priced else _TO_LOAD_MARKET
     return Section("Lifetime income", 50, blocks, to_load, any(b.synthetic for b in bases))

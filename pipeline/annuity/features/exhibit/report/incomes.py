@@ -26,8 +26,17 @@ def over_statutory_pct(basis: Basis, statutory: Basis, form: str) -> float:
 
 def market_note(bases: Sequence[Basis]) -> str:
     """What the market bases among `bases` are, and how far they can be trusted."""
-    said = [BASES[b.name]["note"].format(mortality=b.mortality_table) for b in bases[1:]]
-    return " ".join([*said, "Ages that nobody quoted are extrapolated."]) if said else ""
+    said = [
+        BASES[b.name]
+        .get(f"note_on_{b.spread_source}", BASES[b.name]["note"])
+        .format(mortality=b.mortality_table)
+        for b in bases[1:]
+    ]
+    if any(basis.spread_source in (None, "quotes") for basis in bases[1:]):
+        said.append("Ages that nobody quoted are extrapolated.")
+    if bases[2:]:
+        said.append("The two are different summaries of the market, so their incomes differ.")
+    return " ".join(said)
 
 
 def income_table(bases: Sequence[Basis]) -> Table:

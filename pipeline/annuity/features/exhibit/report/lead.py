@@ -7,9 +7,10 @@ from statistics import fmean
 import altair as alt
 
 from annuity.common.bases import BASIS_LABELS
-from annuity.features.exhibit.report.incomes import FORMS, per_1000
+from annuity.features.exhibit.report.incomes import FORMS, market_note, per_1000
 from annuity.features.exhibit.report.market_fit import (
     MarketEvidence,
+    cell_of_row,
     commonest_form_figure,
     fit_sentences,
     origin_sentence,
@@ -36,25 +37,24 @@ def real_prices(evidence: MarketEvidence, among_synthetic: bool) -> Iterator[Blo
         origin += " The notice of synthetic data concerns the later parts, not this one."
     yield Paragraph(origin)
     if finding:
-        yield Paragraph(f"{finding} {_spread_finding(evidence)}")
+        yield Paragraph(f"{finding} {_spread_finding(evidence)}" if evidence.is_enough else finding)
     if bases:
         yield _figure(bases, quoted)
     if bases[1:]:
         yield _table(bases, quoted)
+        yield Paragraph(_why_prices_differ(bases, bool(quoted)), note=True)
     if not quoted:
         yield Paragraph(
             "The contracts that the rule illustrates are not quoted, so their prices are worked "
             "out from those that are."
         )
-        yield commonest_form_figure(evidence)
+        if len({cell["primary_age"] for cell in evidence.fitted}) > 1:
+            yield commonest_form_figure(evidence)
     yield Paragraph(fit_sentences(evidence))
     notes = [
         "Quoted single-life incomes are life only: unisex, or the mean of a man's and a woman's. "
-        "Joint ones are for two lives of one age. "
-        * bool(quoted)
-        + "Most quotes pay first after a month, and an illustration pays at once, which buys up "
-        "to 1% less."
-    ]
+        "Joint ones are for two lives of one age."
+    ] * bool(quoted)
     if statutory and statutory.rate_pct is not None and statutory.rate_date:
         notes.append(
             f"The statutory figure is at {exact_percent(statutory.rate_pct, 2)}, the 10-year "
@@ -62,7 +62,16 @@ def real_prices(evidence: MarketEvidence, among_synthetic: bool) -> Iterator[Blo
             f"{statutory.mortality_table} table ({statutory.mortality_status}). The rule takes "
             f"anyone younger to be {AGE_FLOOR}; below that, the line is its formula."
         )
-    yield Paragraph(" ".join(notes), note=True)
+    if notes:
+        yield Paragraph(" ".join(notes), note=True)
+
+
+def _why_prices_differ(bases: list[Basis], has_quotes: bool) -> str:
+    timing = (
+        "Most quotes pay first after a month. The other columns pay at once, as an illustration "
+        "does, which buys up to 1% less. "
+    )
+    return f"Why a row has several incomes: {timing * has_quotes}{market_note(bases)}"
 
 
 def _spread_finding(evidence: MarketEvidence) -> str:
@@ -82,7 +91,7 @@ def _quoted_incomes(evidence: MarketEvidence) -> dict[tuple[str, float], float]:
     by_sex: dict[tuple[str, float], dict[str, float]] = defaultdict(dict)
     for cell in evidence.fitted:
         age, is_joint = cell["primary_age"], cell["joint_age"] is not None
-        is_plain = cell["guarantee_type"] == "life_only" and cell["deferral_months"] <= 1
+        is_plain = cell_of_row(cell).is_plain and cell["deferral_months"] <= 1
         if is_plain and cell["joint_age"] in (None, age):
             sexes = cell["primary_sex"] + (cell["joint_sex"] or "")
             by_sex[FORMS[is_joint], age][sexes] = float(cell["market_income"])

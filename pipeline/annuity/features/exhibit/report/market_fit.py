@@ -10,8 +10,11 @@ from typing import Any
 import altair as alt
 import pyarrow as pa
 
+from annuity.common.messages import counted
 from annuity.features.illustration.model.basis import Basis
+from annuity.features.market.fitted_model import is_well_quoted
 from annuity.features.market.model.model import Fit
+from annuity.features.market.model.quoted import Cell
 from annuity.reports.blocks import Block, Figure, Paragraph
 from annuity.reports.charts import GREY, chart, series
 from annuity.reports.formats import long_date, number, percent
@@ -34,6 +37,15 @@ class MarketEvidence:
     def fitted(self) -> list[dict[str, Any]]:
         return [cell for cell in self.cells.to_pylist() if cell["fitted"]]
 
+    @property
+    def is_enough(self) -> bool:
+        """Whether there are quotes enough to conclude anything from."""
+        return is_well_quoted([cell_of_row(row) for row in self.fitted])
+
+
+def cell_of_row(row: dict[str, Any]) -> Cell:
+    return Cell(*(row[name] for name in Cell._fields))
+
 
 def origin_sentence(evidence: MarketEvidence) -> str:
     kind = "synthetic" if evidence.synthetic else "real"
@@ -45,10 +57,16 @@ def fit_sentences(evidence: MarketEvidence) -> str:
     fit, model = evidence.fit, evidence.fit.model
     load = f", a load of {percent(model.load_pct)}" if fit.shape.loaded else ""
     spread_pct, held_out = float(model.spreads.rate_pct(10)), fit.held_out_rms_pct
-    return (
+    model_is = (
         f"The market model is the Treasury curve plus {percent(spread_pct, 2)}"
         f"{' at ten years' * (len(model.spreads.terms_years) > 1)}{load}, on "
-        f"{model.mortality['M'].name}. Over {number(len(fit.errors_pct))} quoted contracts, its "
+        f"{model.mortality['M'].name}."
+    )
+    if not evidence.is_enough:
+        contracts = counted(len(fit.errors_pct), "quoted contract")
+        return f"{model_is} It rests on only {contracts}, which is too few to measure its error."
+    return (
+        f"{model_is} Over {number(len(fit.errors_pct))} quoted contracts, its "
         f"error is {percent(fit.rms_pct, 2)} root mean square, and "
         f"{percent(float(abs(fit.errors_pct).max()), 2)} at worst."
     ) + (
@@ -69,10 +87,12 @@ def _labels(rows: Sequence[dict[str, Any]]) -> list[str]:
 def commonest_form_figure(evidence: MarketEvidence) -> Figure:
     """The quotes of the day's commonest guarantee and deferral, beside the model's prices."""
 
-    def terms(cell: dict[str, Any]) -> tuple[str, float, float]:
-        return cell["guarantee_type"], cell["guarantee_years"], cell["deferral_months"]
+    def terms(cell: dict[str, Any]) -> tuple[Any, ...]:
+        names = "guarantee_type", "guarantee_years", "deferral_months", "cola_pct"
+        return tuple(cell[name] for name in names)
 
     cells = [cell for cell in evidence.fitted if cell["annuity_type"] != "certain_only"]
+    cells = [cell for cell in cells if cell["continuation_pct"] == 100]
     [(form, _)] = Counter(map(terms, cells or evidence.fitted)).most_common(1)
     rows = [
         {"age": cell["primary_age"], "lives": _lives(cell)}
@@ -91,9 +111,10 @@ def commonest_form_figure(evidence: MarketEvidence) -> Figure:
     drawing = base.mark_line().encode(y=model, color=lives["color"]) + base.mark_point(
         size=45
     ).encode(y=quoted, **lives)
-    guarantee, years, months = form
+    guarantee, years, months, cola_pct = form
     name = f"{years:g} years certain" if years else guarantee.replace("_", " ")
     name += f", deferred {months:g} months" * (months > 1)
+    name += f", rising {cola_pct:g}% a year" * (cola_pct > 0)
     caption = f"As quoted (points) and on the market model (lines), from $100,000: {name}"
     return Figure(drawing.properties(height=150), caption)
 

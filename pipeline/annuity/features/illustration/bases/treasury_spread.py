@@ -51,7 +51,9 @@ def find(
     if market.source == QUOTES:
         market.flag_gaps(snapshot)
     elif (nearest := nearest_quoted_day(snapshot, wanted)) and abs(nearest - wanted).days <= 31:
-        notice(f"There are quotes of {nearest}. To use them, add --prices-of {nearest}.")
+        notice(
+            f"There are quotes of {nearest}. `rates` and `illustrate` use them with --prices-of."
+        )
     return with_statutory_spreads(snapshot, _priced_on(market, period_end))
 
 

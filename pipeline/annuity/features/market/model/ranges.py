@@ -14,7 +14,7 @@ from annuity.features.market.model.flows import contracts_of
 from annuity.features.market.model.quoted import Cell
 
 # The reference spread's worst miss of a real, immediate life annuity from age 55, rounded up.
-_REFERENCE_PCT = 4.0
+REFERENCE_ERROR_PCT = 4.0
 # With its share fitted on the other dates, it missed by 5.6% in 2009's wide credit spread.
 _CALM_CREDIT_PCT, _PER_POINT_OF_CREDIT = 2.0, 0.6
 # The fitted model's worst miss on four real grids, rounded up.
@@ -89,12 +89,12 @@ def _forms(contracts: Contracts) -> dict[str, Floats]:
 
 def of_reference(credit_spread_pct: float, months_late: int) -> Evidence:
     stress_pct = _PER_POINT_OF_CREDIT * max(credit_spread_pct - _CALM_CREDIT_PCT, 0)
-    return Evidence(_REFERENCE_PCT + stress_pct + _PER_MONTH_OLD * months_late, 55, 80)
+    return Evidence(REFERENCE_ERROR_PCT + stress_pct + _PER_MONTH_OLD * months_late, 55, 80)
 
 
 def of_published_curve(is_on_annuity_2000: bool) -> Evidence:
     """Nothing says how well it fits, so it is trusted no more than the reference."""
-    return Evidence(_REFERENCE_PCT + _ON_ANNUITY_2000_PCT * is_on_annuity_2000, 55, 70)
+    return Evidence(REFERENCE_ERROR_PCT + _ON_ANNUITY_2000_PCT * is_on_annuity_2000, 55, 70)
 
 
 def of_quotes(cells: Sequence[Cell], held_out_pct: Floats, is_well_quoted: bool) -> Evidence:
@@ -102,10 +102,10 @@ def of_quotes(cells: Sequence[Cell], held_out_pct: Floats, is_well_quoted: bool)
     contracts, misses = contracts_of(cells), np.nan_to_num(np.abs(held_out_pct))
     forms, (youngest, oldest) = _forms(contracts), _ages(contracts)
     is_plain = sum(forms.values()) == 0
-    least_pct = _LEAST_PCT if is_well_quoted else _REFERENCE_PCT
+    least_pct = _LEAST_PCT if is_well_quoted else REFERENCE_ERROR_PCT
     error_pct = max(least_pct, misses[is_plain].max() if np.any(is_plain) else misses.max())
     if np.isnan(youngest).all():
-        return Evidence(float(max(error_pct, _REFERENCE_PCT)), 55, 80)
+        return Evidence(float(max(error_pct, REFERENCE_ERROR_PCT)), 55, 80)
     return Evidence(
         float(error_pct),
         float(np.nanmin(youngest)),

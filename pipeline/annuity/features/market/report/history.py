@@ -7,6 +7,7 @@ import altair as alt
 from annuity.actuarial.statutory import AGE_FLOOR
 from annuity.assumptions.credit_spread import REFERENCE_SHARE
 from annuity.features.market.model.history import History
+from annuity.features.market.model.ranges import REFERENCE_ERROR_PCT as ERROR_PCT
 from annuity.reports.blocks import Block, Figure, Heading, Paragraph, Table
 from annuity.reports.charts import BLUE, GREEN, GREY, INK, ORANGE, chart, date_axis
 from annuity.reports.document import Document
@@ -24,6 +25,8 @@ _INKS = {_RULE: BLUE, _REFERENCE: ORANGE, _REAL: INK, _PUBLISHED: GREEN, _SYNTHE
 _SOURCES = {"quotes": "Quotes", "published": "Published curve", "reference": "Reference"}
 # Fewer quarters than this show no pattern.
 _FEWEST_QUARTERS = 4
+# The axis spans at least the estimate's error, so that noise does not look like movement.
+_LEAST_SPAN = alt.DomainUnionWith(unionWith=[-ERROR_PCT, ERROR_PCT])
 
 
 def _marks(history: History) -> list[dict[str, Any]]:
@@ -67,7 +70,9 @@ def history_figure(history: History, width: int = 520) -> Figure:
         )
 
     incomes = panel(alt.Y("income:Q", title="Dollars a month").scale(zero=False), 150)
-    gaps = panel(alt.Y("gap:Q", title="Market over the rule, %").scale(padding=8), 110)
+    gaps = panel(
+        alt.Y("gap:Q", title="Market over the rule, %").scale(padding=8, domain=_LEAST_SPAN), 110
+    )
     zero = chart([{"gap": 0}]).mark_rule(color=BLUE).encode(y="gap:Q")
     caption = f"Monthly income from $100,000 for one life of {AGE_FLOOR}: the rule and the market"
     drawing = alt.vconcat(incomes, zero + gaps, data=chart(marks).data, spacing=8)
@@ -93,7 +98,7 @@ def history_finding(history: History) -> str:
         f"({long_month(low)}) to {signed_percent(gaps[high])} ({long_month(high)})."
     ) + (
         " That whole movement is smaller than the estimate's own error."
-        if gaps[high] - gaps[low] < 4
+        if gaps[high] - gaps[low] < ERROR_PCT
         else ""
     )
 
@@ -102,7 +107,9 @@ def history_table(history: History) -> Table:
     rows = [
         [
             long_month(row["period_end"]),
-            _SOURCES[row["spread_source"]] + " (synthetic)" * row["synthetic"],
+            _SOURCES[row["spread_source"]]
+            + " (few)" * ("few_cells" in (row["caveats"] or ""))
+            + " (synthetic)" * row["synthetic"],
             exact_percent(row["ten_year_pct"], 2),
             *(dollars(100 * row[f"{name}_per_1000"], 0) for name in ("statutory", "market")),
             signed_percent(row["gap_pct"]),
@@ -129,10 +136,11 @@ def history_blocks(history: History) -> list[Block]:
     )
     note = (
         f"The reference spread adds {REFERENCE_SHARE:.0%} of the 10-year credit spread to "
-        "the Treasury curve, on 2012 IAM Basic mortality with Scale G2. On about 40 real prices of "
+        "the Treasury curve, on 2012 IAM Basic mortality with Scale G2. On 30 real prices of "
         "immediate life annuities from age 55, its worst miss was under 4%. That is thin evidence, "
         f"so a gap of a few percent may be the estimate's error. {points} Each quarter is drawn at "
-        "its rate date, the first business day of its last month."
+        "its rate date, the first business day of its last month. The table uses no later prices "
+        "than that, so it may differ from a point close by."
     )
     return [
         Paragraph(finding),
