@@ -32,6 +32,8 @@ _TITLE = re.compile(
 _PAIR = re.compile(
     r"(?:^|\s{2,}|(?<=\d)\s|[|;] )\W*((?:[A-Za-z][\w#./]* ){0,2}[A-Za-z#][\w#./]*) ?: *"
 )
+# A labelled value, or an amount in the midst of words.
+_NO_HEADER = re.compile(r": *\S*\d|\d{3}\.\d\d(?![.\d])|\d  +\S+  +\S")
 _WEAK = 1
 _ROWS_IN_HAND, _MOST_NOTES = 50_000, 300
 Row = tuple[int, list[str]]
@@ -50,7 +52,7 @@ def _is_figure(cell: str) -> bool:
 def header_strength(cells: Sequence[str]) -> int:
     """How many columns a row names, if it is a header; and otherwise 0."""
     filled = [text for cell in cells if (text := cell.strip())][:60]
-    if len(filled) < 2 or any(_is_figure(c) or re.search(r": *\S*\d", c) for c in filled):
+    if len(filled) < 2 or any(_is_figure(c) or _NO_HEADER.search(c) for c in filled):
         return 0
     named = [c for c in set(filled) if len(c) < 60 and set(roles_proposed(c)) & set(_TELLING)]
     roles = {role_by_words(cell) for cell in named}
@@ -61,7 +63,7 @@ def header_strength(cells: Sequence[str]) -> int:
     is_short = all(
         len(cell.split()) < 6 and not re.search(r":|\d{5}|\d[.,]\d", cell) for cell in filled
     )
-    return _WEAK if is_short and len(set(filled)) > 3 else 0
+    return _WEAK if is_short and (len(set(filled)) > 3 or roles & {*PERSON_ROLES}) else 0
 
 
 @dataclass
@@ -137,11 +139,18 @@ class _Reader:
         filled = [text for cell in cells if (text := cell.strip())]
         if not any(char.isalnum() for cell in filled for char in cell):
             self._count("page_heading" if filled else "blank")
-        elif _is_band(filled) or not (any(map(_is_figure, filled)) or _is_control(filled)):
+        elif _is_band(filled) or not (self._has_figures(filled) or _is_control(filled)):
             self.waiting.append((line, cells))
         else:
             self.resolve()
             self._add(line, cells)
+
+    def _has_figures(self, filled: list[str]) -> bool:
+        if any(map(_is_figure, filled)):
+            return True
+        # Under a header, 2030 is an amount, unless it stands in another header.
+        has_year = len(filled) > 1 and any(map(str.isdecimal, filled))
+        return bool(self.section) and has_year and header_strength(filled) <= _WEAK
 
     def _count(self, sort: str, lines: int = 1) -> None:
         self.sheet.lines[sort] = self.sheet.lines.get(sort, 0) + lines
@@ -159,6 +168,8 @@ class _Reader:
             return
         rows, self.waiting = [(n, [c.strip() for c in cells]) for n, cells in self.waiting], []
         strengths = [0 if _is_band([*filter(None, c)]) else header_strength(c) for _, c in rows]
+        if not (self.section or any(strengths)) and "loan" in words().concepts(self.sheet.name):
+            strengths[-1] = _WEAK * (sum(map(bool, rows[-1][1])) > 1)
         if self.section:
             strengths = [
                 0 if strength == _WEAK and not _same(cells, self.section.header) else strength
@@ -225,6 +236,14 @@ class _Reader:
             ):
                 context = {key: context[key] for key in (PLAN, AS_OF) if key in context}
             context |= labelled
+        elif owed := {
+            f"{key} (heading)": value
+            for key, value in pairs.items()
+            if role_by_words(key) == "loan" and read.amount(value) and not is_total_label(text)
+        }:
+            if self.section:  # A line of its own, above or below the person's rows.
+                return self.section.add(line, [], context | owed | {GROUP: "Loan"}, None)
+            context |= owed
         elif group := _group(text, pairs):
             context[GROUP] = group
         sureness, plan = titles.plan_named(text)
@@ -242,6 +261,7 @@ class _Reader:
             self._count("page_heading")
         else:
             self.sheet.notes.append((line, text))
+        return None
 
 
 def _same(header: list[str], other: list[str]) -> bool:
