@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 # What changes in a header from one period to the next: a date, a year, a quarter or a month.
@@ -42,6 +42,8 @@ class Memory:
     """The answers that are remembered for one kind of record, the latest first."""
 
     answers: Sequence[Remembered] = ()
+    # Given some plans and some identifiers, how many of them are stored in those plans.
+    count_stored: Callable[[Sequence[str], Sequence[str]], int] = lambda plans, identifiers: 0
 
     def recall(self, layout: str, plans: Collection[str]) -> dict[str, Remembered]:
         """By key, the answers that were given for this layout and for every one of these plans."""

@@ -84,8 +84,6 @@ class Source:
     takes_likeliest: bool = False
     # Finds the tables of a report or a workbook that is no single plain table.
     arranger: Arranger | None = None
-    # What share of these identifiers the warehouse already knows people by.
-    stored_share: Callable[[Sequence[str]], float] = lambda identifiers: 0
     # Set while `answering.read_with_answers` reads the source.
     interview: Interview | None = None
 

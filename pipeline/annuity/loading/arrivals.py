@@ -89,7 +89,7 @@ class Stored:
 
     @cached_property
     def memory(self) -> Memory:
-        return layouts.memory_of(self.catalog, self.kind.name) if self.catalog else Memory()
+        return layouts.memory_of(self.store, self.catalog, self.kind) if self.catalog else Memory()
 
     @cached_property
     def file_hashes(self) -> set[str]:

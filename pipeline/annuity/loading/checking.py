@@ -137,7 +137,7 @@ def _memory(warehouse: Location, kind: str) -> Memory | None:
     if not store.exists():
         return None
     with store.connect() as catalog:
-        return layouts.memory_of(catalog, record_kind(kind).name)
+        return layouts.memory_of(store, catalog, record_kind(kind))
 
 
 def _write_draft(path: Path, source: Source, kind: Definition, supplied: dict[str, Any]) -> None:

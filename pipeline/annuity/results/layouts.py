@@ -4,11 +4,15 @@ It is derived from the ledger, so undoing a load also forgets its answers.
 """
 
 import json
+from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from annuity.common.sql import Connection
 from annuity.intake.memory import Memory, Remembered
 from annuity.warehouse.catalog import describe
+from annuity.warehouse.definitions import Definition
+from annuity.warehouse.store import Warehouse
 
 if TYPE_CHECKING:
     from annuity.intake.batch import Batch
@@ -73,10 +77,25 @@ def ledger_columns(batch: "Batch") -> dict[str, Any]:
     }
 
 
-def memory_of(catalog: Connection, kind: str) -> Memory:
+def memory_of(store: Warehouse, catalog: Connection, kind: Definition) -> Memory:
     found = catalog.execute(
         "SELECT layout, plan_id, key, choice, load_id FROM layouts WHERE kind = ? "
         "ORDER BY loaded_at DESC",
-        [kind],
+        [kind.name],
     )
-    return Memory([Remembered(*row) for row in found.fetchall()])
+    answers = [Remembered(*row) for row in found.fetchall()]
+    return Memory(answers, partial(_count_stored, store, kind))
+
+
+def _count_stored(
+    store: Warehouse, kind: Definition, plans: Sequence[str], identifiers: Sequence[str]
+) -> int:
+    if not kind.stored:
+        return 0
+    plan, person = kind.identifiers
+    query = (
+        f"SELECT count(DISTINCT {person}) FROM {kind.table} "
+        f"WHERE {plan} IN (SELECT unnest(?)) AND {person} IN (SELECT unnest(?))"
+    )
+    with store.connect() as catalog:
+        return int(catalog.execute(query, [list(plans), list(identifiers)]).fetchall()[0][0])

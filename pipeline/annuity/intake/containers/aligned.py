@@ -45,7 +45,7 @@ def aligned_rows(
             under = [
                 t for t, h in zip(texts, governing, strict=True) if h == each and _is_detail(t)
             ]
-            spans_by_header[each] = _columns(each, under, header_strength)
+            spans_by_header[each] = _ruled(each, texts) or _columns(each, under)
         for at, (number, text) in enumerate(block):
             spans = spans_by_header.get(governing[at])
             if spans and at in headers:
@@ -105,9 +105,14 @@ def _base(header: Sequence[str]) -> str:
     return max(reversed(header), key=lambda line: len(phrases(line)))
 
 
-def _columns(
-    header: Sequence[str], details: list[str], header_strength: Callable[[Sequence[str]], int]
-) -> list[Span]:
+def _ruled(header: Sequence[str], texts: list[str]) -> list[Span]:
+    """The runs of dashes under a header, if there is one for each of its columns."""
+    below = "".join(texts[texts.index(header[-1]) + 1 :][:1]) if header[-1] in texts else ""
+    runs = [run.span() for run in re.finditer(r"[-=_]+", below)] if _RULE.fullmatch(below) else []
+    return runs if len(runs) >= max(2, len(phrases(_base(header)))) else []
+
+
+def _columns(header: Sequence[str], details: list[str]) -> list[Span]:
     """The runs of positions that words occupy. Runs that are only words of one text are joined."""
     base = _base(header)
     details = [line for line in details if not _TOTAL.search(line)] or details
@@ -133,10 +138,9 @@ def _columns(
             before = spans[-1]
             is_named = any(line[start:end].strip() for line in header)
             both_have_data = has_data[start:end].any() and has_data[before[0] : before[1]].any()
-            are_two = (
-                is_named
-                and header_strength([base[before[0] : before[1]], base[start:end], "SSN"]) > 2
-            )
+            # Two columns of words may stand one space apart, each starting under its own header.
+            begun = sum(line[start : start + 1].strip() != "" for line in details)
+            are_two = named[start] and named[before[0]] and begun == used[start:end].max() > 2
             is_one_text = is_wordy(before) and is_wordy((start, end)) and not are_two
             if (start - before[1] == 1 and (not both_have_data or is_one_text)) or (
                 not is_named and (is_one_text or not both_have_data)

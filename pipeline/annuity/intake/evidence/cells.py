@@ -66,7 +66,11 @@ def day(cell: str, *, day_first: bool = False) -> date | None:
         parts = (
             [text[:4], text[4:6], text[6:]] if is_year_first else [text[:2], text[2:4], text[4:]]
         )
-    if len(parts) != 3 or len(text) > 20 or re.search(r"\$|\d,\d|\d\.\d+,", text.replace(", ", " ")):
+    if (
+        len(parts) != 3
+        or len(text) > 20
+        or re.search(r"\$|\d,\d|\d\.\d+,", text.replace(", ", " "))
+    ):
         return None
     if len(parts[0]) == 4 and parts[0].isdecimal():
         year, month, number = parts

@@ -11,6 +11,7 @@ from typing import Any
 from annuity.intake.containers.sources import open_table
 from annuity.intake.evidence.draft import Draft
 from annuity.intake.evidence.matching import match_fields, match_named, score_by_words
+from annuity.intake.evidence.plain_tables import PlainTables
 from annuity.intake.evidence.sample import Column, Sample, take_sample
 from annuity.intake.evidence.words import UNKNOWN, Vocabulary, split_words, vocabulary
 from annuity.intake.raw import FIXED_WIDTH, RawTable, Source
@@ -57,9 +58,15 @@ def open_for_reading(
         layout = importlib.import_module(f"annuity.intake.layout.{definition.layout}")
         table: RawTable = layout.open_layout(source, definition)
         return table
-    for step in _steps(definition) if source.options.header else ():
-        if arranger := getattr(step, "arranger", None):
-            source = replace(source, arranger=arranger(source, definition, near, has_late_headings))
+    if source.options.header:
+        own = (getattr(step, "arranger", None) for step in _steps(definition))
+        arranger = next(filter(None, own), None)
+        source = replace(
+            source,
+            arranger=arranger(source, definition, near, has_late_headings)
+            if arranger
+            else PlainTables(source, definition),
+        )
     return open_table(source, score_by_words(source, definition))
 
 

@@ -112,7 +112,7 @@ def _date_order(source: Source, evidence: Evidence) -> DateOrder | None:
         " Correct it, or choose an order here or with --date-order. Rows with dates in the other "
         "order are then rejected."
     )
-    return _ask_order(source, text)
+    return ask_order(source, text)
 
 
 def _unproven_order(source: Source, evidence: Evidence) -> DateOrder | None:
@@ -127,11 +127,11 @@ def _unproven_order(source: Source, evidence: Evidence) -> DateOrder | None:
     )
     if {"open_slashes", "open_dots"} <= evidence.keys():
         text += " Those written with dots are read day first."
-    order = _ask_order(source, text, usual)
+    order = ask_order(source, text, usual)
     return None if order == usual else order
 
 
-def _ask_order(source: Source, text: str, assumed: DateOrder | None = None) -> DateOrder:
+def ask_order(source: Source, text: str, assumed: DateOrder | None = None) -> DateOrder:
     choices = {
         "mdy": Choice("The month comes first, so 3/4 is 4 March."),
         "dmy": Choice("The day comes first, so 3/4 is 3 April."),

@@ -4,10 +4,11 @@ import re
 from typing import Any
 
 from annuity.intake.evidence.census import titles
+from annuity.intake.evidence.census.amounts import Account, Amounts
 from annuity.intake.evidence.census.extract import Extract, close, quoted
 from annuity.intake.evidence.census.loans import Loans, ask_about_missing_amounts, map_loans
 from annuity.intake.evidence.census.roles import pattern_for, words
-from annuity.intake.evidence.census.wholes import Account, Amounts, find_account
+from annuity.intake.evidence.census.wholes import find_account
 from annuity.intake.evidence.sample import Column
 from annuity.intake.evidence.words import has
 

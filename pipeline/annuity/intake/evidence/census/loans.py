@@ -9,7 +9,7 @@ import numpy as np
 from annuity.intake.evidence import cells
 from annuity.intake.evidence.census import titles
 from annuity.intake.evidence.census.extract import Extract, close, quoted
-from annuity.intake.evidence.census.people import is_loan_label
+from annuity.intake.evidence.census.labels import is_loan_label
 from annuity.intake.evidence.census.roles import Role, pattern_for, said, words
 from annuity.intake.evidence.matching import by_words, choose
 from annuity.intake.evidence.sample import Column

@@ -5,7 +5,6 @@ the money, and `combine_rows` then makes one record of them.
 """
 
 import itertools
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,13 +16,11 @@ import pyarrow.compute as pc
 from annuity.intake import limits
 from annuity.intake.containers.grids import ALIGNED
 from annuity.intake.containers.heading import bare, first_header, read_heading
-from annuity.intake.evidence import cells
 from annuity.intake.evidence.census import titles
 from annuity.intake.evidence.census.roles import (
     PERSON_ROLES,
     PLAN_ROLES,
     amount_role,
-    role_of,
     said,
     words,
 )
@@ -31,22 +28,20 @@ from annuity.intake.evidence.census.sections import (
     AS_OF,
     GROUP,
     PLAN,
-    Section,
     Sheet,
     header_strength,
     read_sheet,
 )
+from annuity.intake.evidence.census.tables import Table, tables_of
 from annuity.intake.evidence.matching import score_by_words
-from annuity.intake.evidence.sample import MOST_ROWS, Column
+from annuity.intake.evidence.sample import MOST_ROWS
 from annuity.intake.evidence.words import has, known
 from annuity.intake.layout.headers import header_score
-from annuity.intake.lines.sorts import is_total_label
 from annuity.intake.raw import (
     Grid,
     Piece,
     RawTable,
     Source,
-    distinct_headers,
     find_header,
     raw_rows,
     rows_per_piece,
@@ -56,48 +51,6 @@ from annuity.intake.values.parsing import trimmed
 from annuity.warehouse.definitions import Definition, squash
 
 SHEET = "Sheet (name)"
-_CODE = re.compile(r"[\w-]*\d{3}[\w-]*")
-_MONEY = ("balance", "part", "some_balance", "unknown_money", "vested", "units")
-
-
-@dataclass(eq=False)
-class _Table:
-    """A section, with its columns by name."""
-
-    section: Section
-    columns: dict[str, pa.ChunkedArray]
-    lines: pa.ChunkedArray
-    unsplit: pa.ChunkedArray
-
-    def __post_init__(self) -> None:
-        self.roles = {name: role_of(self.top(name), name).name for name in self.columns}
-        strange = [n for n in self.named("unknown", "date") if not has(said(n).head, "hire")]
-        if not self.named("birth"):
-            aged = (n for n in strange if self.top(n).gives_ages(date.today(), 17, 100))
-            self.roles |= dict.fromkeys(itertools.islice(aged, 1), "birth")
-
-    def top(self, name: str) -> Column:
-        return Column(
-            0, name, said(name).head, [*map(cells.tidy, self.columns[name][:MOST_ROWS].to_pylist())]
-        )
-
-    def named(self, *roles: str) -> list[str]:
-        return [name for role in roles for name in self.columns if self.roles.get(name) == role]
-
-    @property
-    def is_of_loans(self) -> bool:
-        label = words().concepts(f"{self.section.sheet} {self.section.label[:40]}")
-        says_so = (
-            "loan" in label
-            and not has(label, "account incl excl")
-            and not self.named("birth", "part")
-        )
-        has_loans = self.named("loan", "loan_label", "loan_original")
-        return says_so or bool(has_loans and not self.named(*_MONEY, "birth"))
-
-    @property
-    def has_balances(self) -> bool:
-        return bool(self.named(*_MONEY)) and not self.is_of_loans
 
 
 @dataclass(frozen=True)
@@ -118,17 +71,17 @@ class Stacker:
         sheets = [
             read_sheet(grid, top, like.delimiter) for grid, top in zip(grids, tops, strict=True)
         ]
-        tables = [table for sheet in sheets for table in _tables(sheet, sheets)]
+        tables = [table for sheet in sheets for table in tables_of(sheet, sheets)]
         if not any(table.has_balances for table in tables):
             return None
         if len(sheets) == len(tables) == 1 and self._is_plain(tables[0], tops[0], like):
             return None
         if any(len(top) == MOST_ROWS for top in tops):
             sheets = [read_sheet(grid, grid.rows(), like.delimiter) for grid in grids]
-            tables = [table for sheet in sheets for table in _tables(sheet, sheets)]
+            tables = [table for sheet in sheets for table in tables_of(sheet, sheets)]
         return self._stacked(sheets, tables, like)
 
-    def _is_plain(self, table: _Table, top: list[tuple[int, list[str]]], like: RawTable) -> bool:
+    def _is_plain(self, table: Table, top: list[tuple[int, list[str]]], like: RawTable) -> bool:
         """Whether the container's own quick reading finds the same header, and loses nothing."""
         added = [name for name in table.columns if name.endswith("(heading)")]
         varies = any(len(table.columns[name].unique().drop_null()) > 1 for name in added)
@@ -148,13 +101,14 @@ class Stacker:
         is_same = [bare(name).strip() for name in names] == table.section.header
         return is_same and not self.has_late_headings and not _has_inner_headings(table)
 
-    def _stacked(self, sheets: list[Sheet], tables: list[_Table], like: RawTable) -> RawTable:
+    def _stacked(self, sheets: list[Sheet], tables: list[Table], like: RawTable) -> RawTable:
         notes = [text for sheet in sheets for _, text in sheet.notes]
         self._label_sheets(tables, notes)
         tables.sort(key=lambda table: table.is_of_loans)
         for table in tables[1:]:
             _align(table, tables)
-        _share_plans(tables)
+        for plan in dict.fromkeys(name for table in tables for name in table.named(*PLAN_ROLES)):
+            _share_plans(tables, plan)
         for name in (PLAN, AS_OF):
             values = {
                 v for t in tables if name in t.columns for v in t.columns[name].unique().to_pylist()
@@ -199,7 +153,7 @@ class Stacker:
             person_column=header.index(_person_column(tables[0], tables)),
         )
 
-    def _label_sheets(self, tables: list[_Table], notes: list[str]) -> None:
+    def _label_sheets(self, tables: list[Table], notes: list[str]) -> None:
         """Where several sheets have balances, each one's name is its date, its plan or a label."""
         with_balances = [table for table in tables if table.has_balances]
         if len({table.section.sheet for table in with_balances}) < 2:
@@ -231,45 +185,7 @@ def _repeated(text: str, rows: int) -> pa.ChunkedArray:
     return pa.chunked_array([pa.repeat(text, rows)])
 
 
-def _tables(sheet: Sheet, sheets: list[Sheet]) -> list[_Table]:
-    """Its sections that name people. The lines of any other, such as a summary, become notes."""
-    found = []
-    for section in sheet.sections:
-        rows = section.rows()
-        names = dict(
-            zip(map(str, itertools.count()), distinct_headers(section.header), strict=False)
-        )
-        columns = {
-            names.get(n, n): rows[n] for n in rows.column_names if n not in ("line", "unsplit")
-        }
-        columns = {
-            n: c for n, c in columns.items() if c.null_count < len(c) or not n.startswith("(column")
-        }
-        table = _Table(section, columns, rows["line"], rows["unsplit"])
-        if not table.named(*PERSON_ROLES):
-            others = {
-                h for each in sheets for s in each.sections if s is not section for h in s.header
-            }
-            coded = [n for n in table.named("unknown") if table.top(n).share(_CODE.fullmatch) > 0.8]
-            coded = [name for name in coded if name in others or table.named("birth")]
-            table.roles |= dict.fromkeys(coded[:1], "bare_id")
-        if len(rows) and table.named(*PERSON_ROLES, "birth", "name"):
-            if any(name in table.named("plan") for name in columns if name != PLAN):
-                columns.pop(PLAN, None)
-            _move_labels(table)
-            found.append(table)
-        else:
-            texts = (
-                "  ".join(filter(None, (row[n] for n in names))) for row in rows[:30].to_pylist()
-            )
-            sheet.notes += zip(rows["line"].to_pylist(), texts, strict=False)
-            sheet.lines["page_heading"] = sheet.lines.get("page_heading", 0) + max(
-                0, len(rows) - 30
-            )
-    return found
-
-
-def _has_inner_headings(table: _Table) -> bool:
+def _has_inner_headings(table: Table) -> bool:
     section = table.section
     lines = table.lines.to_pylist()
     return (
@@ -277,43 +193,7 @@ def _has_inner_headings(table: _Table) -> bool:
     )
 
 
-def _move_labels(table: _Table) -> None:
-    """A report may print each source under the person's name or number, in that same column."""
-    if not (births := [name for name in table.named("birth") if not name.endswith("(heading)")]):
-        return
-    is_undated = trimmed(table.columns[births[0]].combine_chunks()).is_null()
-    for name in table.named(*PERSON_ROLES, "name") if is_undated.true_count else ():
-        own = trimmed(table.columns[name].combine_chunks())
-        theirs = set(own.filter(pc.invert(is_undated)).unique().to_pylist())
-        labels = [
-            text
-            for entry in own.filter(is_undated).drop_null().value_counts().to_pylist()
-            if (text := entry["values"]) not in theirs
-            and not is_total_label(text)
-            and not has(words().concepts(text, guess=False), "forfeit plan_account")
-            and (
-                has(
-                    said(text, guess=False).head,
-                    "own firm holding loan brokerage employer fund salary_plan",
-                )
-                or (
-                    entry["counts"] > 2
-                    and " " in text
-                    and "," not in text
-                    and not table.named("source")
-                )
-            )
-        ]
-        if labels:
-            is_label = pc.and_(is_undated, pc.is_in(own, pa.array(labels)))
-            table.columns[name] = pa.chunked_array([pc.if_else(is_label, None, own)])
-            before = table.columns.get(GROUP, pa.nulls(len(own), pa.string()))
-            table.columns[GROUP] = pa.chunked_array(
-                pc.if_else(pa.chunked_array([is_label]), own, before)
-            )
-
-
-def _align(table: _Table, tables: list[_Table]) -> None:
+def _align(table: Table, tables: list[Table]) -> None:
     """Gives a later table's columns the names of the earlier ones that hold the same thing."""
     earlier = tables[: tables.index(table)]
     renamed: dict[str, str] = {}
@@ -345,7 +225,7 @@ def _align(table: _Table, tables: list[_Table]) -> None:
     table.columns = {renamed[name]: values for name, values in table.columns.items()}
 
 
-def _counterpart(name: str, table: _Table, other: _Table) -> str | None:
+def _counterpart(name: str, table: Table, other: Table) -> str | None:
     role = table.roles.get(name, "")
     alike = [theirs for theirs in other.columns if squash(theirs) == squash(name)]
     if name in (PLAN, AS_OF, GROUP, SHEET):
@@ -392,24 +272,20 @@ def _counterpart(name: str, table: _Table, other: _Table) -> str | None:
     return None
 
 
-def _person_column(first: _Table, tables: list[_Table]) -> str:
+def _person_column(first: Table, tables: list[Table]) -> str:
     candidates = first.named(*PERSON_ROLES, "name", "birth")
     return max(candidates, key=lambda name: sum(name in table.columns for table in tables))
 
 
-def _share_plans(tables: list[_Table]) -> None:
-    """A table that does not name the plan gets each person's from the tables that do."""
-    names = [name for table in tables for name in table.named("plan")]
+def _share_plans(tables: list[Table], plan: str) -> None:
+    """A table that lacks this column of plans gets each person's from the tables that have it."""
     person = _person_column(tables[0], tables)
-    if not names:
-        return
-    plan = max(names, key=lambda name: (name != PLAN, names.count(name)))
     keyed = [table for table in tables if person in table.columns]
     knowing = [t for t in keyed if plan in t.columns and (plan != PLAN or t.has_balances)]
-    if not knowing or len(knowing) == len(keyed):
+    if plan == person or not knowing or len(knowing) == len(keyed):
         return
 
-    def pairs_of(table: _Table, *names: str) -> pa.Table:
+    def pairs_of(table: Table, *names: str) -> pa.Table:
         return pa.table({n: trimmed(table.columns[n].combine_chunks()) for n in names})
 
     pairs = pa.concat_tables(pairs_of(table, person, plan) for table in knowing).drop_null()
@@ -428,7 +304,7 @@ def _share_plans(tables: list[_Table]) -> None:
         )
 
 
-def _raw(table: _Table, header: list[str], offset: int) -> pa.Table:
+def _raw(table: Table, header: list[str], offset: int) -> pa.Table:
     """With a copy of the header wherever the section's stood, since totals count from there."""
     absent = pa.nulls(len(table.lines), pa.string())
     rows = raw_rows(

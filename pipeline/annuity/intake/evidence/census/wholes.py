@@ -1,91 +1,26 @@
 """Chooses the columns that make up the whole account, by their words and by what adds up."""
 
-import re
-from dataclasses import dataclass, field
-from typing import Any
-
 import numpy as np
 
 from annuity.intake.evidence.census import titles
+from annuity.intake.evidence.census.amounts import (
+    ADDS_UP,
+    NAMED_PART,
+    Account,
+    Amounts,
+    check_roll_forward,
+    check_units,
+    is_current,
+    roll_forward,
+)
+from annuity.intake.evidence.census.dates import ask_about_date
 from annuity.intake.evidence.census.extract import Extract, close, quoted
-from annuity.intake.evidence.census.identity import ask_about_date, no_census
 from annuity.intake.evidence.census.loans import Loans
+from annuity.intake.evidence.census.no_total import without_a_total
 from annuity.intake.evidence.census.sums import Sum, best_sum
 from annuity.intake.evidence.matching import by_words
 from annuity.intake.evidence.sample import Column
-from annuity.intake.evidence.words import known
 from annuity.intake.questions import choice_name
-
-_NAMED_PART = "own firm holding employee employer brokerage annuity"
-_ADDS_UP = "The arithmetic shows that it is the whole account."
-
-
-@dataclass
-class Account:
-    """`has_loans` is set where arithmetic shows whether the loans are inside `columns`."""
-
-    columns: list[Column]
-    why: str
-    has_loans: bool | None = None
-    is_proved: bool = False
-    # Other columns that add up to these.
-    parts: list[Column] = field(default_factory=list)
-    defaulted_inside: list[Column] = field(default_factory=list)
-    form: dict[str, Any] = field(default_factory=dict)
-
-
-class Amounts:
-    """Each person's amounts, without the rows that are loans."""
-
-    def __init__(self, extract: Extract, loans: Loans) -> None:
-        self.extract, self.loans = extract, loans
-        self._is_loan = extract.rows_with(loans.rows)
-        self.zero = np.zeros(extract.owner.max(initial=-1) + 1)
-        self.owed = sum(map(extract.by_person, loans.columns), self.zero)
-        self.apart = sum(map(extract.by_person, loans.defaulted_apart), self.zero)
-        pairs = zip(loans.columns, loans.defaults, strict=False)
-        self.defaulted = sum(
-            (extract.by_person(c, extract.rows_with(d)) for c, d in pairs), self.zero
-        )
-        self.defaulted = np.maximum(
-            self.defaulted, sum(map(extract.by_person, loans.defaulted_within), self.zero)
-        )
-        self.on_rows = np.any(
-            [extract.amounts(c) != 0 for c in loans.columns] or [self._is_loan], axis=0
-        )
-        vested = [
-            c
-            for c in extract.of("vested")
-            if not extract.says(c, _NAMED_PART)
-            and self.of(c).max(initial=0) > 100
-            and is_current(extract, c)
-        ]
-        self.vested_column = vested[-1] if vested else None
-        self.vested = self.of(vested[-1]) if vested else None
-
-    def of(self, column: Column) -> np.ndarray:
-        return self.extract.by_person(
-            column, None if column in self.extract.once else ~self._is_loan
-        )
-
-    def total(self, columns: list[Column]) -> np.ndarray:
-        return sum(map(self.of, columns), self.zero)
-
-    def in_rows(self, columns: list[Column]) -> np.ndarray:
-        split = (column for column in columns if column not in self.extract.once)
-        return sum((self.extract.by_person(column, self._is_loan) for column in split), self.zero)
-
-
-def is_current(extract: Extract, column: Column) -> bool:
-    end = extract.period_end
-    day = titles.day_named(column.header, end) if end else None
-    if (
-        day
-        and extract.says(column, "holding fund retirement")
-        and not extract.says(column, "balance value")
-    ):
-        return True  # The year of a target-date fund.
-    return not (end and day) or titles.is_period_end(day, end)
 
 
 def find_account(extract: Extract, amounts: Amounts) -> Account | None:
@@ -122,11 +57,16 @@ def find_account(extract: Extract, amounts: Amounts) -> Account | None:
     if not account and len(wholes) == 1 and _is_one_source(extract, wholes[0], parts):
         wholes, parts = [], sorted([*wholes, *parts], key=lambda column: column.at)
     if not account and wholes:
+        # "Recordkeeper Balance" beside "Trust Balance" is no part of it, but another measure of it.
+        size = max(amounts.of(column).sum() for column in wholes)
+        wholes += [
+            c for c in extract.of("some_balance") if 0.8 * size < amounts.of(c).sum() < 1.25 * size
+        ]
         account = _against_parts(extract, amounts, _best_whole(extract, amounts, wholes), parts)
-    account = account or _without_a_total(extract, amounts, parts)
+    account = account or without_a_total(extract, amounts, parts)
     if account and len(account.columns) == 1:
-        _check_roll_forward(extract, account)
-        _check_units(extract, account)
+        check_roll_forward(extract, account)
+        check_units(extract, account)
     return account
 
 
@@ -193,8 +133,8 @@ def _by_arithmetic(
     )
     if (
         not wholes
-        and any(extract.says(c, _NAMED_PART) and c not in (target, *used) for c in live)
-        and extract.says(target, _NAMED_PART)
+        and any(extract.says(c, NAMED_PART) and c not in (target, *used) for c in live)
+        and extract.says(target, NAMED_PART)
     ):
         # It is the subtotal of some sources, such as the employer's.
         extract.recast(target, "subtotal", "a subtotal", f"{sentence}.")
@@ -239,13 +179,13 @@ def _by_arithmetic(
         or (target in extract.once and not extract.once.issuperset(used))
         or (has_loans and len(used) == 1 and extract.roles[used[0]].name != "vested")
     ):
-        return Account(used, _ADDS_UP, has_loans=False, is_proved=True, parts=[target])
+        return Account(used, ADDS_UP, has_loans=False, is_proved=True, parts=[target])
     inside = amounts.loans.defaulted_apart if with_apart else []
     # Sources add up to the same total whether or not each has its loans in it; funds do not hold them.
     is_open = not has_loans and (
         extract.said(target).includes("loan") or True in titles.loans_are_inside(extract.notes)
     )
-    return Account([target], _ADDS_UP, None if is_open else has_loans, share == 1, used, inside)
+    return Account([target], ADDS_UP, None if is_open else has_loans, share == 1, used, inside)
 
 
 def _watch_sum(
@@ -272,9 +212,9 @@ def _best_whole(extract: Extract, amounts: Amounts, wholes: list[Column]) -> Acc
 
     best = max(wholes, key=strength)
     rivals = [column for column in wholes if not close(amounts.of(column), amounts.of(best)).all()]
-    rolled = [column for column in wholes if _roll_forward(extract, column).share == 1]
+    rolled = [column for column in wholes if roll_forward(extract, column).share == 1]
     if rivals and len(rolled) == 1:
-        return Account(rolled, _ADDS_UP)
+        return Account(rolled, ADDS_UP)
     for column in rivals[:]:
         is_smaller = (amounts.of(column) <= amounts.of(best) + 0.01).all()
         is_without_loans = (
@@ -352,218 +292,3 @@ def _against_parts(
     if choice == "total":
         return account
     return Account([whole, *sources] if choice == "add" else sources, "You chose to add them.")
-
-
-def _without_a_total(extract: Extract, amounts: Amounts, parts: list[Column]) -> Account | None:
-    heading = " ".join([*extract.notes[:10], extract.draft.table.sheet or ""])
-    is_of_balances = bool(re.search(r"(?i)balance|valuation|value|saldo", heading))
-    if not extract.of("opening") and (
-        is_of_balances or any(extract.says(c, "balance value") for c in parts)
-    ):
-        # "Employee Contributions" may be the name of a source.
-        sources = [
-            c
-            for c in extract.of("flow")
-            if extract.says(c, "contribution")
-            and extract.says(c, _NAMED_PART)
-            and not extract.says(c, "ytd period quarter")
-        ]
-        parts = (
-            sorted([*parts, *sources], key=lambda c: c.at)
-            if not any(extract.says(c, "balance value") for c in parts)
-            else parts
-        )
-    live = [column for column in parts if amounts.of(column).any()]
-    if rolled := [
-        c for c in live if not extract.says(c, _NAMED_PART) and _roll_forward(extract, c).share == 1
-    ]:
-        return Account(rolled[-1:], _ADDS_UP)
-    vested, nonvested = (
-        _whole_or_parts(extract, extract.of(role)) for role in ("vested", "nonvested")
-    )
-    vested = [column for column in vested if amounts.of(column).max(initial=0) > 100]
-    if not live:
-        return _from_other_measures(extract, vested, nonvested)
-    named = [c for c in parts if extract.roles[c].name not in ("unknown_money", "some_balance")]
-    if len(vested) == 1:
-        own = amounts.of(vested[0])
-        covering = [
-            c
-            for c in live
-            if (own <= amounts.of(c) + amounts.owed + 0.01).all()
-            and close(own, amounts.of(c))[own > 0].any()
-        ]
-        if len(covering) == 1 and not (named and covering[0] in named and len(named) > 1):
-            return Account(covering, "The vested balance is at most this, and sometimes all of it.")
-    worded = [c for c in live if extract.says(c, "balance value total")]
-    if (
-        len(live) == 1
-        and (worded or is_of_balances)
-        and not extract.says(live[0], "own firm employer holding")
-    ):
-        return Account(
-            live,
-            by_words(live[0].concepts) if known(live[0].concepts) else "It is the only amount.",
-        )
-    if (
-        len(worded) == 1
-        and not extract.says(worded[0], _NAMED_PART)
-        and not set(named) - set(worded)
-    ):
-        return Account(worded, by_words(worded[0].concepts))
-    if len(worded) > 1 and all(column in named for column in worded):
-        parts = (
-            [
-                column
-                for column in parts
-                if column in named
-                and (
-                    column in worded
-                    or not amounts.of(column).any()
-                    or extract.says(column, "holding brokerage")
-                )
-            ]
-            if len(worded) * 2 > len(live)
-            else parts
-        )
-    if extract.of("loan_status"):
-        parts = [column for column in parts if column not in extract.may_be_loans] or parts
-    is_run = parts[-1].at - parts[0].at < len(parts) + 2
-    is_named = all(c in named for c in parts if c in live) or (
-        is_run and len(named) * 2 >= len(parts) and not extract.of("opening")
-    )
-    has_pay = any(extract.says(c, "pay") for c in extract.of("no_balance")) or extract.of("flow")
-    if len(parts) > 1 and is_named and (worded or is_of_balances or not has_pay):
-        extract.draft.findings.append(f"There is no total, so {quoted(parts, ' + ')} are added.")
-        return Account(
-            parts,
-            "It is a source or a fund, and there is no total.",
-            has_loans=False
-            if not any(extract.said(c).includes("loan") for c in parts)
-            and True not in titles.loans_are_inside(extract.notes)
-            else None,
-        )
-    if (
-        has_pay
-        and not (worded or is_of_balances)
-        and any(
-            re.search(r"(?i)pay(roll)? ?(date|period)|check date", c.header)
-            for c in extract.draft.sample.columns
-        )
-    ):
-        raise no_census(extract, "a file of pay or contributions")
-    by_name = {choice_name(column.header): [column] for column in live[:8]} | (
-        {"sum": parts} if len(live) > 1 else {}
-    )
-    choices = {name: f"It is {quoted(columns, ' + ')}." for name, columns in by_name.items()}
-    text = "No header says which amount is the whole account at the period's end."
-    return Account(by_name[extract.ask("balance", text, choices)], "You chose it.")
-
-
-def _whole_or_parts(extract: Extract, columns: list[Column]) -> list[Column]:
-    columns = [column for column in columns if is_current(extract, column)]
-    return [column for column in columns if not extract.says(column, _NAMED_PART)][-1:] or columns
-
-
-def _from_other_measures(
-    extract: Extract, vested: list[Column], nonvested: list[Column]
-) -> Account | None:
-    units, prices = extract.of("units"), extract.of("price")
-    if vested and nonvested:
-        return Account([*vested, *nonvested], "The vested and the non-vested parts make the whole.")
-    if len(units) == len(prices) == 1:
-        extract.draft.explain(
-            prices[0], "the price of a unit", "The balance is the units times this."
-        )
-        return Account(
-            units,
-            "There is no value, so the units are multiplied by their price.",
-            has_loans=False,
-            form={"times": prices[0].header},
-        )
-    if not vested:
-        return None
-    percents = [c for c in extract.of("percent") if extract.says(c, "vested")]
-    if not (
-        percents
-        and all(
-            cell.rstrip("%0. ") == "1" and len(cell) != 2 for c in percents for cell in c.distinct
-        )
-        and extract.draft.sample.is_whole
-    ):
-        text = f"The file has only {quoted(vested)}, but the illustration needs the whole account, vested or not. Unless everyone is fully vested, export the whole balance."
-        extract.ask(
-            "vested", text, {"whole": "Everyone is fully vested, so it is the whole account."}
-        )
-    return Account(vested, "Everyone is fully vested.")
-
-
-def _roll_forward(extract: Extract, ending: Column) -> Sum:
-    """How well a beginning balance and the activity give this column, row by row."""
-    rows = (extract.owner >= 0) & ~extract.is_total
-    flows = [
-        c
-        for c in extract.of("flow", "unknown_money", "loan_payment", "part")
-        if c is not ending and extract.amounts(c)[rows].any()
-    ]
-    sums = [
-        best_sum(
-            (extract.amounts(ending) - extract.amounts(opening))[rows],
-            [extract.amounts(c)[rows] for c in flows],
-            signed=True,
-        )
-        for opening in extract.of("opening")[:3]
-    ]
-    best = max(sums, key=lambda each: each.share, default=Sum((), 0))
-    if best.share == 1:
-        opening = extract.of("opening")[sums.index(best)]
-        terms = {ending.at: -1, opening.at: 1} | {
-            c.at: w for c, w in zip(flows, best.weights, strict=True) if w
-        }
-        if terms not in extract.draft.watch.sums:
-            extract.draft.watch.sums.append(terms)
-        extract.draft.findings.append(
-            f"'{opening.header}' and the activity give '{ending.header}' on every row."
-        )
-    return best
-
-
-def _check_roll_forward(extract: Extract, account: Account) -> None:
-    [ending] = account.columns
-    if 0.6 <= _roll_forward(extract, ending).share < 1:
-        text = f"The beginning balance and the activity give '{ending.header}' on most rows, but not on all."
-        extract.ask(
-            "roll_forward",
-            text,
-            {"ending": f"'{ending.header}' is right."},
-            usual="ending",
-            is_remembered=False,
-        )
-
-
-def _check_units(extract: Extract, account: Account) -> None:
-    units, prices, [value] = extract.of("units"), extract.of("price"), account.columns
-    if account.form or not len(units) == len(prices) == 1:
-        return
-    product = (extract.amounts(units[0]) * extract.amounts(prices[0]))[extract.owner >= 0]
-    stated = extract.amounts(value)[extract.owner >= 0]
-    holds = (np.abs(product - stated) <= 0.5 + 0.002 * np.abs(product))[product != 0]
-    sentence = f"'{units[0].header}' times '{prices[0].header}' is '{value.header}'"
-    if len(holds) and holds.all():
-        extract.draft.findings.append(f"{sentence} on every row.")
-    elif len(holds) and holds.mean() >= 0.5:
-        choices = {
-            "value": f"'{value.header}' is right.",
-            "units": "The units and prices are right.",
-        }
-        if (
-            extract.ask(
-                "units_differ",
-                f"{sentence} on most rows, but not on all.",
-                choices,
-                usual="value",
-                is_remembered=False,
-            )
-            == "units"
-        ):
-            account.columns, account.form = units, {"times": prices[0].header}
