@@ -8,7 +8,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*"
 DATE_IN_TEXT = re.compile(
     r"(?<![\d.])(?:\d{4}[-/_.]\d\d?[-/_.]\d\d?|\d\d?[-/_.]\d\d?[-/_.](?:\d{4}|\d\d)"
-    rf"|\d\d?[- ]?{_MONTH}[- ,]*(?:\d{{4}}|\d\d)|{_MONTH}\.? \d\d?,? \d{{4}}"
+    rf"|\d\d?[- ]?{_MONTH}[- ,]*(?:\d{{4}}|\d\d)|{_MONTH}\.? \d\d?,? +\d{{4}}"
     r"|(?:19|20)\d\d[01]\d[0-3]\d|[01]\d[0-3]\d20\d\d)(?!\d|\.\d)",
     re.IGNORECASE,
 )

@@ -23,6 +23,7 @@ from annuity.intake.values.parsing import Parsed, as_mask, as_text, holds
 
 # Running sums of money are whole numbers of this part of a dollar.
 UNITS_PER_DOLLAR = 10_000
+_NO_PART = f"{sorts.TOTAL_WORD}|{sorts.TAG[4:]}"
 _ROWS_IN_HAND = 20_000
 _DITTO_MARKS = ['"', "''", "〃", "“", "”", "ditto", "Ditto", "DITTO", "-do-", "same as above"]
 # Each of them has one of these.
@@ -176,6 +177,17 @@ def _odd_rows(
         for at in places:
             if holds(cells := text_at(raw, at), "otal", "OTAL", "um", "UM", "esamt", "ESAMT"):
                 labelled |= as_mask(pc.match_substring_regex(cells, pattern))
+    is_dated = np.zeros(len(raw), bool)
+    for name in plan.landmarks:
+        is_dated |= np.asarray(parsed[name].values.is_valid())
+    if plan.combine_rows and plan.identifier and plan.landmarks and not is_dated.all():
+        # A part of a record needs no date, so the lack of one breaks no rule.
+        undated = np.flatnonzero(~is_dated)
+        rows = raw.take(undated)
+        found = as_mask(pc.match_substring(text_at(rows, columns.positions[plan.identifier]), " "))
+        for at in range(raw.num_columns - 2):
+            found = found | as_mask(pc.match_substring_regex(text_at(rows, at), _NO_PART))
+        labelled[undated[found]] = True
     # A header, total or trailer may hold the file's date, or a filler, where a record has its own.
     if len(undated := _with_no_real_birth_date(parsed, plan)):
         suspects = raw.take(undated)
@@ -186,7 +198,7 @@ def _odd_rows(
         labelled[undated[found]] = True
     if not (odd | labelled).any():
         return
-    has_landmark |= labelled & bool(plan.landmarks) & ~is_broken
+    has_landmark |= labelled & is_dated & ~is_broken
 
     first_cells = pc.coalesce(text_at(raw, leading), raw["unsplit"].combine_chunks())
     starts = first_cells.filter(~is_broken & ~labelled & ~left_out)

@@ -107,6 +107,10 @@ def roll_forward(extract: Extract, ending: Column) -> Sum:
         terms = {ending.at: -1, opening.at: 1} | {
             c.at: w for c, w in zip(flows, best.weights, strict=True) if w
         }
+        for column in (c for c in flows if c.at in terms and c not in extract.draft.roles):
+            extract.draft.explain(
+                column, "activity in the period", "It leads to the ending balance."
+            )
         if terms not in extract.draft.watch.sums:
             extract.draft.watch.sums.append(terms)
         extract.draft.findings.append(

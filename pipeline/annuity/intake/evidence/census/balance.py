@@ -104,7 +104,7 @@ def _users_account(extract: Extract, found: Account, amounts: Amounts) -> Accoun
 
 def _take_unnamed_loans(extract: Extract, account: Account, loans: Loans) -> None:
     for column in extract.may_be_loans:
-        if column not in (*account.columns, *account.parts):
+        if column not in (*account.columns, *account.parts, *extract.draft.roles):
             text = (
                 f"Few people have an amount under '{column.header}', and nothing shows what it is."
             )
@@ -310,7 +310,7 @@ def _map_annuity_rows(extract: Extract, account: Account) -> None:
     draft = extract.draft
     rows = {
         column.header: found
-        for column in extract.of("source")
+        for column in extract.of("source", "unknown")
         if (
             found := [
                 cell for cell in column.distinct if "deferred_annuity" in words().concepts(cell)
@@ -322,6 +322,14 @@ def _map_annuity_rows(extract: Extract, account: Account) -> None:
         draft.use("deferred_annuity_value", account.columns, "", where=rows)
         draft.roles |= roles
         draft.findings.append("Rows that name a deferred annuity give its value.")
+    flags = [c for c in extract.of("annuity_flag") if any(cell[0] in "YyTt" for cell in c.distinct)]
+    draft.watch.values |= {column.at for column in extract.of("annuity_flag")}
+    if flags and not draft.is_settled("deferred_annuity_value"):
+        text = (
+            f"'{flags[0].header}' shows deferred annuities, but no column gives their value, which "
+            "must be left out of the illustration. If the balance includes it, export it too."
+        )
+        extract.ask("annuity_value", text, {"outside": "The balances do not include them."})
 
 
 def _name_what_is_unexplained(extract: Extract, account: Account, amounts: Amounts) -> None:

@@ -15,6 +15,7 @@ from annuity.intake.values.conventions import ask_order
 
 _PACKED_FORMS = {
     "MMDDYYYY": (0, 2, 4),
+    "DDMMYYYY": (2, 0, 4),
     "MMDDYY": (0, 2, 4),
     "YYMMDD": (2, 4, 0),
     "CYYMMDD": (3, 5, 0),
@@ -25,7 +26,9 @@ def find_birth_date(extract: Extract) -> None:
     draft, near = extract.draft, extract.period_end or extract.draft.today
     if not draft.is_settled("birth_date"):
         named = [c for c in extract.of("birth") if c.filled] or extract.of("birth")
-        plain = [c for c in named if known(c.concepts) == c.concepts] or named
+        plain = [
+            c for c in named if c.concepts <= {"birth", "date", "participant", "employee"}
+        ] or named
         strange = [c for c in extract.of("date") if known(c.concepts) == {"date"} != c.concepts]
         aged = [c for c in (*extract.of(UNKNOWN_ROLE), *strange) if c.gives_ages(near, 17, 100)]
         aged = [column for column in aged if _is_varied(column)]
@@ -85,7 +88,7 @@ def _find_birth_form(extract: Extract, born: Column, near: date) -> None:
         month, day, _ = _PACKED_FORMS[form]
         digits = cell.zfill(len(form))
         is_whole = len(digits) == len(form) and digits.isdecimal()
-        is_year = form != "MMDDYYYY" or digits[4:6] in ("19", "20")
+        is_year = len(form) < 8 or digits[4:6] in ("19", "20")
         return (
             is_whole
             and is_year
@@ -172,6 +175,8 @@ def find_date_order(extract: Extract) -> None:
     draft = extract.draft
     born = draft.column_of("birth_date")
     if not born or draft.source.options.date_order or not draft.sample.is_whole:
+        return
+    if born.share(str.isdecimal) > 0.5:
         return
 
     def orders(texts: list[str]) -> set[str]:

@@ -10,11 +10,18 @@ import numpy as np
 from annuity.common.errors import Choice, Question
 from annuity.intake.containers.grids import ALIGNED
 from annuity.intake.evidence import cells
-from annuity.intake.evidence.census.roles import UNKNOWN_ROLE, Role, Said, role_of, said
+from annuity.intake.evidence.census.roles import (
+    UNKNOWN_MONEY,
+    UNKNOWN_ROLE,
+    Role,
+    Said,
+    role_of,
+    said,
+)
 from annuity.intake.evidence.census.sections import AS_OF
 from annuity.intake.evidence.draft import NOT_USED, Draft
 from annuity.intake.evidence.sample import Column
-from annuity.intake.evidence.words import has, known
+from annuity.intake.evidence.words import UNKNOWN, has, known
 from annuity.intake.mapping import Condition
 
 # The fields that the census steps settle. The others are matched as for any kind.
@@ -52,7 +59,8 @@ class Extract:
     @classmethod
     def of_draft(cls, draft: Draft) -> "Extract":
         sample, own = draft.sample, {c for n in OWN_FIELDS for c in draft.fields.get(n, ())}
-        notes = [text for _, text in draft.table.titles]
+        notes = ["  ".join(filter(None, map(str.strip, row))) for row in draft.table.title_cells]
+        notes = notes or [text for _, text in draft.table.titles]
         notes += [t.strip(",;|\t ") for t in sample.unsplit.values() if not cells.SSN.search(t)]
         for row in range(len(sample.lines)):
             filled = [column for column in sample.columns if column.cells[row]]
@@ -76,6 +84,7 @@ class Extract:
             if c not in own
         }
         roles |= {c: Role("sponsor", 1) for c in draft.fields.get("plan_name", ()) if c not in own}
+        _find_funds_among_funds(roles)
         is_usual = all(
             map(draft.is_settled, ("plan_id", "participant_id", "birth_date", "balance"))
         )
@@ -173,6 +182,33 @@ class Extract:
                 concepts = " + ".join(sorted(known(self.said(column).head)))
                 why = f"Its header says {concepts}." if concepts else "Only its values say so."
                 self.draft.explain(column, role.shown, why)
+
+
+def _find_funds_among_funds(roles: dict[Column, Role]) -> None:
+    """A fund may be named with any words, such as "income" or "price". Its neighbours show what it is."""
+    funds = {c.at for c, role in roles.items() if role.name == "part" and "holding" in c.concepts}
+    for column, role in roles.items():
+        is_strange = "holding" in column.concepts or any(
+            c.startswith(UNKNOWN) for c in column.concepts
+        )
+        is_beside = funds & {column.at - 1, column.at + 1}
+        is_misled = role.name in (
+            "price",
+            "flow",
+            "no_balance",
+            "detail",
+            "percent",
+            "date",
+            "units",
+        )
+        if (
+            is_misled
+            and is_beside
+            and is_strange
+            and column.is_money
+            and not has(column.concepts, "ytd pay")
+        ):
+            roles[column] = Role(UNKNOWN_MONEY, 0, "an amount that was not explained")
 
 
 def quoted(columns: Iterable[Column], joiner: str = " and ") -> str:

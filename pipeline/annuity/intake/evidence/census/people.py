@@ -175,6 +175,14 @@ def set_aside_ended(extract: Extract) -> None:
     ended = statuses("gone termination death", "T P X I R D PO TP TERM")
     ended |= {c.header: ["*"] for c in extract.of("exit", "death", "opening")}
     ended |= {c.header: ["*"] for c in extract.of("flow") if not extract.says(c, "contribution")}
+    if not extract.is_usual:
+        # Whoever has nothing is taken to have left, unless a status says otherwise.
+        active = statuses("active limit current", "A ACT E")
+        told = [column for column in extract.of("status") if column.header in active][:1]
+        for column in told:
+            others = [cell for cell in column.distinct if cell not in active[column.header]]
+            ended[column.header] = [*ended.get(column.header, ()), *others]
+        ended |= {} if told else {draft.fields["participant_id"][0].header: ["*"]}
     if born and not draft.options.combine_rows:
         ended[born.header] = [""]
     if ended and (not draft.sample.is_whole or (~has_money & (extract.owner >= 0)).any()):

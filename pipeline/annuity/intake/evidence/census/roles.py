@@ -1,5 +1,6 @@
 """The role that a header or a row's label proposes, by the list in schemas/vocabulary/census.toml."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -53,6 +54,12 @@ def said(text: str, *, guess: bool = True) -> Said:
     found = list(words().sequence(text.removesuffix(" (heading)"), guess))
     if "vested" in found and "nonvested" in found:
         found = [concept for concept in found if concept not in ("vested", "nonvested")] + ["total"]
+    if (
+        found[-2:] in (["loan", "incl"], ["loan", "excl"])
+        and re.search(r"\w.*[(,;-] *\w", text)
+        and found[2:]
+    ):
+        found[-2:] = found[:-3:-1]  # "Balance (loans not included)"
     parts: dict[str, set[str]] = {"head": set(), "incl": set(), "excl": set()}
     into = "head"
     for at, concept in enumerate(found):
@@ -96,6 +103,9 @@ _HOLDS: dict[str, Callable[[Column], bool]] = {
     "numbers": lambda column: column.is_numeric and column.share(lambda c: c.endswith("%")) < 0.5,
     "cents": lambda column: column.is_money,
     "labels": lambda column: column.share(cells.looks_like_money) < 0.2,
+    "yes or no": lambda column: (
+        column.share(lambda cell: cell[0] in "YyNnTtFf" and len(cell) < 6) > 0.9
+    ),
     "sources": _is_source,
     "identifiers": _is_identifier,
     "words": lambda column: not column.is_numeric,
@@ -139,7 +149,7 @@ def role_of(column: Column, header: str) -> Role:
     if not head - {c for c in head if c.isdecimal()} and cells.days_in(header):
         head = frozenset({"balance"})
     for role, holds in _proposed(head):
-        if _HOLDS[holds](column) if column.filled else holds != "cents":
+        if _HOLDS[holds](column) if column.filled else holds not in ("cents", "yes or no"):
             return role
     if column.is_ssn:
         return Role("ssn", 1, "another identifier")

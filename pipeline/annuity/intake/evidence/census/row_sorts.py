@@ -144,8 +144,7 @@ def part_two_people(extract: Extract) -> None:
         ):
             choices = {"reject": "Reject their rows until each has an identifier of their own."}
             extract.ask("shared_identifier", text, choices, is_remembered=False)
-        if not extract.of("source"):
-            extract.owner[[row for rows in shared for row in rows]] = -1
+        extract.owner[[row for rows in shared for row in rows]] = -1
         return
     choices = {
         "separate": f"Illustrate each payee or beneficiary apart, with {_PAYEE_SUFFIX} after the identifier.",

@@ -47,6 +47,7 @@ _MONTHS = [name.lower() for name in calendar.month_name[1:]]
 
 def plan_named(line: str) -> tuple[float, str]:
     """How surely a line names a plan, and as what. 0 if it does not."""
+    line = re.sub(r"(?i)  (?=(inc|llc|llp|ltd|p\.?[ac])\b)", ", ", line)  # A comma split the name.
     if len(line) < 200 and not _NO_PLAN.search(line):
         for sureness, pattern in _PLAN_PATTERNS:
             found = re.search(pattern, line)
