@@ -10,6 +10,7 @@ import pytest
 import annuity
 from annuity.common.errors import AnnuityError
 from annuity.intake.options import ReadOptions
+from annuity.results.inputs import open_records
 from tests.intake.evidence.reading import PERIOD, figures, questions, records
 
 EXTRACTS = Path(__file__).with_name("extracts")
@@ -89,12 +90,14 @@ def test_positions_for_four_fields_do_not_drop_a_loan_in_silence(caplog):
     assert "LoanBalance" in caplog.text
 
 
-@pytest.mark.parametrize(("prefix", "skipped", "dollars"), [("o17", 2, 0), ("o18", 1, "18422.10")])
+@pytest.mark.parametrize(
+    ("prefix", "skipped", "dollars"), [("o17", 2, "0.00"), ("o18", 1, "18,422.10")]
+)
 def test_accounts_that_are_due_no_statement_are_skipped_and_counted(prefix, skipped, dollars):
     found = annuity.check("participants", case(prefix), period_end=PERIOD)
     assert (found.rows_good, found.rows_rejected) == (6, 0)
-    assert found.lines["skipped"] == skipped
-    assert found.dollars.skipped == Decimal(dollars)
+    assert f"+ {skipped} skipped\n" in found.account
+    assert found.account.endswith(f"+ {dollars} skipped")
 
 
 def test_names_and_mailing_details_are_found():
@@ -106,24 +109,26 @@ def test_names_and_mailing_details_are_found():
 
 def test_the_reading_is_ordinary_read_options():
     for prefix in ("o14", "o24", "o29", "x1", "h03"):
-        reading = annuity.check("participants", case(prefix), period_end=PERIOD).reading
-        assert figures(case(prefix), **reading.options) == figures(case(prefix))
+        with open_records("participants", case(prefix), supplied={"period_end": PERIOD}) as batch:
+            assert figures(case(prefix), **batch.reading.options) == figures(case(prefix))
 
 
 def test_an_untouched_extract_gives_stored_illustrations_and_statements(cli):
     cli("load", "participants", case("o18"), "--period-end", PERIOD)
-    cli("illustrate", "--period-end", PERIOD, "--rate-pct", "4.47")
+    Path("rate.csv").write_text("Date,10 Yr\n2026-06-01,4.47\n")
+    cli("load", "treasury", "rate.csv")
+    cli("illustrate", "--period-end", PERIOD)
     cli("statements", "--period-end", PERIOD, "--output", "statements")
     assert len(list(Path("statements").rglob("*.pdf"))) == 6
     assert "forfeiture" in cli("roll-call", "--period-end", PERIOD).out
 
 
 def test_the_identifiers_that_the_warehouse_has_decide_between_two(tmp_path):
+    fresh = annuity.check("participants", case("o06"), period_end=PERIOD)
     by_ssn = ReadOptions(mapping={"participant_id": "SSN"})
     place = {"warehouse": tmp_path / "warehouse"}
     annuity.load("participants", case("o06"), period_end=date(2026, 3, 31), options=by_ssn, **place)
     known = annuity.check("participants", case("o06"), period_end=PERIOD, **place)
-    fresh = annuity.check("participants", case("o06"), period_end=PERIOD)
     assert (known.headers["participant_id"], fresh.headers["participant_id"]) == ("SSN", "EmpID")
 
 

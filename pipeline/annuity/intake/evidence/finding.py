@@ -8,6 +8,7 @@ from datetime import date
 from types import ModuleType
 from typing import Any
 
+from annuity.intake.containers.aligned import phrases
 from annuity.intake.containers.sources import open_table
 from annuity.intake.evidence.draft import Draft
 from annuity.intake.evidence.matching import match_fields, match_named, score_by_words
@@ -32,6 +33,8 @@ def find_reading(
     sample = sample or take_sample(table, words)
     draft = Draft(source, table, definition, supplied, today, words, sample)
     match_named(draft)
+    if table.format == FIXED_WIDTH:
+        _name_columns_left_out(draft)
     if not source.options.header or table.format == FIXED_WIDTH:
         return draft  # Numbered columns have no words, so the user's mapping says it all.
     for column in draft.free_columns:
@@ -68,6 +71,23 @@ def open_for_reading(
             else PlainTables(source, definition),
         )
     return open_table(source, score_by_words(source, definition))
+
+
+def _name_columns_left_out(draft: Draft) -> None:
+    """Positions leave the rest of each line unread, although a header may show that it matters."""
+    score, given = (
+        score_by_words(draft.source, draft.definition),
+        draft.source.options.field_sources(),
+    )
+    figures = {f.name for f in draft.definition.fields if f.type != "text" and f.name not in given}
+    headers = (phrases(line) for line in draft.sample.columns[-1].cells[:10])
+    for header in next((cells for cells in headers if score(cells) > 2), ()):
+        if (name := score.field_of(header)) in figures - draft.supplied.keys():
+            draft.add_caveat(
+                "doubtful_column",
+                f"The column '{header}' seems to be {name}, but no positions name it, so it was not "
+                "read. Without positions, the columns are found from their gaps.",
+            )
 
 
 def _steps(definition: Definition) -> list[ModuleType]:

@@ -10,6 +10,7 @@ from annuity.intake.evidence.census.extract import Extract
 from annuity.intake.evidence.census.loans import Loans
 from annuity.intake.evidence.census.sums import Sum, best_sum
 from annuity.intake.evidence.sample import Column
+from annuity.intake.evidence.words import known
 
 NAMED_PART = "own firm holding employee employer brokerage annuity"
 
@@ -76,11 +77,10 @@ class Amounts:
 def is_current(extract: Extract, column: Column) -> bool:
     end = extract.period_end
     day = titles.day_named(column.header, end) if end else None
-    if (
-        day
-        and extract.says(column, "holding fund retirement")
-        and not extract.says(column, "balance value")
-    ):
+    is_fund = extract.says(column, "holding fund retirement") or known(column.concepts) != {
+        c for c in column.concepts if not c.isdecimal()
+    }
+    if day and is_fund and not extract.says(column, "balance value total vested"):
         return True  # The year of a target-date fund.
     return not (end and day) or titles.is_period_end(day, end)
 

@@ -16,6 +16,7 @@ from annuity.intake.evidence.words import (
     vocabulary,
     vocabulary_file,
 )
+from annuity.intake.lines.sorts import is_total_label
 
 UNKNOWN_ROLE, UNKNOWN_MONEY = "unknown", "unknown_money"
 PERSON_ROLES = ("identifier", "ssn", "account_number", "bare_id")
@@ -84,10 +85,12 @@ def said(text: str, *, guess: bool = True) -> Said:
 
 
 def _is_identifier(column: Column) -> bool:
-    has_digits = column.share(
-        lambda cell: any(map(str.isdecimal, cell)) or (cell.isupper() and cell.isalnum())
-    )
-    return has_digits > 0.5 and column.share(cells.looks_like_money) < 0.3
+    def is_coded(cell: str) -> bool:
+        is_code = any(map(str.isdecimal, cell)) or (cell.isupper() and cell.isalnum())
+        return is_code and not is_total_label(cell)
+
+    has_codes = column.share(is_coded) > 0.5 * (1 - column.share(is_total_label))
+    return has_codes and column.share(cells.looks_like_money) < 0.3
 
 
 def _is_source(column: Column) -> bool:
