@@ -110,12 +110,12 @@ def test_a_damaged_or_partial_backup_replaces_nothing(here, harm):
 
 def test_a_second_backup_copies_what_is_new_or_damaged_and_drops_what_is_not_needed(here):
     mine, before = write("first/files/notes.txt", "mine"), fingerprint("first/files")
-    made, after = backup("first"), fingerprint("first/files")
+    made, after = backup("first", keep=1), fingerprint("first/files")
     assert made.files_copied == len(after.keys() - before.keys()) < made.files
     assert (len(after), mine.exists()) == (made.files + 1, True)
-    assert backup("first").files_copied == 0
+    assert backup("first", keep=1).files_copied == 0
     flip_a_bit(next(Path("first/files/delta/participants").glob("*.parquet.*")))
-    assert backup("first").files_copied == 1
+    assert backup("first", keep=1).files_copied == 1
     assert fingerprint("first/files") == after
 
 

@@ -72,7 +72,7 @@ def check(
     if found.rows_rejected:
         emit(found.reasons, None)
     if output:
-        emit(found.rejects, output)
+        emit(found.rejects, output, private=True)
     if not found.would_load:
         refusal = f"A load would refuse {file}: too many rows are rejected, or a check failed."
         exit_for([refusal], done=0)
@@ -125,4 +125,4 @@ def rejects(
     """Export a load's rejected rows, in a form that can be corrected and loaded again."""
     from annuity.loading.checking import rejects
 
-    emit(rejects(load_id, warehouse=warehouse), output)
+    emit(rejects(load_id, warehouse=warehouse), output, private=True)

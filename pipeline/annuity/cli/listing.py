@@ -10,7 +10,8 @@ _AUDIENCES = {
     "replay",
     "For analysts": "survey sql dictionary price market dashboard comment",
     "For actuaries": "value gifts experience longevity gic",
-    "For the operator": "nightly airflow fetch status undo erase verify backup restore upkeep",
+    "For the operator": "nightly airflow fetch status undo erase verify backup restore dismiss "
+    "take-over upkeep",
 }
 _NO_LIMIT = 1000
 

@@ -1,4 +1,4 @@
-"""Commands that guard the warehouse: verify, backup and restore."""
+"""Commands that guard the warehouse: verify, backup, restore, and what follows a restore."""
 
 import sys
 from typing import Annotated
@@ -10,6 +10,14 @@ from annuity.requests.options import WarehouseOption
 
 app = typer.Typer()
 
+AcceptLostErasures = Annotated[
+    bool,
+    typer.Option(
+        "--accept-lost-erasures",
+        help="Go on although some erasures cannot be known. Erased people may come back.",
+    ),
+]
+
 
 @app.command(epilog="Example: annuity verify")
 def verify(
@@ -17,24 +25,28 @@ def verify(
         bool,
         typer.Option(
             "--repair",
-            help="First make a damaged Delta log again from the ledger, or the other way round.",
+            help="First make again a damaged Delta log, ledger, record of erasures or issued "
+            "statement.",
         ),
     ] = False,
+    accept_lost_erasures: AcceptLostErasures = False,
     warehouse: WarehouseOption = None,
 ) -> None:
-    """Check every stored byte and total, and name any damage."""
+    """Check every stored byte, total and issued statement, and name any damage."""
     from annuity.operations.verify import verify
 
-    found = verify(repair=repair, warehouse=warehouse)
+    found = verify(repair=repair, accept_lost_erasures=accept_lost_erasures, warehouse=warehouse)
     if not found.damage:
         print(f"The warehouse is sound: {_amount(found.files, found.size_bytes)}; totals tie out.")
         return
     for sentence in found.damage:
         print(f"Damaged: {sentence}", file=sys.stderr)
     print(
-        "Error: The warehouse is damaged. Put those files back, or run "
-        "`annuity restore SOURCE --replace`. If only a log or the ledger is damaged, "
-        "`annuity verify --repair` mends it and loses no row.",
+        "Error: The tables are sound, but those statements are not as they were issued."
+        if found.is_only_statements
+        else "Error: The warehouse is damaged. Put those files back, or run "
+        "`annuity restore SOURCE --replace`. If only a log, the ledger or the record of erasures "
+        "is damaged, `annuity verify --repair` mends it and loses no row.",
         file=sys.stderr,
     )
     sys.exit(1)
@@ -43,14 +55,16 @@ def verify(
 @app.command(epilog="Example: annuity backup s3://records/annuity")
 def backup(
     destination: Annotated[str, typer.Argument(metavar="DEST", help="A folder, or s3://.")],
+    keep: Annotated[int, typer.Option(metavar="N", help="How many generations to keep there.")] = 7,
     warehouse: WarehouseOption = None,
 ) -> None:
     """Make a consistent, checked copy of the warehouse, copying only what is new."""
     from annuity.operations.backup import backup
 
-    made = backup(destination, warehouse=warehouse)
+    made = backup(destination, keep=keep, warehouse=warehouse)
     print(
-        f"The backup at {destination} holds {counted(made.files, 'file')}. "
+        f"Made the generation {made.generation} at {destination}. It holds "
+        f"{counted(made.files, 'file')}. "
         f"Copied {_amount(made.files_copied, made.bytes_copied)}."
     )
 
@@ -61,16 +75,58 @@ def restore(
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace the warehouse that is there.")
     ] = False,
+    generation: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which generation. Default: the newest.")
+    ] = None,
+    only_list: Annotated[
+        bool, typer.Option("--list", help="Only list the generations, the newest first.")
+    ] = False,
+    accept_lost_erasures: AcceptLostErasures = False,
     warehouse: WarehouseOption = None,
 ) -> None:
     """Bring back a warehouse from a backup, which is checked before anything is replaced."""
+    from annuity.common.scratch import scratch_folder
     from annuity.operations.restore import restore
+    from annuity.warehouse.backups import BackupPlace
 
-    made = restore(source, replace=replace, warehouse=warehouse)
+    if only_list:
+        with scratch_folder() as scratch:
+            place = BackupPlace(source, scratch)
+            for each in place.generations() or [place.chosen(None)]:
+                print(each.generation)
+        return
+    made = restore(
+        source,
+        replace=replace,
+        generation=generation,
+        accept_lost_erasures=accept_lost_erasures,
+        warehouse=warehouse,
+    )
     print(
-        f"Restored the backup of {made.made_at}: {_amount(made.files, made.bytes_copied)}. "
+        f"Restored the generation {made.generation}: {_amount(made.files, made.bytes_copied)}. "
         "Load again any file that came after it."
     )
+
+
+@app.command(epilog="Example: annuity dismiss all")
+def dismiss(
+    entry: Annotated[
+        str, typer.Argument(metavar="ENTRY", help="As `status --check` gives it, or all.")
+    ],
+    warehouse: WarehouseOption = None,
+) -> None:
+    """Stop listing something that a restore rolled back, without doing it again."""
+    from annuity.operations.rolled_back import dismiss
+
+    dismiss(entry, warehouse=warehouse)
+
+
+@app.command(epilog="Example: annuity take-over --warehouse spare")
+def take_over(warehouse: WarehouseOption = None) -> None:
+    """Make a spare the live warehouse, with the lost one's statements, inboxes and backups."""
+    from annuity.operations.restore import take_over
+
+    take_over(warehouse=warehouse)
 
 
 def _amount(files: int, size_bytes: int) -> str:

@@ -22,7 +22,7 @@ def sql(
     from annuity.results.storing import open_warehouse
     from annuity.warehouse.read_only import run_read_only
 
-    emit(run_read_only(open_warehouse(warehouse), query), output)
+    emit(run_read_only(open_warehouse(warehouse), query), output, private=True)
 
 
 @app.command(epilog="Example: annuity dictionary > data-dictionary.md")

@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from annuity.common.ssn import mask_file_names
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -87,4 +89,4 @@ def explained(error: AnnuityError | OSError, about: str = "") -> str:
         place = f"{os.fsdecode(error.filename)}: " if error.filename else ""
         text = f"{place}{error.strerror or error}. {remedy}, then run this again."
     text, about = with_whole_urls(text), with_whole_urls(about)
-    return text if about in text else f"{about}: {text}"
+    return mask_file_names(text if about in text else f"{about}: {text}")

@@ -14,8 +14,11 @@ from annuity.common.disk import replacing_on_disk
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path beside `path`, which takes its place if the block succeeds."""
+def replacing(path: Path, *, private: bool = False) -> Iterator[Path]:
+    """Yield a scratch path beside `path`, which takes its place if the block succeeds.
+
+    A `private` file can be read only by its owner and group.
+    """
     from annuity.common import objects
 
     if objects.is_url(path):
@@ -23,7 +26,7 @@ def replacing(path: Path) -> Iterator[Path]:
             yield (scratch := Path(folder, path.name))
             objects.upload(scratch, objects.join(path))
     else:
-        with replacing_on_disk(path) as scratch:
+        with replacing_on_disk(path, private=private) as scratch:
             yield scratch
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from annuity.common.errors import with_whole_urls
+from annuity.common.ssn import mask_file_names
 
 logger = logging.getLogger("annuity")
 
@@ -15,12 +16,12 @@ _SECONDS_BETWEEN_LOG_LINES = 10
 
 def notice(text: str) -> None:
     """Tell the user something worth knowing. No names, birth dates or balances."""
-    logger.info(with_whole_urls(text))
+    logger.info(mask_file_names(with_whole_urls(text)))
 
 
 def warn(text: str) -> None:
     """Tell the user something they should act on. No names, birth dates or balances."""
-    logger.warning(with_whole_urls(text))
+    logger.warning(mask_file_names(with_whole_urls(text)))
 
 
 def counted(number: int, noun: str) -> str:

@@ -43,3 +43,15 @@ def shown_id(identifier: str, *, declared: bool | None = False) -> str:
 def mask_ssns(text: str) -> str:
     """Free text, such as a message, with everything that is shaped like an SSN masked."""
     return _WITHIN.sub(lambda found: shown_id(found[0]), text)
+
+
+# A run of hexadecimal digits is one of our own identifiers, and is passed over.
+_IN_FILE_NAME = re.compile(
+    r"(?P<ours>\b(?=\d*[a-f])[0-9a-f]{12,}[\w-]*)|(?<![0-9])(?:[0-9]{3}-[0-9]{2}-[0-9]{4}(?![0-9])"
+    rf"|{_DIGITS.replace('/', '')}(?![0-9])(?=[\w ()-]{{0,80}}(?:\.[A-Za-z]\w{{1,6}}\b|/)))"
+)
+
+
+def mask_file_names(text: str) -> str:
+    """A message, with any SSN in a file's name masked. Amounts and loads' identifiers stay."""
+    return _IN_FILE_NAME.sub(lambda found: found["ours"] or shown_id(found[0]), text)

@@ -95,6 +95,10 @@ class Stored:
     def file_hashes(self) -> set[str]:
         return history.file_hashes(self.catalog, self.kind) if self.catalog else set()
 
+    @cached_property
+    def undone(self) -> list[dict[str, Any]]:
+        return history.undone_loads(self.catalog, self.kind) if self.catalog else []
+
     def note(self, arrival: Arrival) -> None:
         """The gate compares the next file with this one too, although it is not stored yet."""
         if load := gating.as_recent_load(arrival.batch, arrival.period_end):
@@ -122,6 +126,8 @@ def read_arrival(
     is_known = entry["file_hash"] in stored.file_hashes
     if is_known and stored.catalog and (repeat := repeat_of(stored.catalog, kind, entry, how)):
         return repeat
+    if not how.again:
+        history.refuse_if_undone(stored.undone, entry)
     gating.warm_up_for(kind, size_bytes=stamp[0] if stamp else 0)
     batch = opened.read(
         kind, supplied, load_id=entry["load_id"], scheduler=scheduler, memory=stored.memory

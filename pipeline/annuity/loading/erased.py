@@ -3,14 +3,14 @@
 It is one file beside the tables, so that it outlives tables that are put back from a backup.
 """
 
+import fnmatch
 import hashlib
 import json
-import shutil
 import uuid
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,6 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from annuity.common.errors import SetupError
-from annuity.common.files import replacing
 from annuity.common.messages import counted, notice
 from annuity.intake.account import Dollars
 from annuity.intake.batch import Batch
@@ -28,13 +27,16 @@ from annuity.intake.erasure.people import People, Person
 from annuity.intake.erasure.rows import lines_of
 from annuity.results.storing import now
 from annuity.warehouse.definitions import Definition, stored_tables
-from annuity.warehouse.folder import Folder, private_folder, read_json, write_json
+from annuity.warehouse.folder import Folder, private_folder, read_json, write_bytes, write_json
 from annuity.warehouse.keys import key_path, read_key
+from annuity.warehouse.ledger import Ledger, read_ledger
 from annuity.warehouse.parquet import write_rows
 from annuity.warehouse.store import Warehouse
 
 RECORD = "erasures.json"
 _APPLIED = "erasures-applied.json"
+# Whom an erasure under way has found, so that a killed one can be finished. It goes at the end.
+UNFINISHED = "erasing.json"
 _KEYS = "erasure-*.key"
 Entry = dict[str, Any]
 
@@ -66,7 +68,7 @@ def _write_record(root: Path, entries: list[Entry]) -> None:
 def _damaged(file: Path) -> SetupError:
     return SetupError(
         f"{file} is missing or damaged, so erased people would not be recognised.",
-        "Copy it from the latest backup, and repeat any erasure made since.",
+        "`annuity verify --repair` fetches it from the backups.",
     )
 
 
@@ -124,21 +126,86 @@ def record_lifting(store: Warehouse, plan_id: str, participant_id: str) -> bool:
     return bool(standing)
 
 
+@dataclass
+class KnownErasures:
+    """Erasures and their keys, gathered from whatever can still be read."""
+
+    entries: dict[str, Entry] = field(default_factory=dict)
+    keys: dict[str, str] = field(default_factory=dict)  # Each key's file, in hexadecimal.
+
+    @classmethod
+    def from_saved(cls, saved: dict[str, Any]) -> "KnownErasures":
+        return cls(**saved)
+
+    def as_saved(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def add(self, other: "KnownErasures") -> None:
+        self.keys |= other.keys
+        self.entries |= {
+            name: entry
+            for name, entry in other.entries.items()
+            if entry["lifted"] or name not in self.entries
+        }
+
+    def add_warehouse(self, root: Path) -> None:
+        """It needs no tables."""
+        files = filter(read_key, Folder(root).secrets.glob(_KEYS))
+        found = KnownErasures(keys={file.stem: file.read_bytes().hex() for file in files})
+        with suppress(SetupError):
+            found.entries = {entry["id"]: entry for entry in read_record(root)}
+        self.add(found)
+
+    def standing(self) -> set[str]:
+        """Those that can be applied, since their key is known too."""
+        return {n for n, e in self.entries.items() if not e["lifted"] and e["key"] in self.keys}
+
+    def covers(self, root: Path) -> bool:
+        """Whether these include all that a warehouse had erased, as far as its remains can show."""
+        if any(not e["lifted"] and e["key"] not in self.keys for e in self.entries.values()):
+            return False
+        folder, noted = Folder(root), read_json(root / _APPLIED)
+        with suppress(SetupError):
+            if (root / RECORD).exists() and read_record(root) is not None:
+                return True
+        if "erasures" in noted:
+            return set(noted["erasures"]) <= self.entries.keys()
+        keys = [file.name for file in folder.secrets.glob(_KEYS)]
+        with suppress(SetupError):
+            keys += (read_ledger(folder) or Ledger()).secrets
+        return not ((root / RECORD).exists() or fnmatch.filter(keys, _KEYS))
+
+    def write(self, root: Path) -> None:
+        """Make them a warehouse's record. One whose key is lost can recognise nobody, and goes."""
+        folder = Folder(root)
+        if not (self.keys or (root / RECORD).exists() or any(folder.secrets.glob(_KEYS))):
+            return
+        for name, content in self.keys.items():
+            private_folder(folder.secrets)
+            write_bytes(key_path(folder, name), bytes.fromhex(content))
+        for file in folder.secrets.glob(_KEYS):
+            if file.stem not in self.keys:
+                file.unlink()
+        _write_record(root, [e for e in self.entries.values() if e["key"] in self.keys])
+
+
+def lost_erasures_error() -> SetupError:
+    return SetupError(
+        f"Not every erasure can be known, since {RECORD} or its key in secrets/ is lost and no "
+        "backup has the latest. Erased people would come back. Nothing was changed.",
+        "Put those files back if you can. Otherwise add --accept-lost-erasures, and then repeat "
+        "each erasure from your own records.",
+    )
+
+
 def carry_erasures(source: Path, target: Path) -> None:
-    """Add the record in one warehouse's folder, and its keys, to another's. It needs no tables."""
-    if not (carried := read_record(source)):
-        return
-    merged = {entry["id"]: entry for entry in read_record(target)}
-    _write_record(private_folder(target), list(merged.values()))
-    for entry in carried:
-        _person(source, entry)
-        key = key_path(Folder(target), entry["key"])
-        private_folder(key.parent)
-        with replacing(key) as scratch:
-            shutil.copy(key_path(Folder(source), entry["key"]), scratch)
-        if entry["lifted"] or entry["id"] not in merged:
-            merged[entry["id"]] = entry
-    _write_record(target, list(merged.values()))
+    """Add the record in one warehouse's folder, and its keys, to another's."""
+    known = KnownErasures()
+    for root in (target, source):
+        for entry in read_record(root):
+            _person(root, entry)
+        known.add_warehouse(root)
+    known.write(target)
 
 
 def _applied(store: Warehouse) -> dict[str, Any]:
@@ -155,6 +222,8 @@ def may_have_returned(store: Warehouse) -> bool:
     """Whether an erasure was cut short, or the tables were put back to a time before one."""
     if not erased_people(store):
         return False
+    if (store.root / UNFINISHED).exists():
+        return True
     noted, found = read_json(store.root / _APPLIED), _applied(store)
     is_known = set(found["erasures"]) <= set(noted.get("erasures", ()))
     return not is_known or found["rows_erased"] < noted["rows_erased"]

@@ -4,9 +4,11 @@ import json
 import uuid
 from dataclasses import asdict
 from datetime import date
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 from annuity.common.caveats import Caveat
+from annuity.common.errors import AnnuityError
 from annuity.common.sql import Connection
 from annuity.common.version import VERSION
 from annuity.intake.batch import Batch
@@ -95,6 +97,43 @@ def same_load(catalog: Connection, entry: dict[str, Any], flags: list[str]) -> s
     )
     load_id: str | None = found.fetchall()[0][0]
     return load_id
+
+
+def undone_loads(catalog: Connection, kind: Definition) -> list[dict[str, Any]]:
+    """Those that a restore rolled back too. One whose file was loaded again since is left out."""
+    columns = "load_id, kind, file_hash, options, period_end"
+    found = catalog.execute(
+        f"""FROM (
+            SELECT {columns}, false AS is_rolled_back FROM loads WHERE outcome = 'undone'
+            UNION ALL SELECT {columns}, true FROM rolled_back WHERE action = 'undone_load'
+        ) ANTI JOIN (FROM loads WHERE outcome = 'loaded') USING (kind, file_hash, options)
+        WHERE kind = ? AND file_hash IS NOT NULL""",
+        [kind.name],
+    )
+    return list(found.to_arrow_table().to_pylist())
+
+
+def refuse_if_undone(undone: list[dict[str, Any]], entry: dict[str, Any]) -> None:
+    """An archive that is loaded again, by hand or through the inbox, must not bring one back."""
+    path = PurePath(entry["source_file"])
+    is_archived = not entry["inbox"] and "archive" in path.parts[:-1]
+
+    def reading(options: str) -> object:
+        return json.loads(options) | {"answers": None}
+
+    for load in undone:
+        is_same = load["file_hash"] == entry["file_hash"]
+        if is_archived:
+            is_refused = is_same and entry["period_end"] in (None, load["period_end"])
+        else:
+            is_refused = is_same and reading(load["options"]) == reading(entry["options"])
+            is_refused &= bool(entry["inbox"] or load["is_rolled_back"])
+        if is_refused:
+            raise AnnuityError(
+                f"{entry['source_file']} was loaded before, as load {load['load_id']}, and that "
+                "load was undone.",
+                "If it is wanted after all, give it to `annuity load` with --again.",
+            )
 
 
 def standing(catalog: Connection, kind: Definition, period_end: date | None) -> list[str]:

@@ -23,6 +23,8 @@ from annuity.results.snapshot import open_snapshot
 from annuity.results.storing import Location, open_warehouse
 from annuity.warehouse.definitions import Definition, record_kind
 
+_TOOK_AWAY = "SELECT 1 FROM loads WHERE load_id = $id AND rows_withdrawn + rows_rejected > 0"
+
 
 def load(
     kind: str,
@@ -88,6 +90,8 @@ def load(
                 refresh(store, "illustrations", date.min)  # Their old figures must not linger.
             with open_snapshot(store) as snapshot:
                 warn_of_stale(snapshot, definition.name)
+    elif definition.holds_failed_corrections and store.query(_TOOK_AWAY, {"id": result.load_id}):
+        refresh(store, "illustrations", date.min)  # That load may have been killed before this.
     return result
 
 

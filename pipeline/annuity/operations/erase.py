@@ -11,18 +11,29 @@ from pathlib import Path
 import pyarrow as pa
 
 from annuity.common.errors import AnnuityError, PassingError, SetupError
-from annuity.common.messages import notice
+from annuity.common.messages import notice, warn
 from annuity.common.objects import is_url
+from annuity.common.scratch import sweep_scratch
 from annuity.common.ssn import mask_ssns, shown_id
+from annuity.common.transfers import mirrored
 from annuity.intake.erasure.people import People, Person, exact
 from annuity.intake.erasure.rows import Search
 from annuity.intake.options import ReadOptions
 from annuity.loading import erased
 from annuity.loading.inbox_places import open_inbox
 from annuity.operations.erase_inbox import Cleared, clear_inbox
-from annuity.operations.erase_tables import Removed, identify, remove_people, tables_reached
+from annuity.operations.erase_tables import (
+    Removed,
+    any_mention,
+    identify,
+    remove_people,
+    tables_reached,
+)
+from annuity.operations.salvage import tell_backups
 from annuity.results.storing import Location, open_warehouse
 from annuity.warehouse.definitions import record_kind
+from annuity.warehouse.folder import read_json, write_json
+from annuity.warehouse.identity import identity_of
 from annuity.warehouse.store import Warehouse
 
 _ERASED = pa.schema({"place": pa.string(), "rows": pa.int64(), "done": pa.string()})
@@ -77,9 +88,15 @@ def erase_participant(
         removed = remove_people(transaction, people, [(plan_id, participant_id)])
         if is_recorded := any(removed.rows.values()):
             erased.record_erasure(store, plan_id, participant_id, rows, others)
+        if is_recorded or was_erased:
+            _remember(store, removed)
+    if is_recorded or was_erased:
+        tell_backups(store.folder)
     places = list(_clear_warehouse(store, removed))
     places += _clear_inboxes(store, inbox, people, removed.mention, participant_id.strip())
     if not places and (was_whole or not was_erased):
+        if was_erased:
+            (store.root / erased.UNFINISHED).unlink()
         raise AnnuityError(
             f"Nothing is held on participant '{shown_id(participant_id)}' of plan '{plan_id}'.",
             "They are erased already."
@@ -89,11 +106,13 @@ def erase_participant(
     if not is_recorded:
         with store.locked():
             erased.record_erasure(store, plan_id, participant_id, rows, others)
+        tell_backups(store.folder)
     if was_whole or was_erased:
-        erased.note_applied(store)
+        _finish(store)
     notice(
-        "Later files will not bring them back. Erasure cannot reach older backups, exports, "
-        "files that were loaded from outside the inbox, or a bucket's old versions."
+        "Later files will not bring them back. The next `annuity backup` takes them out of the "
+        "older backups in its place. Erasure cannot reach exports, files that were loaded from "
+        "outside the inbox, or a bucket's old versions."
     )
     return _result(places)
 
@@ -136,12 +155,43 @@ def erase_again(
     if not (people := erased.erased_people(store)):
         return _result([])
     with store.transaction() as transaction:
+        archives |= (store.root / erased.UNFINISHED).exists()
         removed = remove_people(transaction, people)
+        _remember(store, removed)
+    tell_backups(store.folder)
     places = list(_clear_warehouse(store, removed))
     if archives:
         places += _clear_inboxes(store, inbox, people, removed.mention)
-    erased.note_applied(store)
+    _finish(store)
     return _result(places)
+
+
+def erase_in_copy(store: Warehouse) -> list[str]:
+    """Repeat every erasure in a copy of a backup, and nowhere outside it. Returns what is left."""
+    if not (people := erased.erased_people(store)):
+        return []
+    with store.transaction() as transaction:
+        removed = remove_people(transaction, people)
+    left = _result(list(_clear_warehouse(store, removed, is_copy=True))).left
+    erased.note_applied(store)
+    return left
+
+
+def _remember(store: Warehouse, removed: Removed) -> None:
+    """Once their rows have gone, nothing else could tell a second try whose files to look for."""
+    file = store.root / erased.UNFINISHED
+    earlier = read_json(file)
+    removed.keys |= {(plan, person) for plan, person in earlier.get("keys", ())}
+    removed.statement_folders.update(earlier.get("folders", ()))
+    removed.mention = any_mention(removed.mention, earlier.get("mention", ""))
+    found = {"keys": sorted(removed.keys), "folders": sorted(removed.statement_folders)}
+    write_json(file, found | {"mention": removed.mention})
+
+
+def _finish(store: Warehouse) -> None:
+    erased.note_applied(store)
+    for file in (store.root / erased.UNFINISHED, *store.root.glob(".????????????????*.json")):
+        file.unlink(missing_ok=True)
 
 
 def lift_erasure(plan_id: str, participant_id: str, *, warehouse: Location = None) -> None:
@@ -171,6 +221,7 @@ def lift_erasure(plan_id: str, participant_id: str, *, warehouse: Location = Non
                 f"Participant '{shown}' of plan '{plan_id}' is not erased.",
                 "Check both identifiers, with any leading zeros.",
             )
+    tell_backups(store.folder)
     notice("Later files may bring them again. To load a file a second time, give --again.")
 
 
@@ -192,33 +243,63 @@ def _result(places: list[Cleared]) -> Erasure:
     return Erasure(erased=pa.Table.from_pylist(done, _ERASED), left=left)
 
 
-def _clear_warehouse(store: Warehouse, removed: Removed) -> Iterator[Cleared]:
+def _clear_warehouse(
+    store: Warehouse, removed: Removed, *, is_copy: bool = False
+) -> Iterator[Cleared]:
     store.vacuum(tables_reached(), 0)
     with store.locked():
         store.folder.sweep_staging(older_than=time.time())
+    sweep_scratch()
     for name, rows in removed.rows.items():
         table, _, by_name = name.partition(",")
         if rows:
             yield Cleared(table, rows, "their name blanked" if by_name else "deleted")
-    from annuity.features.statements.erasure import erase_from_folder, folders_of_plans
-
-    own = {str(folder) for folder in store.root.glob("statements/*/")}
-    for folder in sorted(own | removed.statement_folders | folders_of_plans(store, removed.keys)):
-        if not (is_url(folder) or Path(folder).is_dir()):
-            left = f"Their statement was issued to {folder}, which has gone. Clear any copy."
-            yield Cleared(folder, left=left)
-            continue
-        count = 0
-        try:
-            count = erase_from_folder(store, folder, removed.keys)
-        except (SetupError, PassingError, OSError) as fault:
-            yield Cleared(folder, left=f"Clear their statements from {folder} by hand. {fault}")
-        if count:
-            yield Cleared(folder, count, "deleted")
+    yield from _clear_statements(store, removed, is_copy)
     page = store.root / "dashboard" / "index.html"
     if removed.mention and page.exists() and re.search(removed.mention, page.read_text("utf-8")):
         page.unlink()
         yield Cleared(str(page), 1, "deleted, until the next night draws it")
+
+
+def _clear_statements(store: Warehouse, removed: Removed, is_copy: bool) -> Iterator[Cleared]:
+    from annuity.features.statements import custody, folders
+    from annuity.features.statements.erasure import erase_from_folder, erased_in
+
+    people, identity = erased.erased_people(store), identity_of(store.folder)
+    places = set(folders.own_places(store) if is_copy else folders.known_places(store))
+    issued_to = set() if is_copy else removed.statement_folders
+    for place in sorted(places | issued_to):
+        if identity.live and place not in places:
+            yield from _left_to_the_live_one(store, f"the statements in {place}")
+            continue
+        if not (is_url(place) or Path(place).is_dir()):
+            left = f"Their statement was issued to {place}, which has gone. Clear any copy."
+            yield from [Cleared(place, left=left)] * (place in issued_to)
+            continue
+        count = 0
+        try:
+            with mirrored(place) as folder:
+                record = folders.FolderRecord(store, place, folder)
+                if owner := record.other_owner(identity):
+                    raise SetupError(f"It now belongs to the warehouse {owner}.")
+                custody.refuse_if_in_use(record)
+                if not is_copy:
+                    custody.catch_up(record)
+                count = erase_from_folder(record, removed.keys | erased_in(record, people))
+        except (SetupError, PassingError, OSError) as fault:
+            yield Cleared(place, left=f"Their statements may still be in {place}. {fault}")
+        if count:
+            yield Cleared(place, count, "deleted")
+
+
+def _left_to_the_live_one(store: Warehouse, what: str) -> Iterator[Cleared]:
+    live = identity_of(store.folder).live
+    sentence = f"This warehouse is a spare, so it has left {what} alone."
+    if live and live.stands_apart_from(store.root):
+        warn(sentence)
+    else:
+        remedy = "If the live one is lost, run `annuity take-over`, and then this again."
+        yield Cleared(what, left=f"{sentence} {remedy}")
 
 
 def _clear_inboxes(
@@ -232,13 +313,21 @@ def _clear_inboxes(
     search = Search(
         people, record_kind("participants"), ReadOptions(), plans, spelled, mention=mention
     )
-    used = store.query("SELECT DISTINCT inbox FROM loads WHERE inbox IS NOT NULL")["inbox"]
-    for inbox in sorted({open_inbox(place) for place in [*used.to_pylist(), named]}, key=str):
+    used = store.query(
+        "SELECT inbox, min(epoch(loaded_at)) AS since FROM loads WHERE inbox IS NOT NULL GROUP BY 1"
+    ).to_pylist()
+    identity = identity_of(store.folder)
+    lives = {open_inbox(row["inbox"]) for row in used if row["since"] < identity.spare_since}
+    for inbox in sorted({open_inbox(row["inbox"]) for row in used} | {open_inbox(named)}, key=str):
+        is_asked = named is not None and inbox == open_inbox(named)
+        if identity.live and not is_asked and inbox in lives:
+            yield from _left_to_the_live_one(store, f"the inbox {inbox}")
+            continue
         try:
             if inbox.is_there():
                 with inbox.lock(store):
                     yield from clear_inbox(store, inbox, search, mention)
-            elif named is not None and inbox == open_inbox(named):
+            elif is_asked:
                 raise SetupError("There is no such folder.", "Check --inbox.")
         except (SetupError, PassingError, OSError) as fault:
             left = f"The inbox {inbox} was not cleared. {fault} Then run this again."

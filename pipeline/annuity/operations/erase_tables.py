@@ -22,6 +22,7 @@ from annuity.warehouse.definitions import Definition, record_kinds, stored_table
 from annuity.warehouse.transaction import Transaction
 
 Key = tuple[str, str]
+_BEFORE, _AFTER = "(?i)(^|[^a-z0-9])(", ")($|[^a-z0-9])"
 MENTION_GONE = r"\1erased\3"
 # Free text that may quote a file's name, and so a person.
 _FREE_TEXT = {
@@ -31,6 +32,7 @@ _FREE_TEXT = {
     "caveats": ("sentence",),
     "lineage": ("refusal",),
     "withdrawals": ("reason",),
+    "rolled_back": ("source_file", "options"),
 }
 
 
@@ -169,7 +171,14 @@ def _mention(keys: set[Key], records: list[dict[str, Any]]) -> str:
                     spellings |= {(*part, *number), (*number, *part)}
                 spellings |= names
     choices = "|".join(sorted(map("[-_., ]*".join, spellings), key=len, reverse=True))
-    return f"(?i)(^|[^a-z0-9])({choices})($|[^a-z0-9])" if choices else ""
+    return f"{_BEFORE}{choices}{_AFTER}" if choices else ""
+
+
+def any_mention(*mentions: str) -> str:
+    """One pattern for all that these match."""
+    choices = {each.removeprefix(_BEFORE).removesuffix(_AFTER) for each in mentions if each}
+    ordered = sorted({one for each in choices for one in each.split("|")}, key=len, reverse=True)
+    return f"{_BEFORE}{'|'.join(ordered)}{_AFTER}" if choices else ""
 
 
 def _reword(transaction: Transaction, table: str, columns: tuple[str, ...], mention: str) -> int:

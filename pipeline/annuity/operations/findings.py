@@ -18,6 +18,7 @@ from annuity.features.statements.issues import statements_owed
 from annuity.loading.erased import may_have_returned
 from annuity.loading.inbox_contents import REASON_SUFFIX, contents, stored_kinds
 from annuity.loading.inbox_places import REFUSED, Inbox, Item, open_inbox
+from annuity.operations.rolled_back import described, outstanding
 from annuity.operations.watch import Night, killed
 from annuity.results.kinds import calculation_names
 from annuity.results.lineage import standing
@@ -143,6 +144,8 @@ def _warehouse(
     if may_have_returned(store):
         what = "Erased people may be back in the tables."
         yield Finding("damaged", what, "Run `annuity erase --again`.")
+    for entry in outstanding(store):
+        yield Finding("restored", *described(entry))
     with open_snapshot(store) as snapshot:
         yield from _late_feeds(snapshot, day)
         yield from _refused_files(snapshot, night)

@@ -1,44 +1,71 @@
-"""Puts a backup in a warehouse's place, once all of it has been copied and checked."""
+"""Puts a backup in a warehouse's place, with the issues and erasures that came after it."""
 
 import os
-import shutil
+import socket
+import time
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 
 from annuity.common.errors import SetupError
 from annuity.common.files import read_toml
-from annuity.common.messages import notice, warn
+from annuity.common.messages import counted, notice, warn
 from annuity.common.settings import settings_file
-from annuity.loading.erased import RECORD, carry_erasures, erased_people
+from annuity.features.statements.custody import catch_up_with_folders
+from annuity.features.statements.folders import FolderRecord, add_issues, note_checksums
+from annuity.features.statements.report.index import checksum
+from annuity.loading.erased import RECORD, KnownErasures, erased_people, lost_erasures_error
 from annuity.operations.backup import SETTINGS, Backup
+from annuity.operations.erase import erase_again, erase_in_copy
+from annuity.operations.rolled_back import (
+    described,
+    note_lost_erasures,
+    note_rolled_back,
+    outstanding,
+)
+from annuity.operations.salvage import CARRIED_TABLES, erasures_at, readable_tables, remove
 from annuity.results.storing import Location, open_warehouse
-from annuity.warehouse.backups import MANIFEST, BackupPlace
+from annuity.warehouse.backups import BackupPlace, DamagedBackupError, Manifest
 from annuity.warehouse.folder import (
     FORMAT_VERSION,
     Folder,
     make_durable,
     private_folder,
+    read_json,
     write_bytes,
+    write_json,
 )
+from annuity.warehouse.identity import IDENTITY, Identity, changing_identity, identity_of, named
 from annuity.warehouse.keys import read_key
 from annuity.warehouse.store import Warehouse
 
+_MOST_LISTED = 20
+
 
 def restore(
-    source: str | os.PathLike[str], *, replace: bool = False, warehouse: Location = None
+    source: str | os.PathLike[str],
+    *,
+    replace: bool = False,
+    generation: str | None = None,
+    accept_lost_erasures: bool = False,
+    warehouse: Location = None,
 ) -> Backup:
-    """Make the warehouse what a backup holds. People erased since then stay erased.
+    """Make the warehouse what a backup holds, but keep what was issued and erased since.
 
-    A damaged or partial backup is refused before anything is replaced. If it is cut short, run it
-    again.
+    The loads, undos and withdrawals that it rolls back are listed by `status` until they are done
+    again or dismissed. A damaged or partial backup is refused before anything is replaced. If it
+    is cut short, run it again.
 
     Args:
         source: The folder or `s3://` address that `backup` was given.
         replace: Replace a warehouse that is already there. Without it, that is refused.
+        generation: The name of the generation to restore. Default: the newest.
+        accept_lost_erasures: Go on although some erasures cannot be known, so that erased people
+            may come back. Without it, that is refused.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
-        The backup's `made_at` and `files`, and the `files_copied` and `bytes_copied`.
+        The backup's `generation`, `made_at` and `files`, and the `files_copied` and `bytes_copied`.
 
     Example:
         >>> import annuity
@@ -50,27 +77,38 @@ def restore(
     """
     store = open_warehouse(warehouse)
     folder = store.folder
+    if read_json(folder.marker).get("restoring"):
+        # The tables that were ready may be all that still knows of the latest issues.
+        with store.bare_lock():
+            _swap(folder)
+        replace = True
     _refuse_overwriting(folder, replace)
     with folder.staging() as scratch:
         place = BackupPlace(os.fspath(source), scratch)
-        if (manifest := place.manifest()) is None:
-            raise SetupError(
-                f"There is no finished backup at {place.name}: it has no {MANIFEST}.",
-                "Name the place that `annuity backup` was given. Nothing was replaced.",
-            )
+        manifest = place.chosen(generation)
         staged = open_warehouse(scratch / "restored")
         size_bytes = place.fetch(manifest, staged.root)
         staged.require()
         with store.bare_lock():
             _refuse_overwriting(folder, replace)
-            _carry_over(store, staged)
-            _swap(staged.folder, folder, private_folder(scratch / "replaced"))
-        _put_settings_back(staged.root / SETTINGS, store.root)
-    with store.connect():
-        pass  # Builds the catalog.
+            folder.sweep_staging(older_than=time.time())
+            _carry_over(store, staged, place, manifest, accept_lost_erasures)
+            if not folder.marker.exists() and not folder.ledger.parent.exists():
+                folder.prepare()
+            staged.root.rename(_ready(folder).root)
+            folder.mark(FORMAT_VERSION, restoring=1)
+            _swap(folder)
+    catch_up_with_folders(store)
+    for sentence in erase_again(warehouse=store.root).left if erased_people(store) else ():
+        warn(sentence)
+    _report(store)
     count = len(manifest.digests)
     return Backup(
-        made_at=manifest.made_at, files=count, files_copied=count, bytes_copied=size_bytes
+        made_at=manifest.made_at,
+        generation=manifest.generation,
+        files=count,
+        files_copied=count,
+        bytes_copied=size_bytes,
     )
 
 
@@ -85,53 +123,160 @@ def _refuse_overwriting(folder: Folder, replace: bool) -> None:
         )
 
 
-def _carry_over(store: Warehouse, staged: Warehouse) -> None:
-    """Erasing is done in the copy, so that no kill can leave an erased person on show."""
+def _carry_over(
+    store: Warehouse, staged: Warehouse, place: BackupPlace, chosen: Manifest, accepts_loss: bool
+) -> None:
+    """All of it is done in the copy, so that no kill can leave an erased person on show."""
+    later, newest = [store.folder], chosen
     try:
-        carry_erasures(store.root, staged.root)
-    except SetupError as error:
-        warn(f"{error.cause} The backup's record is used: repeat any erasure made since.")
+        newest = place.manifest() or chosen
+        if newest != chosen:
+            later.append(Folder(staged.root.with_name("newest")))
+            tables = (f"delta/{name}/" for name in CARRIED_TABLES)
+            place.fetch(newest.only("warehouse.json", *tables), later[-1].root)
+    except DamagedBackupError as error:
+        warn(f"{error.cause} What came after the chosen generation may not all be known.")
+        later = later[:1]
+    live = Identity.of(newest.identity)
+    identity = _identity_after(store.folder, live)
+    others = [Path(live.root)] if live.stands_apart_from(store.root) else []
+    are_known = _carry_erasures(store.root, staged.root, place, others)
+    if not (are_known or accepts_loss):
+        raise lost_erasures_error()
     for key in store.folder.secrets.glob("*.key"):
         kept = staged.folder.secrets / key.name
         if not (key.name.startswith("erasure-") or kept.exists()) and read_key(key):
             write_bytes(private_folder(kept.parent) / key.name, key.read_bytes())
-    if erased_people(staged):
-        from annuity.operations.erase import erase_again
+    states = [_readable(folder) for folder in later if folder.table("loads").parent.exists()]
+    _carry_issues(staged, states)
+    note_rolled_back(staged, states)
+    if not are_known:
+        note_lost_erasures(staged)
+    for sentence in erase_in_copy(staged):
+        warn(sentence)
+    _spare_issued_files(store, staged)
+    write_json(staged.root / IDENTITY, asdict(identity))
 
-        for sentence in erase_again(warehouse=staged.root).left:
-            warn(sentence)
+
+def _identity_after(folder: Folder, backed_up: Identity) -> Identity:
+    """It takes the place of the warehouse that was backed up only if that is seen to be gone."""
+    identity = identity_of(folder)
+    is_itself = bool(set(identity.names) & set(backed_up.names))
+    if not backed_up.names:  # An earlier release made the backup.
+        is_itself = folder.table("loads").parent.exists() and not identity.live
+    is_gone = backed_up.host == socket.gethostname() and not backed_up.stands_apart_from(
+        folder.root
+    )
+    named(identity, folder)
+    if is_itself or is_gone:
+        identity.succeed(backed_up)
+    else:
+        identity.live, identity.spare_since = backed_up, time.time()
+    return identity
 
 
-def _swap(staged: Folder, folder: Folder, replaced: Path) -> None:
-    """The marker refuses every other command from the first step until the last."""
-    if not folder.marker.exists() and not folder.ledger.parent.exists():
-        folder.prepare()
-    folder.mark(FORMAT_VERSION, restoring=1)
-    keys = {key.name for key in staged.secrets.glob("*.key")}
-    for name in keys:
-        (staged.secrets / name).replace(private_folder(folder.secrets) / name)
-    if not (staged.root / RECORD).exists():
+def _carry_erasures(replaced: Path, staged: Path, place: BackupPlace, others: list[Path]) -> bool:
+    """Whether every erasure that the replaced warehouse had made is known."""
+    try:
+        known, is_place_sound = erasures_at(place), True
+    except DamagedBackupError as error:
+        warn(error.cause)
+        known, is_place_sound = KnownErasures(), False
+    for root in (staged, *others, replaced):
+        with suppress(PermissionError):
+            known.add_warehouse(root)
+    is_known = known.covers(replaced) and (is_place_sound or (replaced / RECORD).exists())
+    known.write(staged)
+    return is_known
+
+
+def _readable(folder: Folder) -> dict[str, str]:
+    tables, partial = readable_tables(folder)
+    if partial:
+        warn(
+            f"Part of {' and '.join(partial)} in {folder.root} cannot be read, so what came after "
+            "the backup may not all be known. The folders of statements will say what was issued."
+        )
+    return tables
+
+
+def _carry_issues(staged: Warehouse, states: list[dict[str, str]]) -> None:
+    count = sum(add_issues(staged, s["issued_statements"], s["issued_parts"]) for s in states)
+    for state in reversed(states):
+        changed = staged.query(
+            f"""SELECT DISTINCT sha256, later.sha256_after_erasure
+            FROM {state["issued_statements"]} AS later SEMI JOIN issued_statements AS kept
+                USING (sha256)
+            ANTI JOIN issued_statements USING (sha256, sha256_after_erasure)
+            WHERE later.sha256_after_erasure IS NOT NULL"""
+        )
+        note_checksums(staged, dict(zip(*changed.to_pydict().values(), strict=True)))
+    if count:
+        notice(f"Kept the record of {counted(count, 'statement')} issued since the backup.")
+
+
+def _spare_issued_files(store: Warehouse, staged: Warehouse) -> None:
+    """Where anything was issued, the backup only fills in what is missing or damaged."""
+    for copy in staged.root.glob("statements/*/"):
+        folder = store.root / "statements" / copy.name
+        record = FolderRecord(staged, str(folder), folder)
+        rows = staged.query(
+            f"""SELECT DISTINCT file, sha256, sha256_after_erasure FROM issued_statements
+            WHERE {record.is_here_sql()}"""
+        ).to_pylist()
+        issued = {row.pop("file"): row.values() for row in rows}
+        if not (folder.exists() and (issued or record.runs())):
+            continue
+        for path in [path for path in copy.rglob("*") if path.is_file()]:
+            name = path.relative_to(copy).as_posix()
+            is_wanted = not (folder / name).exists()
+            if name in issued:
+                ours, theirs = (
+                    record.is_sound(name, checksum(file), *issued[name])
+                    for file in (path, folder / name)
+                )
+                is_wanted = ours and not theirs
+            if not is_wanted:
+                path.unlink()
+
+
+def _ready(folder: Folder) -> Folder:
+    return Folder(folder.root / "staging" / "ready")
+
+
+def _swap(folder: Folder) -> None:
+    """The marker refuses every other command until the last step. Each step can be run again."""
+    ready = _ready(folder)
+    if not ready.marker.exists():
+        return  # An earlier release began this restore, or another process has finished it.
+    keys = {key.name: key.read_bytes() for key in ready.secrets.glob("*.key")}
+    for name, content in keys.items():
+        write_bytes(private_folder(folder.secrets) / name, content)
+    if not (ready.root / RECORD).exists():
         (folder.root / RECORD).unlink(missing_ok=True)
     # The record, and the note that these tables have been cleared by it.
-    for file in sorted(staged.root.glob("erasures*.json")):
-        file.replace(folder.root / file.name)
+    for file in [*sorted(ready.root.glob("erasures*.json")), ready.root / IDENTITY]:
+        write_bytes(folder.root / file.name, file.read_bytes())
     for key in folder.secrets.glob("*.key"):
         if key.name not in keys:
             key.unlink()
     for derived in (folder.journal, folder.seal, folder.catalog, folder.verified):
         derived.unlink(missing_ok=True)
-    shutil.rmtree(folder.root / "dashboard", ignore_errors=True)
-    # Statements of a period that the backup lacks were issued later, and are kept.
-    for number, new in enumerate([staged.root / "delta", *staged.root.glob("statements/*")]):
-        target = folder.root / new.relative_to(staged.root)
-        with suppress(FileNotFoundError):
-            target.rename(replaced / str(number))
-        if new.exists():
-            new.rename(private_folder(target.parent) / target.name)
+    remove(folder.root / "dashboard")
+    if (ready.root / "delta").exists():
+        remove(folder.root / "delta")
+        (ready.root / "delta").rename(folder.root / "delta")
+    for path in sorted(ready.root.glob("statements/**/*")):
+        target = folder.root / path.relative_to(ready.root)
+        private_folder(target.parent)
+        if path.is_file():
+            path.replace(target)
+    _put_settings_back(ready.root / SETTINGS, folder.root)
     for path in [folder.root, *folder.root.glob("delta/**/"), *folder.root.glob("secrets/")]:
         make_durable(path)
-    staged.marker.replace(folder.marker)
+    ready.marker.replace(folder.marker)
     make_durable(folder.root)
+    remove(ready.root)
 
 
 def _put_settings_back(saved: Path, root: Path) -> None:
@@ -140,10 +285,63 @@ def _put_settings_back(saved: Path, root: Path) -> None:
     if not saved.exists() or (file.exists() and file.read_bytes() == saved.read_bytes()):
         return
     with suppress(OSError, ValueError):
-        named = Path(str(read_toml(saved).get("warehouse", root))).expanduser()
-        if not file.exists() and (file.parent / named).resolve() == root:
+        its_own = Path(str(read_toml(saved).get("warehouse", root))).expanduser()
+        if not file.exists() and (file.parent / its_own).resolve() == root:
             write_bytes(file, saved.read_bytes())
             notice(f"Put the backup's settings in {file}.")
             return
     write_bytes(beside := root / "restored-settings.toml", saved.read_bytes())
     warn(f"The backup's settings are not those in force. Compare {beside} with {file}.")
+
+
+def _report(store: Warehouse) -> None:
+    entries = outstanding(store)
+    for entry in entries[:_MOST_LISTED]:
+        warn(" ".join(described(entry)))
+    if entries:
+        notice(
+            f"`annuity status --check` lists all {len(entries):,}, in order, until each is done "
+            "again or dismissed."
+        )
+    if live := identity_of(store.folder).live:
+        notice(
+            f"This is a spare of the warehouse {live.root or 'that was backed up'}. It leaves that "
+            "one's statements, inboxes and backups alone. If that one is lost, run "
+            "`annuity take-over`."
+        )
+
+
+def take_over(*, warehouse: Location = None) -> None:
+    """Make a spare the live warehouse, with the lost one's statements, inboxes and backups.
+
+    It is refused while the live warehouse is still in its folder.
+
+    Args:
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        None.
+
+    Example:
+        >>> import annuity, shutil
+        >>> done = annuity.load("gifts", annuity.template("gifts"), warehouse="trial")
+        >>> made = annuity.backup("spare", warehouse="trial")
+        >>> restored = annuity.restore("spare", warehouse="second")
+        >>> shutil.rmtree("trial")
+        >>> annuity.take_over(warehouse="second")
+    """
+    store = open_warehouse(warehouse)
+    store.require()
+    with changing_identity(store.folder) as identity:
+        if (live := identity.live) and live.stands_apart_from(store.root):
+            raise SetupError(
+                f"The live warehouse is still at {live.root}.",
+                "To replace it, restore over it with --replace, which keeps what it has issued "
+                "and erased. Otherwise move it away first.",
+            )
+        if live:
+            identity.succeed(live)
+    catch_up_with_folders(store)
+    for sentence in erase_again(warehouse=store.root).left:
+        warn(sentence)
+    notice(f"{store.root} is the live warehouse.")

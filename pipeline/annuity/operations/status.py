@@ -15,6 +15,7 @@ from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, warn
 from annuity.common.settings import settings
 from annuity.common.sql import Connection, identifier
+from annuity.common.ssn import mask_ssns
 from annuity.features.statements.issues import statements_owed
 from annuity.operations.findings import findings
 from annuity.operations.watch import last_night
@@ -77,6 +78,9 @@ def status(
     ends = _quarter_ends(today) if period_end is None else [as_date(period_end, "period end")]
     with open_snapshot(warehouse) as snapshot:
         found = {name: snapshot.query(query) for name, query in _QUERIES.items()}
+        files = [name and mask_ssns(name) for name in found["loads"]["file"].to_pylist()]
+        at = found["loads"].column_names.index("file")
+        found["loads"] = found["loads"].set_column(at, "file", pa.array(files, pa.string()))
         periods = [row for end in ends for row in _readiness(snapshot, end)]
         doubted = [(e, cause) for e, cause in standing(snapshot) if cause or e.inputs is None]
         periods += [

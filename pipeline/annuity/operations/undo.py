@@ -41,6 +41,10 @@ def undo(load_id: str, *, warehouse: Location = None) -> None:
     """
     store, its_own = open_warehouse(warehouse), matching({"load_id": load_id})
     store.require()
+    undone = store.query(f"SELECT kind FROM loads WHERE {its_own} AND outcome = 'undone'")
+    if undone and bring_results_along(store, record_kind(undone[0][0].as_py())):
+        notice(f"Load {load_id} was undone already. The results have now followed it.")
+        return
     with store.transaction() as transaction:
         query = "SELECT kind, outcome, coalesce(rows_stored - rows_erased, 0) FROM loads"
         found = transaction.preview().execute(f"{query} WHERE {its_own}").fetchall()
@@ -70,8 +74,10 @@ def undo(load_id: str, *, warehouse: Location = None) -> None:
     bring_results_along(store, kind)
 
 
-def bring_results_along(store: Warehouse, kind: Definition) -> None:
-    for step in ("market", "illustrations"):
-        refresh(store, step, date.min)  # Only what is stale: nothing new is due by that day.
+def bring_results_along(store: Warehouse, kind: Definition) -> bool:
+    """Whether any was behind. If so after a change that was made earlier, that one was killed."""
+    # Only what is stale: nothing new is due by that day.
+    done = [refresh(store, step, date.min).done for step in ("market", "illustrations")]
     with open_snapshot(store) as snapshot:
         warn_of_stale(snapshot, kind.name)
+    return any(done)

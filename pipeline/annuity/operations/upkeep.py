@@ -1,7 +1,6 @@
 """Compaction and retention."""
 
 import math
-import time
 
 import pyarrow as pa
 
@@ -14,7 +13,6 @@ from annuity.warehouse.parquet import ROWS_PER_GROUP
 # Merging fewer would rewrite the same rows night after night, for little gain.
 _FEWEST_FILES_TO_MERGE = 8
 _SMALL_FILE_ROWS = ROWS_PER_GROUP // 2
-_SCRATCH_GRACE_SECONDS = 60
 
 
 def upkeep(*, retention_days: float | None = None, warehouse: Location = None) -> pa.Table:
@@ -49,8 +47,6 @@ def upkeep(*, retention_days: float | None = None, warehouse: Location = None) -
                     # Oldest first keeps neighbouring keys and dates together.
                     transaction.merge_files(name, sorted(small, key=lambda f: f.stat().st_mtime_ns))
                     merged[name] = len(small)
-    with store.locked():
-        store.folder.sweep_staging(older_than=time.time() - _SCRATCH_GRACE_SECONDS)
     names = [name for name in stored_tables() if store.folder.table(name).exists()]
     deleted = store.vacuum(names, hours)
     return pa.table(

@@ -1,12 +1,15 @@
 """Checks every stored byte and total."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 
 from annuity.common.errors import SetupError
-from annuity.common.messages import warn
+from annuity.common.messages import notice, warn
 from annuity.common.sql import Connection, identifier, literal
-from annuity.loading.erased import erased_people
+from annuity.loading.erased import KnownErasures, erased_people, lost_erasures_error
+from annuity.operations.rolled_back import note_lost_erasures
+from annuity.operations.salvage import erasures_in_backups
 from annuity.results.storing import Location, open_warehouse
 from annuity.warehouse.catalog import published_hash
 from annuity.warehouse.definitions import Definition, record_kinds
@@ -23,13 +26,20 @@ class Verification:
     damage: list[str]
     files: int
     size_bytes: int
+    # The tables are sound, and all the damage is to the files of issued statements.
+    is_only_statements: bool = False
 
 
-def verify(*, repair: bool = False, warehouse: Location = None) -> Verification:
-    """Check every data file, log entry and key against its checksum, and tie out the totals.
+def verify(
+    *, repair: bool = False, accept_lost_erasures: bool = False, warehouse: Location = None
+) -> Verification:
+    """Check every data file, log entry, key and issued statement, and tie out the totals.
 
     Args:
         repair: First make a damaged Delta log again from the ledger, or the ledger from the logs.
+            Fetch a lost record of erasures from the backups, and make issued files again.
+        accept_lost_erasures: With `repair`, give up the erasures that no backup knows, so that
+            files load again. Erased people may then come back.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
@@ -49,7 +59,10 @@ def verify(*, repair: bool = False, warehouse: Location = None) -> Verification:
         from annuity.warehouse.repair import repair as mend
 
         with store.bare_lock():
+            are_known = _mend_erasures(store, accept_lost_erasures)
             mend(folder)
+        if not are_known:
+            note_lost_erasures(store)
 
     def damaged_files() -> list[str]:
         nonlocal ledger
@@ -71,10 +84,37 @@ def verify(*, repair: bool = False, warehouse: Location = None) -> Verification:
         erased_people(store)
     except SetupError as error:
         damage.append(str(error))
+    if are_tables_sound := not damage:
+        from annuity.features.statements import custody
+
+        damage = custody.damaged_statements(store, repair=repair)
+        custody.say_what_cannot_be_made_again(store)
     sizes = [
         f.size_bytes for t in ledger.tables.values() for f in (*t.files.values(), *t.log.values())
     ]
-    return Verification(damage=damage, files=len(sizes), size_bytes=sum(sizes))
+    return Verification(
+        damage=damage,
+        files=len(sizes),
+        size_bytes=sum(sizes),
+        is_only_statements=are_tables_sound and bool(damage),
+    )
+
+
+def _mend_erasures(store: Warehouse, accepts_loss: bool) -> bool:
+    """Put back a lost record or key. Returns whether every erasure is then known."""
+    known = KnownErasures()
+    known.add_warehouse(store.root)
+    with suppress(SetupError):
+        erased_people(store)
+        if known.covers(store.root):
+            return True
+    for other in erasures_in_backups(store.folder):
+        known.add(other)
+    if not ((are_known := known.covers(store.root)) or accepts_loss):
+        raise lost_erasures_error()
+    known.write(store.root)
+    notice(f"Wrote the record of erasures again, with {len(known.standing()):,} that stand.")
+    return are_known
 
 
 def untied_totals(store: Warehouse) -> list[str]:

@@ -53,8 +53,17 @@ def withdraw(
     key = _key(definition, person | {"contract_id": contract_id})
     store.require()
     entry = new_entry(definition) | {"period_end": period}
+    theirs = f"(FROM {known_keys(definition, period)} WHERE {matching(key)})"
+    [earlier] = store.query(
+        f"""SELECT arg_max(load_id, load_number) FROM withdrawals JOIN loads USING (load_id, kind)
+        WHERE outcome = 'withdrawal' AND kind = $kind AND NOT EXISTS {theirs}
+            AND (record_key ->> '$[*]') = $key""",
+        {"kind": definition.name, "key": [str(key[name]) for name in definition.key]},
+    )[0].to_pylist()
+    if earlier and bring_results_along(store, definition):
+        notice(f"It was withdrawn already, by {earlier}. The results have now followed.")
+        return str(earlier)
     with store.transaction() as transaction:
-        theirs = f"(FROM {known_keys(definition, period)} WHERE {matching(key)})"
         query = f"SELECT {key_list(definition.key)} FROM {theirs}"
         if not (found := transaction.preview().execute(query).fetchall()):
             raise AnnuityError(

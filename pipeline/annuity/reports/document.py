@@ -66,10 +66,12 @@ def check_document_path(path: Path) -> None:
         raise AnnuityError(f"Cannot write {path}.", f"End the name in {', '.join(_SUFFIXES)}.")
 
 
-def write_document(document: Document, path: Path, caveats: Sequence[Caveat] = ()) -> None:
+def write_document(
+    document: Document, path: Path, caveats: Sequence[Caveat] = (), *, private: bool = False
+) -> None:
     """Write the format that the suffix names. Markdown's charts go beside it, as SVG files.
 
-    The `caveats` come before any figure.
+    The `caveats` come before any figure. A document that lists people is `private`.
     """
     check_document_path(path)
     data = _as_data(replace(document, blocks=[*caveat_blocks(caveats), *document.blocks]))
@@ -83,11 +85,11 @@ def write_document(document: Document, path: Path, caveats: Sequence[Caveat] = (
         content = to_html("document/document.html", **data).encode()
     else:
         content = ("\n\n".join(_markdown(data, path)) + "\n").encode()
-    _write(path, content)
+    _write(path, content, private=private)
 
 
-def _write(path: Path, content: bytes) -> None:
-    with replacing(path) as scratch:
+def _write(path: Path, content: bytes, *, private: bool = False) -> None:
+    with replacing(path, private=private) as scratch:
         scratch.write_bytes(content)
 
 

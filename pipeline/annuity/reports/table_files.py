@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime
@@ -29,10 +30,14 @@ _BATCH_ROWS = 16_384
 _UNCOMPILED_ROWS = 250_000
 # Text that already starts with apostrophes gains one too, so that intake can undo this exactly.
 _FORMULA_START = r"^('*(?:[\t\r]|\s*[=+\-@]))"
+_PERSONAL = re.compile(r"(participant|contract|quote)_id|(^|_)(name|birth_date|file)$|original_row")
 
 
-def write_table(result: pa.Table | Iterable[pa.Table], path: Path) -> int:
-    """Write a table, or a stream of at least one, in the format of the suffix. Returns the rows."""
+def write_table(result: pa.Table | Iterable[pa.Table], path: Path, *, private: bool = False) -> int:
+    """Write a table, or a stream of at least one, in the format of the suffix. Returns the rows.
+
+    One that lists people is `private` in any case: only its owner and group can read it.
+    """
     writers = {".csv": _csv, ".parquet": _parquet, ".json": _json, ".xlsx": _xlsx}
     if path.suffix.lower() not in writers:
         raise AnnuityError(f"Cannot write {path}.", f"End the name in {', '.join(writers)}.")
@@ -46,7 +51,8 @@ def write_table(result: pa.Table | Iterable[pa.Table], path: Path) -> int:
 
     parts = counting()
     first = next(parts)
-    with replacing(path) as scratch:
+    private |= any(map(_PERSONAL.search, first.schema.names))
+    with replacing(path, private=private) as scratch:
         writers[path.suffix.lower()](itertools.chain([first], parts), first.schema, scratch)
     return rows
 

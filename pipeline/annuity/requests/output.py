@@ -16,7 +16,11 @@ _MOST_ROWS = 60
 
 
 def emit(
-    result: "pa.Table | Iterable[pa.Table]", output: Path | None, *, most_rows: int = _MOST_ROWS
+    result: "pa.Table | Iterable[pa.Table]",
+    output: Path | None,
+    *,
+    most_rows: int = _MOST_ROWS,
+    private: bool = False,
 ) -> None:
     """Print or write a table, or a stream of tables that share one schema."""
     import pyarrow as pa
@@ -24,7 +28,8 @@ def emit(
     from annuity.reports.table_files import write_table
 
     if output is not None:
-        notice(f"Wrote {counted(write_table(result, output), 'row')} to {printable(output)}.")
+        rows = write_table(result, output, private=private)
+        notice(f"Wrote {counted(rows, 'row')} to {printable(output)}.")
         return
     shown, total = [], 0
     for part in [result] if isinstance(result, pa.Table) else result:

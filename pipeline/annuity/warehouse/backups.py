@@ -1,27 +1,31 @@
 """A backup's layout, in a folder or in object storage.
 
-`backup.json` lists each file with a digest, and is written last. A copy's name ends in its digest,
-so the next backup never writes over a sound file that the last one needs.
+`backup.json` lists each file of the newest generation with a digest, and is written last. The lists
+of older generations are in `generations/`. A copy's name ends in its digest, so generations share
+the files that have not changed, and a backup never writes over a sound file that another needs.
 """
 
 import re
 import shutil
 import uuid
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from annuity.common import objects
 from annuity.common.errors import PassingError, SetupError
 from annuity.common.files import replacing
 from annuity.common.locations import local_path
+from annuity.common.messages import warn
 from annuity.warehouse.checksums import checksum_of, sealed, unsealed
 from annuity.warehouse.folder import keep_private, make_durable, private_folder
+from annuity.warehouse.identity import Identity
 from annuity.warehouse.ledger import DamageError
 
-MANIFEST = "backup.json"
+MANIFEST, _GENERATIONS, _ERASURES = "backup.json", "generations", "erasures.json"
 _COPY = re.compile(r"files/(.+\.[0-9a-f]{16}|(.+/)?\.[0-9a-f]{32}(\.\w+)?)")
 _THREADS = 4
 
@@ -31,6 +35,27 @@ class Manifest:
     made_at: str
     first_load: str | None  # It tells one warehouse from another.
     digests: dict[str, str]  # By path within the warehouse.
+    generation: str = ""
+    # The warehouse, and the place that it backed up to.
+    identity: dict[str, Any] = field(default_factory=dict)
+    place: str = ""
+    # The erasures that its files are clear of.
+    erasures: list[str] = field(default_factory=list)
+    # By these an older warehouse is known.
+    last_load: str | None = None
+    last_issue: int = 0
+
+    def only(self, *beginnings: str) -> "Manifest":
+        return replace(
+            self, digests={n: d for n, d in self.digests.items() if n.startswith(beginnings)}
+        )
+
+
+def generation_name(made_at: str, taken: Collection[str] = ()) -> str:
+    """Such as 2026-07-01T021500Z."""
+    name = made_at[:19].replace(":", "") + "Z"
+    later = (f"{name}-{number:02}" for number in range(2, 100))
+    return next(n for n in (name, *later) if not any(t >= n for t in taken if t.startswith(name)))
 
 
 class BackupPlace:
@@ -39,19 +64,82 @@ class BackupPlace:
         self.is_remote = objects.is_url(location)
         self.name = objects.join(location) if self.is_remote else str(location)
         self._root = Path() if self.is_remote else local_path(location, "The backup").resolve()
+        self.location = self.name if self.is_remote else str(self._root)
 
-    def manifest(self) -> Manifest | None:
-        """None if there is no backup here, or none that was finished."""
+    def manifest(self, stored: str = MANIFEST) -> Manifest | None:
+        """That of the newest generation. None if there is none here that was finished."""
+        if (content := self._read(stored)) is None:
+            return None
+        if any(p.is_absolute() or ".." in p.parts for p in map(PurePosixPath, content["digests"])):
+            raise self._damaged(stored, "names a file outside the warehouse")
+        return Manifest(**{"generation": generation_name(content["made_at"])} | content)
+
+    def generations(self) -> list[Manifest]:
+        """The newest first. One whose list is damaged is left out, with a warning."""
+        found = {}
+        for stored in [MANIFEST, *sorted(self._older(), reverse=True)]:
+            try:
+                if (manifest := self.manifest(stored)) and manifest.generation not in found:
+                    found[manifest.generation] = manifest
+            except DamagedBackupError as error:
+                warn(f"{error.cause} That generation cannot be restored.")
+        return list(found.values())
+
+    def _older(self) -> list[str]:
+        if self.is_remote:
+            names = [o.name for o in objects.list_objects(objects.join(self.name, _GENERATIONS))]
+        else:
+            names = [path.name for path in self._root.glob(f"{_GENERATIONS}/*")]
+        return [f"{_GENERATIONS}/{name}" for name in names if re.fullmatch(r"\d[\w-]+\.json", name)]
+
+    def chosen(self, generation: str | None) -> Manifest:
+        if generation is None and (newest := self.manifest()):
+            return newest
+        held = {manifest.generation: manifest for manifest in self.generations()}
+        if generation in held:
+            return held[generation]
+        if not held:
+            raise SetupError(
+                f"There is no finished backup at {self.name}: it has no {MANIFEST}.",
+                "Name the place that `annuity backup` was given. Nothing was replaced.",
+            )
+        raise SetupError(
+            f"{self.name} has no {f'generation {generation}' if generation else MANIFEST}.",
+            f"Give --generation one of: {', '.join(held)}. Nothing was replaced.",
+        )
+
+    def belongs_to(self, identity: Identity, newest: Manifest) -> bool:
+        """An earlier release did not say which warehouse made a backup."""
+        owners = newest.identity.get("names")
+        return not owners or any(identity.owns(o, newest.place, self.location) for o in owners[:1])
+
+    def erasures(self) -> dict[str, Any]:
+        """They are kept beside the generations, and apply to all of them."""
+        return self._read(_ERASURES) or {}
+
+    def note_erasures(self, content: dict[str, Any]) -> None:
+        if any(content.values()):
+            self._write(_ERASURES, content)
+
+    def _read(self, stored: str) -> dict[str, Any] | None:
         copy = self._scratch / uuid.uuid4().hex
         try:
-            self._get(MANIFEST, copy)
+            self._get(stored, copy)
         except (FileNotFoundError, NotADirectoryError):
             return None
         if (content := unsealed(copy.read_bytes())) is None:
-            raise self._damaged(MANIFEST, "does not match its checksum")
-        if any(p.is_absolute() or ".." in p.parts for p in map(PurePosixPath, content["digests"])):
-            raise self._damaged(MANIFEST, "names a file outside the warehouse")
-        return Manifest(content["made_at"], content["first_load"], content["digests"])
+            raise self._damaged(stored, "does not match its checksum")
+        return content
+
+    def _write(self, stored: str, content: dict[str, Any]) -> None:
+        with suppress(DamagedBackupError):
+            if self._read(stored) == content:
+                return
+        (copy := self._scratch / uuid.uuid4().hex).write_bytes(sealed(content))
+        folders = [] if self.is_remote else _make_folders(self._root, [stored])
+        self._put_checked(copy, stored, checksum_of(copy).digest)
+        for folder in folders:
+            make_durable(folder)
 
     def fetch(self, manifest: Manifest, target: Path) -> int:
         """Copy every file into a new folder, and check it there. Returns the bytes copied."""
@@ -73,11 +161,11 @@ class BackupPlace:
             return sum(pool.map(one, manifest.digests))
 
     def store(
-        self, manifest: Manifest, sources: Mapping[str, Path], last: Manifest | None
+        self, manifest: Manifest, sources: Mapping[str, Path], held: Sequence[Manifest]
     ) -> list[int]:
-        """Copy what is not here yet, and drop what is not needed. Returns each copy's size."""
+        """Copy each of the sources that is not here yet. Returns each copy's size."""
         present, untouched = self._listing()
-        untouched &= {_copy_name(*item) for item in last.digests.items()} if last else set()
+        untouched &= _copies(held)
 
         def one(name: str) -> int | None:
             digest = manifest.digests[name]
@@ -91,20 +179,21 @@ class BackupPlace:
                     raise DamageError(f"{sources[name]} changed while it was copied.") from None
                 raise
 
-        wanted = {_copy_name(*item) for item in manifest.digests.items()}
-        folders = [] if self.is_remote else _make_folders(self._root, wanted)
+        folders = [] if self.is_remote else _make_folders(self._root, _copies([manifest]))
         with ThreadPoolExecutor(_THREADS) as pool:
-            copied = [size for size in pool.map(one, manifest.digests) if size is not None]
+            copied = [size for size in pool.map(one, sources) if size is not None]
         for folder in folders:
             make_durable(folder)
-        listed = self._scratch / MANIFEST
-        listed.write_bytes(sealed(asdict(manifest)))
-        self._put_checked(listed, MANIFEST, checksum_of(listed).digest)
-        if not self.is_remote:
-            make_durable(self._root)
-        for stored in filter(_COPY.fullmatch, present - wanted):
-            self._delete(stored)
         return copied
+
+    def publish(self, generations: Sequence[Manifest]) -> None:
+        """Make these, the newest first, all that the place holds. Their files must be here."""
+        older = {f"{_GENERATIONS}/{each.generation}.json": each for each in generations[1:]}
+        for stored, manifest in (*older.items(), (MANIFEST, generations[0])):
+            self._write(stored, asdict(manifest))
+        unneeded = filter(_COPY.fullmatch, self._listing()[0] - _copies(generations))
+        for stored in (*(set(self._older()) - older.keys()), *unneeded):
+            self._delete(stored)
 
     def _listing(self) -> tuple[set[str], set[str]]:
         """Every file; and the objects that need no reading, being older than the last manifest."""
@@ -157,7 +246,7 @@ class BackupPlace:
     def _damaged(self, stored: str, problem: str) -> SetupError:
         return DamagedBackupError(
             f"The backup is damaged: {self.name}/{stored} {problem}.",
-            "Nothing was replaced. Restore another backup.",
+            "Nothing was replaced. Restore another generation (`--list` names them), or another backup.",
         )
 
 
@@ -167,6 +256,10 @@ class DamagedBackupError(SetupError):
 
 def _copy_name(name: str, digest: str) -> str:
     return f"files/{name}.{digest}"
+
+
+def _copies(manifests: Sequence[Manifest]) -> set[str]:
+    return {_copy_name(*item) for each in manifests for item in each.digests.items()}
 
 
 def _make_folders(root: Path, names: Collection[str]) -> list[Path]:

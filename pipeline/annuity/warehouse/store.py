@@ -1,6 +1,7 @@
 """A warehouse: lock-free reading through the catalog, and one writer at a time."""
 
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,6 +21,9 @@ from annuity.warehouse.ledger import DamageError, Ledger, read_ledger, refuse, s
 
 if TYPE_CHECKING:
     from annuity.warehouse.transaction import Transaction
+
+# A new scratch folder is not locked at once.
+_STAGING_GRACE_SECONDS = 60
 
 
 class Warehouse:
@@ -158,6 +162,7 @@ class Warehouse:
                 Ledger().save(self.folder)
                 self.folder.mark(FORMAT_VERSION)
             recover(self.folder)
+            self.folder.sweep_staging(older_than=time.time() - _STAGING_GRACE_SECONDS)
             yield
 
     @contextmanager

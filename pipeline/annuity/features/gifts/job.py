@@ -112,7 +112,7 @@ def _write_report(
         synthetic=valued.synthetic,
         caveats=caveats,
     )
-    write_document(valuation_report(facts), path, caveats)
+    write_document(valuation_report(facts), path, caveats, private=True)
     notice(f"Wrote the report to {path}.")
 
 

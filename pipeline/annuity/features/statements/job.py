@@ -18,6 +18,7 @@ from annuity.common.messages import counted, notice, warn
 from annuity.common.settings import settings
 from annuity.common.transfers import mirrored
 from annuity.features.illustration.model.contract import CONTRACT
+from annuity.features.statements.custody import note_issue, register
 from annuity.features.statements.issues import issued_print_files
 from annuity.features.statements.record import draft_issue, record_issue
 from annuity.features.statements.report.files import Done, write_print_files, write_separate_files
@@ -99,6 +100,7 @@ def write_statements(request: StatementsRequest) -> StatementRun:
         layout.check(rows.sample)
         length = "" if request.period_start else " (three months)"
         notice(f"Statement period: {first} to {last}{length}.")
+        register(snapshot.store, request.output, layout.folder, issue=request.issue)
         rows.store()
         with working_in(layout) as earlier_index, rows.stored() as printed_from:
             roster = Roster(printed_from, layout, request, earlier_index)
@@ -127,6 +129,8 @@ def write_statements(request: StatementsRequest) -> StatementRun:
             # Nothing is recorded as sent until it has arrived.
             upload.close()
             record_issue(snapshot.store, last, draft)
+        if request.issue:
+            note_issue(snapshot.store, request.output)
     _report(run, *counts)
     return replace(run, caveats=tuple(caveat.sentence for caveat in printed_from.caveats))
 

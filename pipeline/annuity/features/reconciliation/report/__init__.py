@@ -23,4 +23,4 @@ def write_report(found: Reconciliation, basis: Basis, path: Path) -> None:
     if path.suffix.lower() == ".xlsx":
         write_workbook(found, basis, path)
     else:
-        write_document(page(found, basis), path, found.caveats)
+        write_document(page(found, basis), path, found.caveats, private=True)

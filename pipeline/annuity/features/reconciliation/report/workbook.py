@@ -41,7 +41,7 @@ def write_workbook(found: Reconciliation, basis: Basis, path: Path) -> None:
     ]
     points, summary = content.points(found), found.summary
     with (
-        replacing(path) as scratch,
+        replacing(path, private=True) as scratch,
         xlsxwriter.Workbook(scratch, {"constant_memory": True}) as workbook,
     ):
         front = workbook.add_worksheet("Summary")

@@ -1,0 +1,178 @@
+"""The list of what a restore rolled back, which stands until each entry is done again."""
+
+import json
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from annuity.common.errors import AnnuityError
+from annuity.common.messages import notice
+from annuity.common.sql import literal
+from annuity.common.ssn import is_ssn, mask_ssns, shown_id
+from annuity.features.statements.issues import DECLARED_SSNS
+from annuity.loading.erased import RECORD
+from annuity.results.storing import Location, now, open_warehouse
+from annuity.warehouse.store import Warehouse
+
+LOST_ERASURES = "erasures"
+_TABLE = "rolled_back"
+_NEW_ENTRIES = """
+WITH later AS (
+    SELECT later.*, kept.outcome AS kept_as,
+        CASE WHEN later.outcome = 'undone' THEN if(kept_as IS NULL, 'undone_load', 'undo')
+            WHEN later.outcome = 'loaded' THEN 'load' ELSE later.outcome END AS action
+    FROM {later_loads} AS later LEFT JOIN loads AS kept USING (load_id)
+    WHERE later.outcome <> 'refused'
+        AND (kept_as IS NULL OR (later.outcome = 'undone' AND kept_as <> 'undone'))
+),
+found AS (
+    SELECT if(action = 'undo', 'undo-', '') || load_id AS entry, action, load_id, kind,
+        source_file, file_hash, options, correction, period_end, plan_id, participant_id,
+        record_key, coalesce(undone_at, loaded_at) AS happened_at,
+        CAST({restored_at} AS TIMESTAMPTZ) AS restored_at, NULL::TIMESTAMPTZ AS dismissed_at
+    FROM later LEFT JOIN (
+        SELECT load_id, plan_id, participant_id, record_key FROM {later_withdrawals}
+        WHERE record_key IS NOT NULL
+    ) USING (load_id)
+)
+FROM {later_entries} UNION ALL BY NAME FROM found ANTI JOIN {later_entries} USING (entry)"""
+_OUTSTANDING = f"""
+WITH redone AS (
+    -- An erasure edits the archived file, so its name counts as well as its bytes.
+    SELECT entry, happened_at, load_number FROM rolled_back AS old JOIN loads AS new
+        ON action = 'load' AND new.kind = old.kind AND outcome IN ('loaded', 'undone')
+        AND new.period_end IS NOT DISTINCT FROM old.period_end
+        AND new.correction IS NOT DISTINCT FROM old.correction
+        AND (new.load_id = old.load_id OR loaded_at > restored_at)
+        AND (new.file_hash = old.file_hash OR (
+            $has_erasures AND parse_filename(new.source_file) = parse_filename(old.source_file)
+        ))
+),
+withdrawn AS (
+    SELECT entry, max(load_number) AS load_number FROM rolled_back AS old
+    JOIN withdrawals AS new ON new.kind = old.kind AND new.record_key = old.record_key
+    JOIN loads ON loads.load_id = new.load_id
+    WHERE new.load_id = old.load_id OR loaded_at > restored_at GROUP BY entry
+)
+SELECT old.*, id_is_ssn FROM rolled_back AS old
+LEFT JOIN withdrawn USING (entry) LEFT JOIN {DECLARED_SSNS} USING (plan_id, participant_id)
+WHERE dismissed_at IS NULL AND CASE action
+    WHEN 'load' THEN old.entry NOT IN (SELECT entry FROM redone)
+    WHEN 'undo' THEN old.load_id IN (SELECT load_id FROM loads WHERE outcome <> 'undone')
+    -- An earlier file that is loaded again after the withdrawal brings the person back.
+    WHEN 'withdrawal' THEN withdrawn.load_number IS NULL OR (
+        EXISTS (
+            FROM redone
+            WHERE redone.happened_at < old.happened_at AND redone.load_number > withdrawn.load_number
+        ) AND EXISTS (
+            FROM participants AS person WHERE person.period_end = old.period_end
+                AND person.plan_id = old.plan_id AND person.participant_id = old.participant_id
+        )
+    )
+    ELSE action = '{LOST_ERASURES}' END
+ORDER BY happened_at, entry"""
+
+
+def note_rolled_back(store: Warehouse, states: Sequence[Mapping[str, str]]) -> None:
+    """List what later states of the warehouse had done, and `store` has not.
+
+    A state has a subquery for each of its tables. Where two disagree, the first is right.
+    """
+    entries: dict[str, dict[str, Any]] = {}
+    for state in reversed(states):
+        query = _NEW_ENTRIES.format(
+            later_loads=state["loads"],
+            later_withdrawals=state["withdrawals"],
+            later_entries=state[_TABLE],
+            restored_at=literal(now()),
+        )
+        entries |= {row["entry"]: row for row in store.query(query).to_pylist()}
+    if entries:
+        with store.transaction() as transaction:
+            transaction.remove(_TABLE, f"entry IN ({', '.join(map(literal, entries))})")
+            transaction.append_dicts(_TABLE, list(entries.values()))
+
+
+def note_lost_erasures(store: Warehouse) -> None:
+    entry = {"entry": LOST_ERASURES, "action": LOST_ERASURES}
+    with store.transaction() as transaction:
+        transaction.remove(_TABLE, f"entry = '{LOST_ERASURES}'")
+        transaction.append_dicts(_TABLE, [entry | {"happened_at": now(), "restored_at": now()}])
+
+
+def outstanding(store: Warehouse) -> list[dict[str, Any]]:
+    """In the order in which they were first done, which is the order in which to do them again."""
+    with store.connect() as catalog:
+        if not catalog.execute("SELECT 1 FROM rolled_back LIMIT 1").fetchall():
+            return []
+        found = catalog.sql(_OUTSTANDING, params={"has_erasures": (store.root / RECORD).exists()})
+        return list(found.to_arrow_table().to_pylist())
+
+
+def described(entry: Mapping[str, Any]) -> tuple[str, str]:
+    """What happened, in words that name nobody; and how to do it again."""
+    action, kind = entry["action"], entry["kind"]
+    dismiss = f"`annuity dismiss {entry['entry']}`"
+    if action == LOST_ERASURES:
+        return (
+            "The record of erasures was lost, so erased people may be back.",
+            f"Repeat each erasure from your own records, and then run {dismiss}.",
+        )
+    period = f" --period-end {entry['period_end']}" if entry["period_end"] else ""
+    if action == "undo":
+        what, again = f"the undoing of load {entry['load_id']}", f"undo {entry['load_id']}"
+    elif action == "load":
+        flags = "".join(f" --{flag}" for flag in (entry["correction"] or "").split("+") if flag)
+        name = mask_ssns(PurePath(entry["source_file"]).name)
+        what, again = f"a load of {kind}", f"load {kind} FILE{period}{flags.replace('_', '-')}"
+        dismiss = f"{dismiss}. The file was {name}"
+    elif person := entry["participant_id"]:
+        what, again = "a withdrawal", f"withdraw{period} --plan {shlex.quote(entry['plan_id'])}"
+        if is_ssn(person, declared=entry["id_is_ssn"]):
+            shown = shown_id(person, declared=True)
+            dismiss = f"{dismiss}. The view rolled_back has the whole of the identifier {shown}"
+            person = "ID"
+        again += f" --participant {shlex.quote(person)}"
+    else:
+        contract = shlex.quote(str(json.loads(entry["record_key"] or '["ID"]')[-1]))
+        what, again = f"a withdrawal of {kind}", f"withdraw {kind} --contract {contract}"
+    return (
+        f"A restore rolled back {what}, of {entry['happened_at']:%Y-%m-%d %H:%M} UTC.",
+        f"Do it again with `annuity {again}`, or run {dismiss}.",
+    )
+
+
+def dismiss(entry: str, *, warehouse: Location = None) -> int:
+    """Take something that a restore rolled back off the list, without doing it again.
+
+    Args:
+        entry: Its identifier, as `status` gives it. "all" dismisses every load, undo and
+            withdrawal, but not the warning that erasures were lost.
+        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+
+    Returns:
+        How many entries were dismissed.
+
+    Example:
+        >>> import annuity
+        >>> done = annuity.load("gifts", annuity.template("gifts"), warehouse="trial")
+        >>> made = annuity.backup("spare", warehouse="trial")
+        >>> annuity.undo(done.load_id, warehouse="trial")
+        >>> restored = annuity.restore("spare", replace=True, warehouse="trial")
+        >>> annuity.dismiss("all", warehouse="trial")
+        1
+    """
+    store = open_warehouse(warehouse)
+    store.require()
+    entries = {row["entry"] for row in outstanding(store)}
+    if not (chosen := entries - {LOST_ERASURES} if entry == "all" else entries & {entry}):
+        raise AnnuityError(
+            f"There is nothing to dismiss as '{entry}'.",
+            "`annuity status --check` lists what a restore rolled back.",
+        )
+    with store.transaction() as transaction:
+        listed = ", ".join(map(literal, chosen))
+        transaction.update(_TABLE, f"entry IN ({listed})", dismissed_at=now())
+    notice(f"Dismissed {len(chosen):,}, which leaves {len(entries - chosen):,} on the list.")
+    return len(chosen)
