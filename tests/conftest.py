@@ -8,7 +8,12 @@ from hypothesis import settings
 from annuity.cli import main
 from tests.paths import OUTSIDE
 
-pytest_plugins = ["tests.treasury_site", "tests.object_store", "tests.reports.fixtures"]
+pytest_plugins = [
+    "tests.treasury_site",
+    "tests.object_store",
+    "tests.reports.fixtures",
+    "tests.killer",
+]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")

@@ -134,11 +134,11 @@ def test_a_backup_is_of_one_moment_though_its_files_go_meanwhile(here, monkeypat
     assert (balances("other"), verify(warehouse="other").damage) == ([5, 6], [])
 
 
-def test_a_killed_backup_leaves_the_last_one_and_a_killed_restore_is_run_again(here):
+def test_a_killed_backup_leaves_the_last_one_and_a_killed_restore_is_run_again(here, kill):
     assert killed(lambda: backup("first"), "first", 3)
-    files = restore("first", warehouse="other").files
+    restore("first", warehouse="other")
     assert balances("other") == [1, 2]
-    assert killed(lambda: restore("first", replace=True), "warehouse", files + 4)
+    kill("operations.restore:remove", "restore", "first", "--replace", call=2)
     with pytest.raises(SetupError, match="cut short"):
         balances()
     restore("first", replace=True)

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import shutil
 import threading
 from pathlib import Path
@@ -39,10 +40,19 @@ def killed(work, folder, step):
     """
     steps, lock, frozen = itertools.count(1), threading.Lock(), Path(f"{folder}.frozen")
 
+    def under_way(place, names):
+        """Other threads may be writing these."""
+        is_staging = Path(place).name == "staging"
+        return [
+            name
+            for name in names
+            if re.match(r"\.?[0-9a-f]{32}", name) and (is_staging or name[0] == ".")
+        ]
+
     def flush(descriptor):
         with lock:
             if (number := next(steps)) == step:
-                shutil.copytree(folder, frozen, ignore=shutil.ignore_patterns("staging", ".*"))
+                shutil.copytree(folder, frozen, ignore=under_way)
         if number >= step:
             raise Killed
 

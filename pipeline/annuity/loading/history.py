@@ -102,13 +102,13 @@ def same_load(catalog: Connection, entry: dict[str, Any], flags: list[str]) -> s
 def undone_loads(catalog: Connection, kind: Definition) -> list[dict[str, Any]]:
     """Those that a restore rolled back too. One whose file was loaded again since is left out."""
     columns = "load_id, kind, file_hash, options, period_end"
-    found = catalog.execute(
+    found = catalog.sql(
         f"""FROM (
             SELECT {columns}, false AS is_rolled_back FROM loads WHERE outcome = 'undone'
             UNION ALL SELECT {columns}, true FROM rolled_back WHERE action = 'undone_load'
         ) ANTI JOIN (FROM loads WHERE outcome = 'loaded') USING (kind, file_hash, options)
         WHERE kind = ? AND file_hash IS NOT NULL""",
-        [kind.name],
+        params=[kind.name],
     )
     return list(found.to_arrow_table().to_pylist())
 

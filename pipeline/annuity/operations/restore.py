@@ -342,6 +342,6 @@ def take_over(*, warehouse: Location = None) -> None:
         if live:
             identity.succeed(live)
     catch_up_with_folders(store)
-    for sentence in erase_again(warehouse=store.root).left:
+    for sentence in erase_again(archives=True, warehouse=store.root).left:
         warn(sentence)
     notice(f"{store.root} is the live warehouse.")

@@ -64,7 +64,8 @@ WHERE dismissed_at IS NULL AND CASE action
     WHEN 'withdrawal' THEN withdrawn.load_number IS NULL OR (
         EXISTS (
             FROM redone
-            WHERE redone.happened_at < old.happened_at AND redone.load_number > withdrawn.load_number
+            WHERE redone.happened_at < old.happened_at
+                AND redone.load_number > withdrawn.load_number
         ) AND EXISTS (
             FROM participants AS person WHERE person.period_end = old.period_end
                 AND person.plan_id = old.plan_id AND person.participant_id = old.participant_id

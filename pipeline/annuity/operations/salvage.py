@@ -52,7 +52,7 @@ def readable_tables(folder: Folder) -> tuple[dict[str, str], list[str]]:
 
 
 def erasures_at(place: BackupPlace) -> KnownErasures:
-    """Those that a backup place knows of. An earlier release kept them only in the backup itself."""
+    """Those that a backup place knows of. An earlier release kept them in the backup itself."""
     known = KnownErasures.from_saved(place.erasures())
     with suppress(SetupError), scratch_folder() as copy:
         if newest := place.manifest():

@@ -246,7 +246,7 @@ class BackupPlace:
     def _damaged(self, stored: str, problem: str) -> SetupError:
         return DamagedBackupError(
             f"The backup is damaged: {self.name}/{stored} {problem}.",
-            "Nothing was replaced. Restore another generation (`--list` names them), or another backup.",
+            "Nothing was replaced. Restore another generation: `--list` names them.",
         )
 
 

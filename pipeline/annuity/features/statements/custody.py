@@ -76,7 +76,7 @@ def _refuse_if_anothers(record: FolderRecord) -> None:
             owner = identity.live.root
     if owner is not None:
         raise SetupError(
-            f"{record.place} holds the statements of another warehouse ({owner or 'the live one'}).",
+            f"{record.place} holds the statements of another warehouse, {owner or 'the live one'}.",
             "Name another folder with --output."
             + " If that warehouse is lost, run `annuity take-over` first." * bool(identity.live),
         )

@@ -32,7 +32,7 @@ _HALF_WRITTEN = re.compile(r"\.[0-9a-f]{32}(\.\w+)?")
 
 
 def indexes_sql(folder: Path, *columns: str) -> str:
-    """A subquery for these columns of the folder's index, and of one that a killed run set aside."""
+    """A subquery for these columns of the index, and of one that a killed run set aside."""
     selects = ["SELECT " + ", ".join(f"NULL::VARCHAR AS {name}" for name in columns)]
     for file in (folder / names.INDEX, folder / names.UNFINISHED / names.EARLIER_INDEX):
         if file.is_file():

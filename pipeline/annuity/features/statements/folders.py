@@ -73,7 +73,7 @@ class FolderRecord:
         return f"({scan(stored_tables()['issued_statements'], list(chosen))})"
 
     def is_here_sql(self) -> str:
-        """Holds for the rows of `issued_statements` whose files belong here, if it has moved too."""
+        """Holds for the issued statements whose files belong here, even after a move."""
         runs = ", ".join(map(str, [0, *self.runs()]))
         return f"(folder = {literal(self.place)} OR epoch_us(issued_at) IN ({runs}))"
 
