@@ -266,7 +266,7 @@ def test_a_spare_leaves_the_live_one_alone_until_it_takes_over(cli):
     assert list(map(fingerprint, outside)) == before
 
     shutil.rmtree("warehouse")
-    assert "take-over" in cli(*ERASE, *spare, code=3).err
+    assert "take-over" in cli(*ERASE, *spare, code=1).err
     cli("take-over", *spare)
     cli("backup", "safe", *spare)
     assert traces("X1001", "out", "inbox", "safe", "spare") == []

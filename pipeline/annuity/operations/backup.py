@@ -184,7 +184,8 @@ def _refuse_older(
 
 def _kept(store: Warehouse, held: list[Manifest], count: int) -> list[Manifest]:
     """Besides the newest, the last that has loads which were rolled back and are still listed."""
-    listed = {entry["load_id"] for entry in outstanding(store) if entry["load_id"]}
+    lost = store.query("SELECT load_id FROM rolled_back ANTI JOIN loads USING (load_id)")
+    listed = set(lost.drop_null()[0].to_pylist() if lost and outstanding(store) else ())
     pinned = next((each for each in held if each.last_load in listed), None)
     return [each for place, each in enumerate(held) if place < count or each is pinned]
 

@@ -298,7 +298,7 @@ def _left_to_the_live_one(store: Warehouse, what: str) -> Iterator[Cleared]:
     if live and live.stands_apart_from(store.root):
         warn(sentence)
     else:
-        remedy = "If the live one is lost, run `annuity take-over`, and then this again."
+        remedy = "If the live one is lost, `annuity take-over` finishes this erasure."
         yield Cleared(what, left=f"{sentence} {remedy}")
 
 

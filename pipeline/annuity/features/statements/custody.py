@@ -192,9 +192,9 @@ def _make_again(record: FolderRecord, files: list[str]) -> set[str]:
         return set()
     with open_snapshot(record.store) as snapshot, scratch_folder() as scratch:
         is_same: dict[str, bool] = {}
-        for statement, outcome in IssuedStatements(snapshot, condition).make_files(scratch):
-            is_in_place = outcome.first_page == statement.row["first_page"]
-            is_same[statement.file] = is_same.get(statement.file, True) and is_in_place
+        for row, outcome in IssuedStatements(snapshot, condition).make_files(scratch):
+            is_in_place = outcome.first_page == row["first_page"]
+            is_same[row["file"]] = is_same.get(row["file"], True) and is_in_place
         made = {file: checksum(scratch / file) or "" for file in is_same if is_same[file]}
         record.expect(made)
         for file in made:
