@@ -17,6 +17,7 @@ from annuity.warehouse.store import Warehouse
 
 LOST_ERASURES = "erasures"
 _TABLE = "rolled_back"
+_SAME_DEED = ("action", "kind", "file_hash", "correction", "period_end", "record_key")
 _NEW_ENTRIES = """
 WITH later AS (
     SELECT later.*, kept.outcome AS kept_as,
@@ -89,6 +90,12 @@ def note_rolled_back(store: Warehouse, states: Sequence[Mapping[str, str]]) -> N
             restored_at=literal(now()),
         )
         entries |= {row["entry"]: row for row in store.query(query).to_pylist()}
+    # What was rolled back, done again and now rolled back once more is listed once.
+    latest: dict[tuple[Any, ...], dict[str, Any]] = {}
+    for entry in sorted(entries.values(), key=lambda entry: entry["restored_at"], reverse=True):
+        first = latest.setdefault(tuple(entry[name] for name in _SAME_DEED), entry)
+        if first["restored_at"] > entry["restored_at"] and entry["action"] != "undo":
+            entry["dismissed_at"] = entry["dismissed_at"] or now()
     if entries:
         with store.transaction() as transaction:
             transaction.remove(_TABLE, f"entry IN ({', '.join(map(literal, entries))})")
