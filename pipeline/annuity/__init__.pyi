@@ -34,6 +34,8 @@ from annuity.operations.erase import lift_erasure as lift_erasure
 from annuity.operations.nightly import nightly as nightly
 from annuity.operations.query import sql as sql
 from annuity.operations.restore import restore as restore
+from annuity.operations.restore import take_over as take_over
+from annuity.operations.rolled_back import dismiss as dismiss
 from annuity.operations.status import status as status
 from annuity.operations.undo import undo as undo
 from annuity.operations.upkeep import upkeep as upkeep
