@@ -350,3 +350,12 @@ def test_a_whole_number_written_with_a_point_may_be_an_identifier():
     header = GIFT.replace("contract_id", "Gift Key")
     file = write("g.csv", f"{header}\n1042.0,2018-06-30,1942-05-17,F,3000,annual\n")
     assert len(read("gifts", file).table) == 1
+
+
+@pytest.mark.parametrize("cell", ["", "#REF!", "see note", "N/A"])
+def test_one_unreadable_balance_rejects_its_row_and_raises_no_question(cell):
+    rows = [f"P,{n},1958-03-25,{n}00.50,{n}00.25,{n}50.00,{2 * n}00.75\n" for n in range(1, 7)]
+    rows[1] = rows[1].replace("400.75", cell)
+    header = "plan_id,participant_id,birth_date,Pre-Tax,Match,Vested Balance,Account Balance\n"
+    found = read("participants", write("c.csv", header + "".join(rows)))
+    assert (len(found.table), found.rows_rejected, found.caveats) == (5, 1, ())

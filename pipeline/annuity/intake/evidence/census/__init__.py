@@ -3,6 +3,7 @@
 from annuity.intake.evidence.census import balance, identity, loans, people, units
 from annuity.intake.evidence.census.extract import OWN_FIELDS, Extract
 from annuity.intake.evidence.census.stacking import Stacker
+from annuity.intake.evidence.census.unreadable import without_unreadable_people
 from annuity.intake.evidence.draft import Draft
 from annuity.intake.evidence.matching import match_fields
 from annuity.intake.evidence.words import has
@@ -16,9 +17,9 @@ def read(draft: Draft) -> None:
     extract = Extract.of_draft(draft)
     if identity.find_identity(extract):
         people.group_rows(extract)
-        owed = loans.find_loans(extract)
-        balance.find_balance(extract, owed)
-        units.find_units(extract)
+        with without_unreadable_people(extract):
+            balance.find_balance(extract, loans.find_loans(extract))
+            units.find_units(extract)
         people.set_aside_ended(extract)
     extract.explain_the_rest()
 
