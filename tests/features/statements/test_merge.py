@@ -133,3 +133,13 @@ def test_a_market_figure_that_rests_on_no_quotes_says_so(with_addresses):
     assert "no de cotizaciones de aseguradoras" in said["es"]
     run("copy", reprint=True, participant_id="a1")
     assert "At estimated market prices" in text_for("copy", "A", "a1")
+
+
+def test_a_draft_outlasts_a_run_in_another_form_until_its_figures_are_wrong(with_addresses):
+    copy_of(with_addresses)
+    run(file_format="merge")
+    run(file_format="merge", merge_format="json")
+    assert Path("out/merge.csv").exists()
+    send(at("60601", "a1", balance="70000"))
+    run(file_format="merge")
+    assert [path.name for path in Path("out").glob("merge*")] == ["merge.csv"]

@@ -192,32 +192,40 @@ class Roster:
             self._catalog.unregister("listed")
         return found
 
-    def _clear_shared_drafts(self) -> None:
-        """A draft that holds several plans stays only beside a run for wholly other people."""
+    def _clear_shared_drafts(self) -> int:
+        """Delete the merge files, combined print files and lists that this run makes wrong."""
         layout = self._layout
-        listed = {row["file"] for row in self._rows("SELECT DISTINCT file FROM earlier")}
-        sound = listed - {row["file"] for row in self._rows(self.sql("unsound_files"))}
-        has_paper = layout.delivery != mailing.ELECTRONIC
-        parts = names.parts_in(layout.folder)
-        for paths, issued, is_replaced in (
-            (names.lists_in(layout.folder, names.MERGE), layout.issued_lists, layout.is_merge),
-            # Another period's print file may have been issued.
-            (
-                [part for part in parts if f"_{layout.period_end}_" in part.name],
-                layout.issued_print_files,
-                layout.part_size and has_paper,
-            ),
-        ):
-            drafts = {path.name for path in paths}.difference(issued)
-            for name in drafts if is_replaced or not drafts <= sound else ():
-                (layout.folder / name).unlink()
-                self._catalog.execute("DELETE FROM earlier WHERE file = ?", [name])
+        listed = {row["file"]: row for row in self._rows(self.sql("shared_files"))}
+        right = {file for file, row in listed.items() if row["is_right"]}
+        left_alone = {file for file in right if listed[file]["is_left_alone"]}
+        parts = {path.name for path in names.parts_in(layout.folder)}
+        # Another period's print file may have been issued.
+        parts = {part for part in parts if f"_{layout.period_end}_" in part}
+        parts.difference_update(layout.issued_print_files)
+        is_replaced = layout.part_size and layout.delivery != mailing.ELECTRONIC
+        replaced = parts if is_replaced else set()
+        wrong = set() if is_replaced or parts <= left_alone else parts
+        for name in (path.name for path in names.lists_in(layout.folder, names.MERGE)):
+            if name in layout.issued_lists:
+                continue
+            if layout.is_merge and name == layout.free_name(names.MERGE, layout.suffix):
+                replaced.add(name)
+            elif name not in right and (
+                name in listed or self.count("status NOT IN ('due', 'not_made')")
+            ):
+                wrong.add(name)
+            elif name not in left_alone:
+                warn(f"{name} is a draft from an earlier run, and index.csv no longer lists it.")
+        for name in replaced | wrong:
+            (layout.folder / name).unlink()
+            self._catalog.execute("DELETE FROM earlier WHERE file = ?", [name])
         for path in names.lists_in(layout.folder, names.MANIFEST, names.EMAILS):
-            is_replaced = path.name.startswith(names.EMAILS) and layout.delivery != mailing.PAPER
+            is_rewritten = path.name.startswith(names.EMAILS) and layout.delivery != mailing.PAPER
             if path.name not in layout.issued_lists and (
-                is_replaced or not all((layout.folder / f).exists() for f in _files_listed(path))
+                is_rewritten or not all((layout.folder / f).exists() for f in _files_listed(path))
             ):
                 path.unlink()
+        return len(wrong)
 
     def clear_away(self) -> None:
         """Delete each unissued file that shows someone who should not now be sent it."""
@@ -232,7 +240,7 @@ class Roster:
         # Release 0.1.0 named their files by the number itself.
         unmasked = self._rows("FROM people WHERE is_ssn AND status = 'due'")
         deleted += layout.delete_drafts(unmasked, only_unmasked=True)
-        self._clear_shared_drafts()
+        deleted += self._clear_shared_drafts()
         if deleted:
             notice(f"Deleted {counted(deleted, 'unissued file')} that should no longer be sent.")
 

@@ -128,11 +128,13 @@ SELECT plan_id, coalesce(list(file) FILTER (files.is_sound), []) AS sound
 FROM (SELECT DISTINCT plan_id FROM people WHERE status NOT IN ('due', 'not_made'))
 LEFT JOIN files USING (plan_id) WHERE plan_id IS NOT NULL GROUP BY ALL
 
--- name: unsound_files
--- The last index's shared files that hold someone whom this run does not leave just as they were.
-SELECT DISTINCT file FROM earlier LEFT JOIN people USING (plan_id, participant_id)
-WHERE NOT contains(file, '/')
-    AND NOT coalesce(status = 'not_made' AND earlier.figures_digest = people.figures_digest, false)
+-- name: shared_files
+-- The last index's files of many people. One is right if this run would show each of them the same.
+SELECT file, bool_and(coalesce(status = 'not_made', false)) AS is_left_alone,
+    bool_and(coalesce(status IN ('due', 'not_made')
+        AND earlier.figures_digest = people.figures_digest, false)) AS is_right
+FROM earlier LEFT JOIN people USING (plan_id, participant_id)
+WHERE NOT contains(file, '/') GROUP BY file
 
 -- name: due
 WITH market AS (

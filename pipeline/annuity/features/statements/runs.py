@@ -26,10 +26,10 @@ from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.store import Warehouse
 
 _KIND, _ALL_PLANS = "statements", "all plans"
-# The third line of an address goes with the second, so that an earlier release's digest holds.
+# The newer fields are joined to older ones, so that an earlier release's digest holds.
 _MAILING = (
     "first_name, last_name, address_1, nullif(concat_ws(chr(10), address_2, address_3), ''), city, "
-    "state, postal_code, country, language, delivery"
+    "state, postal_code, country, language, nullif(concat_ws(chr(10), delivery, email), '')"
 )
 # What can differ between two runs without showing on a page.
 _UNPRINTED = {"load_id", "run_id", "product_version", "caveats"}
