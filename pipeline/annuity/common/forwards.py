@@ -92,6 +92,8 @@ _FORWARDS = {
     "reports.market_fit": "features.exhibit.report.market_fit",
     "reports.reconciliation": "features.reconciliation.report",
     "reports.statement": "features.statements.report",
+    "reports.statement.print_file": "reports.print_file",
+    "reports.statement.stencil": "reports.stencil",
     "reports.survey": "features.survey.report",
     "survey": "features.survey.model",
 }

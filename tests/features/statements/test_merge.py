@@ -13,7 +13,9 @@ from annuity.features.statements.report.erasure import erase_statements
 from annuity.features.statements.report.paragraphs import paragraphs
 from annuity.features.statements.report.wording import EXPLANATIONS, read_wording
 from annuity.loading.load import load
+from annuity.operations.erase import erase_participant
 from annuity.operations.query import sql
+from annuity.operations.verify import verify
 from tests.features.statements.mail_run import PEOPLE, SSN, at, rows_of, run, send
 from tests.reports.helpers import PERIOD_END, copy_of, index_of, person, table_of, text_for
 
@@ -96,6 +98,13 @@ def test_it_is_issued_and_corrected_like_pdfs(with_addresses):
     copies = rows_of(run("copies", reprint=True, version=1, file_format="merge").merge_file)
     assert all(copy.pop("text_copy") for copy in copies)
     assert [copy | {"text_copy": ""} for copy in copies] == rows_of("out/merge.csv")
+    Path("out/merge.csv").unlink()
+    verify(repair=True)
+    assert Path("out/merge.csv").read_bytes() == sent
+    erase_participant(plan_id="A", participant_id="a1")
+    assert not any("Ann Ames" in path.read_text() for path in Path().glob("*/*.csv"))
+    assert rows_of("out/merge_2.csv") == []
+    assert len(rows_of("out/merge.csv")) == len(PEOPLE) - 1
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,9 @@ from annuity.common.errors import AnnuityError
 from annuity.features.illustration.replay import replay
 from annuity.features.statements.job import write_statements
 from annuity.loading.load import load
+from annuity.operations.erase import erase_participant
 from annuity.operations.query import sql
-from tests.features.statements.mail_run import at, run, send
+from tests.features.statements.mail_run import SSN, at, run, send
 from tests.reports.helpers import PERIOD_END, copy_of, index_of, table_of, text_for
 
 MARK = r"(Copy\. This is a copy of|Copia\. Esta es una copia) .*? \d{4}\. "
@@ -78,6 +79,17 @@ def test_a_refusal_says_who_was_never_issued_and_who_was_erased(corrected, cli):
     assert f"version 2 on {date.today()}" in refusal("--version", "3")
     assert "Leave out --contact and --issue" in refusal("--issue", "--contact", "Jo")
     assert not Path("no").exists()
+
+
+def test_an_erasure_takes_copies_and_forbids_more(with_addresses):
+    copy_of(with_addresses)
+    run(issue=True, participant_id=SSN)
+    assert run("copies", reprint=True).made == 1
+    erase_participant(plan_id="A", participant_id=SSN)
+    assert not list(Path("copies").rglob("*.pdf"))
+    assert index_of("copies") == {}
+    with pytest.raises(AnnuityError, match=r"\*\*\*-\*\*-4321 was erased"):
+        run(reprint=True, participant_id=SSN)
 
 
 def test_the_working_and_the_replay_of_what_was_first_mailed(corrected, cli):

@@ -12,11 +12,11 @@ import pypdfium2
 import pytest
 from pypdf import PdfReader
 
-from annuity.features.statements.report import stencil
 from annuity.features.statements.report.content import statement_content
 from annuity.features.statements.report.rendering import Printer
-from annuity.features.statements.report.stencil import ALPHABETS, Stencils, drawing
 from annuity.features.statements.report.wording import Logo, read_wording
+from annuity.reports import stencil
+from annuity.reports.stencil import ALPHABETS, Stencils, drawing
 from annuity.warehouse.definitions import record_kind
 from tests.reports.helpers import NO_FONT_NAME, flat
 

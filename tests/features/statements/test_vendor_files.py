@@ -12,8 +12,9 @@ from pypdf import PdfReader
 
 from annuity.common.errors import AnnuityError
 from annuity.loading.roll_call import roll_call
+from annuity.operations.erase import erase_participant
 from tests.features.statements.mail_run import SSN, at, rows_of, run, send
-from tests.reports.helpers import PERIOD_END, copy_of, index_of, pdf_pages, person
+from tests.reports.helpers import PERIOD_END, copy_of, index_of, pdf_pages, pdf_text, person
 
 IN_ZIP_ORDER = ["a2", "bounce", "zero", *(f"b{n}" for n in range(2, 8)), "a1", SSN, "b1"]
 PART = f"all-plans_{PERIOD_END}_part-001.pdf"
@@ -56,6 +57,31 @@ def test_the_manifest_ties_to_the_pages(with_addresses, duplex):
                 marks = re.findall(rb"/MCID (\d+)", page.Contents.read_bytes())
                 assert len(tags) == len(marks) > 0
                 assert tags[0].Pg.objgen == page.objgen
+
+
+def test_an_issued_run_keeps_its_lists_and_an_erasure_reaches_them(with_addresses):
+    copy_of(with_addresses)
+    run(combined=True, part_size=3)
+    run(combined=True, issue=True)
+    assert [path.name for path in Path("out").glob("*.pdf")] == [PART]
+    sent = {path: path.read_bytes() for path in Path("out").glob("*") if path.suffix}
+    del sent[Path("out/index.csv")]
+    assert run(combined=True, issue=True).manifest is None
+    send(at("50002", "b2", plan_id="B", balance="1"))
+    later = run(combined=True, issue=True)
+    assert later.manifest.name == "manifest_2.csv"
+    assert [row["file"] for row in rows_of(later.manifest)] == [PART.replace("_part", "_2_part")]
+    assert {path: path.read_bytes() for path in sent} == sent
+
+    run(reprint=True, combined=True)
+    before = pdf_pages(Path("out", PART))
+    for who in (SSN, "mail"):
+        erase_participant(plan_id="A", participant_id=who)
+    assert pdf_pages(Path("out", PART)) == ["" if "4321" in page else page for page in before]
+    for path in Path("out").rglob("*"):
+        if path.suffix in (".csv", ".pdf"):
+            text = pdf_text(path) if path.suffix == ".pdf" else path.read_text()
+            assert not re.search(r"-4321|94105|pat@example|ID mail\b", text), path
 
 
 def test_runs_for_paper_and_for_electronic_delivery_share_a_folder(with_addresses):

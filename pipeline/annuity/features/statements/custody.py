@@ -22,7 +22,7 @@ from annuity.features.statements.folders import (
 )
 from annuity.features.statements.remaking import IssuedStatements
 from annuity.features.statements.report.index import checksum
-from annuity.features.statements.report.names import SUFFIXES, UNFINISHED
+from annuity.features.statements.report.names import UNFINISHED
 from annuity.loading.erased import erased_people
 from annuity.results.snapshot import open_snapshot
 from annuity.warehouse.folder import private_folder
@@ -184,12 +184,10 @@ def damaged_statements(store: Warehouse, *, repair: bool = False) -> list[str]:
 
 def _make_again(record: FolderRecord, files: list[str]) -> set[str]:
     """Only files whose words are on record, and in which no statement would change its page."""
-    listed = ", ".join(literal(file) for file in files if file.endswith(SUFFIXES))
+    listed = ", ".join(map(literal, files))
     condition = (
         f"{record.is_here_sql()} AND part IS NOT NULL AND file IN (SELECT unnest([{listed}]))"
     )
-    if not listed:
-        return set()
     with open_snapshot(record.store) as snapshot, scratch_folder() as scratch:
         is_same: dict[str, bool] = {}
         for row, outcome in IssuedStatements(snapshot, condition).make_files(scratch):

@@ -19,8 +19,8 @@ from annuity.features.statements.folders import (
 from annuity.features.statements.report import names
 from annuity.features.statements.report.erasure import erase_statements
 from annuity.features.statements.report.index import checksum
-from annuity.features.statements.report.print_file import blank_all_but
 from annuity.intake.erasure.people import People
+from annuity.reports.print_file import blank_all_but
 from annuity.warehouse.parquet import file_list
 
 _SHARED_FILES = """

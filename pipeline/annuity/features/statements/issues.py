@@ -90,7 +90,9 @@ WHERE cause IS NOT NULL ORDER BY ALL"""
 
 _UNSENT = f"""
 WITH known AS (
-    SELECT plan_id, participant_id, min(period_end) AS first_period, max(period_end) AS last_period
+    SELECT plan_id, participant_id, min(period_end) AS first_period, max(period_end) AS last_period,
+        arg_max(balance > 0 OR coalesce(loan_balance > 0 OR {_HAS_DEFERRED}, false), period_end)
+            AS has_savings
     FROM participants WHERE period_end <= $today GROUP BY ALL
 ),
 present AS (FROM known QUALIFY last_period = max(last_period) OVER (PARTITION BY plan_id)),
@@ -100,7 +102,7 @@ sent AS (
 )
 SELECT plan_id, {_MASKED}, last_issued_on,
     EXISTS (FROM sent) AND coalesce(last_issued_on, first_period) < $today - INTERVAL 12 MONTHS
-        AS is_late
+        AND has_savings AS is_late
 FROM (
     FROM present LEFT JOIN sent USING (plan_id, participant_id)
     LEFT JOIN {DECLARED_SSNS} USING (plan_id, participant_id)
@@ -113,7 +115,8 @@ def statements_owed(snapshot: Snapshot, today: date) -> tuple[pa.Table, pa.Table
     """Issued statements that have gone stale, and people with none issued in twelve months.
 
     The second covers each plan's latest period. One of them `is_late` if they have been known for
-    that long, in a warehouse that records its issues. Social Security numbers are masked.
+    that long, in a warehouse that records its issues. Nobody with a zero balance is, since a plan
+    may send those none. Social Security numbers are masked.
     """
     issued = snapshot.rows(
         "SELECT DISTINCT period_end || ' ' || basis AS key FROM issued_statements"

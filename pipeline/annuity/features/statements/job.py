@@ -100,7 +100,9 @@ def write_statements(request: StatementsRequest) -> StatementRun:
         layout.check(rows.sample)
         length = "" if request.period_start else " (three months)"
         notice(f"Statement period: {first} to {last}{length}.")
-        register(snapshot.store, request.output, layout.folder, issue=request.issue)
+        layout.issued_here = register(
+            snapshot.store, request.output, layout.folder, issue=request.issue
+        )
         rows.store()
         with working_in(layout) as earlier_index, rows.stored() as printed_from:
             roster = Roster(printed_from, layout, request, earlier_index)
@@ -146,7 +148,7 @@ def _print(
     """The run; how many issued before are still right, and now corrected; the zeros left out."""
     issue = issue_draft is not None
     layout.issued_print_files = issued_print_files(snapshot, layout.period_end)
-    layout.issued_lists = roster.issued_lists()
+    layout.issued_here = {*layout.issued_here, *roster.issued_lists()}
     roster.check_mailing(issue=issue)
     roster.clear_away()
     if layout.is_merge:

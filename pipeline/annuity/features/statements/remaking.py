@@ -16,6 +16,7 @@ from annuity.features.statements.record import SharedPart, shared_parts
 from annuity.features.statements.report.content import Row, statement_content
 from annuity.features.statements.report.files import (
     Done,
+    Outcome,
     Statement,
     write_print_files,
     write_separate_files,
@@ -121,12 +122,13 @@ class IssuedStatements:
         private_folder(folder / UNFINISHED)
         yield from write_separate_files(statements(in_print_files=False), folder, "")
         yield from write_print_files(statements(in_print_files=True), folder, "")
-        merged = f"SELECT DISTINCT file FROM ({self.query}) WHERE first_page IS NULL"
+        merged = f"SELECT DISTINCT file, first_page FROM ({self.query}) WHERE first_page IS NULL"
         for row in [] if suffix else self._snapshot.rows(merged):
             its_own = IssuedStatements(
                 self._snapshot, f"({self._condition}) AND file = {literal(row['file'])}"
             )
             write_merge_file(its_own.merged(), folder / row["file"])
+            yield row, Outcome("made", row["file"])
 
     def merged(self) -> Iterator[pa.Table]:
         """The rows as a merge file has them."""

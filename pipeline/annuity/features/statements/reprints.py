@@ -14,6 +14,7 @@ from annuity.common.messages import counted, notice, warn
 from annuity.common.sql import literal
 from annuity.common.transfers import mirrored
 from annuity.features.statements.choosing import plan_of
+from annuity.features.statements.custody import register
 from annuity.features.statements.remaking import IssuedStatements
 from annuity.features.statements.report import names
 from annuity.features.statements.report.content import Row
@@ -58,6 +59,7 @@ def reprint(request: StatementsRequest) -> StatementRun:
         # A larger run is sorted on disk.
         snapshot.catalog.execute("SET memory_limit = '400MB'")
         with mirrored(request.output, last=names.INDEX) as folder:
+            register(snapshot.store, request.output, folder)
             layout = _layout(snapshot, request, folder)
             with working_in(layout):
                 # An earlier reprint's lists would be taken for this one's.

@@ -173,17 +173,8 @@ class Roster:
             )
 
     def issued_lists(self) -> set[str]:
-        """The merge files issued from this folder, and its lists that name an issued statement."""
+        """The folder's manifests and e-mail lists that name an issued statement."""
         folder, found = self._layout.folder, set[str]()
-        for row in self._snapshot.rows(
-            """SELECT DISTINCT file, folder, coalesce(sha256_after_erasure, sha256) AS sha256
-            FROM issued_statements WHERE first_page IS NULL"""
-        ):
-            # The checksum knows a folder that was moved.
-            if row["folder"] == self._layout.place or (
-                row["file"] not in found and checksum(folder / row["file"]) == row["sha256"]
-            ):
-                found.add(row["file"])
         for path in names.lists_in(folder, names.MANIFEST, names.EMAILS):
             files = pa.table({"file": pa.array(_files_listed(path), pa.string())})
             self._catalog.register("listed", files)
@@ -199,14 +190,14 @@ class Roster:
         right = {file for file, row in listed.items() if row["is_right"]}
         left_alone = {file for file in right if listed[file]["is_left_alone"]}
         parts = {path.name for path in names.parts_in(layout.folder)}
-        # Another period's print file may have been issued.
+        parts.difference_update(layout.issued_here)
+        # The index speaks for one period only.
         parts = {part for part in parts if f"_{layout.period_end}_" in part}
-        parts.difference_update(layout.issued_print_files)
         is_replaced = layout.part_size and layout.delivery != mailing.ELECTRONIC
         replaced = parts if is_replaced else set()
         wrong = set() if is_replaced or parts <= left_alone else parts
         for name in (path.name for path in names.lists_in(layout.folder, names.MERGE)):
-            if name in layout.issued_lists:
+            if name in layout.issued_here:
                 continue
             if layout.is_merge and name == layout.free_name(names.MERGE, layout.suffix):
                 replaced.add(name)
@@ -221,7 +212,7 @@ class Roster:
             self._catalog.execute("DELETE FROM earlier WHERE file = ?", [name])
         for path in names.lists_in(layout.folder, names.MANIFEST, names.EMAILS):
             is_rewritten = path.name.startswith(names.EMAILS) and layout.delivery != mailing.PAPER
-            if path.name not in layout.issued_lists and (
+            if path.name not in layout.issued_here and (
                 is_rewritten or not all((layout.folder / f).exists() for f in _files_listed(path))
             ):
                 path.unlink()

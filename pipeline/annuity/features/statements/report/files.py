@@ -11,9 +11,9 @@ from typing import BinaryIO, Literal, NamedTuple, TypeVar
 from annuity.common.parallel import map_pieces
 from annuity.features.statements.report.content import Content, Row
 from annuity.features.statements.report.names import UNFINISHED
-from annuity.features.statements.report.print_file import Pattern, PrintFile
 from annuity.features.statements.report.rendering import Printer
-from annuity.features.statements.report.stencil import Pressed, Stencils
+from annuity.reports.print_file import Pattern, PrintFile
+from annuity.reports.stencil import Pressed, Stencils
 
 _NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
 _PIECE_ROWS = 20

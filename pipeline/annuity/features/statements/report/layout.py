@@ -39,8 +39,8 @@ class Layout:
     # Asked for only when an identifier is a Social Security number.
     secret: Callable[[], bytes]
     issued_print_files: Collection[str] = ()
-    # The merge files, manifests and e-mail lists that were issued from this folder.
-    issued_lists: Collection[str] = ()
+    # The files and lists at the top of this folder that were issued from it, in any period.
+    issued_here: Collection[str] = ()
 
     def __post_init__(self) -> None:
         self.scratch = self.folder / names.UNFINISHED
@@ -119,7 +119,7 @@ class Layout:
     def free_name(self, kind: str, suffix: str) -> str:
         """The name for this run's merge file, manifest or e-mail list."""
         files = (names.numbered(kind, number) + suffix for number in count(1))
-        return next(file for file in files if file not in self.issued_lists)
+        return next(file for file in files if file not in self.issued_here)
 
     def shown(self, file: str) -> Path:
         """Where the user will find one of the folder's files."""

@@ -10,7 +10,7 @@ from pathlib import Path
 import typst
 
 from annuity.common.errors import AnnuityError
-from annuity.features.statements.report.content import Content
+from annuity.features.statements.report.content import Content, with_own_text
 from annuity.features.statements.report.mailing import WINDOW_PT
 from annuity.features.statements.report.wording import Logo
 from annuity.reports.typesetting import MissingFontError, template_bytes, to_html, to_pdf
@@ -26,6 +26,8 @@ class Printer:
     logo: Logo | None = None
     font_folder: Path | None = None
     duplex: bool = False
+
+    with_own_text = staticmethod(with_own_text)
 
     def fingerprint(self, content: Content) -> str:
         """A digest of all that a statement shows. Its file holds it, so a rerun can keep that."""

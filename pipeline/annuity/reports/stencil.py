@@ -14,16 +14,14 @@ import struct
 import zlib
 from base64 import b64encode
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from io import BytesIO
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from annuity.features.statements.report.content import Content, with_own_text
-from annuity.features.statements.report.print_file import Pattern, objects_of
-from annuity.features.statements.report.rendering import Printer
+from annuity.reports.print_file import Pattern, objects_of
 from annuity.reports.typesetting import MissingFontError
 
 _ASCII = f"{string.ascii_letters} {string.digits}{string.punctuation}"
@@ -42,6 +40,28 @@ _MOST_KEPT = 256
 # Cutting a stencil costs as much as setting about this many statements.
 _WORTH_CUTTING = 4
 _STREAM = b"<</Length %d/Filter/FlateDecode>>\nstream\n%s\nendstream"
+
+
+Content = dict[str, Any]
+
+
+class Printer(Protocol):
+    """One template and its look. It must be hashable, and equal to another that looks the same.
+
+    The template sets each person's own text, and the specimen, as statement.typ does.
+    """
+
+    def with_own_text(self, content: Content, swap: Callable[[str], str]) -> Content:
+        """`content` with `swap` applied to each text that the template sets with `own`."""
+
+    def fingerprint(self, content: Content) -> str:
+        """32 hexadecimal digits that stand for all that the page shows."""
+
+    def pdf(self, content: Content, fingerprint: str, specimen: str = "") -> bytes:
+        """The file as Typst sets it, with the fingerprint among its keywords."""
+
+    def one(self, content: Content) -> bytes | None:
+        """The same with its own fingerprint, or None if no font can show it."""
 
 
 class Stencils:
@@ -65,7 +85,7 @@ class Stencils:
             own.append(text)
             return ""
 
-        blank = json.dumps(with_own_text(content, lift))
+        blank = json.dumps(printer.with_own_text(content, lift))
         used = set("".join(own))
         alphabet = next((a for a, known in _ALPHABET_SETS.items() if used <= known), None)
         if not alphabet or not all(text and text == " ".join(text.split()) for text in own):
@@ -189,7 +209,7 @@ def cut(printer: Printer, content: Content, alphabet: str) -> Stencil | None:
     if _MARK in json.dumps(content, ensure_ascii=False) or _FINGERPRINT in json.dumps(content):
         return None
     numbers, specimen = count(), alphabet + _MARK
-    marked = with_own_text(content, lambda _: f"{_MARK}{next(numbers)}{_MARK}")
+    marked = printer.with_own_text(content, lambda _: f"{_MARK}{next(numbers)}{_MARK}")
     try:
         pattern = printer.pdf(marked, _FINGERPRINT, specimen)
     except MissingFontError:
