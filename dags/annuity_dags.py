@@ -6,7 +6,7 @@ The package is imported inside tasks, so that parsing this file stays quick.
 import os
 import pkgutil
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
@@ -14,14 +14,20 @@ from typing import Any
 
 from airflow.sdk import (
     Asset,
+    Connection,
     CronTriggerTimetable,
     Param,
     TriggerRule,
+    Variable,
     dag,
     get_current_context,
     task,
 )
-from airflow.sdk.exceptions import AirflowFailException
+from airflow.sdk.exceptions import (
+    AirflowFailException,
+    AirflowNotFoundException,
+    AirflowSkipException,
+)
 
 RECORDS = Asset("annuity_records")
 RATES = Asset("annuity_rates")
@@ -30,6 +36,11 @@ MOST_BATCHES_A_RUN = 1024
 # Each returns the kinds of result that it left up to date, so the report need not test them again.
 REFRESHING_STEPS = ("survey", "market", "illustrations", "valuations")
 RETRY_DELAY = timedelta(seconds=float(os.environ.get("ANNUITY_RETRY_SECONDS") or 120))
+TASK_TIMEOUT = timedelta(hours=float(os.environ.get("ANNUITY_TASK_HOURS") or 4))
+# Airflow remembers here that the warehouse exists, since a worker that cannot see it cannot tell.
+MADE_AT = "annuity_warehouse"
+# Before the first load these have nothing to work on.
+NEED_A_WAREHOUSE = ("run_step", "value_month_end", "tidy")
 
 
 def call(name: str, *arguments: Any) -> Any:
@@ -41,11 +52,19 @@ def call(name: str, *arguments: Any) -> Any:
     try:
         if name == "report":  # A bad set-up needs its alert too.
             return scheduled.report(*arguments)
-        return scheduled.run_task(f"{running.dag_id}.{running.task_id}", name, *arguments)
+        task_name, made_at = f"{running.dag_id}.{running.task_id}", Variable.get(MADE_AT, None)
+        try:
+            result = scheduled.run_task(task_name, name, *arguments, made_at=made_at)
+        finally:
+            if (found_at := scheduled.warehouse_found()) and found_at != made_at:
+                Variable.set(MADE_AT, found_at, "Where annuity-pipeline last found its warehouse.")
     except PassingError:
         raise
     except AnnuityError as refusal:
         raise AirflowFailException(str(refusal)) from None
+    if not found_at and name in NEED_A_WAREHOUSE:
+        raise AirflowSkipException("No task has found a warehouse yet. The first load makes one.")
+    return result
 
 
 def notify(name: str, summary: str) -> None:
@@ -85,6 +104,7 @@ def annuity_dag(schedule: Any, **params: Param) -> Callable[..., Any]:
         tags=["annuity"],
         params={"date": optional_date("The day to run for. Default: the run's own."), **params},
         default_args={
+            "execution_timeout": TASK_TIMEOUT,
             "retries": 3,
             "retry_delay": RETRY_DELAY,
             "retry_exponential_backoff": 2.0,
@@ -118,7 +138,11 @@ def report_failure() -> None:
     steps = [name for name in REFRESHING_STEPS if states.get(name) == "success"]
     current = [kind for name in steps for kind in own.xcom_pull(task_ids=name) or ()]
     inbox = context["params"].get("inbox")
-    call("report", own.dag_id, run_day(), failed, inbox, notifiers, current)
+    seconds: dict[str, float] = defaultdict(float)
+    for each in own.get_task_breadcrumbs(own.dag_id, own.run_id):
+        seconds[each["task_id"]] += each["duration"] or 0
+    started = (context["dag_run"].start_date or datetime.now(UTC)).timestamp()
+    call("report", own.dag_id, run_day(), failed, inbox, notifiers, current, started, seconds)
     if failed:
         raise AirflowFailException(f"These tasks failed: {', '.join(failed)}.")
 
@@ -207,7 +231,34 @@ def annuity_upkeep() -> None:
     report_if_failed(upkeep())
 
 
+@annuity_dag(
+    None,
+    connection=Param("annuity_source", type="string", description="A postgres or sqlite one."),
+    query=Param("", type="string", format="multiline", description="The SELECT to run."),
+    kind=Param("participants", type="string", description="The kind of record."),
+    period_end=optional_date("For a census whose rows do not say."),
+    replace=Param(False, type="boolean", description="Withdraw the records that the rows lack."),
+)
+def annuity_database() -> None:
+    """Loads the rows of a query. Trigger it by hand, or from a DAG of your own."""
+
+    @task(outlets=[RECORDS])
+    def load_query() -> Any:
+        try:
+            found = Connection.get(parameter("connection"))
+        except AirflowNotFoundException as absent:
+            raise AirflowFailException(str(absent)) from None
+        fields = ("conn_type", "host", "port", "schema", "login", "password")
+        login = {name: getattr(found, name) for name in fields} | {"extra": found.extra_dejson}
+        period_end = (given := parameter("period_end")) and date.fromisoformat(given)
+        query, replace = parameter("query"), parameter("replace")
+        return call("load_query", parameter("kind"), login, query, period_end, replace)
+
+    report_if_failed(load_query())
+
+
 annuity_nightly()
+annuity_database()
 annuity_market()
 annuity_period_end()
 annuity_income_value()

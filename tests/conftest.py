@@ -11,6 +11,7 @@ from tests.paths import OUTSIDE
 pytest_plugins = [
     "tests.treasury_site",
     "tests.object_store",
+    "tests.database_server",
     "tests.reports.fixtures",
     "tests.killer",
 ]

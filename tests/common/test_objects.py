@@ -1,13 +1,19 @@
 import threading
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
+from botocore.exceptions import ClientError, ConnectionClosedError
 
+import annuity
 from annuity.common import objects
 from annuity.common.errors import PassingError, SetupError
+from annuity.loading.inbox import waiting_files
+from annuity.loading.inbox_batches import take_files
+from annuity.results.storing import open_warehouse
 from tests.object_store import bucket, point_at, s3_endpoint  # noqa: F401
+from tests.samples import TREASURY
 
 FILE = Path("sent.csv.gz")
 CALLS = {
@@ -112,3 +118,81 @@ def test_a_dropped_connection_is_tried_again(faulty, monkeypatch):
     with pytest.raises(PassingError):
         objects.exists("s3://some/key")
     assert faulty.requests >= 2
+
+
+@pytest.fixture
+def requests(bucket):  # noqa: F811
+    """`requests(hook)` calls `hook(operation, parameters)` before each request to the store."""
+    events, added = objects.client().meta.events, []
+
+    def watch(hook):
+        added.append(lambda params, model, **_: hook(model.name, params))
+        events.register("provide-client-params.s3", added[-1])
+
+    yield watch
+    for each in added:
+        events.unregister("provide-client-params.s3", each)
+
+
+def test_an_object_too_large_for_one_copy_is_moved_in_parts(bucket, requests, monkeypatch):  # noqa: F811
+    monkeypatch.setattr(objects, "_COPIED_PART_BYTES", 5 << 20)
+    FILE.write_bytes(content := bytes(range(256)) * 24_000)
+    objects.upload(FILE, f"{bucket}/a")
+    made = []
+    requests(lambda operation, _: made.append(operation))
+    objects.move(f"{bucket}/a", f"{bucket}/b")
+    assert (made.count("UploadPartCopy"), made.count("CopyObject")) == (2, 0)
+    objects.download(f"{bucket}/b", Path("got"))
+    assert Path("got").read_bytes() == content
+    assert not objects.exists(f"{bucket}/a")
+
+
+def test_an_interrupted_upload_leaves_the_earlier_object(bucket, requests, monkeypatch):  # noqa: F811
+    monkeypatch.setattr(objects, "_SENT_PART_BYTES", 5 << 20)
+    objects.upload(FILE, url := f"{bucket}/backup.json")
+
+    def drop_the_second_part(operation, parameters):
+        if parameters.get("PartNumber") == 2:
+            raise ConnectionClosedError(endpoint_url=url)
+
+    requests(drop_the_second_part)
+    Path("larger").write_bytes(bytes(6 << 20))
+    with pytest.raises(PassingError):
+        objects.upload(Path("larger"), url)
+    objects.download(url, Path("got"))
+    assert Path("got").read_bytes() == FILE.read_bytes()
+    assert "Uploads" not in objects.client().list_multipart_uploads(Bucket=bucket[5:])
+
+
+def test_the_inbox_and_backups_need_only_a_policy_for_their_prefix(bucket, requests):  # noqa: F811
+    """It denies what S3 would under docs/deployment.md's policy, absent keys included."""
+    from moto.core import DEFAULT_ACCOUNT_ID
+    from moto.s3.models import s3_backends
+
+    store = s3_backends[DEFAULT_ACCOUNT_ID]["aws"]
+    for key in ("treasury//a.csv", "/treasury/astray.csv"):
+        store.put_object(bucket[5:], f"ours/inbox/{key}", TREASURY.encode())
+
+    def enforce(operation, parameters):
+        key = parameters.get("Key", parameters.get("Prefix", ""))
+        is_read = operation in ("GetObject", "HeadObject")
+        if not key.startswith("ours/") or (is_read and not store.get_object(bucket[5:], key)):
+            denied = {
+                "Error": {"Code": "AccessDenied"},
+                "ResponseMetadata": {"HTTPStatusCode": 403},
+            }
+            raise ClientError(denied, operation)
+
+    requests(enforce)
+    inbox = f"{bucket}/ours/inbox"
+    [file] = waiting_files(inbox)
+    assert take_files(open_warehouse(), inbox, [file], date(2026, 7, 1)).rows_stored == [2]
+    assert [each.name for each in objects.list_objects(inbox)] == [
+        "/treasury/astray.csv",
+        "archive/treasury/2026-07-01/a.csv",
+    ]
+    annuity.backup(f"{bucket}/ours/backups")
+    with pytest.raises(FileNotFoundError):
+        objects.download(f"{bucket}/ours/absent", Path("got"))
+    with pytest.raises(SetupError, match="refused"):
+        objects.list_objects(f"{bucket}/theirs")

@@ -48,6 +48,15 @@ def test_a_bad_reply_is_an_error_after_bounded_tries(treasury_site, reply, cause
     ("day", "years"), [(1, [2026]), (3, [2026]), (4, [2026, 2027]), (20, [2027])]
 )
 def test_the_daily_fetch_spans_the_new_year(treasury_site, day, years):
-    treasury_site.replies = [(200, TREASURY)]
+    treasury_site.replies = [(200, f"Date,10 Yr\n01/04/{year},4.05\n") for year in years]
     scheduled.fetch_rates(date(2027, 1, day))
     assert treasury_site.paths == [f"/{year}.csv" for year in years]
+
+
+@pytest.mark.parametrize("day", ["2025-06-02", "06/02/2025", '"6/2/25"'])
+def test_a_reply_for_another_year_is_not_loaded(treasury_site, monkeypatch, day):
+    monkeypatch.setattr(fetch, "_PAUSES_SECONDS", ())
+    treasury_site.replies = [(200, f"Date,10 Yr\n{day},4.05\n")]
+    with pytest.raises(PassingError, match="held the rates of 2025"):
+        fetch.fetch_treasury(2026)
+    assert not Path("warehouse").exists()

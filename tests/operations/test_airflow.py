@@ -23,6 +23,7 @@ from tests.promises.releases import RELEASES, unpack
 from tests.samples import ANNUITY, TREASURY, ask, one, write
 
 DAGS = [
+    "annuity_database",
     "annuity_income_value",
     "annuity_market",
     "annuity_nightly",
@@ -96,7 +97,10 @@ class Airflow:
 
 
 @pytest.fixture
-def airflow(monkeypatch, treasury_site, alert_site, outside):  # noqa: F811
+def airflow(monkeypatch, treasury_site, alert_site, outside, postgres):  # noqa: F811
+    monkeypatch.setenv("AIRFLOW_CONN_ANNUITY_SOURCE", postgres)
+    # The reply is of one year, whichever year the test runs in.
+    monkeypatch.setenv("ANNUITY_TREASURY_URL", f"http://127.0.0.1:{treasury_site.server_port}/")
     treasury_site.replies = [(200, TREASURY)]
     unpack(RELEASES[0], Path())
     fill_the_inbox(outside, monkeypatch)
@@ -126,6 +130,9 @@ def test_a_scheduler_runs_every_dag_on_a_released_warehouse(airflow, treasury_si
     assert one("SELECT max(curve_date) FROM market_curves") == date(2026, 6, 1)
     late = json.dumps({"inbox": str(Path("late").resolve())})
     airflow.command("dags", "trigger", "annuity_nightly", "--conf", late)
+    query = "SELECT DATE '2026-01-02' AS date, 20 AS term_years, 5.250 AS rate_pct"
+    rows = json.dumps({"kind": "published-curve", "query": query})
+    airflow.command("dags", "trigger", "annuity_database", "--conf", rows)
     dates = ("--from-date", "2026-07-01", "--to-date", "2026-07-02")
     airflow.command("backfill", "create", "--dag-id", "annuity_income_value", *dates)
     assert [dag for (dag,) in airflow.rows("SELECT dag_id FROM dag ORDER BY 1")] == DAGS
@@ -165,6 +172,14 @@ def test_a_scheduler_runs_every_dag_on_a_released_warehouse(airflow, treasury_si
     assert airflow.finished("annuity_upkeep", "scheduled")[0] == "success"
     assert airflow.finished("annuity_income_value", "backfill")[0] == "success"
     assert (date(2026, 6, 30),) in ask("SELECT valuation_date FROM income_values")
+
+    assert airflow.finished("annuity_database", "manual")[0] == "success"
+    assert one("SELECT rows_stored FROM loads WHERE source_file LIKE 'postgresql://%'") == 1
+    logs = Path("airflow-home").rglob("*.log")
+    assert not [log for log in logs if "hunter2" in log.read_text(errors="replace")]
+    assert airflow.rows("SELECT key FROM variable") == [("annuity_warehouse",)]
+    metrics = Path("warehouse/metrics.prom").read_text()
+    assert 'annuity_night_step_duration_seconds{step="illustrations"}' in metrics
 
     services = psutil.Process(airflow.process.pid).children(recursive=True)
     sockets = [s for s in psutil.net_connections() if s.pid in {p.pid for p in services}]

@@ -27,6 +27,14 @@ KindArgument = Annotated[
         help="quotes, participants, treasury, mortality, carrier-quotes, contracts, gifts, ...",
     ),
 ]
+QueryOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="SQL",
+        help="Read this query's rows. FILE is then postgresql://USER@HOST/DATABASE or "
+        "sqlite:///PATH.",
+    ),
+]
 MaxRejectOption = Annotated[
     float | None,
     typer.Option(metavar="PCT", help="Refuse a file with more of its rows rejected. Default: 5."),
@@ -37,7 +45,8 @@ MaxRejectOption = Annotated[
 @with_read_options
 def check(
     kind: KindArgument,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to try.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The file to try.")],
+    query: QueryOption = None,
     period_end: OptionalPeriodEndOption = None,
     max_reject_pct: MaxRejectOption = None,
     output: OutputOption = None,
@@ -57,6 +66,7 @@ def check(
     found = check(
         kind,
         file,
+        query=query,
         period_end=period_end,
         options=options,
         max_reject_pct=max_reject_pct,
@@ -74,7 +84,8 @@ def check(
     if output:
         emit(found.rejects, output, private=True)
     if not found.would_load:
-        refusal = f"A load would refuse {file}: too many rows are rejected, or a check failed."
+        name = file if query is None else "these rows"  # A database's URL may hold a password.
+        refusal = f"A load would refuse {name}: too many rows are rejected, or a check failed."
         exit_for([refusal], done=0)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from annuity.cli.check import KindArgument, MaxRejectOption
+from annuity.cli.check import KindArgument, MaxRejectOption, QueryOption
 from annuity.requests.options import (
     OUTPUT_SUFFIXES,
     OptionalPeriodEndOption,
@@ -25,8 +25,9 @@ _REPORTS = (".pdf", ".html", ".md")
 def load(
     kind: KindArgument,
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="One or more files of that kind.")
+        list[str], typer.Argument(metavar="FILE...", help="One or more files of that kind.")
     ],
+    query: QueryOption = None,
     period_end: OptionalPeriodEndOption = None,
     max_reject_pct: MaxRejectOption = None,
     replace: Annotated[
@@ -56,6 +57,7 @@ def load(
     refused = load_each(
         kind,
         files,
+        query=query,
         period_end=period_end,
         options=options,
         max_reject_pct=max_reject_pct,

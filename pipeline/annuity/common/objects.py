@@ -1,7 +1,8 @@
 """Object storage: `s3://bucket/key`, reached with the usual AWS_* variables.
 
-The client pages its listings and retries by itself. A missing object is a `FileNotFoundError`, a
-missing bucket or a refused credential a `SetupError`, and anything else a `PassingError`.
+The client retries by itself. A missing object is a `FileNotFoundError`, a missing bucket or a
+refused credential a `SetupError`, and anything else a `PassingError`. No request is about the
+bucket as a whole, so a policy for one prefix is enough.
 """
 
 import errno
@@ -9,7 +10,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
@@ -23,12 +24,9 @@ from annuity.common.errors import PassingError, SetupError
 _URL = re.compile(r"s3:/+(.*)", re.IGNORECASE | re.DOTALL)
 _BUCKET = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]*")
 _ATTEMPTS = 4
-_CHUNK_BYTES = 8 << 20
-_REFUSED = re.compile(
-    r"ACCESS_DENIED|INVALID_ACCESS_KEY|SIGNATURE|AUTHENTICATION|CLIENT_TOKEN|UNRECOGNIZED_CLIENT"
-    r"|ExpiredToken|InvalidToken|AuthorizationHeaderMalformed|PermanentRedirect"
-    r"|HTTP status (301|400|401|403)|configured region"
-)
+# A larger object is sent, or copied, in parts. One request can copy at most 5 GB.
+_SENT_PART_BYTES, _COPIED_PART_BYTES = 16 << 20, 256 << 20
+_PASSING_CODES = {"RequestTimeout", "IncompleteBody", "BadDigest", "408", "409", "429"}
 
 
 @dataclass(frozen=True)
@@ -48,30 +46,35 @@ def join(url: str | os.PathLike[str], *names: str) -> str:
     return "s3://" + "/".join([_path(url), *names])
 
 
+def bucket_and_key(url: str) -> tuple[str, str]:
+    bucket, _, key = _path(url).partition("/")
+    return bucket, key
+
+
 def list_objects(url: str) -> list[StoredObject]:
     """Every object below a prefix, at any depth, by name. A prefix with none is no fault."""
-    from pyarrow import fs
-
-    prefix = _path(url)
-    with _explained(url):
-        found = _client().get_file_info(
-            fs.FileSelector(prefix, recursive=True, allow_not_found=True)
-        )
-        if not found:
-            _require_bucket(url)
-    return [
-        StoredObject(f"s3://{each.path}", each.path[len(prefix) + 1 :], each.size, each.mtime)
-        for each in sorted(found, key=lambda each: each.path)
-        if each.is_file
-    ]
+    bucket, key = bucket_and_key(url)
+    prefix = f"{key}/" if key else ""
+    with faults_explained(url):
+        pages = client().get_paginator("list_objects_v2").paginate(Bucket=bucket, Prefix=prefix)
+        found = [each for page in pages for each in page.get("Contents", ())]
+    # A key that ends in a slash only stands for a folder.
+    files = (_stored(bucket, each, prefix) for each in found if not each["Key"].endswith("/"))
+    return sorted(files, key=lambda each: each.name)
 
 
 def stat(url: str) -> StoredObject | None:
-    with _explained(url):
-        if (found := _client().get_file_info(_path(url))).is_file:
-            return StoredObject(url, found.base_name, found.size, found.mtime)
-        _require_bucket(url)
-    return None
+    """It lists, since a policy for one prefix denies a HEAD request for a key that is absent."""
+    bucket, key = bucket_and_key(url)
+    with faults_explained(url):
+        found = client().list_objects_v2(Bucket=bucket, Prefix=key, MaxKeys=1).get("Contents", ())
+    folder = key[: key.rfind("/") + 1]
+    return next((_stored(bucket, each, folder) for each in found if each["Key"] == key), None)
+
+
+def _stored(bucket: str, listed: dict[str, Any], prefix: str) -> StoredObject:
+    key, modified = listed["Key"], listed["LastModified"]
+    return StoredObject(f"s3://{bucket}/{key}", key.removeprefix(prefix), listed["Size"], modified)
 
 
 def exists(url: str) -> bool:
@@ -80,77 +83,83 @@ def exists(url: str) -> bool:
 
 def download(url: str, path: Path) -> None:
     """`path` appears whole or not at all."""
-    with replacing_on_disk(path) as scratch, scratch.open("wb") as target:
-        for chunk in _chunks(url):
-            target.write(chunk)
-
-
-def _chunks(url: str) -> Iterator[bytes]:
-    with _explained(url), _client().open_input_stream(_path(url), compression=None) as source:
-        while chunk := source.read(_CHUNK_BYTES):
-            yield chunk
+    bucket, key = bucket_and_key(url)
+    with _absent_if_unlisted(url), faults_explained(url), replacing_on_disk(path) as scratch:
+        body = client().get_object(Bucket=bucket, Key=key)["Body"]
+        with closing(body), scratch.open("wb") as target:
+            shutil.copyfileobj(body, target, _SENT_PART_BYTES)
 
 
 def upload(path: Path, url: str) -> None:
-    """The object appears whole or not at all, in place of any of that name."""
-    with path.open("rb") as source, _explained(url):
-        size_bytes = os.fstat(source.fileno()).st_size
-        target = _client().open_output_stream(_path(url), compression=None)
-        try:
-            shutil.copyfileobj(source, target, _CHUNK_BYTES)
-        finally:
-            # Arrow cannot abandon an upload, so one that was cut short is taken away again.
-            is_whole = target.tell() == size_bytes
-            target.close()
-            if not is_whole:
-                _client().delete_file(_path(url))
-        if not is_whole:
-            raise PassingError(f"{path} changed while it was sent.", "Run this again.")
+    """The object appears whole or not at all. Until then, any earlier one of that name stays."""
+    with path.open("rb") as source, faults_explained(url):
+        client().upload_fileobj(source, *bucket_and_key(url), Config=_in_parts(_SENT_PART_BYTES))
 
 
 def move(url: str, new_url: str) -> None:
     """Copy, then delete: a fault in between leaves both objects, never neither."""
-    with _explained(url):
-        _client().move(_path(url), _path(new_url))
+    source = dict(zip(("Bucket", "Key"), bucket_and_key(url), strict=True))
+    if not exists(url):
+        raise _no_object(url)
+    with faults_explained(url):
+        client().copy(source, *bucket_and_key(new_url), Config=_in_parts(_COPIED_PART_BYTES))
+    delete(url)
 
 
 def delete(url: str) -> None:
     """An object that is already gone is no fault."""
-    if exists(url):
-        with _explained(url):
-            _client().delete_file(_path(url))
+    bucket, key = bucket_and_key(url)
+    with faults_explained(url):
+        client().delete_object(Bucket=bucket, Key=key)
+
+
+def _in_parts(part_bytes: int) -> Any:
+    from boto3.s3.transfer import TransferConfig
+
+    return TransferConfig(part_bytes, max_concurrency=4, multipart_chunksize=part_bytes)
 
 
 def _path(url: str | os.PathLike[str]) -> str:
     matched = _URL.match(os.fspath(url))
     path = matched[1].rstrip("/") if matched else ""
-    if not _BUCKET.fullmatch(path.partition("/")[0]) or "//" in path:
+    if not _BUCKET.fullmatch(path.partition("/")[0]):
         # It may hold a password, so it is not quoted.
         raise SetupError(
-            "An s3:// address has no bucket's name, or has an empty part.",
+            "An s3:// address has no bucket's name.",
             "Write s3://BUCKET/KEY, and put credentials in the AWS_* variables.",
         )
     return path
 
 
-def _client() -> Any:
+def client() -> Any:
+    """boto3's client for the AWS_* variables as they are now. Use it in `faults_explained`."""
     chosen = sorted(item for item in os.environ.items() if item[0].startswith("AWS_"))
     return _client_for(os.getpid(), tuple(chosen))
 
 
 @lru_cache(maxsize=1)
 def _client_for(process_id: int, variables: tuple[tuple[str, str], ...]) -> Any:
-    from pyarrow import fs
+    import boto3
+    from botocore import UNSIGNED
+    from botocore.config import Config
 
     aws = dict(variables)
-    return fs.S3FileSystem(
-        region=aws.get("AWS_REGION") or aws.get("AWS_DEFAULT_REGION") or None,
-        endpoint_override=aws.get("AWS_ENDPOINT_URL_S3") or aws.get("AWS_ENDPOINT_URL") or None,
-        retry_strategy=fs.AwsStandardS3RetryStrategy(max_attempts=_attempts(aws)),
+    session = boto3.Session(region_name=aws.get("AWS_REGION") or None)
+    config = Config(
+        retries={"mode": "standard", "total_max_attempts": _attempts(aws)},
         connect_timeout=10,
-        request_timeout=60,
-        allow_delayed_open=True,
+        read_timeout=60,
+        signature_version=None if session.get_credentials() else UNSIGNED,  # A public bucket.
+        # Not every store that speaks S3 takes the newer checksums.
+        request_checksum_calculation="when_required",
+        response_checksum_validation="when_required",
     )
+    try:
+        return session.client("s3", config=config)
+    except ValueError:
+        raise SetupError(
+            "AWS_ENDPOINT_URL or AWS_REGION cannot be used.", "Start an endpoint with https://."
+        ) from None
 
 
 def _attempts(aws: dict[str, str]) -> int:
@@ -158,39 +167,61 @@ def _attempts(aws: dict[str, str]) -> int:
     return max(1, int(given)) if given.isdecimal() else _ATTEMPTS
 
 
-def _require_bucket(url: str) -> None:
-    from pyarrow import fs
-
-    if _client().get_file_info(_path(url).partition("/")[0]).type == fs.FileType.NotFound:
-        raise _no_bucket(url)
-
-
-def _no_bucket(url: str) -> SetupError:
-    return SetupError(
-        f"There is no bucket {_path(url).partition('/')[0]}.",
-        "Check its name, AWS_REGION and AWS_ENDPOINT_URL.",
-    )
+def _no_object(url: str) -> FileNotFoundError:
+    return FileNotFoundError(errno.ENOENT, "No such object", join(url))
 
 
 @contextmanager
-def _explained(url: str, *, is_second_fault: bool = False) -> Iterator[None]:
+def _absent_if_unlisted(url: str) -> Iterator[None]:
+    """Under a policy for one prefix, S3 denies a request for a key that is merely absent."""
     try:
         yield
-    except (OSError, ValueError) as error:
-        text = " ".join(str(error).split()).rstrip(".")
-        if "NO_SUCH_BUCKET" in text:
-            raise _no_bucket(url) from None
-        is_absent = isinstance(error, FileNotFoundError) or re.search("NO_SUCH_KEY|NOT_FOUND", text)
-        if is_absent and not is_second_fault:
-            with _explained(url, is_second_fault=True):
-                _require_bucket(url)
-            raise FileNotFoundError(errno.ENOENT, "No such object", join(url)) from None
-        if isinstance(error, ValueError) or _REFUSED.search(text):
+    except SetupError:
+        if not exists(url):
+            raise _no_object(url) from None
+        raise
+
+
+@contextmanager
+def faults_explained(url: str) -> Iterator[None]:
+    """Turns the client's errors into the three sorts of failure."""
+    from botocore import exceptions
+    from urllib3.exceptions import HTTPError
+
+    try:
+        yield
+    except exceptions.ClientError as error:
+        code = error.response.get("Error", {}).get("Code", "")
+        status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 500)
+        if code == "NoSuchBucket":
             raise SetupError(
-                f"{join(url)} was refused: {text}.",
-                "Check the address, the AWS_* credentials and region, and the bucket's policy.",
+                f"There is no bucket {bucket_and_key(url)[0]}.",
+                "Check its name, AWS_REGION and AWS_ENDPOINT_URL.",
             ) from None
-        raise PassingError(
-            f"{join(url)} could not be reached: {text}.",
-            "Run this again. If it lasts, check the network and AWS_ENDPOINT_URL.",
-        ) from None
+        if code in ("NoSuchKey", "404"):
+            raise _no_object(url) from None
+        is_passing = not 300 <= status < 500 or {code, str(status)} & _PASSING_CODES
+        raise (_outage if is_passing else _refusal)(url, error) from None
+    except (
+        exceptions.ConnectionError,
+        exceptions.HTTPClientError,
+        exceptions.IncompleteReadError,
+        HTTPError,
+    ) as error:
+        raise _outage(url, error) from None
+    except exceptions.BotoCoreError as error:
+        raise _refusal(url, error) from None
+
+
+def _refusal(url: str, error: Exception) -> SetupError:
+    return SetupError(
+        f"{join(url)} was refused: {' '.join(str(error).split()).rstrip('.')}.",
+        "Check the address, the AWS_* credentials and region, and the bucket's policy.",
+    )
+
+
+def _outage(url: str, error: Exception) -> PassingError:
+    return PassingError(
+        f"{join(url)} could not be reached: {' '.join(str(error).split()).rstrip('.')}.",
+        "Run this again. If it lasts, check the network and AWS_ENDPOINT_URL.",
+    )

@@ -34,6 +34,7 @@ _RANGES = {
     "min_count": (0, 1_000_000),
     "archive_days": (0, 36_500),
     "late_after_hours": (0, 876_000),
+    "lock_wait_minutes": (0, 525_600),
     "feed_days": (0, 36_500),
 }
 
@@ -53,6 +54,9 @@ class Settings:
     alert_command: str = ""
     alert_webhook: str = ""
     alert_notifier: str = ""
+    metrics_file: Path | None = None
+    metrics_url: str = ""
+    lock_wait_minutes: float = 60.0
     archive_days: float | None = None
     late_after_hours: float | None = None
     feed_days: tuple[tuple[str, float], ...] = ()
@@ -137,7 +141,7 @@ def _convert(name: str, value: Any, kind: object, origin: str, folder: Path) -> 
     if kind in (str, Path, Path | None):
         if not isinstance(value, str):
             raise SetupError(f"{origin} must be text.", "Put it in quotes.")
-        if name == "inbox" and is_url(value):
+        if name in ("inbox", "metrics_file") and is_url(value):
             return Path(value)
         return _text(name, value, origin) if kind is str else folder / _path(value, origin)
     return _number(name, value, kind, origin)
@@ -170,7 +174,7 @@ def _number(name: str, value: Any, kind: object, origin: str) -> float:
 
 
 def _text(name: str, value: str, origin: str) -> str:
-    is_address = name.endswith("_url") or (name == "alert_webhook" and value)
+    is_address = name.endswith("_url") or (name in ("alert_webhook", "metrics_url") and value)
     if is_address and not value.lower().startswith(("http://", "https://")):
         raise SetupError(f"{origin} is no web address.", f"Start {name} with https://.")
     if name == "alert_notifier" and not re.fullmatch(r"([\w.]+:[\w.]+)?", value):

@@ -86,6 +86,8 @@ class Source:
     arranger: Arranger | None = None
     # Set while `answering.read_with_answers` reads the source.
     interview: Interview | None = None
+    # What tells this content from any other, where its bytes do not.
+    digest: str = ""
 
     def ask(self, question: Question) -> str:
         """The name of the choice to go on with, which the caller carries out.

@@ -1,12 +1,14 @@
 """What each Airflow task calls. Paths, dates and counts go in and out, never rows."""
 
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from datetime import date, timedelta
 from typing import Any
+from urllib.parse import quote, urlencode
 
 from annuity.actuarial.statutory import rate_date
-from annuity.common.errors import AnnuityError
+from annuity.common.errors import AnnuityError, SetupError
 from annuity.common.messages import warn
 from annuity.common.ssn import mask_ssns
 from annuity.features.illustration.job import ensure_illustrations
@@ -15,19 +17,29 @@ from annuity.loading.inbox import Waiting
 from annuity.loading.inbox_batches import in_batches, take_files
 from annuity.loading.inbox_contents import prune_archive
 from annuity.loading.inbox_places import open_inbox
-from annuity.loading.setup import check_setup
+from annuity.loading.setup import check_setup, require_if_made
 from annuity.operations import alerts
+from annuity.operations.metrics import Timings
 from annuity.operations.nightly import STEPS, files_to_take
 from annuity.operations.watch import last_night, running
 from annuity.results.snapshot import open_snapshot
 from annuity.results.storing import open_warehouse
 
 
-def run_task(task: str, function: str, *arguments: Any) -> Any:
-    """Call a function of this module, leaving a trace if the process is killed in it."""
+def run_task(task: str, function: str, *arguments: Any, made_at: str | None = None) -> Any:
+    """Call a function of this module, leaving a trace if the process is killed in it.
+
+    `made_at` is where an earlier task found the warehouse, if one has.
+    """
     check_setup(store := open_warehouse())
+    require_if_made(store, open_inbox(), made_at)
     with running(store, task):
         return globals()[function](*arguments)
+
+
+def warehouse_found() -> str | None:
+    """Where this worker sees the warehouse, if it does."""
+    return str(store.root) if (store := open_warehouse()).exists() else None
 
 
 def list_inbox(inbox: str | None, most_files: int) -> list[dict[str, str | None]]:
@@ -51,9 +63,36 @@ def load_inbox_file(inbox: str | None, file: dict[str, str], day: date) -> int:
 
 def load_inbox_files(inbox: str | None, files: list[dict[str, str]], day: date) -> int:
     """Returns the rows stored. It fails at the end if any file was refused, or was left."""
-    taken = take_files(open_warehouse(), inbox or None, [Waiting(**file) for file in files], day)
+    require_if_made(store := open_warehouse(), place := open_inbox(inbox or None))
+    taken = take_files(store, place, [Waiting(**file) for file in files], day)
     taken.raise_problems()
     return sum(taken.rows_stored)
+
+
+def load_query(
+    kind: str, login: Mapping[str, Any], query: str, period_end: date | None, replace: bool
+) -> int:
+    """Load a query's rows. `login` has the fields of an Airflow connection."""
+    from annuity.loading.load import load
+
+    url = _database_url(login)
+    return load(kind, url, query=query, period_end=period_end, replace=replace).rows_stored
+
+
+def _database_url(login: Mapping[str, Any]) -> str:
+    if login["conn_type"] == "sqlite":
+        return f"sqlite:///{login['host'] or login['schema']}"
+    if login["conn_type"] not in ("postgres", "postgresql"):
+        raise SetupError(
+            f"A connection of type {login['conn_type']} cannot be loaded from.",
+            "Name one of type postgres or sqlite.",
+        )
+    # The other extras are for Airflow's own hook, and PostgreSQL would refuse them.
+    given = {n: v for n, v in login["extra"].items() if n.startswith("ssl") or n == "options"}
+    given |= {"user": login["login"], "password": login["password"]}
+    parameters = urlencode({name: value for name, value in given.items() if value}, quote_via=quote)
+    place = f"{quote(login['host'] or '', safe='')}:{login['port'] or 5432}"
+    return f"postgresql://{place}/{quote(login['schema'] or '', safe='')}?{parameters}"
 
 
 def run_step(name: str, day: date) -> list[str]:
@@ -61,7 +100,9 @@ def run_step(name: str, day: date) -> list[str]:
 
     Until a first file is loaded there is nothing for it to do.
     """
-    if not (store := open_warehouse()).exists():
+    require_if_made(store := open_warehouse(), open_inbox())
+    if not store.exists():
+        warn(f"There is no warehouse at {store.root} yet, so the step {name} has nothing to do.")
         return []
     if (outcome := STEPS[name](store, day)).problems:
         raise AnnuityError("\n".join(outcome.problems))
@@ -135,14 +176,18 @@ def report(
     inbox: str | None = None,
     notifiers: Sequence[Callable[[str], object]] = (),
     current: Sequence[str] = (),
+    started: float | None = None,
+    seconds: Mapping[str, float] | None = None,
 ) -> None:
     """Send one summary, if the run was a bad one.
 
-    `failed` are the names of tasks, and `current` what the run's steps returned.
+    `failed` are the names of tasks, and `current` what the run's steps returned. `started` is the
+    run's Unix time, and `seconds` what each task took.
     """
     if dag_id == "annuity_nightly":
         unchecked = ["statements", *current]  # The period-end DAG is about to make those.
-        alerts.report_night(dag_id, day, failed, inbox or None, None, notifiers, unchecked)
+        timings = Timings(started or time.time(), dict(seconds or {}))
+        alerts.report_night(dag_id, day, failed, inbox or None, None, notifiers, unchecked, timings)
     else:
         alerts.report_run(dag_id, day, failed, notifiers)
 

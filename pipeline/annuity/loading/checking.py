@@ -18,6 +18,7 @@ from annuity.common.sql import Connection, connect, identifier, literal
 from annuity.common.transfers import output_path
 from annuity.intake import glance
 from annuity.intake.account import account_text
+from annuity.intake.containers.databases import with_query
 from annuity.intake.containers.sources import Input
 from annuity.intake.layout.headers import EXPORT_COLUMNS
 from annuity.intake.memory import Memory
@@ -67,6 +68,7 @@ def check(
     kind: str,
     source: Input,
     *,
+    query: str | None = None,
     period_end: DateLike | None = None,
     options: ReadOptions | None = None,
     max_reject_pct: float | None = None,
@@ -78,6 +80,7 @@ def check(
     Args:
         kind: The kind of record, such as "participants" or "quotes". See docs/data-dictionary.md.
         source: The file, frame or table to read.
+        query: The SQL to run, if `source` is the URL of a database: see docs/databases.md.
         period_end: The last day of the statement period, for a census that does not say.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
         max_reject_pct: The greatest share of rows that may be rejected. Default: the setting of
@@ -105,7 +108,10 @@ def check(
     )
     definition = replace(definition, fields=tuple(lenient))
     limit_pct = settings().max_reject_pct if max_reject_pct is None else max_reject_pct
-    with open_input(source, options) as opened, connect() as connection:
+    with (
+        open_input(with_query(source, query) or source, options) as opened,
+        connect() as connection,
+    ):
         if write_options is not None:
             _write_draft(output_path(write_options), opened.source, definition, supplied)
         batch = opened.read(definition, supplied, memory=_memory(warehouse, kind), is_brief=False)

@@ -1,5 +1,6 @@
 """Downloads public files, such as the US Treasury's daily par yield curve rates."""
 
+import re
 import tempfile
 import time
 from collections.abc import Callable
@@ -39,13 +40,28 @@ def fetch_treasury(year: int | None = None, *, warehouse: Location = None) -> Lo
     """
     year = date.today().year if year is None else year
     number_between(year, "--year", 1990, 2200)
+    url = settings().treasury_url
+
+    def check(content: bytes) -> None:
+        _check_csv(content)
+        if "{year}" in url and (sent := _years_in(content)) and year not in sent:
+            raise PassingError(f"the reply held the rates of {max(sent)}")
+
     content = download(
-        settings().treasury_url.replace("{year}", str(year)),
+        url.replace("{year}", str(year)),
         what=f"The Treasury rates of {year}",
         setting="treasury_url",
         by_hand="annuity load treasury FILE",
+        check=check,
     )
     return _load("treasury", f"treasury-{year}.csv", content, warehouse)
+
+
+def _years_in(content: bytes) -> set[int]:
+    """Of the dates that begin its lines, written as 2026-06-30, 06/30/2026 or 06/30/26."""
+    dates = re.findall(rb'(?m)^"?(?:(\d{4})-\d\d-\d\d|\d\d?/\d\d?/(\d{4}|\d\d))\b', content)
+    years = {int(b"".join(parts)) for parts in dates}
+    return {year if year > 99 else year + (1900 if year >= 90 else 2000) for year in years}
 
 
 def fetch_credit_spread(*, warehouse: Location = None) -> LoadResult:

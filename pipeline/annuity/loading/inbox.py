@@ -164,7 +164,7 @@ def file_away(
                         is_astray=is_astray,
                     )
                     edit = without_people(path, Path(scratch), search)
-        target = free_name(inbox, f"{folder}/{below}{edit.suffix}")
+        target = free_name(inbox, re.sub("//+", "/", f"{folder}/{below}{edit.suffix}"))
         if edit.copy:
             inbox.put(edit.copy, target, like=name)
             inbox.delete(name)

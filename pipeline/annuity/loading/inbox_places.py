@@ -10,12 +10,11 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext, supp
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from filelock import FileLock
-
 from annuity.common import objects
 from annuity.common.errors import SetupError
 from annuity.common.files import printable, replacing
 from annuity.common.locations import local_path
+from annuity.common.locks import holding
 from annuity.common.settings import settings
 from annuity.warehouse.definitions import record_kinds
 from annuity.warehouse.folder import make_durable, private_folder
@@ -86,7 +85,7 @@ class FolderInbox:
             raise SetupError(f"{printable(path)}: permission denied.", "Check its permissions.")
 
     def lock(self, store: Warehouse) -> AbstractContextManager[object]:
-        return FileLock(self.root / ".lock", mode=0o660)
+        return holding(self.root / ".lock", "this inbox")
 
     def fetched(self, name: str) -> AbstractContextManager[Path]:
         return nullcontext(self.root / name)
@@ -140,7 +139,10 @@ class BucketInbox:
     def items(self, folder: str = "", *, but: tuple[str, ...] = ()) -> list[Item]:
         found = []
         for each in objects.list_objects(self.at(folder)):
-            name, changed = f"{folder}/{each.name}".lstrip("/"), each.modified.timestamp()
+            name, changed = (
+                f"{folder}/{each.name}" if folder else each.name,
+                each.modified.timestamp(),
+            )
             if name.partition("/")[0] not in but:
                 found.append(Item(name, each.size_bytes, changed, changed))
         return found
@@ -155,7 +157,7 @@ class BucketInbox:
         """Only a request can show what the bucket's policy allows."""
 
     def lock(self, store: Warehouse) -> AbstractContextManager[object]:
-        return FileLock(store.root / "inbox.lock", mode=0o660) if store.exists() else nullcontext()
+        return holding(store.root / "inbox.lock", "this inbox") if store.exists() else nullcontext()
 
     @contextmanager
     def fetched(self, name: str) -> Iterator[Path]:

@@ -1,5 +1,6 @@
 """Loads one input into the warehouse: read, gate, store, republish."""
 
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import closing, suppress
@@ -9,6 +10,7 @@ from typing import Any
 
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError, SetupError, explained
+from annuity.intake.containers.databases import with_query
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.loading.arrivals import Arrival, Stored, gated, read_arrival, reject_limit_pct
@@ -30,6 +32,7 @@ def load(
     kind: str,
     source: Input,
     *,
+    query: str | None = None,
     period_end: DateLike | None = None,
     options: ReadOptions | None = None,
     max_reject_pct: float | None = None,
@@ -47,6 +50,7 @@ def load(
     Args:
         kind: The kind of record, such as "participants" or "quotes". See docs/data-dictionary.md.
         source: The file, frame or table to load.
+        query: The SQL to run, if `source` is the URL of a database: see docs/databases.md.
         period_end: The last day of the statement period, for a census that does not say.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
         max_reject_pct: The greatest share of rows that may be rejected. Default: the setting of
@@ -76,7 +80,7 @@ def load(
     how.require_fit_for(definition)
     limit_pct = reject_limit_pct(max_reject_pct)
     with (
-        open_input(source, options, store.root) as opened,
+        open_input(with_query(source, query) or source, options, store.root) as opened,
         closing(Stored(store, definition)) as stored,
     ):
         result = read_arrival(stored, opened, supplied, how, scheduler)
@@ -103,7 +107,7 @@ def supplied_fields(definition: Definition, period_end: DateLike | None) -> dict
     return {"period_end": as_date(period_end, "period end")}
 
 
-def load_each(kind: str, files: Sequence[Path], **arguments: Any) -> list[str]:
+def load_each(kind: str, files: Sequence[Path | str], **arguments: Any) -> list[str]:
     """Load each file that can be, and print its account. Returns the reason for each refusal."""
     record_kind(kind, stored=True)
     if arguments.get("replace") and len(files) > 1:
@@ -121,5 +125,6 @@ def load_each(kind: str, files: Sequence[Path], **arguments: Any) -> list[str]:
         except SetupError:
             raise
         except (AnnuityError, OSError) as refusal:
-            reasons.append(explained(refusal, about=str(file)))
+            has_password = arguments.get("query") is not None or re.search(":/.*@", str(file))
+            reasons.append(explained(refusal, about="" if has_password else str(file)))
     return reasons

@@ -7,6 +7,7 @@ import shutil
 from annuity.common.errors import SetupError
 from annuity.common.parallel import missing_dask, scheduler_address
 from annuity.common.settings import settings
+from annuity.loading.inbox_places import ARCHIVE, Inbox
 from annuity.warehouse.definitions import record_kinds
 from annuity.warehouse.store import Warehouse
 
@@ -35,6 +36,28 @@ def check_setup(store: Warehouse | None = None, scheduler: str | None = None) ->
         raise SetupError(
             f"The warehouse {store.root} cannot be written to.", "Check its permissions."
         )
+
+
+def require_if_made(store: Warehouse, inbox: Inbox, made_at: str | None = None) -> None:
+    """A run that cannot see the warehouse must not report success, or begin a second one.
+
+    `made_at` is where an earlier run found one. An inbox's archive shows that there was one, too.
+    """
+    if store.exists():
+        return
+    if made_at:
+        sign = f"an earlier task found one at {made_at}"
+        afresh = "delete the Airflow variable annuity_warehouse"
+    elif inbox.is_there() and inbox.items(ARCHIVE):
+        sign = f"{inbox.at(ARCHIVE)} holds files that were loaded into one"
+        afresh = "make it with `annuity load`"
+    else:
+        return
+    raise SetupError(
+        f"There is no warehouse at {store.root}, although {sign}.",
+        "Check ANNUITY_WAREHOUSE, and that this machine can see that place. If the warehouse is "
+        f"lost, use `annuity restore`. To begin a new one on purpose, {afresh}.",
+    )
 
 
 def _absent(setting: str, sort: str, name: object) -> SetupError:

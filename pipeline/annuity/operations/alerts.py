@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
-from annuity.common.errors import AnnuityError, PassingError
+from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.common.settings import alert_setting
 from annuity.loading.inbox_contents import contents
 from annuity.loading.inbox_places import Place, open_inbox
@@ -19,6 +19,7 @@ from annuity.operations.findings import (
     name_digest,
     unmended_refusals,
 )
+from annuity.operations.metrics import Timings, write_metrics
 from annuity.operations.watch import Night, killed, last_night, note_night
 from annuity.results.snapshot import open_snapshot
 from annuity.results.storing import Location, open_warehouse
@@ -37,8 +38,9 @@ def report_night(
     warehouse: Location = None,
     notifiers: Sequence[Notifier] = (),
     unchecked: Collection[str] = (),
+    timings: Timings | None = None,
 ) -> list[Finding]:
-    """Note that a night has ended, and send a summary if anything needs an operator.
+    """Note that a night has ended, write its metrics, and send a summary if one is needed.
 
     `unchecked` are kinds of result that the night has just brought up to date, or that another run
     is about to make.
@@ -56,6 +58,8 @@ def report_night(
             note_night(store, replace(night, failed=lasting))
     except Exception as fault:  # Whatever broke the night must not silence its alert.
         found.append(Finding("failed", f"The checks could not run ({type(fault).__name__})."))
+    with suppress(SetupError):  # The summary tells of a bad setting.
+        write_metrics(open_warehouse(warehouse), timings or Timings(), failed, len(found))
     _send_summary(title, day, found, notifiers)
     for mark in marks:
         mark.unlink(missing_ok=True)

@@ -1,8 +1,9 @@
 """The night's work, as steps that Airflow runs one by one and `nightly` runs in a row."""
 
 import os
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 from annuity.common.dates import DateLike, as_date
@@ -17,9 +18,11 @@ from annuity.loading.gating import judge_published_tables
 from annuity.loading.inbox import Waiting, waiting_files
 from annuity.loading.inbox_batches import in_batches, take_files
 from annuity.loading.inbox_contents import prune_archive
-from annuity.loading.inbox_places import Inbox, open_inbox
-from annuity.loading.setup import check_setup
+from annuity.loading.inbox_places import Inbox, Place, open_inbox
+from annuity.loading.setup import check_setup, require_if_made
 from annuity.operations.alerts import report_night
+from annuity.operations.findings import Finding
+from annuity.operations.metrics import Timings
 from annuity.operations.upkeep import upkeep
 from annuity.operations.watch import running
 from annuity.results.refreshing import Refreshed, refresh
@@ -37,6 +40,21 @@ class NightlyResult:
     files_done: int
     rows_stored: int
     problems: list[str]
+
+
+@dataclass(frozen=True)
+class _Run:
+    """What the night has done so far. It is reported even if the night stops early."""
+
+    failed: list[str] = field(default_factory=list)
+    # The kinds of result that it has brought up to date.
+    current: list[str] = field(default_factory=list)
+    timings: Timings = field(default_factory=Timings)
+
+    def report(self, day: date, inbox: Place, warehouse: Location) -> list[Finding]:
+        return report_night(
+            _TITLE, day, self.failed, inbox, warehouse, (), self.current, self.timings
+        )
 
 
 def nightly(
@@ -71,22 +89,21 @@ def nightly(
         NightlyResult(files_done=1, rows_stored=1, problems=[])
     """
     day = date.today() if run_date is None else as_date(run_date, "run date")
-    failed: list[str] = []
-    current: set[str] = set()
+    run = _Run()
     try:
         store = open_warehouse(warehouse)
         check_setup(store, scheduler)
         with running(store, "annuity nightly"):
-            result = _work(store, open_inbox(inbox), day, scheduler, statements, failed, current)
+            result = _work(store, open_inbox(inbox), day, scheduler, statements, run)
     except Exception as fault:
-        failed.append("set-up" if isinstance(fault, SetupError) else "the whole night")
+        run.failed.append("set-up" if isinstance(fault, SetupError) else "the whole night")
         try:
-            report_night(_TITLE, day, failed, inbox, warehouse)
+            run.report(day, inbox, warehouse)
         except PassingError as undelivered:
             warn(str(undelivered))
         raise
     try:
-        for finding in report_night(_TITLE, day, failed, inbox, warehouse, unchecked=current):
+        for finding in run.report(day, inbox, warehouse):
             notice(f"Needs attention: {finding.what}")
     except PassingError as undelivered:
         result.problems.append(str(undelivered))
@@ -99,14 +116,12 @@ def _work(
     day: date,
     scheduler: str | None,
     statements: bool,
-    failed: list[str],
-    current: set[str],
+    run: _Run,
 ) -> NightlyResult:
-    """Adds to `failed` each step that does, and to `current` each kind of result that now is."""
     with open_snapshot(store) as snapshot:
         nightly_bases(snapshot)
         chosen_convention(snapshot, None)
-    stored, problems = [], []
+    stored, problems, began = [], [], time.monotonic()
     for batch in in_batches(files_to_take(store, inbox)):
         taken = take_files(store, inbox, batch, day, scheduler)
         stored += taken.rows_stored
@@ -114,23 +129,27 @@ def _work(
     notice(
         f"Took {counted(len(stored), 'file')} from {inbox}; {len(problems)} could not be loaded."
     )
-    failed += [f"load_file ({len(problems)})"] * bool(problems)
+    run.timings.seconds["load_file"] = time.monotonic() - began
+    run.failed.extend([f"load_file ({len(problems)})"] * bool(problems))
     steps = STEPS | ({"statements": _print_statements} if statements else {})
     steps["upkeep"] = lambda store, day: _tidy(store, inbox, day)
     for name, step in steps.items() if store.exists() else ():
+        began = time.monotonic()
         try:
             outcome = step(store, day)
         except (AnnuityError, OSError) as refusal:
             outcome = Refreshed(problems=[explained(refusal)])
         problems += outcome.problems
-        failed += [name] * bool(outcome.problems)
-        current.update(outcome.current)
+        run.timings.seconds[name] = time.monotonic() - began
+        run.failed.extend([name] * bool(outcome.problems))
+        run.current.extend(outcome.current)
     return NightlyResult(files_done=len(stored), rows_stored=sum(stored), problems=problems)
 
 
 def files_to_take(store: Warehouse, inbox: Inbox) -> list[Waiting]:
     """A night's first step. Nothing is computed for a person who should not be there."""
     files = waiting_files(inbox)
+    require_if_made(store, inbox)
     if store.exists() and may_have_returned(store):
         from annuity.operations.erase import erase_again
 

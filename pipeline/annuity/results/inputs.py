@@ -21,6 +21,7 @@ from annuity.intake import glance
 from annuity.intake.account import account_text, is_on_screen
 from annuity.intake.answering import read_batch
 from annuity.intake.batch import Batch
+from annuity.intake.containers.databases import DatabaseQuery
 from annuity.intake.containers.sources import Input, as_source, open_table
 from annuity.intake.layout.headers import header_score, known_fields
 from annuity.intake.memory import Memory
@@ -105,7 +106,7 @@ def show_account(batch: Batch, kept: str = "stored") -> None:
 
 @contextmanager
 def open_input(
-    given: Input, options: ReadOptions | None, shared_at: Path | None = None
+    given: Input | DatabaseQuery, options: ReadOptions | None, shared_at: Path | None = None
 ) -> Iterator[OpenInput]:
     """An input with a private scratch folder, inside `shared_at` if others must see it."""
     scratch = (

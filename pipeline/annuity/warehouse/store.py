@@ -3,7 +3,7 @@
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,7 @@ import duckdb
 import pyarrow as pa
 
 from annuity.common.errors import SetupError
-from annuity.common.messages import notice
+from annuity.common.locks import holding
 from annuity.common.sql import Connection, connect, literal
 from annuity.warehouse.catalog import Publisher, copy_if_sound, is_absent_or_moved
 from annuity.warehouse.checked_reads import ReadCheck
@@ -165,21 +165,9 @@ class Warehouse:
             self.folder.sweep_staging(older_than=time.time() - _STAGING_GRACE_SECONDS)
             yield
 
-    @contextmanager
-    def bare_lock(self) -> Iterator[None]:
+    def bare_lock(self) -> AbstractContextManager[None]:
         """The lock alone, for those who mend a warehouse that cannot be opened."""
-        from filelock import FileLock, Timeout
-
-        lock = FileLock(private_folder(self.root) / "write.lock", mode=0o660)
-        try:
-            lock.acquire(timeout=5)
-        except Timeout:
-            notice("Waiting for another change to this warehouse to finish.")
-            lock.acquire()
-        try:
-            yield
-        finally:
-            lock.release()
+        return holding(private_folder(self.root) / "write.lock", "this warehouse")
 
     @contextmanager
     def _transaction(self) -> Iterator["Transaction"]:

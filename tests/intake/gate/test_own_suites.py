@@ -83,10 +83,43 @@ def test_pieces_give_the_verdicts_of_the_whole_file(suite, monkeypatch):
     assert [success for (success,) in found] == [holds for _, holds in checks]
 
 
+def test_conditions_types_and_absent_columns_get_the_librarys_own_verdicts(suite, monkeypatch):
+    import great_expectations as gx
+    import pandas as pd
+
+    monkeypatch.setattr(suites, "ROWS_PER_PIECE", 2)
+    above_mean = {"row_condition": "balance > balance.mean()", "condition_parser": "pandas"}
+    checks = [
+        expect("column_values_to_be_between", column="balance", min_value=50, **above_mean),
+        expect("column_values_to_be_of_type", column="annual_contribution", type_="float64"),
+        expect("column_values_to_be_of_type", column="annual_contribution", type_="int64"),
+        expect("column_to_exist", column="ballance"),
+        expect("column_values_to_not_be_null", column="ballance"),
+    ]
+    frame = pd.DataFrame({"balance": [1, 2, 100, 101], "annual_contribution": [5, 6, 7, None]})
+    batch = gx.get_context(mode="ephemeral").data_sources.pandas_default.read_dataframe(frame)
+    own = [
+        batch.validate(getattr(gx.expectations, camel(c["type"]))(**c["kwargs"])).success
+        for c in checks
+    ]
+    assert own == [True, True, False, False, False]
+
+    suite(*(check | {"description": f"No. {n}"} for n, check in enumerate(checks)))
+    people = frame.assign(plan_id="A", participant_id=list("1234"), birth_date="1970-03-25")
+    load("participants", people, period_end=END)
+    query = "SELECT success, observed FROM gate_results WHERE suite = 'participants'"
+    found = ask(f"{query} ORDER BY expectation")
+    assert [success for success, _ in found] == own
+    assert "nearest field is balance" in found[-1][1]
+
+
+def camel(name):
+    return name.title().replace("_", "")
+
+
 @pytest.mark.parametrize(
     ("expectation", "cause"),
     [
-        (expect("column_values_to_not_be_null", column="ballance"), "nearest field is balance"),
         (expect("nothing_of_the_sort"), "no suite.*expect_nothing_of_the_sort"),
         (expect("column_values_to_be_between", column="birth_date", min_value=3), "cannot run"),
     ],

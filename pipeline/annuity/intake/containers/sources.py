@@ -13,6 +13,7 @@ from annuity.common.errors import AnnuityError
 from annuity.common.files import printable
 from annuity.intake import limits
 from annuity.intake.containers import archives
+from annuity.intake.containers.databases import DatabaseQuery, queried
 from annuity.intake.options import ReadOptions
 from annuity.intake.raw import HeaderScore, RawTable, Source, empty_file
 
@@ -38,8 +39,10 @@ _OTHER_FORMATS = {
 }
 
 
-def as_source(given: Input, options: ReadOptions | None, scratch: Path) -> Source:
+def as_source(given: Input | DatabaseQuery, options: ReadOptions | None, scratch: Path) -> Source:
     options = options or ReadOptions()
+    if isinstance(given, DatabaseQuery):
+        return queried(given, options, scratch)
     if not isinstance(given, str | os.PathLike):
         from annuity.intake.containers.columnar import as_arrow
 
@@ -56,6 +59,8 @@ def as_source(given: Input, options: ReadOptions | None, scratch: Path) -> Sourc
 
 
 def content_hash(source: Source) -> str:
+    if source.digest:
+        return source.digest
     if isinstance(source.content, Path):
         with source.content.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()

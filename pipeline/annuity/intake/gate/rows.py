@@ -14,8 +14,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-# These judge each row against the others, so pieces would hide a failure.
-_ACROSS_ROWS = re.compile(r"unique$|increasing|decreasing|z_scores|outlier")
+# These judge each row against the others, so pieces would hide a failure. So do the checks of a
+# type: one empty cell anywhere makes floats of a whole column of integers.
+_ACROSS_ROWS = re.compile(r"unique$|increasing|decreasing|z_scores|outlier|of_type|type_list")
 _ABOUT_COLUMNS = re.compile(r"expect_table_column|expect_column_to_exist")
 _IMPERSONAL = re.compile(r"count|proportion")
 
@@ -34,6 +35,8 @@ class _Check:
     unexpected: int = 0
     first_line: int | None = None
     seen: object = None
+    # Why it fails without being run, as it would in the library: a column is absent.
+    fault: str = ""
 
     @property
     def name(self) -> str:
@@ -56,7 +59,7 @@ class _Check:
             self.seen = found.get("observed_value")
 
     def result(self) -> dict[str, Any]:
-        success = self.success
+        success = self.success and not self.fault
         if self.in_pieces and self.unexpected:
             # `mostly` is a share of the whole file, not of each piece.
             success = (self.judged - self.unexpected) / self.judged >= self.expectation.mostly
@@ -70,13 +73,14 @@ class _Check:
             "expectation": self.name,
             "severity": str(getattr(severity, "value", severity)),
             "success": bool(success),
-            "observed": observed,
+            "observed": self.fault or observed,
         }
 
 
 def validate_rows(batches: Any, request: dict[str, Any]) -> list[dict[str, Any]]:
     fields, files = request["fields"], request["files"]
-    checks = _checks(Path(request["suite"]), fields)
+    declared = _checks(Path(request["suite"]), fields)
+    checks = [check for check in declared if not check.fault]
 
     def run(chosen: list[_Check], rows: pa.Table) -> None:
         batch = batches.get_batch(batch_parameters={"dataframe": _frame(rows)})
@@ -93,7 +97,7 @@ def validate_rows(batches: Any, request: dict[str, Any]) -> list[dict[str, Any]]
         elif not check.in_pieces:
             whole = (pq.ParquetFile(file).read([*check.columns, "line"]) for file in files)
             run([check], pa.concat_tables(whole))
-    return [check.result() for check in checks]
+    return [check.result() for check in declared]
 
 
 def _checks(file: Path, fields: list[str]) -> list[_Check]:
@@ -117,13 +121,17 @@ def _checks(file: Path, fields: list[str]) -> list[_Check]:
         named = [getattr(expectation, key, None) for key in ("column", "column_A", "column_B")]
         if isinstance(expectation, bases.MulticolumnMapExpectation):
             named += expectation.column_list
-        for name in filter(None, named):
-            if name not in fields:
-                near = get_close_matches(name, fields, 1, 0)[0]
-                raise SuiteError(f"it names the column '{name}'; the nearest field is {near}")
-        named += re.findall(r"\w+", str(getattr(expectation, "row_condition", "")))
-        in_pieces = isinstance(expectation, by_row) and not _ACROSS_ROWS.search(kind)
-        checks.append(_Check(expectation, [name for name in fields if name in named], in_pieces))
+        fault = "; ".join(
+            f"no column '{name}' (the nearest field is {get_close_matches(name, fields, 1, 0)[0]})"
+            for name in named
+            if name and name not in fields
+        )
+        condition = getattr(expectation, "row_condition", None) or ""
+        named += re.findall(r"\w+", str(condition))
+        # A condition may compare a row with the whole column, as `balance > balance.mean()` does.
+        in_pieces = isinstance(expectation, by_row) and not (condition or _ACROSS_ROWS.search(kind))
+        columns = [name for name in fields if name in named]
+        checks.append(_Check(expectation, columns, in_pieces, fault=fault))
     return checks
 
 
