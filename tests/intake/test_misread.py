@@ -359,3 +359,9 @@ def test_one_unreadable_balance_rejects_its_row_and_raises_no_question(cell):
     header = "plan_id,participant_id,birth_date,Pre-Tax,Match,Vested Balance,Account Balance\n"
     found = read("participants", write("c.csv", header + "".join(rows)))
     assert (len(found.table), found.rows_rejected, found.caveats) == (5, 1, ())
+
+
+def test_a_few_people_born_on_one_new_years_day_are_asked_about():
+    days = ["1970-01-01"] * 3 + [f"19{n}-05-17" for n in range(60, 68)]
+    file = example("participants", *({"birth_date": day} for day in days))
+    assert question("participants", file).key == "shared_birth_date"

@@ -35,7 +35,7 @@ def test_everything_that_is_passed_over_is_named(caplog):
 
 
 def test_a_refusal_names_the_inboxs_options_file_and_its_lines_can_be_pasted(cli):
-    census = "plan_id,participant_id,birth_date,zzz\nA,1,1970-03-25,5\n"
+    census = "A,1,1970-03-25,5\nA,2,1971-03-25,6\n"
     write("inbox/participants/2026-06-30/c.csv", census, minutes_old=9)
     said = cli("nightly", "--date", "2026-07-01", code=1).err
     assert "--read-options" not in said

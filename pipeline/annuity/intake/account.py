@@ -5,6 +5,10 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from decimal import Decimal
 
+from annuity.common.caveats import Caveat
+
+# A warning, and the caveat that goes on with the figures, if any.
+Oddity = tuple[str, Caveat | None]
 # True while a command that someone typed is reading the file that they named.
 is_on_screen = ContextVar("is_on_screen", default=False)
 

@@ -22,15 +22,15 @@ from annuity.intake.account import Dollars
 from annuity.intake.derivations import with_helpers, without_helpers
 from annuity.intake.evidence.draft import NOT_USED, Draft, Reading
 from annuity.intake.layout.headers import Columns
-from annuity.intake.lines.accounting import other_lines
 from annuity.intake.memory import layout_of
+from annuity.intake.plan import Plan
 from annuity.intake.questions import Answer
 from annuity.intake.raw import Source
 from annuity.intake.reading import read_pieces
 from annuity.intake.rules import oddities
+from annuity.intake.rules.accounting import other_lines
 from annuity.intake.rules.duplicates import check_spellings, find_duplicates
 from annuity.intake.rules.made_up_keys import made_up_key, number_repeats
-from annuity.intake.rules.plan import Plan
 from annuity.intake.rules.skew import skewed_fields
 from annuity.intake.rules.stand_ins import STAND_IN_RULE
 from annuity.intake.values import conventions

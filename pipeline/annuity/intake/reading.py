@@ -23,11 +23,11 @@ from annuity.intake.evidence.sample import sample_of_records
 from annuity.intake.layout.headers import Columns, header_score, match_columns
 from annuity.intake.layout.sections import under_one_header
 from annuity.intake.lines.currencies import choose_currency
+from annuity.intake.plan import Plan
 from annuity.intake.questions import unanswered
 from annuity.intake.raw import RawTable, Source
 from annuity.intake.rules import row_rules
 from annuity.intake.rules.checking import Checked, LateVerdicts, Task, check_piece
-from annuity.intake.rules.plan import Plan
 from annuity.intake.values import conventions
 from annuity.intake.values.conventions import Conventions, Evidence
 from annuity.intake.values.fields import FieldReader

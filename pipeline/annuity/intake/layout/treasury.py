@@ -16,8 +16,8 @@ from annuity.intake import limits
 from annuity.intake.containers.sources import is_markup, open_table, unpacked
 from annuity.intake.containers.xml_files import parse_xml
 from annuity.intake.layout.headers import header_score
+from annuity.intake.layout.labels import STATISTIC, are_units
 from annuity.intake.layout.sections import later_headers, realigned, under_one_header
-from annuity.intake.lines.sorts import STATISTIC, are_units
 from annuity.intake.raw import (
     FieldScore,
     HeldPiece,

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from annuity.intake.mapping import Condition
-from annuity.intake.rules.plan import Plan
+from annuity.intake.plan import Plan
 from annuity.intake.values.forms import is_among, says_something
 from annuity.intake.values.parsing import EMPTY_WORDS, as_text, trimmed
 

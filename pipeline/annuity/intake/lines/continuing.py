@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from annuity.intake.lines import sorts
 from annuity.intake.lines.conditions import rows_with, set_aside_outright, text_at
+from annuity.intake.plan import Plan
 from annuity.intake.raw import FIXED_WIDTH
-from annuity.intake.rules.plan import Plan
 from annuity.intake.values.forms import is_among
 from annuity.intake.values.parsing import as_mask
 

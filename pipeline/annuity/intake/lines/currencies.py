@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 
 from annuity.common.errors import Choice, Question
 from annuity.common.messages import counted
+from annuity.intake.plan import Plan
 from annuity.intake.raw import NUMBER_MARK, Source
-from annuity.intake.rules.plan import Plan
 from annuity.intake.values.conventions import Evidence, Sighting
 from annuity.intake.values.parsing import as_mask, as_text, trimmed
 from annuity.warehouse.definitions import codes, squash

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError, Choice, Question
+from annuity.intake.account import Oddity
 from annuity.intake.lines.sorts import Mark
+from annuity.intake.plan import Plan
 from annuity.intake.questions import choice_name, unanswered
-from annuity.intake.rules.oddities import Oddity
-from annuity.intake.rules.plan import Plan
 from annuity.warehouse.definitions import squash
 
 _SCALE = re.compile(

@@ -16,8 +16,8 @@ from annuity.intake.lines import sorts
 from annuity.intake.lines.conditions import record_totals, set_aside_outright, text_at
 from annuity.intake.lines.currencies import in_other_currencies
 from annuity.intake.lines.sorts import Mark, OddRow
+from annuity.intake.plan import Plan
 from annuity.intake.raw import FIXED_WIDTH
-from annuity.intake.rules.plan import Plan
 from annuity.intake.values.forms import is_among
 from annuity.intake.values.parsing import Parsed, as_mask, as_text, holds
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from annuity.intake.containers.heading import read_heading
+from annuity.intake.layout.labels import STATISTIC, are_units
+from annuity.intake.plan import Plan
 from annuity.intake.raw import FIXED_WIDTH
-from annuity.intake.rules.plan import Plan
 from annuity.warehouse.definitions import squash
 
 # These three are read by Arrow too, to pick the rows that are worth a closer look.
@@ -46,17 +47,10 @@ _HEADING = re.compile(
     r"\b(report|run|as of|generated|printed|prepared|created|confidential|continued|end of)\b|:",
     re.IGNORECASE,
 )
-_UNIT = re.compile(
-    r"[(\[]?(in )?((us ?)?\$ ?('?000'?s?|[km])?|'?000'?s|%|usd|(us )?dollars|cents|thousands"
-    r"|millions|percent|pct|years?|months?|text|string|date|number|numeric|integer|currency|amount"
-    r"|-+|y/n|m/f|(yy|mm|dd|cc)[ymdc/.-]{4,9}|(var)?char(\(\d+\))?|decimal(\([\d, ]+\))?)[)\]]?",
-    re.IGNORECASE,
-)
 # A count of these cannot take in the header and the trailer.
 _RECORDS_ONLY = re.compile(
     r"participant|employees|members|accounts|contracts|detail|selected|affected", re.IGNORECASE
 )
-STATISTIC = re.compile(r"(average|avg|mean|median|min(imum)?|max(imum)?)\W*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -125,10 +119,6 @@ def mark_of(row: OddRow, plan: Plan) -> Mark | None:
 
 def is_total_label(cell: str) -> bool:
     return bool(re.search(TOTAL_WORD, cell)) and not re.search(FUND_NAME, cell)
-
-
-def are_units(filled: list[str]) -> bool:
-    return all(map(_UNIT.fullmatch, filled))
 
 
 def _with_amounts_rejoined(cells: list[str]) -> list[str]:

@@ -10,9 +10,9 @@ from decimal import Decimal
 from annuity.common.errors import AnnuityError, Choice, Question
 from annuity.intake.lines.sifting import UNITS_PER_DOLLAR
 from annuity.intake.lines.sorts import Mark
+from annuity.intake.plan import Plan
 from annuity.intake.questions import choice_name, unanswered
 from annuity.intake.raw import FIXED_WIDTH
-from annuity.intake.rules.plan import Plan
 
 _HALF_CENT = UNITS_PER_DOLLAR // 200
 _PUNCHED = {char: n % 10 for n, char in enumerate("{ABCDEFGHI}JKLMNOPQR")}

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.intake.mapping import date_parts
-from annuity.intake.rules.plan import Plan
+from annuity.intake.plan import Plan
 from annuity.intake.values.parsing import Parsed, as_mask, as_text, trimmed
 
 # A person was alive on the first of these that the record has.

@@ -18,10 +18,10 @@ from annuity.intake.identifiers import Spellings
 from annuity.intake.lines import conditions, continuing, currencies, sifting
 from annuity.intake.lines.sorts import Mark
 from annuity.intake.mapping import FieldSource
+from annuity.intake.plan import Plan
 from annuity.intake.raw import Piece
 from annuity.intake.rules import centuries, oddities, row_rules, selecting, setting_aside
 from annuity.intake.rules.deriving import derive
-from annuity.intake.rules.plan import Plan
 from annuity.intake.rules.rejects import describe_rejects
 from annuity.intake.values.conventions import Evidence, Sighting, merge
 from annuity.intake.values.fields import FieldReader

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 from annuity.common.errors import AnnuityError
 from annuity.common.sql import identifier, literal, select
 from annuity.intake.derivations import Gathering
+from annuity.intake.plan import Plan
 from annuity.intake.rules import row_rules, setting_aside
 from annuity.intake.rules.checking import Checked, LateVerdicts, keep_good_rows, keep_set_aside
-from annuity.intake.rules.plan import Plan
 from annuity.intake.rules.selecting import IS_TOTAL, ROW_HASH, WRITTEN, once_name
 from annuity.warehouse.definitions import Field, Rule, stored_tables
 from annuity.warehouse.parquet import file_list, scan

@@ -12,8 +12,8 @@ from annuity.common.columns import nulls
 from annuity.common.sql import Connection, identifier, select
 from annuity.intake.derivations import Fill, derivations
 from annuity.intake.mapping import FieldSource
+from annuity.intake.plan import Plan
 from annuity.intake.rules.made_up_keys import digests, made_up_key
-from annuity.intake.rules.plan import Plan
 from annuity.intake.values import phrases
 from annuity.intake.values.forms import translated
 from annuity.intake.values.parsing import EMPTY_WORDS, Parsed, as_mask, as_text, trimmed

@@ -14,9 +14,9 @@ from annuity.common.sql import identifier, select
 from annuity.intake.identifiers import may_be_respelled, neutral_identifier
 from annuity.intake.lines.conditions import text_at
 from annuity.intake.mapping import FieldSource
+from annuity.intake.plan import Plan
 from annuity.intake.questions import unanswered
 from annuity.intake.rules.checking import Checked, LateVerdicts, Task
-from annuity.intake.rules.plan import Plan
 from annuity.intake.rules.row_rules import duplicate_rules, key_hash, key_text
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.parquet import scan

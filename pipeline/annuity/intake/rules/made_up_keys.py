@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from annuity.common.files import replacing
 from annuity.common.sql import Connection, select
 from annuity.intake.lines.conditions import text_at
-from annuity.intake.rules.plan import Plan
+from annuity.intake.plan import Plan
 from annuity.warehouse.parquet import file_list, write_rows
 
 _DIGITS = 20

@@ -11,16 +11,15 @@ import pyarrow.compute as pc
 from annuity.common.caveats import Caveat
 from annuity.common.messages import counted
 from annuity.common.sql import cursor
+from annuity.intake.account import Oddity
 from annuity.intake.derivations import derivations
 from annuity.intake.lines.conditions import text_at
+from annuity.intake.plan import Plan
 from annuity.intake.raw import FIXED_WIDTH
-from annuity.intake.rules.plan import Plan
 from annuity.intake.values.conventions import Evidence, Sighting
 from annuity.intake.values.parsing import as_mask, parse
 from annuity.warehouse.definitions import Field
 
-# The warning, and the caveat that goes on with the figures, if any.
-Oddity = tuple[str, Caveat | None]
 _DAYS_PER_YEAR = 365.25
 _ROWS_COMPARED = 200
 _AS_OF = re.compile(r"\b(as (of|at)|end(ing|ed)?|through|thru|valuation|period|quarter)\b", re.I)

@@ -4,8 +4,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.common.sql import Connection, identifier, literal
+from annuity.intake.plan import Plan
 from annuity.intake.raw import MERGED_MARK, NUMBER_MARK
-from annuity.intake.rules.plan import Plan
 from annuity.intake.rules.row_rules import key_text
 from annuity.intake.values.parsing import as_text
 from annuity.warehouse.definitions import Rule

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.intake.lines.conditions import rows_with, text_at
-from annuity.intake.rules.plan import Plan
+from annuity.intake.plan import Plan
 from annuity.intake.values.fields import FieldReader
 from annuity.intake.values.parsing import Parsed, as_text, either, parse
 from annuity.warehouse.definitions import Field

@@ -4,7 +4,7 @@ import pyarrow as pa
 
 from annuity.common.sql import Connection, identifier, literal
 from annuity.intake.lines.conditions import rows_with
-from annuity.intake.rules.plan import Plan
+from annuity.intake.plan import Plan
 from annuity.intake.rules.row_rules import key_text
 from annuity.warehouse.definitions import Rule
 

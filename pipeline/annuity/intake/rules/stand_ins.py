@@ -8,11 +8,11 @@ from annuity.intake.raw import Source
 from annuity.warehouse.definitions import Definition, Rule
 
 STAND_IN_RULE = "stand_in_birth_date"
-_FEWEST_RECORDS = 5
+# One donor may make many gifts, but a plan lists each person once.
+_FEWEST_RECORDS, _FEWEST_PEOPLE = 5, 3
 # A date is compared with this many of the next commonest, so a file may have several stand-ins.
 _RIVALS = 4
-_TIMES_AS_COMMON = 5
-_VARIED_DATES = 10
+_VARIED_DATES = 5
 
 
 def stand_in_rules(source: Source, kind: Definition, rows_sql: str) -> tuple[Rule, ...]:
@@ -27,12 +27,13 @@ def stand_in_rules(source: Source, kind: Definition, rows_sql: str) -> tuple[Rul
         ).to_pylist()
         usual = dates[-1]["records"] if len(dates) > _RIVALS else 1
         is_varied = bool(dates) and dates[0]["all_dates"] > _VARIED_DATES
-        # One donor may make many gifts, but a plan lists each person once.
-        is_any_date_odd = is_varied and "participant_id" in kind.key
+        is_census = "participant_id" in kind.key
+        is_any_date_odd = is_varied and is_census
+        fewest = _FEWEST_PEOPLE if is_any_date_odd else _FEWEST_RECORDS
         odd = [
             each
             for each in dates
-            if each["records"] >= max(_FEWEST_RECORDS, _TIMES_AS_COMMON * usual)
+            if each["records"] >= fewest * usual
             and (_is_round(each["day"]) or (is_any_date_odd and each["records"] >= 10 * usual))
         ]
         if not odd:

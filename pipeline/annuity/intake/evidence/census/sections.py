@@ -18,7 +18,8 @@ from annuity.intake.evidence.census.roles import (
     words,
 )
 from annuity.intake.evidence.words import has, known
-from annuity.intake.lines.sorts import TAG, are_units, is_total_label, stated_count
+from annuity.intake.layout.labels import are_units
+from annuity.intake.lines.sorts import TAG, is_total_label, stated_count
 from annuity.intake.raw import Grid
 
 # The columns that headings add.

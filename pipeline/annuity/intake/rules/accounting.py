@@ -10,13 +10,13 @@ from functools import cache
 from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.common.sql import identifier, select
+from annuity.intake.account import Oddity
 from annuity.intake.lines import headings as said
 from annuity.intake.lines import totals
 from annuity.intake.lines.sifting import UNITS_PER_DOLLAR
 from annuity.intake.lines.sorts import TAG, Mark, stated_count
+from annuity.intake.plan import Plan
 from annuity.intake.rules.checking import Checked
-from annuity.intake.rules.oddities import Oddity
-from annuity.intake.rules.plan import Plan
 from annuity.warehouse.parquet import scan
 
 _LINES_NAMED = 5
