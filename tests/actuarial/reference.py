@@ -73,6 +73,13 @@ def value(contract, survival_of, rate_pct):
     lapses = made == 0 and c["deferral_death_benefit"] != "guarantee"
     guarantee_stands = anyone(c["deferral_years"]) if lapses else 1
     total, before, paid = 0.0, 0.0, sum(map(scheduled, range(made)))
+    if lapses and c["deferral_death_benefit"] == "return_of_premium" and c["temporary_years"] != 0:
+        # At the end of the month of death. Months are counted back from the first payment.
+        for months in range(math.ceil(12 * c["deferral_years"] - 1e-9) - 1, 0, -1):
+            t = c["deferral_years"] - months / 12
+            rate = rate_pct(t) if c["air_pct"] is None else c["air_pct"]
+            total += c["premium"] * (anyone(before) - anyone(t)) * (1 + rate / 100) ** -t
+            before = t
     for number in itertools.count(made):
         t = c["deferral_years"] + (number - made) / per_year
         if c["temporary_years"] is not None and number / per_year >= c["temporary_years"] - 1e-10:

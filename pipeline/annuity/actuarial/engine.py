@@ -39,7 +39,7 @@ def run_kernel(
     knots = _knots(curve)
     value_contracts = _kernel_for(book.size)
     values = np.empty(book.size)
-    timed = np.empty((2, book.size if wanted == kernel.TIMED else 0))
+    timed = np.empty((3, book.size if wanted == kernel.TIMED else 0))
     block = max(book.size, 1) if wanted == kernel.EVERY_PAYMENT else _BLOCK
 
     def work(starts: Iterator[int]) -> Floats:
@@ -49,7 +49,7 @@ def run_kernel(
                 packed[name] = column
         pool = np.empty(kernel.POOL_SIZE)
         known = np.zeros(kernel.KNOWN_SHAPE, np.int64)
-        scratch = _on_cache_lines(4, kernel.MOST_DATES)
+        scratch = _on_cache_lines(5, kernel.MOST_DATES)
         extra = np.zeros((3, dates if wanted == kernel.EVERY_PAYMENT else _BLOCK))
         for start in starts:
             rows = slice(start, start + block)
@@ -68,7 +68,7 @@ def run_kernel(
                     start + failed,
                 )
             if wanted == kernel.TIMED:
-                timed[:, rows] = extra[:2, : len(contracts)]
+                timed[:, rows] = extra[:, : len(contracts)]
         return extra
 
     starts = range(0, book.size, block)

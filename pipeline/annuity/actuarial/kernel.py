@@ -79,7 +79,7 @@ def value_contracts(
     `survivors` is by frequency, life and period of age; `curve` has rows of terms and rates.
     `pool` carries discount factors from one call to the next, and `known` indexes them.
     """
-    flows, benefits, deaths = scratch[0], scratch[1], scratch[2]
+    flows, benefits, deaths, early_deaths = scratch[0], scratch[1], scratch[2], scratch[4]
     written = 0
     for place in range(len(contracts)):
         contract = contracts[place]
@@ -93,7 +93,20 @@ def value_contracts(
         count, benefit_count = _expected_flows(contract, per_year, first, second, scratch)
         if count < 0:
             return place
+        # A premium returned during the deferral has monthly dates of its own, before the payments.
+        early = _refund_dates(contract) if benefit_count else 0
+        early_start, early_value, early_periods = start - early / 12, 0.0, 0.0
+        if early:
+            deaths[0] -= _fill_early_deaths(contract, early, survivors[0], end_ages, scratch)
+            discounts = pool[_find_discounts(contract, 0, early_start, early, curve, pool, known) :]
+            for k in each(0, early):
+                early_value += total(contract["premium"] * early_deaths[k] * discounts[k])
+                early_periods += total(k * contract["premium"] * early_deaths[k] * discounts[k])
         if wanted == EVERY_PAYMENT:
+            for k in each(0, early):
+                extra[1, written + k] = contract["premium"]
+                extra[2, written + k] = early_deaths[k]
+            written += early
             for k in each(0, count):
                 extra[0, written + k] = flows[k]
             for k in each(0, benefit_count):
@@ -103,22 +116,49 @@ def value_contracts(
         for k in each(0, benefit_count):
             flows[k] += benefits[k] * deaths[k]
 
-        discounts = pool[_find_discounts(contract, count, curve, pool, known) :]
+        discounts = pool[_find_discounts(contract, frequency, start, count, curve, pool, known) :]
         value = 0.0
         for k in each(0, count):
             value += total(flows[k] * discounts[k])
-        values[place] = value
+        values[place] = value + early_value
         if wanted == TIMED:
             periods = 0.0
             for k in each(0, count):
                 periods += total(k * flows[k] * discounts[k])
             extra[0, place] = start * value + periods / per_year
+            extra[0, place] += early_start * early_value + early_periods / 12
             extra[1, place] = count
+            extra[2, place] = early
         elif wanted == BY_MONTH:
             month = int(start * 12 + SLACK)
             for k in each(0, count):
                 extra[0, month + k * (12 // per_year)] += flows[k]
+            for k in each(0, early):
+                extra[0, month - early + k] += contract["premium"] * early_deaths[k]
     return -1
+
+
+def _refund_dates(contract: Any) -> int:
+    """How many months end before the first payment, if a death in one returns the premium."""
+    if contract["deferral_death_benefit"] != RETURN_OF_PREMIUM or contract["payments_made"]:
+        return 0
+    return max(0, math.ceil(contract["deferral_years"] * 12 - SLACK) - 1)
+
+
+def _fill_early_deaths(
+    contract: Any, count: int, grid: Floats, end_ages: Floats, scratch: Floats
+) -> float:
+    """The chance that the last death falls in each of those months. Returns their sum."""
+    alive, deaths = scratch[3], scratch[4]
+    start = contract["deferral_years"] - count / 12
+    first = _life(grid, end_ages, contract["life"], contract["age"], start, 12)
+    second = _life(grid, end_ages, contract["joint_life"], contract["joint_age"], start, 12)
+    _fill_chances(alive, count, first, second, 1.0, (1.0, 1.0))
+    deaths[0] = 1 - alive[0]
+    deaths_on, alive_on = deaths[1:], alive[1:]
+    for k in each(0, count - 1):
+        deaths_on[k] = alive[k] - alive_on[k]
+    return float(1 - alive[count - 1])
 
 
 def _life(
@@ -262,9 +302,11 @@ def _fill_refunds(out: Floats, count: int, contract: Any, growth: float, per_yea
         payment *= growth
 
 
-def _find_discounts(contract: Any, count: int, curve: Floats, pool: Floats, known: Array) -> int:
-    """Where in `pool` the discount factors of the contract's payment dates begin."""
-    frequency, start = int(contract["payment_frequency"]), contract["deferral_years"]
+def _find_discounts(
+    contract: Any, code: Any, start: float, count: int, curve: Floats, pool: Floats, known: Array
+) -> int:
+    """Where in `pool` the discount factors begin, for dates of frequency `code` from `start`."""
+    frequency = int(code)
     per_year = PER_YEAR[frequency]
     if not math.isnan(contract["air_pct"]):
         _fill_flat(pool, count, start, per_year, contract["air_pct"] / 100)

@@ -61,7 +61,10 @@ def prepare_lives(book: Book, mortality: Tables) -> Lives:
             if not fits.all():
                 raise _misfit(book, who, int(fits.argmin()), tables)
         rows[f"{who}life"] = np.asarray(row)
-    frequencies = np.flatnonzero(np.bincount(column["payment_frequency"].ravel()))
+    counts = np.bincount(column["payment_frequency"].ravel(), minlength=1)
+    # A premium is returned at the end of the month of death, whatever the payments' frequency.
+    counts[0] += book.has("deferral_death_benefit", "return_of_premium").any()
+    frequencies = np.flatnonzero(counts)
     survivors = _survivors(np.where(gaps, 0, rates), frequencies)
     return Lives(survivors, np.minimum(closing_ages, limit_ages), rows)
 

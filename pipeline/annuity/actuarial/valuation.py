@@ -46,30 +46,32 @@ def present_value(contracts: Contracts, mortality: Tables, curve: Curve) -> Floa
 
 def duration(contracts: Contracts, mortality: Tables, curve: Curve) -> Floats:
     """Macaulay duration in years: the mean time of payment, weighted by value. 0 if none is due."""
-    values, (timed, _) = run_kernel(contracts._book, mortality, curve, kernel.TIMED)
+    values, (timed, *_) = run_kernel(contracts._book, mortality, curve, kernel.TIMED)
     warn_of_gaps(contracts._book, mortality)
     years = np.divide(timed, values, out=np.zeros_like(values), where=values > 0)
     return contracts._book.shaped(years)
 
 
 def cash_flows(contracts: Contracts, mortality: Tables, curve: Curve = _NO_INTEREST) -> CashFlows:
-    """Every payment date, with its amounts, chances and discount factor."""
+    """Every date of a payment or a refund, with its amounts, chances and discount factor."""
     book = contracts._book
-    counts = run_kernel(book, mortality, curve, kernel.TIMED)[1][1].astype(np.int64)
+    _, payments, early = run_kernel(book, mortality, curve, kernel.TIMED)[1].astype(np.int64)
+    counts = early + payments
     _, (paid, benefit, died) = run_kernel(
         book, mortality, curve, kernel.EVERY_PAYMENT, counts.sum()
     )
     warn_of_gaps(book, mortality)
     owner = np.repeat(np.arange(book.size), counts)
-    number = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    # Below zero are the months of a deferral in which a death returns the premium.
+    number = np.arange(len(owner)) - (np.cumsum(counts) - payments)[owner]
 
     def field(name: str) -> Floats:
         return np.broadcast_to(book.columns[name], book.size)[owner]
 
     per_year = np.take(kernel.PER_YEAR, field("payment_frequency").astype(np.intp))
-    years = field("deferral_years") + number / per_year
+    years = field("deferral_years") + number / np.where(number < 0, 12, per_year)
     raises = (field("payments_made") + number) // per_year
-    payment = field("income") * (1 + field("cola_pct") / 100) ** raises
+    payment = np.where(number < 0, 0, field("income") * (1 + field("cola_pct") / 100) ** raises)
     air_pct = field("air_pct")
     discount = (1 + np.where(np.isnan(air_pct), curve.rate_pct(years), air_pct) / 100) ** -years
     expected = paid + benefit * died

@@ -66,6 +66,9 @@ class ChosenMortality:
     scales: dict[str, Improvement] | None = None
     select_factors: Floats | None = None
     synthetic: bool = False
+    multiple: float = 1.0
+    # The stored study whose credibility-weighted ratio the multiple is, if any.
+    study_id: str = ""
 
     @property
     def label(self) -> str:
@@ -74,6 +77,9 @@ class ChosenMortality:
         if (factors := self.select_factors) is not None:
             last = f"{factors[-1]:.2f} from year {len(factors)}"
             words.append(f"select factors of {factors[0]:.2f} in year 1 to {last}")
+        if self.is_scaled:
+            origin = f" (the ratio of study {self.study_id})" if self.study_id else ""
+            words.append(f"times {self.multiple:g}{origin}")
         return ", ".join(words)
 
     @property
@@ -85,7 +91,11 @@ class ChosenMortality:
             "base_year": self.base_year,
             "select_factors": self.select_factors,
             "synthetic": self.synthetic,
-        }
+        } | ({"multiple": self.multiple, "study_id": self.study_id} if self.is_scaled else {})
+
+    @property
+    def is_scaled(self) -> bool:
+        return self.multiple != 1 or bool(self.study_id)
 
     def of_year(self, year: int) -> dict[str, Mortality]:
         """The rates of one calendar year, without select factors."""
@@ -99,6 +109,8 @@ class ChosenMortality:
     def from_year(self, year: int) -> dict[str, Mortality]:
         """The rates that those alive in `year` will meet, select factors included."""
         tables = {sex: _selected(each, self.select_factors) for sex, each in self.tables.items()}
+        if self.is_scaled:
+            tables = {sex: table.scaled(self.multiple) for sex, table in tables.items()}
         if not self.scales or self.base_year is None:
             return tables
         return {
@@ -146,6 +158,7 @@ def mortality_of(snapshot: Snapshot, request: StoredRequest) -> ChosenMortality:
         base_year=request["base_year"],
         select_factors=None if factors is None else np.array(factors, float),
         synthetic=chosen.synthetic or request["synthetic"],
+        multiple=request.get("multiple", 1.0),
     )
     return _with_table_caveats(snapshot, _improved(chosen, request["improvement"]))
 

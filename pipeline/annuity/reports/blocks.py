@@ -11,6 +11,7 @@ if TYPE_CHECKING:  # Altair is slow to import, and statements draw no chart.
 
 SYNTHETIC_BANNER = "Synthetic data. These figures describe no real person, plan or market."
 DISCLAIMER = "Computed by annuity-pipeline. This is not a legal or actuarial opinion."
+TAX_DISCLAIMER = "Computed by annuity-pipeline. This is not a tax, legal or actuarial opinion."
 
 
 @dataclass(frozen=True)

@@ -22,13 +22,18 @@ def with_request(command: Callable[..., None]) -> Callable[..., None]:
     declared = {n: f for n, f in fields_of(request).items() if f.option.flag != NO_FLAG}
 
     @functools.wraps(command)
-    def with_flags(**given: Any) -> None:
-        # A flag that was not given leaves the request its own default.
-        asked = {name: given.pop(name) for name in declared}
-        asked = {n: _value(declared[n], value) for n, value in asked.items() if value is not None}
+    def with_flags(context: typer.Context, **given: Any) -> None:
+        # A flag that was not typed leaves the request its own default, and is not "given".
+        flags = {name: given.pop(name) for name in declared}
+        asked = {
+            name: _value(declared[name], value)
+            for name, value in flags.items()
+            if getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
+        }
         command(request(**asked), **given)
 
-    parameters = [*map(_parameter, declared.values()), *own.values()]
+    context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+    parameters = [context, *map(_parameter, declared.values()), *own.values()]
     parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters]
     vars(with_flags)["__signature__"] = inspect.Signature(parameters)
     with_flags.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import SkipValidation
+from pydantic import SkipValidation, model_validator
 
-from annuity.requests.base import ARGUMENT, Option, Request
+from annuity.common.errors import AnnuityError
+from annuity.requests.base import ARGUMENT, Option, Request, fields_of
 
 if TYPE_CHECKING:
     from annuity.assumptions.mortality import TableName
@@ -98,6 +99,40 @@ class Improved(Request):
             is_unstored=True,
         ),
     ] = None
+
+
+class Scaled(Improved):
+    """For a request that has `mortality`, with which a result records these."""
+
+    mortality_multiple: Annotated[
+        float | None,
+        Option(
+            "Multiply every death rate by this: 0.9 is 90% of the table.",
+            "FACTOR",
+            between=(0.1, 10),
+            is_unstored=True,
+        ),
+    ] = None
+    study: Annotated[
+        str | None,
+        Option(
+            "Use a stored experience study: its table, times its credibility-weighted ratio.",
+            "STUDY_ID",
+            is_unstored=True,
+        ),
+    ] = None
+
+    @model_validator(mode="after")
+    def _has_one_table(self) -> Self:
+        """A ratio to one table says nothing of another."""
+        names = ("mortality", "improvement", "base_year", "mortality_multiple")
+        for field in (fields_of(type(self))[name] for name in names if self.study):
+            if getattr(self, field.name) != field.default:
+                raise AnnuityError(
+                    f"--study sets the table and its multiple, so {field.flag} cannot.",
+                    "Leave one of them out.",
+                )
+        return self
 
 
 class Discounted(Request):

@@ -33,7 +33,7 @@ from annuity.features.experience.model.select_pattern import (
     pattern_table,
 )
 from annuity.features.experience.model.study import Study, run_study
-from annuity.features.experience.request import Design, StudyRequest
+from annuity.features.experience.request import NO_CAP, Design, StudyRequest
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.requests.functions import public
@@ -57,9 +57,15 @@ _ONLY_TO_GROUP_BY = {
     "gifts": {"contract_id", "donation", "payment_frequency", "account_balance", "balance_date"}
     | {"first_payment_date", "next_payment_date", "discount_rate_pct"},
     "contracts": {"contract_id", "premium", "guarantee_type", "index_type"}
-    | {"paid_to_date", "paid_as_of"},
+    | {"paid_to_date", "paid_as_of", "owner_name", "adviser", "fund_type", "qlac"}
+    | {"address_1", "address_2", "address_3", "city", "state", "postal_code", "country"},
 }
 _LOOSE_FIT = 0.1
+_AGE_LAST_BIRTHDAY = Caveat(
+    "age_last_birthday",
+    "The study reads the table at age last birthday, which makes its ratios about 5% higher than "
+    "at the exact ages that a valuation uses. To judge a valuation, give --age-basis nearest.",
+)
 
 
 @dataclass(frozen=True)
@@ -112,6 +118,8 @@ def study_experience(request: StudyRequest) -> ExperienceStudy:
         subjects = _subjects(
             snapshot, request.source, request.kind, fields, design, request.options
         )
+    if subjects.kind == "contracts" and "income_cap" not in request.model_fields_set:
+        design = design.model_copy(update={"income_cap": NO_CAP})  # The cap is the gift study's.
     records, synthetic = _as_gifts(subjects), subjects.synthetic or chosen.synthetic
     groupings = {"requested": grouping} | (_ALWAYS_STORED if request.source is None else {})
     study, table_alone = (
@@ -210,7 +218,10 @@ def _run(
     if chosen.select_factors is not None:
         expected = replace(expected, select_factors=chosen.select_factors)
     study = run_study(records, design, expected, list(groupings.values()))
-    notice(f"Expected deaths: {chosen.label}.")
+    notice(f"Expected deaths: {chosen.label}, at age {design.age_basis} birthday.")
+    if design.age_basis == "last":
+        notice(_AGE_LAST_BIRTHDAY.sentence)
+        snapshot.add_caveat(_AGE_LAST_BIRTHDAY, said=True)
     for reason, count in study.left_out.items():
         notice(f"Left out {counted(count, 'record')}: {reason}.")
     snapshot.add_caveat(*_beyond_the_table(study, chosen))
@@ -294,7 +305,9 @@ def _result(
     chosen: ChosenMortality,
     study_id: str = "",
 ) -> Result:
-    choices = json.dumps(design.stored() | asdict(groupings["requested"]), default=str)
+    # The usual basis is left out, so that a study keeps the identifier that it has always had.
+    chosen_design = {k: v for k, v in design.stored().items() if (k, v) != ("age_basis", "last")}
+    choices = json.dumps(chosen_design | asdict(groupings["requested"]), default=str)
     named = f"{subjects.kind} {chosen.label} {choices}"
     study_id = study_id or hashlib.sha256(named.encode()).hexdigest()[:12]
     shared = {
@@ -360,7 +373,7 @@ def _request_of(snapshot: Snapshot, key: StoredRequest) -> StoredRequest:
 STUDIES = declare(
     Calculation(
         name="experience_studies",
-        method_version=1,
+        method_version=2,
         title="the ratios of study {study_id}",
         remedy="Run the study again, or `annuity nightly`.",
         key=("study_id",),

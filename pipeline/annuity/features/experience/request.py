@@ -20,6 +20,7 @@ from annuity.requests.shared import (
 )
 
 _YEARS = range(1850, 2201)
+NO_CAP = 1e12
 
 Weight = Literal["contracts", "lives", "income"]
 
@@ -38,11 +39,23 @@ class Design(Request):
         Literal["all", "primary", "second"],
         Option("Whom to study. A second annuitant is exposed only after the first death."),
     ] = "all"
+    age_basis: Annotated[
+        Literal["last", "nearest"],
+        Option(
+            "The birthday whose age the table is read at. Behan and Clontz use the last, which "
+            "raises the ratio by about 5% on most tables. Use the nearest to judge a valuation."
+        ),
+    ] = "last"
     drop_cut_year: Annotated[
         bool, Option("Leave out contract years that began before the study's first day.")
     ] = False
     income_cap: Annotated[
-        float, Option("The most yearly income that one person counts for.", between=(1, 1e12))
+        float,
+        Option(
+            "The most yearly income that one person counts for. A study of contracts has no cap "
+            "unless one is given.",
+            between=(1, NO_CAP),
+        ),
     ] = 30_000.0
     confidence_pct: Annotated[
         float, Option("The level of the confidence intervals.", between=(50, 99.99))
@@ -111,3 +124,12 @@ class StudyRequest(Design, Improved, InWarehouse, ReadsFiles):
         Option("A .toml file for the fitted select pattern, to give as the mortality later."),
     ] = None
     report: Report = None
+
+    @model_validator(mode="after")
+    def _saves_what_it_measured(self) -> Self:
+        if self.save_basis and self.age_basis != "last":
+            raise AnnuityError(
+                "A saved basis is applied at age last birthday, so it must be fitted at that age.",
+                "Leave out --age-basis, or use the study's ratio through --study.",
+            )
+        return self

@@ -30,12 +30,14 @@ app = typer.Typer(
 def value(
     request: ValuationRequest,
     table: Annotated[
-        Literal["contracts", "summary", "shocks", "cash-flows"],
+        Literal["contracts", "summary", "shocks", "cash-flows", "reserves", "roll-forward"],
         typer.Option(help="The table to give."),
     ] = "contracts",
     output: OutputOption = None,
 ) -> None:
     """Liabilities: annuity, gift, expenses and risk adjustment."""
+    if table == "roll-forward" and request.since is None:
+        raise typer.BadParameter("a roll-forward needs its opening date: give --since DATE.")
     from annuity.features.gifts.job import value_gifts
 
     result = getattr(value_gifts.run(request), table.replace("-", "_"))
@@ -61,12 +63,12 @@ def rates(request: RatesRequest, output: OutputOption = None) -> None:
 
 
 @app.command(
-    epilog="Example: annuity gifts quote --donation 50000 --issue-date 2026-06-30 "
-    "--birth-date 1950-03-25 --sex F --rate-pct 4.75"
+    epilog="Example: annuity gifts quote --country us --donation 50000 --issue-date 2026-06-30 "
+    "--birth-date 1950-03-25 --report illustration.pdf"
 )
 @with_request
 def quote(request: QuoteRequest, output: OutputOption = None) -> None:
-    """One donor's payout, tax receipt and expected gift."""
+    """One donor's payout and its tax, under Canada's rules or, with --country us, US rules."""
     from annuity.features.gifts.pricing_job import quote_gift
 
-    emit_row(quote_gift.run(request), output)
+    (emit_row if request.table == "quote" else emit)(quote_gift.run(request), output)

@@ -1,13 +1,12 @@
 """Values gift annuities: in full, or by the ratio method between full valuations."""
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 import pyarrow as pa
 
 from annuity.actuarial import years_between
-from annuity.assumptions.curves import discount_curve
-from annuity.assumptions.mortality import choose_mortality
 from annuity.common.caveats import Caveat, with_caveats
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice, warn
@@ -17,23 +16,22 @@ from annuity.features.gifts.model.fund import interim_liability
 from annuity.features.gifts.model.opinion import choose_opinion, opinion_amounts
 from annuity.features.gifts.model.valuation import total_of
 from annuity.features.gifts.request import InterimRequest, ValuationRequest
+from annuity.features.gifts.rolling import roll_forward
 from annuity.features.gifts.stored import are_a_later_extract, as_result
 from annuity.features.gifts.valued import (
     GiftValuation,
-    Terms,
     Valued,
-    discount_by_gift,
+    terms_of,
     value_records,
     with_constants,
 )
 from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.requests.functions import public
-from annuity.requests.shared import Discounted
 from annuity.results.inputs import Records, read_records
 from annuity.results.lineage import stored_caveats
 from annuity.results.loaded import loaded_records
-from annuity.results.snapshot import LackingError, Snapshot, open_snapshot
+from annuity.results.snapshot import Snapshot, open_snapshot
 from annuity.results.store import store_results
 from annuity.results.study_inputs import check_report_path
 
@@ -45,7 +43,8 @@ def value_gifts(request: ValuationRequest) -> GiftValuation:
     """The liabilities of gift annuities. docs/gift-valuation.md explains each assumption.
 
     Returns:
-        The tables `contracts`, `summary`, `shocks` and `cash_flows`.
+        The tables `contracts`, `summary`, `shocks`, `cash_flows` and `reserves`; and with `since`,
+        `roll_forward`.
 
     Example:
         >>> import annuity
@@ -53,28 +52,10 @@ def value_gifts(request: ValuationRequest) -> GiftValuation:
         >>> valued.contracts.select(["contract_id", "liability"]).to_pylist()
         [{'contract_id': 'G0001', 'liability': Decimal('41861.38')}]
     """
-    day, by_gift = request.as_of, request.rates_by_gift
+    day = request.as_of
     check_report_path(request.report)
     with open_snapshot(request.warehouse) as snapshot:
-        chosen = choose_mortality(
-            snapshot, request.mortality, request.improvement, request.base_year
-        )
-        try:
-            discount = (
-                discount_by_gift(by_gift)
-                if by_gift
-                else discount_curve(
-                    snapshot,
-                    day,
-                    **request.part(Discounted),
-                    options=request.options and request.options.for_another_file(),
-                )
-            )
-        except LackingError as refusal:
-            raise AnnuityError(
-                f"No discount rate is given. {refusal.cause}", "Give --rate-pct or --curve."
-            ) from None
-        terms = Terms(request, discount, chosen)
+        terms = terms_of(snapshot, request)
         form = choose_opinion(request.opinion, terms.assumptions)
         valued = value_records(snapshot, terms, _gifts(snapshot, request.source, request.options))
         if request.source is None and are_a_later_extract(snapshot.for_another_result(), day):
@@ -82,8 +63,16 @@ def value_gifts(request: ValuationRequest) -> GiftValuation:
                 f"The loaded gifts seem to be of a later day than those last valued as of {day}. "
                 f"These figures are right only if the records are still those of {day}."
             )
+        caveats = snapshot.caveats
+        if request.since is not None:
+            steps, more = roll_forward(snapshot, valued, request.since)
+            for caveat in (more := [each for each in more if each not in caveats]):
+                warn(caveat.sentence)
+            caveats = [*caveats, *more]
+            steps = with_caveats(with_constants(steps, synthetic=valued.synthetic), caveats)
+            valued = replace(valued, tables=replace(valued.tables, roll_forward=steps))
         if request.report is not None:
-            _write_report(valued, form, request.charity, request.report, snapshot.caveats)
+            _write_report(valued, form, request.report, caveats)
         if request.source is None and (request.store or request.rate_pct is None):
             store_results(result := as_result(snapshot, valued))
             notice(f"Stored in {', '.join(result.rows)}.")
@@ -92,9 +81,7 @@ def value_gifts(request: ValuationRequest) -> GiftValuation:
     return valued.tables
 
 
-def _write_report(
-    valued: Valued, form: str, charity: str | None, path: Path, caveats: list[Caveat]
-) -> None:
+def _write_report(valued: Valued, form: str, path: Path, caveats: list[Caveat]) -> None:
     from annuity.features.gifts.report.document import ValuationFacts, valuation_report
     from annuity.reports.document import write_document
 
@@ -108,7 +95,10 @@ def _write_report(
         discount_basis=valued.terms.discount_label,
         mortality=valued.terms.mortality_label,
         opinion=opinion_amounts(form, valued.valuation),
-        charity=charity,
+        charity=valued.terms.asked.charity,
+        reserves=valued.tables.reserves,
+        roll_forward=valued.tables.roll_forward,
+        since=valued.terms.asked.since,
         synthetic=valued.synthetic,
         caveats=caveats,
     )

@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from annuity.actuarial.arrays import Floats
 from annuity.actuarial.coverage import lifetime_gaps
-from annuity.assumptions.mortality import ChosenMortality, choose_mortality
+from annuity.assumptions.mortality import ChosenMortality
 from annuity.common.caveats import Caveat, with_caveats
 from annuity.common.checks import flag_slips, whole_between
 from annuity.common.errors import AnnuityError
@@ -13,6 +13,8 @@ from annuity.common.messages import counted, notice, warn
 from annuity.features.gifts.model import acga
 from annuity.features.gifts.model.pricing import Pricing, rate_table
 from annuity.features.gifts.request import Priced, PricingTerms, QuoteRequest, RatesRequest
+from annuity.features.gifts.us_job import us_quote
+from annuity.features.gifts.valued import scaled_mortality
 from annuity.requests.functions import public
 from annuity.results.snapshot import open_snapshot
 from annuity.warehouse.definitions import codes, squash
@@ -49,10 +51,13 @@ def gift_rates(request: RatesRequest) -> pa.Table:
 
 @public
 def quote_gift(request: QuoteRequest) -> pa.Table:
-    """One donor's payout, Canadian tax receipt, taxable share and expected gift.
+    """One donor's payout and its tax, under Canada's rules unless `country` is "us".
+
+    A Canadian quote has the tax receipt, the taxable share and the expected gift. A US quote has
+    the deduction, the exclusion ratio and any capital gain.
 
     Returns:
-        A table of one row. docs/gift-pricing.md describes its columns.
+        A table of one row, or one for each tax year. docs/gift-pricing.md describes its columns.
 
     Example:
         >>> import annuity
@@ -63,7 +68,11 @@ def quote_gift(request: QuoteRequest) -> pa.Table:
         >>> quote.select(["payout_pct", "tax_receipt"]).to_pylist()
         [{'payout_pct': 7.2, 'tax_receipt': Decimal('11680.91')}]
     """
-    from annuity.features.gifts.model.quote import Annuitant, Offer, quote_table
+    if request.country == "us":
+        return us_quote(request)
+    from annuity.features.gifts.model.quote import RULES, Annuitant, Offer, quote_table
+
+    notice(f"The tax figures follow the rules of {RULES}. For a US donor, add --country us.")
 
     if (request.joint_birth_date is None) != (request.joint_sex is None):
         raise AnnuityError(
@@ -83,7 +92,7 @@ def quote_gift(request: QuoteRequest) -> pa.Table:
         donation=request.donation,
         issue_date=request.issue_date,
         annuitants=annuitants,
-        market_rate_pct=request.rate_pct
+        market_rate_pct=pricing.rate_pct
         if request.market_rate_pct is None
         else request.market_rate_pct,
         payout_pct=request.payout_pct,
@@ -139,7 +148,7 @@ def _mortality(request: Priced) -> tuple[ChosenMortality, list[Caveat]]:
     if table is None:
         table, improvement = "iam-2012", improvement or "g2"
     with open_snapshot(request.warehouse) as snapshot:
-        chosen = choose_mortality(snapshot, table, improvement, request.base_year)
+        chosen = scaled_mortality(snapshot, request, table, improvement)
     notice(f"Mortality: {chosen.label}.")
     return chosen, snapshot.caveats
 

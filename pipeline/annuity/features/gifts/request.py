@@ -7,19 +7,22 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import SkipValidation, model_validator
 
 from annuity.common.errors import AnnuityError
-from annuity.requests.base import Option, Request
+from annuity.requests.base import Option, Request, fields_of
 from annuity.requests.shared import (
     DEFAULT_TABLE,
     Discounted,
-    Improved,
+    InputFile,
     InWarehouse,
     MortalityTable,
     ReadsFiles,
     Report,
+    Scaled,
     Source,
 )
 
 HIGHEST_SPREAD_PCT = 25.0
+NEW_YORK_MARGIN_PCT = 15
+_FOR_BOTH_COUNTRIES = ("payment_frequency", "warehouse")
 
 Share = Annotated[float, Option(between=(0, 100))]
 Spread = Annotated[
@@ -88,7 +91,7 @@ class Fund(Request):
         return self
 
 
-class ValuationRequest(Discounted, Improved, Costs, Fund, InWarehouse, ReadsFiles):
+class ValuationRequest(Discounted, Scaled, Costs, Fund, InWarehouse, ReadsFiles):
     warns_of_fractions: ClassVar[bool] = False
 
     source: Annotated[
@@ -106,6 +109,27 @@ class ValuationRequest(Discounted, Improved, Costs, Fund, InWarehouse, ReadsFile
     california: Annotated[
         bool, Option("With the measure payments: use California's tables and rates, by issue date.")
     ] = False
+    new_york: Annotated[
+        bool, Option("With the measure payments: hold 115% of the reserve, as New York requires.")
+    ] = False
+    since: Annotated[
+        date | None,
+        Option("Roll the liability forward from this earlier valuation date.", is_unstored=True),
+    ] = None
+    opening: Annotated[
+        InputFile | None,
+        Option(
+            "The gifts of that earlier date. Default: its stored valuation, else today's gifts."
+        ),
+    ] = None
+    opening_rate_pct: Annotated[
+        float | None,
+        Option(
+            "The flat discount rate of that earlier date, if it was another.",
+            between=(-10, 50),
+            is_unstored=True,
+        ),
+    ] = None
     illiquidity_premium_pct: Annotated[
         float, Option("Added to the discount rate at every term.", between=(0, 10))
     ] = 0.0
@@ -145,8 +169,20 @@ class ValuationRequest(Discounted, Improved, Costs, Fund, InWarehouse, ReadsFile
             raise AnnuityError(
                 "--own-rates and --california each set the rates.", "Give one way of discounting."
             )
+        if self.since is None and (self.opening is not None or self.opening_rate_pct is not None):
+            raise AnnuityError("The opening valuation has no date.", "Give --since DATE.")
+        if self.since is not None and self.since >= self.as_of:
+            raise AnnuityError("--since must be before --as-of.", "Give the earlier date.")
+        if self.rates_by_gift and self.opening_rate_pct is not None:
+            raise AnnuityError("Each gift keeps its own rate.", "Leave out --opening-rate-pct.")
+        margins = [n for name, n in self.part(Costs).items() if "margin" in name or "risk" in name]
+        if self.new_york and (self.measure != "payments" or self.california or any(margins)):
+            raise AnnuityError(
+                "--new-york adds its own margin of 15% to the value of the payments alone.",
+                "Give --measure payments, and leave out --california and any other margin.",
+            )
         has_own_table = self.mortality not in (DEFAULT_TABLE, [DEFAULT_TABLE])
-        if self.california and (has_own_table or any(self.part(Improved).values())):
+        if self.california and (has_own_table or any(self.part(Scaled).values())):
             raise AnnuityError(
                 "--california sets the tables.", "Leave out --mortality and --improvement."
             )
@@ -170,7 +206,7 @@ class InterimRequest(InWarehouse, ReadsFiles):
 class PricingTerms(Request):
     """The arguments of `Pricing` that a user gives."""
 
-    rate_pct: Annotated[float, Option("The yearly return, net of expenses.")]
+    rate_pct: Annotated[float | None, Option("The yearly return, net of expenses.")] = None
     payment_frequency: Annotated[
         Literal["monthly", "quarterly", "semiannual", "annual"],
         Option("How often payments fall, in arrears."),
@@ -182,7 +218,7 @@ class PricingTerms(Request):
     male_pct: Annotated[float, Option("Men's weight in the blended table.")] = 50.0
 
 
-class Priced(PricingTerms, Improved, InWarehouse):
+class Priced(PricingTerms, Scaled, InWarehouse):
     """Without `mortality`, on the 2012 IAM Period table with Scale G2."""
 
     mortality: MortalityTable | None = None
@@ -197,6 +233,7 @@ def _age_range(text: str) -> range:
 
 
 class RatesRequest(Priced):
+    rate_pct: Annotated[float, Option("The yearly return, net of expenses.")]
     year: Annotated[int, Option("The year in which the gifts are made.", between=(1900, 2200))]
     ages: Annotated[
         Iterable[int],
@@ -213,21 +250,7 @@ class RatesRequest(Priced):
     joint: Annotated[bool, Option("Price two lives, for each pair of the ages.")] = False
 
 
-class QuoteRequest(Priced):
-    warns_of_fractions: ClassVar[bool] = False
-
-    donation: Annotated[float, Option("The amount given.")]
-    issue_date: Annotated[date, Option("The day of the donation.")]
-    birth_date: Annotated[BirthDate, Option("The annuitant's date of birth.")]
-    sex: Annotated[str, Option("The annuitant's sex: F or M.", "F|M")]
-    joint_birth_date: Annotated[BirthDate | None, Option("A second annuitant's date of birth.")] = (
-        None
-    )
-    joint_sex: Annotated[str | None, Option("The second annuitant's sex.", "F|M")] = None
-    payout_pct: Annotated[
-        float | None,
-        Option("Your own payout rate. Default: the suggested one, lowered to pass the 20% test."),
-    ] = None
+class CanadianTerms(Request):
     market_value: Annotated[
         float | None,
         Option("An insurer's price for the annuity at your payout rate. Default: an estimate."),
@@ -238,3 +261,77 @@ class QuoteRequest(Priced):
     ] = None
     reinsured: Annotated[bool, Option("The charity buys the annuity and keeps the rest.")] = False
     spread_pct: Spread = 0.0
+
+
+class UsTerms(Request):
+    rate_7520_pct: Annotated[
+        float | None,
+        Option(
+            "US: the section 7520 rate. Default: the best of the gift's month and the two before.",
+            between=(0.2, 22),
+        ),
+    ] = None
+    cost_basis: Annotated[
+        float | None,
+        Option(
+            "US: what the donor paid for the property. Default: a gift of cash.", between=(0, 1e12)
+        ),
+    ] = None
+    jointly_owned: Annotated[
+        bool, Option("US: both annuitants own the property, so the gain is spread over both lives.")
+    ] = False
+    first_payment_date: Annotated[
+        date | None, Option("US: the first payment. Default: one period after the gift.")
+    ] = None
+    life_table: Annotated[
+        Literal["2010CM", "2000CM"] | None,
+        Option("US: the IRS's table, for a gift made when a donor could choose."),
+    ] = None
+    table: Annotated[
+        Literal["quote", "years"], Option("US: give the quote, or the tax split of each year.")
+    ] = "quote"
+    report: Annotated[Report, Option("US: the donor's illustration, as .pdf, .html or .md.")] = None
+    donor: Annotated[str | None, Option("US: the donor's name in the illustration.")] = None
+    charity: Annotated[str | None, Option("US: the charity's name in the illustration.")] = None
+
+
+class QuoteRequest(Priced, CanadianTerms, UsTerms):
+    warns_of_fractions: ClassVar[bool] = False
+
+    donation: Annotated[float, Option("The amount given.")]
+    issue_date: Annotated[date, Option("The day of the donation.")]
+    birth_date: Annotated[BirthDate, Option("The annuitant's date of birth.")]
+    country: Annotated[
+        Literal["canada", "us"],
+        Option("Whose tax rules apply. Canada's need the sex and the yearly return."),
+    ] = "canada"
+    sex: Annotated[str | None, Option("The annuitant's sex: F or M.", "F|M")] = None
+    joint_birth_date: Annotated[BirthDate | None, Option("A second annuitant's date of birth.")] = (
+        None
+    )
+    joint_sex: Annotated[str | None, Option("The second annuitant's sex.", "F|M")] = None
+    payout_pct: Annotated[
+        float | None,
+        Option("Your own payout rate. Default: the suggested one, lowered to pass the tax test."),
+    ] = None
+
+    @model_validator(mode="after")
+    def _suits_its_country(self) -> Self:
+        others = fields_of(UsTerms)
+        if self.country == "us":
+            others = fields_of(CanadianTerms) | fields_of(Priced)
+            others = {n: f for n, f in others.items() if n not in _FOR_BOTH_COUNTRIES}
+        for field in others.values():
+            if getattr(self, field.name) != field.default:
+                raise AnnuityError(
+                    f"{field.flag} is not used under the rules of --country {self.country}.",
+                    "Leave it out, or give the donor's country: canada or us.",
+                )
+        if self.country == "canada" and (self.rate_pct is None or self.sex is None):
+            raise AnnuityError(
+                "A Canadian quote needs --rate-pct and --sex.",
+                "Give both. For a US donor, give --country us instead.",
+            )
+        if self.joint_birth_date is None and self.jointly_owned:
+            raise AnnuityError("There is no second annuitant.", "Give --joint-birth-date.")
+        return self

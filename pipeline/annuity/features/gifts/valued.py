@@ -1,25 +1,29 @@
 """One valuation of gift annuities: its terms, and its tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pyarrow as pa
 
-from annuity.assumptions.curves import Discount, discount_of, own_curve
-from annuity.assumptions.mortality import ChosenMortality, mortality_of
+from annuity.assumptions.curves import Discount, discount_curve, discount_of, own_curve
+from annuity.assumptions.mortality import ChosenMortality, TableName, choose_mortality
+from annuity.assumptions.studies import stored_mortality, study_mortality
 from annuity.common.caveats import Caveat, with_caveats
 from annuity.common.checks import flag_slips
+from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice
 from annuity.features.gifts.model.assumptions import Assumptions
 from annuity.features.gifts.model.book import open_book
 from annuity.features.gifts.model.caveats import caveats_about, codes_by_record
 from annuity.features.gifts.model.fund import shock_table, summary_table
 from annuity.features.gifts.model.groups import CALIFORNIA_RATES, CALIFORNIA_TABLES
+from annuity.features.gifts.model.reserves import reserve_table
 from annuity.features.gifts.model.valuation import Valuation, cash_flow_table, contract_table, value
-from annuity.features.gifts.request import Costs, Fund, ValuationRequest
+from annuity.features.gifts.request import NEW_YORK_MARGIN_PCT, Costs, Fund, ValuationRequest
+from annuity.requests.shared import Discounted, Scaled
 from annuity.results.inputs import Records
 from annuity.results.kinds import StoredRequest
-from annuity.results.snapshot import Snapshot
+from annuity.results.snapshot import LackingError, Snapshot
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class GiftValuation:
     _rows_rejected: int
     _synthetic: bool
     _caveats: tuple[Caveat, ...] = ()
+    _mortality_label: str = ""
+    roll_forward: pa.Table | None = None
 
     @cached_property
     def contracts(self) -> pa.Table:
@@ -52,6 +58,10 @@ class GiftValuation:
     @cached_property
     def cash_flows(self) -> pa.Table:
         return self._marked(cash_flow_table(self._valuation))
+
+    @cached_property
+    def reserves(self) -> pa.Table:
+        return self._marked(reserve_table(self._valuation, self._mortality_label))
 
     def _marked(self, table: pa.Table) -> pa.Table:
         return with_caveats(with_constants(table, synthetic=self._synthetic), self._caveats)
@@ -74,7 +84,7 @@ class Terms:
             {**earlier, **stored.get("basis", {}), **stored.get("fund", {}), **stored}
         )
         discount = discount_of(snapshot, asked.as_of, stored["discount"])
-        return cls(asked, discount, mortality_of(snapshot, stored["mortality"]))
+        return cls(asked, discount, stored_mortality(snapshot, stored["mortality"]))
 
     @property
     def request(self) -> StoredRequest:
@@ -88,6 +98,7 @@ class Terms:
     @cached_property
     def assumptions(self) -> Assumptions:
         curve = self.discount.curve
+        margin = {"risk_adjustment_pct": NEW_YORK_MARGIN_PCT} if self.asked.new_york else {}
         return Assumptions(
             self.mortality.from_year(self.asked.as_of.year),
             curve.plus(self.asked.illiquidity_premium_pct)
@@ -96,7 +107,7 @@ class Terms:
             by_contract_year=self.mortality.select_factors is not None,
             measure=self.asked.measure,
             rates_by_gift=self.asked.rates_by_gift,
-            **self.asked.part(Costs),
+            **self.asked.part(Costs) | margin,
         )
 
     @property
@@ -118,6 +129,35 @@ class Valued:
     tables: GiftValuation
     load_ids: str
     synthetic: bool
+
+
+def terms_of(snapshot: Snapshot, request: ValuationRequest) -> Terms:
+    chosen = scaled_mortality(snapshot, request, request.mortality, request.improvement)
+    try:
+        discount = (
+            discount_by_gift(request.rates_by_gift)
+            if request.rates_by_gift
+            else discount_curve(
+                snapshot,
+                request.as_of,
+                **request.part(Discounted),
+                options=request.options and request.options.for_another_file(),
+            )
+        )
+    except LackingError as refusal:
+        raise AnnuityError(
+            f"No discount rate is given. {refusal.cause}", "Give --rate-pct or --curve."
+        ) from None
+    return Terms(request, discount, chosen)
+
+
+def scaled_mortality(
+    snapshot: Snapshot, request: Scaled, table: TableName, improvement: str | None
+) -> ChosenMortality:
+    if request.study:
+        return study_mortality(snapshot, request.study)
+    chosen = choose_mortality(snapshot, table, improvement, request.base_year)
+    return replace(chosen, multiple=request.mortality_multiple or 1.0)
 
 
 def discount_by_gift(rates_by_gift: str) -> Discount:
@@ -143,7 +183,12 @@ def value_records(snapshot: Snapshot, terms: Terms, gifts: Records) -> Valued:
     snapshot.announce()
     synthetic = gifts.synthetic or terms.mortality.synthetic or terms.discount.synthetic
     tables = GiftValuation(
-        valuation, terms.fund, gifts.rows_rejected, synthetic, tuple(snapshot.caveats)
+        valuation,
+        terms.fund,
+        gifts.rows_rejected,
+        synthetic,
+        tuple(snapshot.caveats),
+        terms.mortality_label,
     )
     return Valued(terms, valuation, tables, gifts.load_ids, synthetic)
 

@@ -30,6 +30,10 @@ def value(
     """Income Value of contracts in force. A FILE is a one-off: nothing is stored."""
     if request.rate_pct is not None and request.treasury_only:
         raise typer.BadParameter("give --rate-pct or --treasury-only, not both.")
+    if (request.by and positions) or (
+        explain and (request.by or request.statements or request.tax_file)
+    ):
+        raise typer.BadParameter("--explain and --positions each give a table of their own.")
     if explain is not None and positions:
         raise typer.BadParameter("give --explain or --positions, not both.")
     from annuity.features.income_value.job import POSITION_COLUMNS, explain_value, stream_values

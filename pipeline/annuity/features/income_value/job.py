@@ -1,7 +1,7 @@
 """Income Value of the contracts in a file, or of those loaded."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,8 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.assumptions.curves import BOOTSTRAPPED, REFERENCE, discount_curve
+from annuity.assumptions.income_value_standard import standard_mortality
 from annuity.assumptions.market_mortality import STANDARD, Longevity, market_mortality
 from annuity.assumptions.mortality import choose_mortality
+from annuity.assumptions.studies import study_mortality
 from annuity.common.caveats import Caveat
 from annuity.common.dates import DateLike, as_date
 from annuity.common.errors import AnnuityError
@@ -27,6 +29,7 @@ from annuity.features.income_value.model.valuation import (
     Assumptions,
     bought_by,
     payments_of,
+    totals_by,
     values_and_caveats,
 )
 from annuity.features.income_value.request import ExplanationRequest, Valued, ValueRequest
@@ -37,6 +40,7 @@ from annuity.results.loaded import content
 from annuity.results.snapshot import Snapshot, open_snapshot, setting
 from annuity.results.store import store_results
 from annuity.results.storing import Location
+from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.parquet import plain
 
 POSITION_COLUMNS = ["contract_id", "value_code", "income_value", "valuation_date", "synthetic"]
@@ -60,7 +64,7 @@ def value_contracts(request: ValueRequest) -> pa.Table:
 
     Returns:
         A table with each contract's `income_value`, `initial_premium`, `commuted_value`,
-        `death_benefit` and `payments_to_date`.
+        `death_benefit` and `payments_to_date`; or with `by`, their totals.
 
     Example:
         >>> import annuity
@@ -130,10 +134,19 @@ def _assumptions(snapshot: Snapshot, request: Valued) -> Assumptions:
     if discount.candidate != STANDARD:
         with_curve = market_mortality(Longevity(discount.candidate, day.year))
     improved = request.improvement, request.base_year
-    if request.mortality:
+    if request.study:
+        chosen = study_mortality(snapshot, request.study)
+    elif request.mortality:
         chosen = choose_mortality(snapshot, request.mortality, *improved, for_contracts=True)
     elif improved != (None, None):
         raise AnnuityError("The standard's table has its own improvement.", "Give --mortality too.")
+    tables = chosen.from_year(day.year) if chosen else with_curve
+    if multiple := request.mortality_multiple:
+        tables = {
+            s: t.scaled(multiple) for s, t in (tables or standard_mortality(day.year)).items()
+        }
+    if chosen and chosen.study_id and tables:
+        tables = {sex: table.named(chosen.label) for sex, table in tables.items()}
     assumed = Assumptions(
         day,
         discount.curve,
@@ -142,8 +155,8 @@ def _assumptions(snapshot: Snapshot, request: Valued) -> Assumptions:
         synthetic=discount.synthetic or bool(chosen and chosen.synthetic),
         cpi_pct=stated_cpi_pct(snapshot, cpi_pct),
         is_cpi_given=cpi_pct is not None,
-        own_mortality=chosen.from_year(day.year) if chosen else with_curve,
-        is_what_if=bool(chosen or discount.day is None or request.curve_date),
+        own_mortality=tables,
+        is_what_if=bool(chosen or multiple or discount.day is None or request.curve_date),
     )
     said = "A what-if" if assumed.is_what_if else "Valued"
     notice(f"{said} on {discount.label}; {assumed.mortality_name}.")
@@ -151,22 +164,42 @@ def _assumptions(snapshot: Snapshot, request: Valued) -> Assumptions:
 
 
 def stream_values(request: ValueRequest) -> Iterator[pa.Table]:
-    """The values in parts, so that memory stays flat."""
+    """The values in parts, so that memory stays flat; or their totals. It writes any papers too."""
     with open_snapshot(request.warehouse) as snapshot:
         assumed = _assumptions(snapshot, request)
-        if request.source is not None or assumed.is_what_if:
-            parts = _values(snapshot, assumed, request)
-            yield from (part.drop_columns("load_id") for part in parts)
+        if not (request.by or request.statements or request.tax_file):
+            yield from _current_values(snapshot, assumed, request, ())
             return
-        count = store_results(_result(snapshot, assumed, request))
-        notice(f"Stored {counted(count, 'value')} for {assumed.as_of}.")
-        with snapshot.store.connect() as catalog:
-            stored = catalog.sql(
-                "SELECT * EXCLUDE (load_id, product_version) FROM income_values "
-                "WHERE valuation_date = ? AND discount_basis = ?",
-                params=[assumed.as_of, assumed.discount_basis],
-            )
-            yield from (pa.table(batch) for batch in stored.to_arrow_reader(PIECE_ROWS))
+        from annuity.features.income_value import owners
+
+        by = owners.grouping_fields(request.by)
+        extra = list(dict.fromkeys([*by, *owners.FIELDS]))
+        values = plain(pa.concat_tables(_current_values(snapshot, assumed, request, extra)))
+        owners.write_papers(snapshot, assumed, request, values)
+        yield totals_by(values, by) if by else values.drop_columns(owners.FIELDS)
+
+
+def _current_values(
+    snapshot: Snapshot, assumed: Assumptions, request: ValueRequest, extra: Sequence[str]
+) -> Iterator[pa.Table]:
+    """The values of loaded contracts are stored first. `extra` names more fields of a contract."""
+    extra = [name for name in extra if name not in stored_tables()["income_values"].schema.names]
+    if request.source is not None or assumed.is_what_if:
+        parts = _values(snapshot, assumed, request, extra)
+        yield from (part.drop_columns("load_id") for part in parts)
+        return
+    count = store_results(_result(snapshot, assumed, request))
+    notice(f"Stored {counted(count, 'value')} for {assumed.as_of}.")
+    joined = (
+        f"LEFT JOIN (SELECT contract_id, {', '.join(extra)} FROM contracts) USING (contract_id)"
+    )
+    with snapshot.store.connect() as catalog:
+        stored = catalog.sql(
+            f"SELECT * EXCLUDE (load_id, product_version) FROM income_values "
+            f"{joined if extra else ''} WHERE valuation_date = ? AND discount_basis = ?",
+            params=[assumed.as_of, assumed.discount_basis],
+        )
+        yield from (pa.table(batch) for batch in stored.to_arrow_reader(PIECE_ROWS))
 
 
 def _result(snapshot: Snapshot, assumed: Assumptions, request: ValueRequest) -> Result:
@@ -202,7 +235,7 @@ def _request_of(snapshot: Snapshot, key: StoredRequest) -> StoredRequest:
 VALUES = declare(
     Calculation(
         name="income_values",
-        method_version=1,
+        method_version=2,
         title="the contracts' {discount_basis} values of {as_of}",
         remedy="Value them again, or run `annuity nightly`.",
         key=("as_of", "discount_basis"),
@@ -214,11 +247,13 @@ VALUES = declare(
 )
 
 
-def _values(snapshot: Snapshot, assumed: Assumptions, request: ValueRequest) -> Iterator[pa.Table]:
+def _values(
+    snapshot: Snapshot, assumed: Assumptions, request: ValueRequest, extra: Sequence[str] = ()
+) -> Iterator[pa.Table]:
     read = valued = 0
     caveats: Counter[Caveat] = Counter()
     with pieces_of(snapshot, request, request.scheduler) as pieces:
-        value_piece = partial(_value_piece, assumed, tuple(snapshot.caveats))
+        value_piece = partial(_value_piece, assumed, tuple(snapshot.caveats), extra)
         for rows_read, part, found in map_pieces(value_piece, pieces, request.scheduler):
             read += rows_read
             caveats += found
@@ -236,10 +271,12 @@ def _values(snapshot: Snapshot, assumed: Assumptions, request: ValueRequest) -> 
 
 
 def _value_piece(
-    assumed: Assumptions, shared: tuple[Caveat, ...], piece: pa.Table
+    assumed: Assumptions, shared: tuple[Caveat, ...], extra: Sequence[str], piece: pa.Table
 ) -> tuple[int, pa.Table | None, Counter[Caveat]]:
     rows = bought_by(piece, assumed.as_of)
     if not rows.num_rows:
         return piece.num_rows, None, Counter()
     values, caveats = values_and_caveats(assumed, rows, shared)
-    return piece.num_rows, values.append_column("load_id", rows["load_id"]), caveats
+    for name in (*extra, "load_id"):
+        values = values.append_column(name, rows[name])
+    return piece.num_rows, values, caveats

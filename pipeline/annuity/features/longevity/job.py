@@ -13,7 +13,7 @@ from annuity.common.checks import choice, flag_slips
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.money import with_cents
-from annuity.features.longevity.model import cbd, random_walk, risk
+from annuity.features.longevity.model import cbd, membership, random_walk, risk
 from annuity.features.longevity.model.annuities import Annuities
 from annuity.features.longevity.model.pensioners import Plan
 from annuity.features.longevity.model.population import (
@@ -134,10 +134,18 @@ def longevity_risk(request: RiskRequest) -> LongevityRisk:
             f"{request.rate_pct:g}%. {liability.description}"
         )
     else:
-        liability = Plan.of(inputs.read("pensioners", request.pensioners), fit, request.rate_pct)
+        members = inputs.read("pensioners", request.pensioners)
         description = (
             f"Pensions are paid yearly in advance, and discounted at {request.rate_pct:g}%."
         )
+        if membership.is_plain(members):
+            liability = Plan.of(members, fit, request.rate_pct)
+        else:
+            liability = membership.Membership.of(members, data, fit, request.rate_pct)
+            description += f" {membership.DESCRIPTION}"
+            for caveat in liability.caveats:
+                warn(caveat.sentence)
+                inputs.caveats.append(caveat)
     if request.compare_years is None:
         compared = risk.usual_windows(data.years)
     else:

@@ -75,7 +75,7 @@ class RiskRequest(FitRequest, Simulation, InWarehouse):
     rate_pct: Annotated[float, Option("The annual effective discount rate.", between=(-10, 100))]
     pensioners: Annotated[
         InputFile | None,
-        Option("`age, count`, and optionally `annual_pension`. Default: the loaded contracts."),
+        Option("Records of the kind `pensioners`. Default: the loaded contracts."),
     ] = None
     as_of: Annotated[
         date | None, Option("The day on which the loaded contracts stand. Default: today.")

@@ -5,6 +5,7 @@ from datetime import date
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from annuity.features.gifts.pricing_job import quote_gift
 from annuity.features.experience.job import study_experience
 from annuity.features.gifts.job import value_gifts
 from annuity.loading.load import load
@@ -54,6 +55,15 @@ def run(demo: Demo) -> list[str]:
         bond_duration_years=6,
         report=demo.reports / "gift_valuation.pdf",
         charity="Synthetic Charities",
+        warehouse=demo.warehouse,
+    )
+    quote_gift(
+        country="us",
+        donation=50_000,
+        issue_date="2026-06-30",
+        birth_date="1950-03-25",
+        donor="a synthetic donor",
+        report=demo.reports / "us_gift_illustration.pdf",
         warehouse=demo.warehouse,
     )
     [total], [fund] = study.ratios.to_pylist(), valuation.summary.to_pylist()

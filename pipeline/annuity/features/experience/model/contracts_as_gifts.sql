@@ -8,7 +8,6 @@ SELECT
     CASE WHEN temporary_years > 0
         THEN add_months(income_start_date, round(12 * least(temporary_years, 200))) - 1
     END AS exit_date,
-    CAST(NULL AS VARCHAR) AS person_id,
     CAST(income AS DOUBLE) * CASE payment_frequency
         WHEN 'monthly' THEN 12 WHEN 'quarterly' THEN 4 WHEN 'semiannual' THEN 2 ELSE 1
     END AS annual_payment,

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from annuity.actuarial import Mortality
+from annuity.actuarial.dates import add_months
 from annuity.common.jit import compiled
 from annuity.features.experience.model.cells import Cells
 from annuity.features.experience.model.days import (
@@ -82,7 +83,11 @@ def tally(
     last_weight, last_rate = np.empty((2, len(lives)))
     base_year = design.start.year - 1
     issue_year, issue_month_day = year_and_month_day(lives.issue_day)
-    birth_year, birth_month_day = year_and_month_day(lives.birth_day)
+    birth_day = lives.birth_day
+    if design.age_basis == "nearest":
+        # It is the age last birthday of someone born six months earlier.
+        birth_day = add_months(birth_day.astype("datetime64[D]"), -6).astype(np.int32)
+    birth_year, birth_month_day = year_and_month_day(birth_day)
     _walk(
         lives.first_day,
         lives.last_day,

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import get_args
+from typing import Any, get_args
 
 import pyarrow as pa
 
@@ -41,6 +41,10 @@ class FullStudy:
     # Why a weight is missing.
     omitted: Mapping[str, str]
     warnings: Sequence[str]
+    # The total against the table alone, by the weight that leads, at each basis of age.
+    totals_by_age_basis: Mapping[str, Mapping[str, Any]]
+    lead: str
+    are_lives_estimated: bool
 
 
 def run_full_study(
@@ -54,6 +58,7 @@ def run_full_study(
     with_select = replace(table, select_factors=select_factors)
     plain, adjusted, lines, omitted = {}, {}, {}, {}
     warnings: list[str] = []
+    is_estimated = False
     for weight in get_args(Weight):
         weighted = design.model_copy(update={"weight": weight})
         try:
@@ -65,6 +70,15 @@ def run_full_study(
         tables = run_study(records, weighted, with_select, list(again.values())).tables
         adjusted[weight] = dict(zip(again, tables, strict=True))
         warnings += [text for text in study.warnings if text not in warnings]
+        is_estimated |= study.are_lives_estimated
         if study.line:
             lines[weight] = study.line
-    return FullStudy(plain, adjusted, lines, omitted, warnings)
+    # One person's many contracts distort a study by contracts, so lives lead where they can.
+    lead = "lives" if "lives" in plain else "contracts"
+    other = "nearest" if design.age_basis == "last" else "last"
+    on_other = design.model_copy(update={"weight": lead, "age_basis": other})
+    totals = {
+        design.age_basis: plain[lead]["total"].to_pylist()[0],
+        other: run_study(records, on_other, table, [Grouping()]).tables[0].to_pylist()[0],
+    }
+    return FullStudy(plain, adjusted, lines, omitted, warnings, totals, lead, is_estimated)

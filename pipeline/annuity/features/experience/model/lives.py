@@ -57,6 +57,11 @@ def contracts_as_gifts(contracts: pa.Table) -> pa.Table:
     return select(sql_beside(__file__, "contracts_as_gifts.sql"), contracts=contracts)
 
 
+def is_commercial(records: pa.Table) -> bool:
+    """Whether the records came through `contracts_as_gifts`."""
+    return "survivor_share" in records.column_names
+
+
 def observe(records: pa.Table, design: Design, youngest_age: int) -> tuple[Lives, dict[str, int]]:
     """The lives exposed in the study, and the records with none, counted by reason."""
     issue_day = day_numbers(records["issue_date"])
@@ -92,7 +97,7 @@ def observe(records: pa.Table, design: Design, youngest_age: int) -> tuple[Lives
         return everyone.take(chosen & usable & (first_day <= last_day))
 
     continuing = np.ones(len(records))
-    if "survivor_share" in records.column_names:
+    if is_commercial(records):
         continuing = _floats(records["survivor_share"], missing=1)
     has_second = pc.is_valid(records["joint_birth_date"]).to_numpy() & (continuing > 0)
     primaries = lives_of(
@@ -133,7 +138,7 @@ def observe(records: pa.Table, design: Design, youngest_age: int) -> tuple[Lives
 def deaths_just_after_exit(records: pa.Table, design: Design) -> list[str]:
     """Many systems end a contract on its last payment, so the death itself falls outside."""
     # A temporary annuity's exit is set at purchase, and says nothing of a death.
-    if "survivor_share" in records.column_names or records["exit_date"].null_count == len(records):
+    if is_commercial(records) or records["exit_date"].null_count == len(records):
         return []
     exit_day = day_numbers(records["exit_date"])
     primary, joint = (day_numbers(records[f"{r}_death_date"]) for r in ("primary", "joint"))

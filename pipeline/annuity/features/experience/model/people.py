@@ -17,7 +17,7 @@ from annuity.features.experience.model.days import (
     day_numbers,
     year_and_month_day,
 )
-from annuity.features.experience.model.lives import Lives
+from annuity.features.experience.model.lives import Lives, is_commercial
 from annuity.features.experience.request import Design
 
 _DAYS_IN_YEAR = 365
@@ -26,6 +26,8 @@ _DAY_BITS, _DAY_OFFSET = 22, 720_000
 # Past this, so many survivors share a birth date that the income cap binds too often.
 _CROWDED_BIRTHDAYS = 200
 _TIMES_CHANCE = 5
+# The dead tell whether a book's people hold several contracts, if there are this many of them.
+_FEWEST_DEAD, _LEAST_REPEATED_SHARE = 30, 0.02
 
 
 def people_with_birthdays(distinct_birth_dates: ArrayLike) -> Floats:
@@ -54,6 +56,28 @@ def identify(lives: Lives, records: pa.Table) -> People:
         seeker, found = _named_elsewhere(lives, records, is_named, death)
         key[seeker], is_estimated[seeker] = key[found], False
     return People(_numbered(pa.chunked_array([key])), is_estimated)
+
+
+def suits_estimate(lives: Lives, records: pa.Table) -> bool:
+    """Whether people with no `person_id` may be estimated from their birth dates.
+
+    The method was made for donors, many of whom give again and again. In any other book it would
+    take strangers for one person, and cap the income of survivors but not that of the dead.
+    """
+    if is_commercial(records):
+        return False
+    dead = lives.take(lives.death_day != NEVER)
+    if len(dead) < _FEWEST_DEAD:
+        return True
+    repeats = len(dead) - len(np.unique(identify(dead, records).person))
+    return repeats >= _LEAST_REPEATED_SHARE * len(dead)
+
+
+def _one_each_unless_named(lives: Lives, records: pa.Table) -> People:
+    given = _numbered(records["person_id"])[lives.record].astype(np.int64)
+    own = 2 * len(records) + np.arange(len(lives))
+    key = np.where(given >= 0, 2 * given + lives.is_second, own)
+    return People(_numbered(pa.chunked_array([key])), np.zeros(len(lives), np.bool_))
 
 
 def _named_elsewhere(
@@ -115,6 +139,8 @@ class Weights:
     # Left out where every contract counts 1, since only the dead then need identifying.
     person: Ints | None = None
     warnings: tuple[str, ...] = ()
+    # Whether some people were estimated from birth dates, for want of a `person_id`.
+    is_estimated: bool = False
 
 
 def weigh(lives: Lives, records: pa.Table, design: Design) -> Weights:
@@ -124,7 +150,9 @@ def weigh(lives: Lives, records: pa.Table, design: Design) -> Weights:
         first_step, warned = np.zeros(len(lives), np.int32), _deaths_by_id(lives, records)
         return Weights(np.ones(len(lives)), always, np.ones(2), first_step, None, tuple(warned))
 
-    people = identify(lives, records)
+    all_named = not records["person_id"].null_count
+    by_birth = all_named or suits_estimate(lives, records)
+    people = (identify if by_birth else _one_each_unless_named)(lives, records)
     warnings = _unrecorded_deaths(lives, people)
     birthdays = _distinct_birthdays(lives, people)
     if design.weight == "lives":
@@ -141,7 +169,8 @@ def weigh(lives: Lives, records: pa.Table, design: Design) -> Weights:
         cents = np.rint(size * 100).astype(np.int64)
         step_day, cents_in_force, first_step = _steps(lives, people.person, cents)
         factor = np.minimum(1, 100 * design.income_cap / np.maximum(cents_in_force, 1))
-    return Weights(size, step_day, factor, first_step, people.person, tuple(warnings))
+    is_estimated = bool(people.is_estimated.any())
+    return Weights(size, step_day, factor, first_step, people.person, tuple(warnings), is_estimated)
 
 
 def _distinct_birthdays(lives: Lives, people: People) -> Ints:

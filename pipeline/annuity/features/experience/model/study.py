@@ -34,6 +34,8 @@ class Study:
     central_year: int
     # Fitted against the expected deaths as they stand, so with any select factors in them.
     line: SelectLine | None
+    # Whether people with no `person_id` were estimated from birth dates.
+    are_lives_estimated: bool
 
 
 def run_study(
@@ -53,10 +55,11 @@ def run_study(
     *tallies, by_duration, for_flags = tally(lives, weights, cells, expected, design)
 
     dead = np.flatnonzero(lives.died)
-    if weights.person is None:
-        dead_person = identify(lives.take(dead), records).person
-    else:
+    # One person's contracts end together, which widens the errors however they are weighted.
+    if weights.person is not None and weights.is_estimated:
         dead_person = weights.person[dead]
+    else:
+        dead_person = identify(lives.take(dead), records).person
 
     def deaths_in(sums: Tally, weight: Floats) -> Deaths:
         return Deaths.by_person(dead_person, sums.last_cell[dead], weight)
@@ -76,6 +79,7 @@ def run_study(
             for table, sums, died, deviations in zip(asked, tallies, deaths, simulated, strict=True)
         ],
         left_out=left_out,
+        are_lives_estimated=weights.is_estimated,
         warnings=(*weights.warnings, *deaths_just_after_exit(records, design)),
         oldest_ages=_oldest_ages(lives),
         central_year=_central_year(cells[-1], for_flags),

@@ -11,7 +11,7 @@ from annuity.features.experience.model.flags import describe_flags
 from annuity.features.experience.model.full_study import FullStudy, Tables
 from annuity.features.experience.model.study import Study
 from annuity.features.experience.report.charts import ratio_by_duration, ratio_by_group
-from annuity.features.experience.request import Design
+from annuity.features.experience.request import NO_CAP, Design
 from annuity.reports.document import Block, Bullets, Document, Heading, KeyFigures, Paragraph, Table
 from annuity.reports.formats import long_date, number, percent
 
@@ -37,8 +37,7 @@ class StudyFacts:
 
 
 def experience_report(full: FullStudy, facts: StudyFacts) -> Document:
-    # One person's many contracts distort a study by contracts, so lives lead where they can.
-    lead = "lives" if "lives" in full.plain else "contracts"
+    lead = full.lead
     blocks = [
         *_overview(full, facts, lead),
         *_data(full, facts),
@@ -91,7 +90,17 @@ def _overview(full: FullStudy, facts: StudyFacts, lead: str) -> Iterator[Block]:
         ]
     )
     yield Heading("Overall result")
-    yield Paragraph(_in_words(total))
+    last, nearest = (full.totals_by_age_basis[basis] for basis in ("last", "nearest"))
+    yield Paragraph(
+        f"This study reads the table at age {design.age_basis} birthday. The ratio is "
+        f"{percent(100 * last['ratio'], 1)} at age last birthday, and "
+        f"{percent(100 * nearest['ratio'], 1)} at age nearest birthday. A life is on average half "
+        "a year older than its age last birthday, so that basis expects too few deaths. Valuations "
+        "read the table at exact ages, which the nearest birthday matches."
+        if last["ratio"] is not None and nearest["ratio"] is not None
+        else "The table expects no deaths."
+    )
+    yield Paragraph(_in_words(nearest))
     rows = [
         [
             weight.capitalize(),
@@ -108,15 +117,20 @@ def _overview(full: FullStudy, facts: StudyFacts, lead: str) -> Iterator[Block]:
     columns = ["Weight", "Basis", *_RATIO_COLUMNS, interval, "Credibility"]
     yield Table(columns, rows, "Actual to expected deaths", text_columns=2)
     cut_year = "left out" if design.drop_cut_year else "counted in part"
+    capped = f"is capped at ${number(design.income_cap)} a person a year"
+    capped = "is not capped" if design.income_cap == NO_CAP else capped
     yield Bullets(
         [
-            f"Expected deaths are on {facts.table}, at age last birthday on the anniversary.",
+            f"Expected deaths are on {facts.table}, at age {design.age_basis} birthday on the "
+            "anniversary.",
             f"Adjusted figures multiply the table by {facts.select_adjustment}.",
             f"Exposure is by {design.exposure.replace('-', ' ')}, and a death is exposed to the "
             f"end of its year. A contract year cut by the study's start is {cut_year}. Annuitants "
             f"studied: {design.annuitants}; a second one only after the first death.",
-            f"Income is capped at ${number(design.income_cap)} a person a year, and its standard "
-            "errors are simulated. Lives without an identifier are estimated from birth dates.",
+            f"Income {capped}, and its standard errors are simulated.",
+            "Lives without an identifier are estimated from birth dates."
+            if full.are_lives_estimated
+            else "An annuitant without an identifier counts as a separate person on each contract.",
             f"Full credibility takes {number(design.full_credibility_deaths)} deaths.",
         ]
     )
@@ -124,11 +138,14 @@ def _overview(full: FullStudy, facts: StudyFacts, lead: str) -> Iterator[Block]:
 
 def _in_words(total: Row) -> str:
     if total["ratio_low"] is None or total["ratio_low"] <= 1 <= total["ratio_high"]:
-        return "The deaths differ from the table's by no more than chance would explain."
-    fewer, too = ("Fewer", "low") if total["ratio"] < 1 else ("More", "high")
+        return (
+            "At age nearest birthday, the deaths differ from the table's by no more than chance "
+            "would explain."
+        )
+    fewer, too = ("fewer", "low") if total["ratio"] < 1 else ("more", "high")
     return (
-        f"{fewer} died than the table expects, beyond what chance would explain. If that goes on, "
-        f"annuities valued on the table are valued too {too}."
+        f"At age nearest birthday, {fewer} died than the table expects, beyond what chance would "
+        f"explain. If that goes on, annuities valued on the table are valued too {too}."
     )
 
 

@@ -9,6 +9,8 @@ from annuity.actuarial.arrays import Floats
 from annuity.common.bundled import bundled
 
 SCHEDULE_YEAR = 2024
+# The return that the schedule assumes, at which a deferred rate is also compounded.
+NET_RETURN_PCT = 4.75
 _HIGHEST_JOINT_PCT = 9.9
 
 
@@ -20,6 +22,11 @@ def maximum_pct(ages: Floats, joint_ages: Floats | None = None) -> Floats:
     younger = ages if joint_ages is None else np.minimum(ages, joint_ages)
     single = rates_pct[np.maximum(first_ages.searchsorted(younger, "right") - 1, 0)]
     return np.asarray(single if joint_ages is None else np.minimum(single, _HIGHEST_JOINT_PCT))
+
+
+def deferred_pct(immediate_pct: float, years: float, rate_pct: float = NET_RETURN_PCT) -> float:
+    """`immediate_pct` is the rate at the ages on the starting date, `years` after the gift."""
+    return float(np.floor(10 * immediate_pct * round((1 + rate_pct / 100) ** years, 4) + 0.5) / 10)
 
 
 @cache

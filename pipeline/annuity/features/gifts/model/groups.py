@@ -13,6 +13,7 @@ from annuity.features.gifts.model.book import Book
 
 
 class Era(NamedTuple):
+    name: str
     first_issue: str
     rate_pct: float
     male_table: int
@@ -23,9 +24,9 @@ class Era(NamedTuple):
 # California's Bulletin 2004-2. The 1937 table was published for men alone,
 # with women taken as five years younger.
 CALIFORNIA = (
-    Era("0001-01-01", 2.5, 806, 806, 5),
-    Era("1992-01-01", 6.0, 830, 829),
-    Era("2005-01-01", 4.5, 887, 886),
+    Era("1937 Standard Annuity", "0001-01-01", 2.5, 806, 806, 5),
+    Era("1983 Table a", "1992-01-01", 6.0, 830, 829),
+    Era("Annuity 2000", "2005-01-01", 4.5, 887, 886),
 )
 CALIFORNIA_RATES = "California's rates by issue date (2.5%, 6% from 1992, 4.5% from 2005)"
 CALIFORNIA_TABLES = (
@@ -53,7 +54,10 @@ def groups_of(
         if assumptions.rates_by_gift == "california":
             era = CALIFORNIA[int(keys[places[0]])]
             women = Mortality.soa(era.female_table).set_back(era.female_set_back)
-            rate_pct, tables = era.rate_pct, {"M": Mortality.soa(era.male_table), "F": women}
+            rate_pct, tables = (
+                era.rate_pct,
+                {"M": Mortality.soa(era.male_table).named(era.name), "F": women},
+            )
         own = replace(
             assumptions, mortality=tables, curve=assumptions.curve.plus(rate_pct), rates_by_gift=""
         )

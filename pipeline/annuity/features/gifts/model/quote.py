@@ -1,4 +1,4 @@
-"""One donor's quote: the payout, the tax receipt, the taxable share and the expected gift."""
+"""A Canadian donor's quote: the payout, tax receipt, taxable share and expected gift."""
 
 import math
 from collections.abc import Sequence
@@ -19,6 +19,7 @@ from annuity.features.gifts.model.projection import FLOWS
 from annuity.features.gifts.model.valuation import value
 from annuity.warehouse.definitions import record_kind
 
+RULES = "Canada (Income Tax Regulations, section 300)"
 LEAST_RECEIPT_PCT = 20
 # Section 300 of Canada's Income Tax Regulations: Annuity 2000 Basic, and 1971 IAM before it.
 _TAX_TABLES, _EARLIER_TAX_TABLES = {"M": 885, "F": 884}, {"M": 820, "F": 819}
@@ -124,7 +125,10 @@ def quote_table(offer: Offer, pricing: Pricing) -> pa.Table:
     }
     money = ["donation", "annual_payment", "market_value", "tax_receipt", *gift]
     return with_cents(
-        pa.Table.from_pylist([row | gift]), *money, "annual_tax_free", "annual_taxable"
+        pa.Table.from_pylist([row | gift | {"rules": RULES}]),
+        *money,
+        "annual_tax_free",
+        "annual_taxable",
     )
 
 

@@ -6,14 +6,18 @@ note on charitable gift annuities (2024).
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import pyarrow as pa
 
+from annuity.actuarial import Curve
 from annuity.common.caveats import Caveat
+from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted
 from annuity.common.sql import select
+from annuity.features.gifts.model.assumptions import Assumptions
 from annuity.features.gifts.model.opinion import Opinion
-from annuity.features.gifts.model.valuation import LONGER_LIVES, Valuation
+from annuity.features.gifts.model.valuation import LONGER_LIVES, Valuation, value
 from annuity.features.gifts.report.figures import (
     Summary,
     captioned,
@@ -22,7 +26,13 @@ from annuity.features.gifts.report.figures import (
     liability_table,
     position_table,
 )
+from annuity.features.gifts.report.year_end import (
+    reserve_listing,
+    roll_forward_blocks,
+    state_measures,
+)
 from annuity.features.gifts.request import Fund
+from annuity.reports.blocks import TAX_DISCLAIMER
 from annuity.reports.document import Block, Bullets, Document, Heading, Paragraph, Table
 from annuity.reports.formats import dollars, exact_percent, long_date, number, percent
 
@@ -59,6 +69,9 @@ class ValuationFacts:
     opinion: Opinion
     charity: str | None
     synthetic: bool
+    reserves: pa.Table
+    roll_forward: pa.Table | None
+    since: date | None
     caveats: Sequence[Caveat] = ()
 
 
@@ -66,6 +79,7 @@ def valuation_report(facts: ValuationFacts) -> Document:
     blocks = [
         key_figures(facts.summary),
         *_results(facts),
+        *_roll_forward(facts),
         *_data(facts),
         *_assumptions(facts),
     ]
@@ -74,10 +88,26 @@ def valuation_report(facts: ValuationFacts) -> Document:
     else:
         blocks += [Heading("Margins", 2), Paragraph(_margins(facts))]
         blocks += [cash_flow_figure(facts.cash_flows)] if facts.cash_flows.num_rows else []
-        blocks += _shocks(facts)
+        blocks += [*_shocks(facts), *_state_measures(facts), *reserve_listing(facts.reserves)]
     as_at = f"As at {long_date(facts.valuation.book.as_of)}"
     subtitle = f"{facts.charity}. {as_at}" if facts.charity else as_at
-    return Document("Valuation of gift annuity liabilities", blocks, subtitle, facts.synthetic)
+    title = "Valuation of gift annuity liabilities"
+    return Document(title, blocks, subtitle, facts.synthetic, TAX_DISCLAIMER)
+
+
+def _roll_forward(facts: ValuationFacts) -> Iterator[Block]:
+    if facts.roll_forward is not None and facts.since is not None:
+        period = f"From {long_date(facts.since)} to {long_date(facts.valuation.book.as_of)}"
+        yield from roll_forward_blocks(facts.roll_forward, period)
+
+
+def _state_measures(facts: ValuationFacts) -> Iterator[Block]:
+    statutory = Assumptions({}, Curve.flat(0), measure="payments", rates_by_gift="california")
+    try:
+        california = value(facts.valuation.book, statutory).liability
+    except AnnuityError:  # An annuitant is older than one of its tables goes.
+        california = None
+    yield from state_measures(facts.summary["annuity_value"], california)
 
 
 def _results(facts: ValuationFacts) -> Iterator[Block]:

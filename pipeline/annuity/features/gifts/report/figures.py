@@ -76,6 +76,9 @@ def position_table(summary: Summary) -> Table:
         "assets_over_balances": ["Assets above the balances", "Assets below the balances by"],
         "reserve": ["Reserve needed above the balances"],
     }
+    if summary["account_balances"] is None:
+        # The target is Canadian practice, and the payments alone are a US measure.
+        del lines["target_capital"], lines["surplus_over_target"]
     rows = [
         [labels[-1 if amount < 0 else 0], dollars(abs(amount) if labels[1:] else amount)]
         for name, labels in lines.items()

@@ -20,9 +20,19 @@ from annuity.common.caveats import Caveat, caveat_codes
 from annuity.common.columns import repeated
 from annuity.common.errors import AnnuityError
 from annuity.common.money import to_cents
+from annuity.common.sql import identifier, select
 from annuity.features.income_value.model.in_force import STATUSES, InForce, in_force
 
 VALUE_CODE = "INV"
+# These fields of a contract stay with its value.
+KEPT_FIELDS = ("person_id", "owner_name", "adviser", "fund_type", "qlac")
+_MEASURES = (
+    "income_value",
+    "initial_premium",
+    "commuted_value",
+    "death_benefit",
+    "payments_to_date",
+)
 
 
 @dataclass(frozen=True)
@@ -86,9 +96,26 @@ def values_and_caveats(
             "cpi_pct": pc.if_else(book.follows_cpi, pa.scalar(assumed.cpi_pct, pa.float64()), None),
             "synthetic": pc.or_(rows["synthetic"], assumed.synthetic),
             "caveats": _codes(shared, flagged, rows.num_rows),
+            **{name: rows[name] for name in KEPT_FIELDS},
         }
     )
     return table, Counter({caveat: int(touched.sum()) for caveat, touched in flagged.items()})
+
+
+def totals_by(values: pa.Table, fields: Sequence[str]) -> pa.Table:
+    """A contract with no value adds nothing to a total, so each row counts those apart."""
+    groups = ", ".join(map(identifier, fields))
+    sums = ", ".join(f"sum({name})::DECIMAL(18, 2) AS {name}" for name in _MEASURES)
+    return select(
+        f"""SELECT {groups}, count(*) AS contracts,
+            count(*) - count(income_value) AS without_value, {sums},
+            any_value(valuation_date) AS valuation_date, bool_or(synthetic) AS synthetic,
+            nullif(array_to_string(list_sort(list_distinct(flatten(
+                list(DISTINCT string_split(caveats, '+'))
+            ))), '+'), '') AS caveats
+        FROM contract_values GROUP BY {groups} ORDER BY {groups}""",
+        contract_values=values,
+    )
 
 
 def _codes(shared: Sequence[Caveat], flagged: FlaggedRows, count: int) -> pa.Array:
@@ -120,8 +147,9 @@ def payments_of(assumed: Assumptions, row: pa.Table) -> pa.Table:
                 "Give the contract's current_income.",
             )
         flows = cash_flows(book.contracts, assumed.mortality, assumed.curve)
-    numbers = np.asarray(book.contracts.payments_made) + np.arange(len(flows.contract))
-    dates = add_months(np.asarray(row["income_start_date"]), numbers * book.months_apart)
+    months = np.rint(12 * (flows.time_years - np.asarray(book.contracts.deferral_years)))
+    months += np.asarray(book.contracts.payments_made) * book.months_apart
+    dates = add_months(np.asarray(row["income_start_date"]), months.astype(np.int64))
     columns = {name: column for name, column in vars(flows).items() if name != "contract"}
     synthetic = np.full(len(dates), assumed.synthetic or row["synthetic"][0].as_py())
     return pa.table({"payment_date": dates} | columns | {"synthetic": synthetic})

@@ -13,6 +13,17 @@ from annuity.features.longevity.model.cbd import LAST_AGE, Fit, warn_if_younger
 _PATHS_AT_ONCE = 8192
 
 
+def yearly_pensions(pensioners: pa.Table) -> Floats:
+    """Each row's pension, times its count of members."""
+    each = pensioners["annual_pension"].cast(pa.float64()).to_numpy()
+    pensions: Floats = pensioners["count"].to_numpy() * each
+    if not pensions.any():
+        raise AnnuityError(
+            "No member has a pension.", "Give a row whose count and annual_pension are above 0."
+        )
+    return pensions
+
+
 @dataclass(frozen=True)
 class Plan:
     """`pensions[age]` is the yearly total paid to members of that age, from 0 to `LAST_AGE`."""
@@ -24,14 +35,9 @@ class Plan:
 
     @classmethod
     def of(cls, pensioners: pa.Table, fit: Fit, rate_pct: float) -> "Plan":
-        pension = pensioners["annual_pension"].cast(pa.float64()).to_numpy()
         # Anyone older is owed this year's payment only, as at the last age.
         ages = np.minimum(pensioners["age"].to_numpy(), LAST_AGE)
-        by_age = np.bincount(ages, pensioners["count"].to_numpy() * pension, LAST_AGE + 1)
-        if not by_age.any():
-            raise AnnuityError(
-                "No member has a pension.", "Give a row whose count and annual_pension are above 0."
-            )
+        by_age = np.bincount(ages, yearly_pensions(pensioners), LAST_AGE + 1)
         warn_if_younger(int(np.flatnonzero(by_age)[0]), fit)
         return cls(by_age.astype(float), fit.mean_age, rate_pct)
 

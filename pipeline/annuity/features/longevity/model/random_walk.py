@@ -82,6 +82,13 @@ def simulate(
         yield kappas
 
 
+def in_step(own: RandomWalk, other: RandomWalk, kappas: Floats, years_ahead: int) -> Floats:
+    """Where `own` stands, after the same random shocks as took `other` to `kappas`."""
+    surprises = kappas - other.start - years_ahead * other.drift
+    scaling = _symmetric_root(own.covariance) @ np.linalg.pinv(_symmetric_root(other.covariance))
+    return np.asarray(own.start + years_ahead * own.drift + surprises @ scaling.T)
+
+
 def _draw_parameters(
     walk: RandomWalk, paths: int, random: np.random.Generator
 ) -> tuple[Floats, Floats]:

@@ -12,6 +12,7 @@ from annuity.actuarial.arrays import Floats
 from annuity.common.errors import AnnuityError
 from annuity.features.longevity.model.cbd import Fit
 from annuity.features.longevity.model.indicators import indicators
+from annuity.features.longevity.model.membership import Membership
 from annuity.features.longevity.model.population import Span
 from annuity.features.longevity.model.random_walk import RandomWalk, estimate, simulate
 from annuity.features.longevity.model.surface import Valuation, surface
@@ -75,19 +76,21 @@ def study(
 ) -> Study:
     """Every window starts from the same year and uses the same seed."""
     walks = [estimate(fit, years) for years in dict.fromkeys([drift_years, *compared])]
-    period = None if design.by_cohort else _period_valuation(liability, walks, design)
+    # A membership's other sex follows a walk of its own, so its value differs by year and window.
+    is_yearly = design.by_cohort or isinstance(liability, Membership)
+    period = None if is_yearly else _period_valuation(liability, walks, design)
     base_year = int(fit.population.years[-1])
     by_year, by_window = [], []
     fan = [{"year": base_year} | {f"p{level}_pct": 0.0 for level in FAN_PERCENTILES}]
     for walk in walks:
         is_main = walk is walks[0]
-        base = liability.values(walk.start[None], None if period else walk.drift[None]).item()
+        base = _in_year(liability, design, walk, 0, walk.start[None]).item()
         if not base > 0:
             raise AnnuityError("There is nothing left to pay.", "Give members who are owed income.")
         for ahead, kappas in enumerate(design.kappas(walk), start=1):
             if not is_main and ahead < design.horizon:
                 continue
-            value = period or surface(partial(_by_cohort, liability, walk, ahead), kappas)
+            value = period or surface(partial(_in_year, liability, design, walk, ahead), kappas)
             deficits = value(kappas) - base
             deficits[np.abs(deficits) < _ROUNDING * base] = 0
             deficits.sort()
@@ -112,8 +115,12 @@ def _period_valuation(
     return surface(exact, np.vstack(extremes))
 
 
-def _by_cohort(liability: Liability, walk: RandomWalk, ahead: int, kappas: Floats) -> Floats:
-    return liability.values(kappas, walk.drift_after(kappas, ahead))
+def _in_year(
+    liability: Liability, design: Design, walk: RandomWalk, ahead: int, kappas: Floats
+) -> Floats:
+    if isinstance(liability, Membership):
+        liability = liability.in_year(walk, ahead)
+    return liability.values(kappas, walk.drift_after(kappas, ahead) if design.by_cohort else None)
 
 
 def _indicator_row(ordered_deficits: Floats, base: float, design: Design) -> dict[str, Any]:
