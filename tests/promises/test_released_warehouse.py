@@ -16,6 +16,7 @@ from pypdf import PdfReader
 import annuity
 from annuity.jobs import scheduled
 from annuity.operations.nightly import STEPS
+from annuity.results.kinds import calculation_named
 from tests.promises.main_job import check_the_main_job, fill_the_inbox
 from tests.promises.releases import RELEASES, recorded_surface, rows_of, unpack
 from tests.promises.surface import breaks, section, views
@@ -57,13 +58,22 @@ def test_every_row_and_column_is_found_and_every_run_replays(release, cli):
 def test_a_migration_leaves_current_results_current_and_no_module_path(release, cli):
     def states():
         """In a process of its own, which has yet to import any lookup."""
-        program = "import annuity; print(*annuity.status()['results']['state'].to_pylist())"
-        return subprocess.check_output([sys.executable, "-c", program], text=True).split()
+        program = (
+            "import annuity, json; "
+            "print(json.dumps(annuity.status()['results'].to_pylist(), default=str))"
+        )
+        return json.loads(subprocess.check_output([sys.executable, "-c", program], text=True))
 
     unpack(release, Path())
     lineage = "SELECT result, result_key, request, digest, epoch_us(computed_at) FROM lineage"
     before, states_before = sorted(ask(lineage)), states()
-    assert set(states_before) == (set() if before else {"unchecked"})
+    if before:
+        # Only a result whose method has been corrected since the release is stale.
+        corrected = [row for row in before if calculation_named(row[0]).method_version > 1]
+        assert len(states_before) == len(corrected) < len(before) / 2
+        assert all("method" in json.dumps(row) for row in states_before)
+    else:
+        assert {row["state"] for row in states_before} == {"unchecked"}
     cli("upkeep")
     assert (sorted(ask(lineage)), states()) == (before, states_before)
     for result, inputs in ask("SELECT result, inputs FROM lineage"):

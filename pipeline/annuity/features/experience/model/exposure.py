@@ -86,7 +86,7 @@ def tally(
     birth_day = lives.birth_day
     if design.age_basis == "nearest":
         # It is the age last birthday of someone born six months earlier.
-        birth_day = add_months(birth_day.astype("datetime64[D]"), -6).astype(np.int32)
+        birth_day = add_months(birth_day.astype("datetime64[D]"), np.array(-6)).astype(np.int32)
     birth_year, birth_month_day = year_and_month_day(birth_day)
     _walk(
         lives.first_day,

@@ -42,7 +42,7 @@ class FullStudy:
     omitted: Mapping[str, str]
     warnings: Sequence[str]
     # The total against the table alone, by the weight that leads, at each basis of age.
-    totals_by_age_basis: Mapping[str, Mapping[str, Any]]
+    totals_by_age_basis: Mapping[str, dict[str, Any]]
     lead: str
     are_lives_estimated: bool
 

@@ -18,10 +18,11 @@ from annuity.features.gifts.model.us_tables import OLDEST_AGE, rounded
 
 RULES = "United States (26 CFR 20.2031-7, 1.72-5 and 1.1011-2)"
 LEAST_DEDUCTION_PCT = 10
+_ALL_PCT = Decimal(100)
 
 
 def months_after(day: date, months: int) -> date:
-    later: date = add_months(np.array([day], "datetime64[D]"), months)[0].item()
+    later: date = add_months(np.array([day], "datetime64[D]"), np.array(months))[0].item()
     return later
 
 
@@ -122,7 +123,9 @@ def us_figures(gift: UsGift, payout_pct: float) -> dict[str, Any]:
     if not payment:
         raise AnnuityError("The yearly payment is under a cent.", "Check --donation.")
     years = gift.multiple(gift.starting_ages)
-    ratio_pct = min(rounded(100 * value / (payment * years), 1), 100) if years > 0 else Decimal(100)
+    ratio_pct = (
+        min(rounded(100 * value / (payment * years), 1), _ALL_PCT) if years > 0 else _ALL_PCT
+    )
     excluded = rounded(payment * ratio_pct / 100, 2)
     gain = rounded(value * (1 - gift.cost_basis / gift.donation), 2)
     gain_years = years if gift.is_jointly_owned else gift.multiple(gift.starting_ages[:1])

@@ -49,7 +49,7 @@ def annuity_factor(table: str, ages: Sequence[int], rate_pct: float) -> Decimal:
     """Table S for one life, and its equal to the last death of two."""
     rate, deaths = rate_pct / 100, -np.diff(_anyone_alive(table, ages))
     remainder = (1 + rate / 2) * deaths @ (1 + rate) ** -np.arange(1.0, len(deaths) + 1)
-    return rounded((1 - remainder) / rate, 4)
+    return rounded(float(1 - remainder) / rate, 4)
 
 
 def deferred_factor(
