@@ -108,6 +108,7 @@ def study_experience(
     weight: str = "contracts",
     exposure: str = "contract-year",
     annuitants: str = "all",
+    age_basis: str = "last",
     drop_cut_year: bool = False,
     income_cap: float = 30000.0,
     confidence_pct: float = 95.0,
@@ -141,8 +142,12 @@ def study_experience(
             year".
         annuitants: Whom to study. A second annuitant is exposed only after the first death. One
             of "all", "primary", "second".
+        age_basis: The birthday whose age the table is read at. Behan and Clontz use the last,
+            which raises the ratio by about 5% on most tables. Use the nearest to judge a
+            valuation. One of "last", "nearest".
         drop_cut_year: Leave out contract years that began before the study's first day.
-        income_cap: The most yearly income that one person counts for.
+        income_cap: The most yearly income that one person counts for. A study of contracts has
+            no cap unless one is given.
         confidence_pct: The level of the confidence intervals.
         full_credibility_deaths: The deaths that give full credibility.
         improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
@@ -466,6 +471,10 @@ def value_gifts(
     measure: str = "full",
     own_rates: bool = False,
     california: bool = False,
+    new_york: bool = False,
+    since: DateLike | None = None,
+    opening: Input | None = None,
+    opening_rate_pct: float | None = None,
     illiquidity_premium_pct: float = 0.0,
     mortality: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = "annuity-2000-basic",
     report: str | os.PathLike[str] | None = None,
@@ -477,6 +486,8 @@ def value_gifts(
     curve_date: DateLike | None = None,
     treasury_only: bool = False,
     bootstrapped: bool = False,
+    mortality_multiple: float | None = None,
+    study: str | None = None,
     improvement: str | None = None,
     base_year: int | None = None,
     spread_pct: float = 0.0,
@@ -506,6 +517,11 @@ def value_gifts(
             One of "full", "payments".
         own_rates: With the measure payments: discount each gift at its `discount_rate_pct`.
         california: With the measure payments: use California's tables and rates, by issue date.
+        new_york: With the measure payments: hold 115% of the reserve, as New York requires.
+        since: Roll the liability forward from this earlier valuation date.
+        opening: The gifts of that earlier date. Default: its stored valuation, else today's
+            gifts.
+        opening_rate_pct: The flat discount rate of that earlier date, if it was another.
         illiquidity_premium_pct: Added to the discount rate at every term.
         mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
             cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
@@ -521,6 +537,8 @@ def value_gifts(
         curve_date: Discount on the latest stored curve up to this day.
         treasury_only: Discount on the bare Treasury curve.
         bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
+        study: Use a stored experience study: its table, times its credibility-weighted ratio.
         improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         spread_pct: What the fund earns less what it credits to balances.
@@ -542,7 +560,8 @@ def value_gifts(
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
-        The tables `contracts`, `summary`, `shocks` and `cash_flows`.
+        The tables `contracts`, `summary`, `shocks`, `cash_flows` and `reserves`; and with `since`,
+        `roll_forward`.
 
     Example:
         >>> import annuity
@@ -553,8 +572,8 @@ def value_gifts(
 
 def gift_rates(
     *,
-    year: int,
     rate_pct: float,
+    year: int,
     ages: Iterable[int] = range(55, 91),
     joint: bool = False,
     mortality: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
@@ -562,6 +581,8 @@ def gift_rates(
     residuum_pct: float = 50.0,
     least_present_value_pct: float = 20.0,
     male_pct: float = 50.0,
+    mortality_multiple: float | None = None,
+    study: str | None = None,
     improvement: str | None = None,
     base_year: int | None = None,
     warehouse: Location = None,
@@ -569,8 +590,8 @@ def gift_rates(
     """Payout rates that leave the target residuum. docs/gift-pricing.md gives the method.
 
     Args:
-        year: The year in which the gifts are made.
         rate_pct: The yearly return, net of expenses.
+        year: The year in which the gifts are made.
         ages: The ages, nearest birthday.
         joint: Price two lives, for each pair of the ages.
         mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
@@ -583,6 +604,8 @@ def gift_rates(
         least_present_value_pct: The least that the residuum may be worth today, as such a
             share.
         male_pct: Men's weight in the blended table.
+        mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
+        study: Use a stored experience study: its table, times its credibility-weighted ratio.
         improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -602,57 +625,88 @@ def quote_gift(
     donation: float,
     issue_date: DateLike,
     birth_date: DateLike,
-    sex: str,
-    rate_pct: float,
+    country: str = "canada",
+    sex: str | None = None,
     joint_birth_date: DateLike | None = None,
     joint_sex: str | None = None,
     payout_pct: float | None = None,
-    market_value: float | None = None,
-    market_rate_pct: float | None = None,
-    reinsured: bool = False,
-    spread_pct: float = 0.0,
     mortality: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None = None,
+    rate_pct: float | None = None,
     payment_frequency: str = "quarterly",
     residuum_pct: float = 50.0,
     least_present_value_pct: float = 20.0,
     male_pct: float = 50.0,
+    mortality_multiple: float | None = None,
+    study: str | None = None,
     improvement: str | None = None,
     base_year: int | None = None,
+    market_value: float | None = None,
+    market_rate_pct: float | None = None,
+    reinsured: bool = False,
+    spread_pct: float = 0.0,
+    rate_7520_pct: float | None = None,
+    cost_basis: float | None = None,
+    jointly_owned: bool = False,
+    first_payment_date: DateLike | None = None,
+    life_table: str | None = None,
+    table: str = "quote",
+    report: str | os.PathLike[str] | None = None,
+    donor: str | None = None,
+    charity: str | None = None,
     warehouse: Location = None,
 ) -> Table:
-    """One donor's payout, Canadian tax receipt, taxable share and expected gift.
+    """One donor's payout and its tax, under Canada's rules unless `country` is "us".
+
+    A Canadian quote has the tax receipt, the taxable share and the expected gift. A US quote has
+    the deduction, the exclusion ratio and any capital gain.
 
     Args:
         donation: The amount given.
         issue_date: The day of the donation.
         birth_date: The annuitant's date of birth.
+        country: Whose tax rules apply. Canada's need the sex and the yearly return. One of
+            "canada", "us".
         sex: The annuitant's sex: F or M.
-        rate_pct: The yearly return, net of expenses.
         joint_birth_date: A second annuitant's date of birth.
         joint_sex: The second annuitant's sex.
-        payout_pct: Your own payout rate. Default: the suggested one, lowered to pass the 20%
+        payout_pct: Your own payout rate. Default: the suggested one, lowered to pass the tax
             test.
-        market_value: An insurer's price for the annuity at your payout rate. Default: an
-            estimate.
-        market_rate_pct: The rate at which that price is estimated. Default: the yearly return.
-        reinsured: The charity buys the annuity and keeps the rest.
-        spread_pct: What the fund earns less what it credits to balances.
         mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
             cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
             these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
             joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
+        rate_pct: The yearly return, net of expenses.
         payment_frequency: How often payments fall, in arrears. One of "monthly", "quarterly",
             "semiannual", "annual".
         residuum_pct: The share of the donation to be left at death.
         least_present_value_pct: The least that the residuum may be worth today, as such a
             share.
         male_pct: Men's weight in the blended table.
+        mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
+        study: Use a stored experience study: its table, times its credibility-weighted ratio.
         improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
+        market_value: An insurer's price for the annuity at your payout rate. Default: an
+            estimate.
+        market_rate_pct: The rate at which that price is estimated. Default: the yearly return.
+        reinsured: The charity buys the annuity and keeps the rest.
+        spread_pct: What the fund earns less what it credits to balances.
+        rate_7520_pct: US: the section 7520 rate. Default: the best of the gift's month and the
+            two before.
+        cost_basis: US: what the donor paid for the property. Default: a gift of cash.
+        jointly_owned: US: both annuitants own the property, so the gain is spread over both
+            lives.
+        first_payment_date: US: the first payment. Default: one period after the gift.
+        life_table: US: the IRS's table, for a gift made when a donor could choose. One of
+            "2010CM", "2000CM".
+        table: US: give the quote, or the tax split of each year. One of "quote", "years".
+        report: US: the donor's illustration, as .pdf, .html or .md.
+        donor: US: the donor's name in the illustration.
+        charity: US: the charity's name in the illustration.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
-        A table of one row. docs/gift-pricing.md describes its columns.
+        A table of one row, or one for each tax year. docs/gift-pricing.md describes its columns.
 
     Example:
         >>> import annuity
@@ -868,6 +922,8 @@ def explain_value(
     curve_date: DateLike | None = None,
     treasury_only: bool = False,
     bootstrapped: bool = False,
+    mortality_multiple: float | None = None,
+    study: str | None = None,
     improvement: str | None = None,
     base_year: int | None = None,
     warehouse: Location = None,
@@ -892,6 +948,8 @@ def explain_value(
         curve_date: Discount on the latest stored curve up to this day.
         treasury_only: Discount on the bare Treasury curve.
         bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
+        study: Use a stored experience study: its table, times its credibility-weighted ratio.
         improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -912,6 +970,11 @@ def value_contracts(
     source: Input | None = None,
     *,
     as_of: DateLike,
+    by: str | None = None,
+    statements: str | os.PathLike[str] | None = None,
+    firm: str | None = None,
+    contact: str | None = None,
+    tax_file: str | os.PathLike[str] | None = None,
     rate_pct: float | None = None,
     cpi_pct: float | None = None,
     reference: bool = False,
@@ -920,6 +983,8 @@ def value_contracts(
     curve_date: DateLike | None = None,
     treasury_only: bool = False,
     bootstrapped: bool = False,
+    mortality_multiple: float | None = None,
+    study: str | None = None,
     improvement: str | None = None,
     base_year: int | None = None,
     scheduler: str | None = None,
@@ -935,6 +1000,11 @@ def value_contracts(
     Args:
         source: The contracts. Default: the loaded ones.
         as_of: The valuation date.
+        by: Give totals by adviser, or by any other fields of a contract.
+        statements: A folder in which to write a page for each owner.
+        firm: Your firm's name, for the owners' pages.
+        contact: Whom an owner can ask, in one line.
+        tax_file: A file to write with the year-end fair market value of each IRA annuity.
         rate_pct: A what-if at this flat rate. Its results are never stored.
         cpi_pct: The yearly growth of CPI contracts' payments. Default: the setting
             `current_cpi_pct`.
@@ -948,6 +1018,8 @@ def value_contracts(
         curve_date: Discount on the latest stored curve up to this day.
         treasury_only: Discount on the bare Treasury curve.
         bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
+        mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
+        study: Use a stored experience study: its table, times its credibility-weighted ratio.
         improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         scheduler: A Dask cluster to spread the work over. Default: the setting `scheduler`.
@@ -956,7 +1028,7 @@ def value_contracts(
 
     Returns:
         A table with each contract's `income_value`, `initial_premium`, `commuted_value`,
-        `death_benefit` and `payments_to_date`.
+        `death_benefit` and `payments_to_date`; or with `by`, their totals.
 
     Example:
         >>> import annuity
@@ -1045,8 +1117,7 @@ def longevity_risk(
         sex: female, male or total.
         ages: The ages to fit, such as 60-89. Both ends are included.
         years: The years to fit, written likewise.
-        pensioners: `age, count`, and optionally `annual_pension`. Default: the loaded
-            contracts.
+        pensioners: Records of the kind `pensioners`. Default: the loaded contracts.
         as_of: The day on which the loaded contracts stand. Default: today.
         cpi_pct: The yearly growth of the loaded contracts that follow the CPI.
         valuation: Value on each year's own table (period), or with the trend carried on
