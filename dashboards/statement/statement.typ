@@ -98,7 +98,8 @@
   )
   for note in one.balance_notes { own(7.1in, note) }
   heading(level: 2, labels.explanations)
-  for (name, words) in one.explanations { par[#bold(fill: navy, name + ".") #words] }
+  // A paragraph of ordinary length is not split between pages.
+  for (name, words) in one.explanations { block(breakable: words.len() > 1500, par[#bold(fill: navy, name + ".") #words]) }
   if one.contact != "" and not is-beside { block(width: 100%, stroke: (top: 0.4pt + rule), inset: (top: 6pt), par(bold(one.contact))) }
 }
 

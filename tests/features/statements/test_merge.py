@@ -8,6 +8,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
+from annuity.common.errors import AnnuityError
 from annuity.features.illustration.job import illustrate
 from annuity.features.statements.report.erasure import erase_statements
 from annuity.features.statements.report.paragraphs import paragraphs
@@ -122,6 +123,10 @@ def test_each_format_has_everyone_and_loses_an_erased_person(with_addresses, suf
     assert all("4.47%" in row["text_interest"] for row in rows)
     assert erase_statements(Path("out"), "A", SSN) == 2
     assert read(path) == [row for row in rows if row["participant_id"] != SSN]
+    if suffix != "csv":
+        path.write_bytes(path.read_bytes()[:-99])
+        with pytest.raises(AnnuityError, match="cannot be read"):
+            erase_statements(Path("out"), "A", "a1")
 
 
 def test_the_paragraphs_of_someone_who_is_not_stored(rates_only):

@@ -174,8 +174,10 @@ class Roster:
 
     def issued_lists(self) -> set[str]:
         """The folder's manifests and e-mail lists that name an issued statement."""
-        folder, found = self._layout.folder, set[str]()
-        for path in names.lists_in(folder, names.MANIFEST, names.EMAILS):
+        folder, issued = self._layout.folder, self._layout.issued_here
+        manifests = names.lists_in(folder, names.MANIFEST)
+        found = {path.name for path in manifests if _files_listed(path).intersection(issued)}
+        for path in names.lists_in(folder, names.EMAILS):
             files = pa.table({"file": pa.array(_files_listed(path), pa.string())})
             self._catalog.register("listed", files)
             if self._snapshot.rows("FROM listed SEMI JOIN issued_statements USING (file) LIMIT 1"):

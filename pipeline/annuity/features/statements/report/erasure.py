@@ -10,6 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from annuity.common.errors import SetupError
 from annuity.common.files import replacing
 from annuity.features.statements.report import names
 from annuity.features.statements.report.names import COPIES, EARLIER_INDEX, INDEX, UNFINISHED
@@ -66,11 +67,19 @@ def erase_statements(
     for file in gone:
         file.unlink()
     # The lists go last, so that an erasure that was cut short can still find the files.
-    count = len(gone)
+    count, damaged = len(gone), []
     for path in (*lists, *names.lists_in(folder, names.MERGE)):
-        count += _drop_rows(path, is_theirs)
+        try:
+            count += _drop_rows(path, is_theirs)
+        except (ValueError, csv.Error):
+            damaged += [path.name] * bool(path.stat().st_size)
     if (folder / COPIES).is_dir():
         count += erase_statements(folder / COPIES, plan_id, participant_id, secret=secret)
+    if damaged:
+        raise SetupError(
+            f"{', '.join(damaged)} in {folder} cannot be read, and may still hold them.",
+            "Delete it, and run this again.",
+        )
     return count
 
 
