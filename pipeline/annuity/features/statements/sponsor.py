@@ -135,7 +135,7 @@ def _plan(snapshot: Snapshot, day: date, plan_id: str) -> Plan:
         FROM {covered} GROUP BY ALL ORDER BY age"""
     )
     now, last = _period(snapshot, day, plan_id), period_before(snapshot.catalog, day)
-    before, stayers = last and _period(snapshot, last, plan_id), None
+    before, stayers = _period(snapshot, last, plan_id) if last else None, None
     if last:
         # The middle sum is the last period's rates on this period's balances.
         [stayers] = snapshot.rows(

@@ -134,7 +134,8 @@ def additional_texts(row: Row, wording: Wording, features_note: bool) -> Texts:
     texts: Texts = dict.fromkeys(_ADDITIONAL)
     if more:
         facts = facts_of(row, wording)
-        for name, own in (more | {"introduction": {}}).items():
+        more["introduction"] = {}
+        for name, own in more.items():
             texts[name] = wording.additional[name].format_map(facts | own)
     # These follow any wording, so that a plan's own cannot leave the doubt out.
     if market and (doubts := market_doubts(row, wording.labels)):

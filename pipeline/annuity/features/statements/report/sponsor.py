@@ -137,15 +137,15 @@ def _incomes(plan: Plan) -> Iterator[Block]:
     if not plan.ages:
         return
     ends = {20: "Under 30", 70: "70 and over"}
-    bands = [
+    bands: list[Row] = [
         {**row, **dict(zip(_QUANTILES, row["incomes"], strict=True))}
         | {"age": ends.get(row["age"], f"{row['age']} to {row['age'] + 9}")}
         for row in plan.ages
     ]
     base = chart(bands).encode(x=alt.X("age:N", sort=None, title="Age at the period's end"))
-    axis = {"title": "Single life annuity, a month", "axis": alt.Axis(format="$,.0f")}
+    axis = alt.Axis(title="Single life annuity, a month", format="$,.0f")
     drawing = (
-        base.mark_rule(color=BLUE).encode(y=alt.Y("tenth:Q", **axis), y2="ninetieth:Q")
+        base.mark_rule(color=BLUE).encode(y=alt.Y("tenth:Q", axis=axis), y2="ninetieth:Q")
         + base.mark_bar(size=36, color=SKY).encode(y="lower:Q", y2="upper:Q")
         + base.mark_tick(size=36, thickness=2, color=INK, opacity=1).encode(y="median:Q")
     ).properties(width=520, height=200)
