@@ -9,6 +9,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import pyarrow.parquet as pq
 from deltalake import DeltaTable
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
@@ -21,12 +22,14 @@ from hypothesis.stateful import (
 )
 
 import annuity
+from annuity.features.statements.remaking import IssuedStatements
 from annuity.loading.erased import may_have_returned
 from annuity.operations.backup import backup
 from annuity.operations.restore import restore
 from annuity.operations.verify import verify
+from annuity.results.snapshot import open_snapshot
 from annuity.results.storing import open_warehouse
-from tests.samples import CENSUS_HEADER, write
+from tests.samples import CENSUS_HEADER, TREASURY, fingerprint, read_csv, write
 from tests.warehouse.damage import killed
 
 RUNS = int(os.environ.get("STATEFUL_RUNS", 0))
@@ -34,8 +37,18 @@ ONE_OF_FIVE = st.sampled_from(["101", "202", "303", "404", "505"])
 KILL_AT = st.none() | st.integers(1, 30)
 
 
+def people_in(folder):
+    """Everyone in the folder's tables, indexes and statements."""
+    found = {path.name[:3] for path in folder.rglob("*.html")}
+    found |= {row["participant_id"] for path in folder.rglob("index.csv") for row in read_csv(path)}
+    for path in folder.rglob("*.parquet*"):
+        if "participant_id" in (file := pq.ParquetFile(path)).schema_arrow.names:
+            found.update(file.read(["participant_id"])[0].to_pylist())
+    return found
+
+
 class Machine(RuleBasedStateMachine):
-    """The model is the list of loads that stand, and the set of people erased."""
+    """The model is the list of loads that stand, the people erased, and the balances issued."""
 
     def __init__(self):
         super().__init__()
@@ -43,6 +56,7 @@ class Machine(RuleBasedStateMachine):
         self.root, self.copy = (Path(self.folder.name, n) for n in ("warehouse", "backup"))
         self.where, self.amounts = {"warehouse": self.root}, itertools.count(1000)
         self.loads, self.erased, self.backed_up = [], set(), None
+        self.out, self.issued, self.erased_at_backup = self.root.with_name("out"), [], set()
 
     def teardown(self):
         self.folder.cleanup()
@@ -58,7 +72,8 @@ class Machine(RuleBasedStateMachine):
 
     def standing(self):
         return self.column(
-            "SELECT load_id FROM loads WHERE outcome = 'loaded' ORDER BY load_number"
+            "SELECT load_id FROM loads WHERE outcome = 'loaded' AND kind = 'participants' "
+            "ORDER BY load_number"
         )
 
     def is_killed(self, work, kill_at):
@@ -75,9 +90,23 @@ class Machine(RuleBasedStateMachine):
         assert not self.erased & set(
             self.column("SELECT participant_id FROM replaced_participants")
         )
+        self.check_statements()
+
+    def check_statements(self):
+        sent = [(person, b) for person, b in self.issued if person not in self.erased]
+        with open_snapshot(self.root) as snapshot, tempfile.TemporaryDirectory() as again:
+            made = list(IssuedStatements(snapshot, "true").make_files(Path(again)))
+            pages = [Path(again, outcome.file).read_text() for _, outcome in made]
+        assert sorted((row["participant_id"], row["balance"]) for row, _ in made) == sorted(sent)
+        for (row, _), page in zip(made, pages, strict=True):
+            assert f"${row['balance']:,.2f}" in page
+            assert page == (self.out / row["file"]).read_text()
+        assert not self.erased & people_in(self.out)
+        assert not self.erased_at_backup & people_in(self.copy)
 
     @initialize()
     def start(self):
+        annuity.load("treasury", write(self.root.with_name("t.csv"), TREASURY), **self.where)
         self.load({"101", "202", "303"}, False, None)
 
     @rule(people=st.sets(ONE_OF_FIVE, min_size=1), is_whole=st.booleans(), kill_at=KILL_AT)
@@ -118,13 +147,35 @@ class Machine(RuleBasedStateMachine):
         self.is_killed(partial(annuity.upkeep, retention_days=0), kill_at)
         self.check()
 
+    @precondition(lambda self: self.expected())
+    @rule(kill_at=KILL_AT)
+    def issue(self, kill_at):
+        """Only those whose balance is not the one that they were last sent."""
+        asked = {"period_end": "2026-06-30", "file_format": "html", "issue": True}
+        work = partial(annuity.write_statements, output=self.out, **asked)
+        if self.is_killed(work, kill_at):
+            work(**self.where)
+        self.issued += sorted(self.expected().items() - dict(self.issued).items())
+        self.check()
+
     @rule()
     def back_up(self):
-        backup(self.copy, **self.where)
-        self.backed_up = list(self.loads)
+        backup(self.copy, keep=2, **self.where)
+        self.backed_up, self.erased_at_backup = list(self.loads), set(self.erased)
+        self.check()
+
+    @precondition(lambda self: self.backed_up)
+    @rule()
+    def rehearse_on_a_spare(self):
+        before = fingerprint(self.folder.name)
+        with tempfile.TemporaryDirectory(dir=".") as spare:
+            restore(self.copy, warehouse=spare)
+            assert not self.erased & people_in(Path(spare))
+            annuity.erase_participant("A", "999", warehouse=spare)
+        assert fingerprint(self.folder.name) == before
 
     @precondition(lambda self: self.backed_up is not None)
-    @rule(kill_at=st.none() | st.integers(1, 90))
+    @rule(kill_at=st.none() | st.integers(1, 150))
     def restore(self, kill_at):
         work = partial(restore, self.copy, replace=True)
         if self.is_killed(work, kill_at):
@@ -150,11 +201,15 @@ def test_one_run_with_every_operation():
     machine.start()
     machine.load({"101", "404"}, False, 12)
     machine.back_up()
+    machine.issue(9)
     machine.load({"202", "505"}, True, None)
     machine.erase(0, 8)
     machine.undo(9, None)
     machine.upkeep(3)
+    machine.rehearse_on_a_spare()
     machine.restore(None)
     machine.load({"202"}, False, None)
+    machine.issue(None)
+    machine.back_up()
     assert machine.erased == {"202"}
     machine.teardown()
