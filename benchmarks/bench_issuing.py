@@ -13,7 +13,7 @@ from benchmarks.bench_reports import RATES
 from benchmarks.harness import ANNUITY, Finding, scaled, time_command
 from benchmarks.inputs import PERIOD_END
 
-PEOPLE, ROUNDS = scaled(50_000), 2
+PEOPLE = scaled(50_000)
 
 
 def run(scratch: Path) -> Iterator[Finding]:
@@ -33,8 +33,7 @@ def run(scratch: Path) -> Iterator[Finding]:
         time_command(ANNUITY, "statements", *where, *flags)
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
-    rounds = [(cpu_seconds(), cpu_seconds("--issue")) for _ in range(ROUNDS)]
-    drafting, issuing = map(min, zip(*rounds, strict=True))
+    drafting, issuing = cpu_seconds(), cpu_seconds("--issue")
     yield Finding(
         f"Issuing {PEOPLE:,} addressed statements, a PDF each, beside drafting them, whole command",
         f"{issuing / drafting:.2f} times its CPU time ({issuing:.1f} s and {drafting:.1f} s)",

@@ -182,7 +182,7 @@ def test_what_a_restore_rolls_back_is_listed_until_it_is_done_again(cli):
     cli(*RESTORE)
     assert len(advice()) == 3
     cli("dismiss", "all")
-    cli("status", "--check")
+    assert advice() == []
     cli("load", "participants", mistake, *PERIOD, "--again")
 
 
@@ -340,3 +340,20 @@ def test_lists_of_people_are_private_and_no_file_name_shows_an_ssn(cli):
     cli("rejects", load_id, "--output", "people.csv")
     cli("sql", "SELECT name AS who FROM participants", "--output", "people.json")
     assert [path.stat().st_mode & 0o007 for path in Path().glob("people.*")] == [0] * 3
+
+
+@pytest.mark.parametrize("how", [{"file_format": "merge"}, {"combined": True}])
+def test_a_file_of_many_people_is_made_again_and_stays_sound_through_an_erasure(how):
+    home = {"address_1": "1 Elm St", "city": "Salem", "state": "MA", "postal_code": "01970"}
+    mailed = [person(key, name=name, **home) for key, name in NAMES.items()]
+    annuity.load("participants", table_of([*mailed, person("4", plan_id="B", **home)]), **JUNE)
+    issue(**how)
+    file = Path("out", one("SELECT max(file) FROM issued_statements"))
+    read = pdf_text if file.suffix == ".pdf" else Path.read_text
+    sent = read(file)
+    file.unlink()
+    assert (annuity.verify(repair=True).damage, read(file)) == ([], sent)
+    annuity.erase_participant("B", "4")
+    assert annuity.erase_participant("A", "X1001").left == []
+    assert (traces("X1001", "out"), annuity.verify().damage) == ([], [])
+    assert ("Cy Wombat" in read(file), "Pat Doe" in read(file)) == (True, False)

@@ -3,7 +3,6 @@
 import codecs
 import os
 import re
-import tempfile
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from annuity.common.disk import replacing_on_disk
+from annuity.common.scratch import scratch_folder
 
 
 @contextmanager
@@ -22,7 +22,7 @@ def replacing(path: Path, *, private: bool = False) -> Iterator[Path]:
     from annuity.common import objects
 
     if objects.is_url(path):
-        with tempfile.TemporaryDirectory(prefix="annuity-") as folder:
+        with scratch_folder() as folder:
             yield (scratch := Path(folder, path.name))
             objects.upload(scratch, objects.join(path))
     else:

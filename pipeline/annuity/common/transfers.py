@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +9,7 @@ from pathlib import Path
 from annuity.common import objects
 from annuity.common.errors import SetupError
 from annuity.common.locations import local_path
+from annuity.common.scratch import scratch_folder
 
 Place = str | os.PathLike[str]
 
@@ -31,8 +31,8 @@ def fetched(location: Place, scratch: Path) -> Path:
 def read_bytes(location: Place) -> bytes:
     if not objects.is_url(location):
         return Path(location).read_bytes()
-    with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
-        return fetched(location, Path(scratch)).read_bytes()
+    with scratch_folder() as scratch:
+        return fetched(location, scratch).read_bytes()
 
 
 @contextmanager
@@ -44,8 +44,7 @@ def mirrored(location: Place, *, last: str = "") -> Iterator[Path]:
     if not objects.is_url(location):
         yield local_path(location, "output")
         return
-    with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
-        folder = Path(scratch)
+    with scratch_folder() as folder:
         for each in objects.list_objects(objects.join(location)):
             if not (copy := (folder / each.name).resolve()).is_relative_to(folder.resolve()):
                 raise SetupError(f"{each.url} is named as if outside its prefix.", "Remove it.")

@@ -1,7 +1,6 @@
 """Downloads public files, such as the US Treasury's daily par yield curve rates."""
 
 import re
-import tempfile
 import time
 from collections.abc import Callable
 from datetime import date
@@ -12,6 +11,7 @@ import httpx
 from annuity.common.checks import number_between
 from annuity.common.errors import AnnuityError, PassingError
 from annuity.common.messages import notice
+from annuity.common.scratch import scratch_folder
 from annuity.common.settings import settings
 from annuity.common.version import VERSION
 from annuity.loading.load import LoadResult, load
@@ -88,7 +88,7 @@ def fetch_credit_spread(*, warehouse: Location = None) -> LoadResult:
 
 
 def _load(kind: str, name: str, content: bytes, warehouse: Location) -> LoadResult:
-    with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
+    with scratch_folder() as scratch:
         file = Path(scratch, name)
         file.write_bytes(content)
         return load(kind, file, warehouse=warehouse)

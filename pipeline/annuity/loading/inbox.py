@@ -3,7 +3,6 @@
 import calendar
 import os
 import re
-import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from pathlib import Path
 from annuity.common.errors import AnnuityError, SetupError
 from annuity.common.files import printable
 from annuity.common.messages import notice, warn
+from annuity.common.scratch import scratch_folder
 from annuity.intake.erasure.files import Edit, without_people
 from annuity.intake.erasure.people import People
 from annuity.intake.erasure.rows import Search
@@ -151,7 +151,7 @@ def file_away(
     """Move a file, and return its new name. No erased person's lines go with it."""
     kind, _, below = name.partition("/")
     is_astray = not is_personal(record_kind(kind))
-    with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
+    with scratch_folder() as scratch:
         edit = Edit()
         if (folder.startswith(REFUSED) or not is_astray) and (people := erased_people(store)):
             with inbox.fetched(name) as path:
@@ -163,7 +163,7 @@ def file_away(
                         frozenset(known_plans(store)),
                         is_astray=is_astray,
                     )
-                    edit = without_people(path, Path(scratch), search)
+                    edit = without_people(path, scratch, search)
         target = free_name(inbox, re.sub("//+", "/", f"{folder}/{below}{edit.suffix}"))
         if edit.copy:
             inbox.put(edit.copy, target, like=name)

@@ -4,7 +4,6 @@ import itertools
 import os
 import shutil
 import stat
-import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from annuity.common.errors import SetupError
 from annuity.common.files import printable, replacing
 from annuity.common.locations import local_path
 from annuity.common.locks import holding
+from annuity.common.scratch import scratch_folder
 from annuity.common.settings import settings
 from annuity.warehouse.definitions import record_kinds
 from annuity.warehouse.folder import make_durable, private_folder
@@ -161,8 +161,8 @@ class BucketInbox:
 
     @contextmanager
     def fetched(self, name: str) -> Iterator[Path]:
-        with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
-            objects.download(self.at(name), path := Path(scratch) / "object")
+        with scratch_folder() as scratch:
+            objects.download(self.at(name), path := scratch / "object")
             yield path
 
     def put(self, file: Path, name: str, *, like: str) -> None:
@@ -195,6 +195,6 @@ def free_name(inbox: Inbox, name: str) -> str:
 
 
 def put_text(inbox: Inbox, name: str, text: str, *, like: str) -> None:
-    with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
-        (file := Path(scratch) / "text").write_text(text, encoding="utf-8")
+    with scratch_folder() as scratch:
+        (file := scratch / "text").write_text(text, encoding="utf-8")
         inbox.put(file, name, like=like)

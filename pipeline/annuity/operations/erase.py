@@ -215,6 +215,8 @@ def lift_erasure(plan_id: str, participant_id: str, *, warehouse: Location = Non
         1
     """
     store, shown = _opened(plan_id, participant_id, warehouse), shown_id(participant_id)
+    if (store.root / erased.UNFINISHED).exists():
+        erase_again(warehouse=store.root)  # Or a later erasure would take their new statements.
     with store.locked():
         if not erased.record_lifting(store, plan_id, participant_id):
             raise AnnuityError(

@@ -3,12 +3,11 @@
 import hashlib
 import json
 import re
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from annuity.common.files import printable
+from annuity.common.scratch import scratch_folder
 from annuity.intake.erasure.files import Edit, without_people
 from annuity.intake.erasure.rows import Search
 from annuity.intake.erasure.screening import may_hold
@@ -72,8 +71,8 @@ def _cleared_loads(store: Warehouse) -> dict[str, tuple[dict[str, int], str]]:
 
 
 def _named_if_held(inbox: Inbox, name: str, search: Search) -> Iterator[Cleared]:
-    with tempfile.TemporaryDirectory(prefix="annuity-") as scratch, inbox.fetched(name) as path:
-        edit, place = without_people(path, Path(scratch), search), printable(inbox.at(name))
+    with scratch_folder() as scratch, inbox.fetched(name) as path:
+        edit, place = without_people(path, scratch, search), printable(inbox.at(name))
     if edit.rows:
         remedy = "Their lines go when the nightly run takes it."
         yield Cleared(place, left=f"{place} holds the participant, and is not loaded yet. {remedy}")
@@ -85,12 +84,12 @@ def _clear(inbox: Inbox, name: str, search: Search, mention: str) -> Iterator[Cl
     def reworded(text: str) -> str:
         return re.sub(mention, MENTION_GONE, text) if mention else text
 
-    with tempfile.TemporaryDirectory(prefix="annuity-") as scratch, inbox.fetched(name) as path:
+    with scratch_folder() as scratch, inbox.fetched(name) as path:
         if name.endswith(REASON_SUFFIX):
             edit, reason = Edit(), path.read_text(encoding="utf-8", errors="replace")
             if reworded(reason) != reason:
                 put_text(inbox, name, reworded(reason), like=name)
-        elif (edit := without_people(path, Path(scratch), search)).copy:
+        elif (edit := without_people(path, scratch, search)).copy:
             inbox.put(edit.copy or path, name, like=name)
     new_name = reworded(name) + edit.suffix
     if new_name != name:

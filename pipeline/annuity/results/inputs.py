@@ -1,7 +1,6 @@
 """The one way to open an input, for a load, a dry run or a one-off job."""
 
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -15,6 +14,7 @@ from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.parallel import scheduler_address
+from annuity.common.scratch import scratch_folder
 from annuity.common.settings import settings
 from annuity.common.sql import select
 from annuity.intake import glance
@@ -109,11 +109,7 @@ def open_input(
     given: Input | DatabaseQuery, options: ReadOptions | None, shared_at: Path | None = None
 ) -> Iterator[OpenInput]:
     """An input with a private scratch folder, inside `shared_at` if others must see it."""
-    scratch = (
-        open_warehouse(shared_at).folder.staging()
-        if shared_at
-        else tempfile.TemporaryDirectory(prefix="annuity-")
-    )
+    scratch = open_warehouse(shared_at).folder.staging() if shared_at else scratch_folder()
     with scratch as folder:
         yield OpenInput(as_source(given, options, Path(folder)))
 

@@ -72,7 +72,8 @@ class BackupPlace:
             return None
         if any(p.is_absolute() or ".." in p.parts for p in map(PurePosixPath, content["digests"])):
             raise self._damaged(stored, "names a file outside the warehouse")
-        return Manifest(**{"generation": generation_name(content["made_at"])} | content)
+        content.setdefault("generation", generation_name(content["made_at"]))
+        return Manifest(**content)
 
     def generations(self) -> list[Manifest]:
         """The newest first. One whose list is damaged is left out, with a warning."""

@@ -33,7 +33,8 @@ class Identity:
     @classmethod
     def of(cls, saved: Mapping[str, Any]) -> "Identity":
         known = {name: saved[name] for name in vars(cls()) if name in saved}
-        return cls(**known | {"live": cls.of(saved["live"]) if saved.get("live") else None})
+        known["live"] = cls.of(saved["live"]) if saved.get("live") else None
+        return cls(**known)
 
     def stands_apart_from(self, root: Path) -> bool:
         """Whether this warehouse is still in its own folder, and that is not `root`."""

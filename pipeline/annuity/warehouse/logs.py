@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import tempfile
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -11,6 +10,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from annuity.common.scratch import scratch_folder
 from annuity.common.sql import connect, literal
 from annuity.warehouse.catalog import Files, published_hash
 from annuity.warehouse.checksums import Checksum, checksum_of, fault
@@ -127,8 +127,8 @@ def forgotten_files(folder: Folder, files: Files | None = None) -> list[str]:
     if published_hash(folder) != read_json(folder.seal).get("sha256"):
         return []
     views = ""
-    with tempfile.TemporaryDirectory(prefix="annuity-") as scratch, suppress(FileNotFoundError):
-        copy = shutil.copyfile(folder.catalog, Path(scratch) / "last.duckdb")
+    with scratch_folder() as scratch, suppress(FileNotFoundError):
+        copy = shutil.copyfile(folder.catalog, scratch / "last.duckdb")
         with connect() as connection:
             connection.execute(f"ATTACH {literal(copy)} AS last (READ_ONLY)")
             query = "SELECT sql FROM duckdb_views() WHERE database_name = 'last'"

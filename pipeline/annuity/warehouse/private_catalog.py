@@ -1,12 +1,11 @@
 """A catalog for one process, for reading a warehouse that must not or cannot be changed."""
 
-import tempfile
 from functools import lru_cache
-from pathlib import Path
 
 import duckdb
 
 from annuity.common.errors import PassingError
+from annuity.common.scratch import scratch_folder
 from annuity.warehouse.catalog import Files, NextCatalog, Publisher, published_hash
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.folder import Folder, read_json
@@ -65,8 +64,8 @@ def _built_from_logs(folder: Folder, publisher: Publisher, state: tuple[object, 
 
 def _catalog_of(folder: Folder, publisher: Publisher, files: Files, ledger: Ledger | None) -> bytes:
     def built(*, from_earlier: bool) -> bytes:
-        with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
-            catalog = NextCatalog(folder, Path(scratch), publisher, ledger)
+        with scratch_folder() as scratch:
+            catalog = NextCatalog(folder, scratch, publisher, ledger)
             with catalog.connection:
                 if from_earlier:
                     catalog.attach_earlier()

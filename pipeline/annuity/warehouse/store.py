@@ -1,6 +1,5 @@
 """A warehouse: lock-free reading through the catalog, and one writer at a time."""
 
-import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -12,6 +11,7 @@ import pyarrow as pa
 
 from annuity.common.errors import SetupError
 from annuity.common.locks import holding
+from annuity.common.scratch import scratch_folder
 from annuity.common.sql import Connection, connect, literal
 from annuity.warehouse.catalog import Publisher, copy_if_sound, is_absent_or_moved
 from annuity.warehouse.checked_reads import ReadCheck
@@ -96,13 +96,13 @@ class Warehouse:
         What it reads is checked, unless the caller has `just_verified` every byte.
         """
         self.require()
-        with tempfile.TemporaryDirectory(prefix="annuity-") as scratch, connect() as connection:
-            copy = Path(scratch) / "annuity.duckdb"
+        with scratch_folder() as scratch, connect() as connection:
+            copy = scratch / "annuity.duckdb"
             ledger = read_ledger(self.folder)
             if not copy_if_sound(self.folder, copy, state_of(self.folder, ledger)):
                 ledger = self._rebuild_catalog(copy)
             connection.execute(
-                f"SET temp_directory = {literal(Path(scratch) / 'spill')};"
+                f"SET temp_directory = {literal(scratch / 'spill')};"
                 f"ATTACH {literal(copy)} AS annuity (READ_ONLY); USE annuity;"
                 "SET search_path = 'annuity.main,memory.main'"
             )

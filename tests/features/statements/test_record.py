@@ -10,6 +10,7 @@ from annuity.operations.undo import undo
 from annuity.results.snapshot import open_snapshot
 from annuity.results.storing import open_warehouse
 from annuity.warehouse.definitions import stored_tables
+from tests.promises.releases import unpack
 from tests.reports.helpers import PERIOD_END, copy_of, pdf_text, person, table_of
 
 ASKED = {"period_end": PERIOD_END, "output": "out", "issue": True}
@@ -87,3 +88,12 @@ def test_an_earlier_release_is_rebuilt_where_the_census_still_shows_how(rates_on
     assert texts("again") == {k: text for k, text in texts("out").items() if k.parts[0] == "A"}
     assert (issued.count_rebuilt, [row["participant_id"] for row in issued.lost]) == (2, ["3"])
     assert f"B/3_{PERIOD_END}.pdf" in caplog.text
+
+
+def test_the_statements_that_the_last_release_issued_are_rebuilt():
+    recorded = unpack("24e2561", Path())
+    issued = made_again(".html")
+    assert (issued.count_rebuilt, issued.lost) == (len(recorded["issued_statements"]), [])
+    for row in open_warehouse().query("FROM issued_statements").to_pylist():
+        page = Path("again", row["file"]).with_suffix(".html").read_text()
+        assert f"${row['single_life_monthly']:,}" in page

@@ -193,7 +193,8 @@ def _make_again(record: FolderRecord, files: list[str]) -> set[str]:
         for row, outcome in IssuedStatements(snapshot, condition).make_files(scratch):
             is_in_place = outcome.first_page == row["first_page"]
             is_same[row["file"]] = is_same.get(row["file"], True) and is_in_place
-        made = {file: checksum(scratch / file) or "" for file in is_same if is_same[file]}
+        sums = {file: checksum(scratch / file) for file in files if is_same.get(file, True)}
+        made = {file: found for file, found in sums.items() if found}
         record.expect(made)
         for file in made:
             private_folder((record.folder / file).parent)
@@ -206,4 +207,4 @@ def _make_again(record: FolderRecord, files: list[str]) -> set[str]:
 
 def say_what_cannot_be_made_again(store: Warehouse) -> None:
     with open_snapshot(store) as snapshot:
-        IssuedStatements(snapshot, "part IS NULL").warn_of_earlier_releases()
+        IssuedStatements(snapshot, "part IS NULL").warn_of_earlier_releases(notice)

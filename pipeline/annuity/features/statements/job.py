@@ -8,13 +8,13 @@ from datetime import date, timedelta
 from functools import cache
 from itertools import chain
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from annuity.common import objects
 from annuity.common.errors import AnnuityError
 from annuity.common.files import printable
 from annuity.common.messages import counted, notice, warn
+from annuity.common.scratch import scratch_folder
 from annuity.common.settings import settings
 from annuity.common.transfers import mirrored
 from annuity.features.illustration.model.contract import CONTRACT
@@ -106,7 +106,7 @@ def write_statements(request: StatementsRequest) -> StatementRun:
         rows.store()
         with working_in(layout) as earlier_index, rows.stored() as printed_from:
             roster = Roster(printed_from, layout, request, earlier_index)
-            draft = Path(at_end.enter_context(TemporaryDirectory())) / "issued.parquet"
+            draft = at_end.enter_context(scratch_folder()) / "issued.parquet"
             run, *counts = _print(
                 printed_from,
                 rows,

@@ -1,6 +1,6 @@
 """Makes issued statements again from their record."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import groupby
 from pathlib import Path
@@ -49,6 +49,7 @@ class IssuedStatements:
         self._parts = shared_parts(snapshot, chosen)
         self.lost: list[Row] = []
         self.count_rebuilt = 0
+        self._earlier: dict[str, tuple[str, Basis]] = {}
         if earlier := snapshot.rows(f"SELECT DISTINCT run_id, plan_id {chosen} AND part IS NULL"):
             self._rebuild(chosen, earlier)
             self.query = f"{chosen} AND part IS NOT NULL UNION ALL BY NAME FROM rebuilt"
@@ -70,11 +71,7 @@ class IssuedStatements:
             for run in basis_of(row["run_id"]):
                 basis, plan_id = run.for_plan(row["plan_id"]), row["plan_id"]
                 rates.append(row | {k: value.as_py() for k, value in basis.provenance().items()})
-                wordings = wordings_by_plan(
-                    [plan_id], snapshot.settings.statement_wording, contract=basis.name == CONTRACT
-                )
-                shared = SharedPart(wordings[plan_id], basis.details, is_rebuilt=True)
-                self._parts[f"{row['run_id']} {plan_id}"] = shared
+                self._earlier[f"{row['run_id']} {plan_id}"] = plan_id, basis
         snapshot.catalog.register("earlier_rates", pa.Table.from_pylist(rates, _RATES))
         snapshot.catalog.execute(
             f"""CREATE OR REPLACE TEMP TABLE rebuilt AS
@@ -82,12 +79,20 @@ class IssuedStatements:
             FROM ({_rebuilding(chosen)})"""
         )
 
-    def warn_of_earlier_releases(self) -> None:
+    def _shared(self, part: str) -> SharedPart:
+        if part not in self._parts:
+            (plan_id, basis), path = self._earlier[part], self._snapshot.settings.statement_wording
+            wordings = wordings_by_plan([plan_id], path, contract=basis.name == CONTRACT)
+            self._parts[part] = SharedPart(wordings[plan_id], basis.details, is_rebuilt=True)
+        return self._parts[part]
+
+    def warn_of_earlier_releases(self, say: Callable[[str], None] = warn) -> None:
+        """`say` tells of those that can be rebuilt. Those that cannot are always a warning."""
         if self.count_rebuilt:
-            warn(
+            say(
                 f"An earlier release issued {counted(self.count_rebuilt, 'statement')} without "
-                "recording the words. They are rebuilt with the required figures as sent, but in "
-                "today's wording, and with no additional illustration."
+                "recording the words. A reprint has the required figures as they were sent, but "
+                "today's wording, and no additional illustration."
             )
         if self.lost:
             files = sorted({f"{row['folder']}/{row['file']}" for row in self.lost})
@@ -106,7 +111,7 @@ class IssuedStatements:
             start = 0
             for part, members in groupby(batch["part"].to_pylist()):
                 length = len(list(members))
-                yield self._parts[part], pa.table(batch.slice(start, length))
+                yield self._shared(part), pa.table(batch.slice(start, length))
                 start += length
 
     def make_files(self, folder: Path, suffix: str | None = None) -> Done:

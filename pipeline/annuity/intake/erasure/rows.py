@@ -2,7 +2,6 @@
 
 import json
 import re
-import tempfile
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -16,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from annuity.common.errors import AnnuityError, PassingError, SetupError
+from annuity.common.scratch import scratch_folder
 from annuity.common.sql import literal, select
 from annuity.intake.answering import read_batch
 from annuity.intake.batch import Batch
@@ -197,11 +197,9 @@ class Search:
         """By the fullest way that works: a refused file, or one edited before, may not load."""
         options = replace(self.options.with_spare_answers(), sheet=sheet, combine_rows=False)
         for attempt in (self._checked, self._checked_for_any_period, self._by_columns):
-            with tempfile.TemporaryDirectory(prefix="annuity-") as scratch:
+            with scratch_folder() as scratch:
                 try:
-                    return attempt(
-                        Source(path, path.name, options, Path(scratch), takes_likeliest=True)
-                    )
+                    return attempt(Source(path, path.name, options, scratch, takes_likeliest=True))
                 except (SetupError, PassingError, OSError, MemoryError):
                     raise
                 except Exception:  # Whatever stopped the load must not stop the erasure.
