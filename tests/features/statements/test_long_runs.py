@@ -62,6 +62,7 @@ def test_a_killed_run_gives_each_person_one_statement_and_one_record(large, flag
     files = {
         path.relative_to("out").as_posix() for path in Path("out").rglob("*") if path.is_file()
     }
+    files = {file for file in files if not file.startswith(".issued/")}
     assert files == {"index.csv", *(row["file"] for row in index_of("out").values())}
     records = open_warehouse().query("FROM issued_statements").to_pylist()
     assert sorted(row["participant_id"] for row in records) == [f"{n:04}" for n in range(PEOPLE)]

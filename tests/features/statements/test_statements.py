@@ -134,7 +134,7 @@ def test_the_web_page_says_what_the_pdf_says_and_fits_a_phone(made, with_census,
 def test_odd_ids_stay_inside_the_folder_and_apart(made):
     everything = [path for path in made.parents[2].rglob("*") if path.is_file()]
     listed = [made / row["file"] for row in index_of(made).values() if row["file"]]
-    assert sorted(everything) == sorted([*listed, made / "index.csv"])
+    assert sorted(everything) == sorted([*listed, made / "index.csv", made / ".issued/folder.json"])
     assert len({str(path).casefold() for path in listed}) == 16
     assert index_of(made)["A", "001"]["file"] == "A/001_2026-06-30.pdf"
 
