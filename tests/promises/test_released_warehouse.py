@@ -16,7 +16,6 @@ from pypdf import PdfReader
 import annuity
 from annuity.jobs import scheduled
 from annuity.operations.nightly import STEPS
-from annuity.results.kinds import calculation_named
 from tests.promises.main_job import check_the_main_job, fill_the_inbox
 from tests.promises.releases import RELEASES, recorded_surface, rows_of, unpack
 from tests.promises.surface import breaks, section, views
@@ -67,13 +66,13 @@ def test_a_migration_leaves_current_results_current_and_no_module_path(release, 
     unpack(release, Path())
     lineage = "SELECT result, result_key, request, digest, epoch_us(computed_at) FROM lineage"
     before, states_before = sorted(ask(lineage)), states()
-    if before:
-        # Only a result whose method has been corrected since the release is stale.
-        corrected = [row for row in before if calculation_named(row[0]).method_version > 1]
-        assert len(states_before) == len(corrected) < len(before) / 2
-        assert all("method" in json.dumps(row) for row in states_before)
-    else:
-        assert {row["state"] for row in states_before} == {"unchecked"}
+    stale = {row["result"]: row["cause"] for row in states_before if row["state"] == "stale"}
+    # Two methods have been corrected since, and a reconciliation now has older tables to try.
+    assert "method" in stale.pop("income_values")
+    assert "method" in stale.pop("experience_studies")
+    assert not before or "417(e) table of 2023" in stale.pop("reconciliations")
+    assert stale == {}
+    assert any(row["state"] == "unchecked" for row in states_before) == (not before)
     cli("upkeep")
     assert (sorted(ask(lineage)), states()) == (before, states_before)
     for result, inputs in ask("SELECT result, inputs FROM lineage"):
