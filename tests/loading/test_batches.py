@@ -112,6 +112,19 @@ def test_a_batch_leaves_what_one_file_at_a_time_would(monkeypatch, caplog):
     assert ask(f"{counts} ORDER BY load_number", "together") == [(1, 3), (2, 2), (0, 3)]
 
 
+def test_a_person_who_is_skipped_by_a_later_file_of_the_batch_is_withdrawn(commits):
+    def with_status(plan, status):
+        rows = f"{plan},1,1970-03-25,100,Active\n{plan},2,1961-02-13,0,{status}\n"
+        return f"{CENSUS_HEADER.strip()},status\n{rows}"
+
+    send({"A.csv": census("A", [2]), **{f"{p}2.csv": with_status(p, "Paid out") for p in "ABC"}})
+    assert take().problems == []
+    assert len(commits) == 2
+    assert ask("SELECT DISTINCT participant_id FROM participants") == [("1",)]
+    assert ask("SELECT plan_id, participant_id FROM withdrawals") == [("A", "2")]
+    assert one("SELECT count(DISTINCT load_id) FROM skipped_participants") == 3
+
+
 def test_the_last_file_to_name_a_person_wins():
     chance, files, expected = random.Random(25), {}, {}
     for number in range(12):

@@ -54,8 +54,8 @@ REAL_RECORDS = f"{_OWN_RECORDS} AND rows_synthetic < rows_stored"
 def claims_of(arrival: Arrival) -> set[tuple[str, ...]]:
     """What no arrival that is stored with this one may have: its content, and its records.
 
-    Keys count however they are spelled, and those of rejected rows too. A whole file claims every
-    record of its plans.
+    Keys count however they are spelled, and those of rejected and skipped rows too. A whole file
+    claims every record of its plans.
     """
     batch, kind = arrival.batch, arrival.batch.definition
     keys = [
@@ -65,6 +65,9 @@ def claims_of(arrival: Arrival) -> set[tuple[str, ...]]:
     ]
     for file in batch.rejects_files:
         keys += map(json.loads, pq.read_table(file)["record_key"].drop_null().to_pylist())
+    for file in batch.skipped_files:
+        for row in map(json.loads, pq.read_table(file)["editable_row"].to_pylist()):
+            keys.append([(row | {"period_end": arrival.period_end}).get(name) for name in kind.key])
     width = len(kind_scope(kind) if arrival.how.replace else kind.key)
     spelled = {tuple(loose(str(part)) for part in key[:width]) for key in keys}
     return spelled | {(arrival.entry["file_hash"],)}
@@ -134,11 +137,11 @@ def _write(
     corrected = corrections.corrected_by_load(transaction, batches, rows, replaced)
     transaction.adopt(kind.table, rows.good_files)
     transaction.adopt("rejected_rows", rows.rejects_files)
+    skipped = store_skipped(transaction, rows, period_end, list(batches))
 
     counts, entries = {}, []
-    for number, each in enumerate(arrivals):
-        since = [arrival.load_id for arrival in arrivals[number:]]
-        if ended := store_skipped(transaction, each.batch, period_end, since):
+    for each in arrivals:
+        if ended := skipped[each.load_id]:
             warnings[each.load_id].append(
                 f"it skips {counted(ended, 'participant')} whom an earlier load stored for this "
                 "period. Their earlier rows are withdrawn."
@@ -182,19 +185,19 @@ def _together(arrivals: list[Arrival]) -> Batch:
     if len(arrivals) == 1:
         return first.batch
 
-    def joined(table: Definition, files: list[Path]) -> list[Path]:
-        if not files:
+    def joined(table: Definition, part: str) -> list[Path]:
+        if not (files := [file for batch in batches for file in getattr(batch, part)]):
             return []
-        parts = [conformed(pq.ParquetFile(file).read(), table) for file in files]
-        path = first.scratch / f"together-{table.table}.parquet"
-        write_rows(path, pa.concat_tables(parts).combine_chunks(), table, kept=True)
+        rows = pa.concat_tables(conformed(pq.ParquetFile(file).read(), table) for file in files)
+        path = first.scratch / f"together-{part}.parquet"
+        write_rows(path, rows.combine_chunks(), table, kept=True)
         return [path]
 
-    rejects = [file for batch in batches for file in batch.rejects_files]
     return replace(
         first.batch,
-        good_files=joined(first.batch.definition, [f for each in batches for f in each.good_files]),
-        rejects_files=joined(stored_tables()["rejected_rows"], rejects),
+        good_files=joined(first.batch.definition, "good_files"),
+        rejects_files=joined(stored_tables()["rejected_rows"], "rejects_files"),
+        skipped_files=joined(stored_tables()["rejected_rows"], "skipped_files"),
     )
 
 

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -199,6 +199,7 @@ class Codes:
     spellings: dict[str, str]
 
 
+@lru_cache(2**12)
 def squash(text: str) -> str:
     """Text without case, spaces or punctuation, for matching headers and codes."""
     return re.sub(r"[\W_]+", "", text.casefold().replace("%", "pct"))

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property, lru_cache
 
 from annuity.common.errors import Choice, Question
 from annuity.intake.derivations import with_helpers
@@ -55,14 +55,23 @@ def _wants(
 class _FieldByWords:
     definition: Definition
 
+    @cached_property
+    def _wanted(self) -> tuple[tuple[str, Wants], ...]:
+        return tuple((f.name, wants_of(f, self.definition)) for f in self.definition.fields)
+
     def __call__(self, header: str) -> str | None:
         if len(header) > _LONGEST_HEADER or ":" in header or not any(map(str.isalpha, header)):
             return None
         kind = self.definition
         if not known(concepts := vocabulary(*kind.vocabulary).concepts(header)):
             return None
-        fitting = (f for f in kind.fields if wants_of(f, kind).rank(concepts) is not None)
-        return next((f.name for f in fitting), None)
+        return _first_fitting(self._wanted, concepts)
+
+
+@lru_cache(2**12)
+def _first_fitting(wanted: tuple[tuple[str, Wants], ...], concepts: frozenset[str]) -> str | None:
+    """Remembered, since a night may bring a thousand files with the same header."""
+    return next((name for name, wants in wanted if wants.rank(concepts) is not None), None)
 
 
 def score_by_words(source: Source, definition: Definition) -> FieldScore:
