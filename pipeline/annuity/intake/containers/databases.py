@@ -18,9 +18,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from annuity.common.errors import AnnuityError, PassingError, SetupError
-from annuity.common.sql import literal, select
+from annuity.common.sql import select
 from annuity.intake.options import ReadOptions
 from annuity.intake.raw import Source, rows_per_piece
+from annuity.warehouse.parquet import file_list
 
 _POSTGRESQL = re.compile(r"postgres(?:ql)?(?:\+\w+)?://(.*)", re.IGNORECASE | re.DOTALL)
 _SQLITE = re.compile(r"sqlite:///(.+)", re.IGNORECASE | re.DOTALL)
@@ -81,7 +82,7 @@ def queried(query: DatabaseQuery, options: ReadOptions, scratch: Path) -> Source
         options = replace(options, decimal="point")  # A database's 1.250 is never 1,250.
     total = select(
         f"SELECT sum(hash(hash(*COLUMNS(*))))::VARCHAR "
-        f"FROM read_parquet({literal(path)}, hive_partitioning = false)"
+        f"FROM read_parquet({file_list([path])}, hive_partitioning = false)"
     )
     content = repr([pq.read_schema(path).names, count, total[0][0].as_py()])
     digest = hashlib.sha256(content.encode()).hexdigest()
