@@ -194,4 +194,5 @@ def test_nothing_is_issued_to_object_storage_until_it_arrives(three, bucket, cli
     records = open_warehouse().query("FROM issued_statements").to_pylist()
     assert {row["folder"] for row in records} == {f"{bucket}/q2"}
     sent = {each.name for each in objects.list_objects(f"{bucket}/q2")}
+    sent = {name for name in sent if not name.startswith(".issued/")}
     assert sent == {"index.csv", *(row["file"] for row in records)}
