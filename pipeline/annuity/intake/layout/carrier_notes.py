@@ -59,11 +59,12 @@ class Notes:
                 return sentence
         return ""
 
-    def other_product(self, sentences: Sequence[str]) -> str:
+    def other_product(self, sentences: Sequence[str], may_rise: bool) -> str:
         """A sentence that makes the incomes something else than level and monthly."""
         is_monthly = re.search(r"\bmonth(ly)?\b", self.text)
         for sentence in sentences:
-            if _affirms(_RISING, sentence) or (_NOT_MONTHLY.search(sentence) and not is_monthly):
+            is_rising = not may_rise and _affirms(_RISING, sentence)
+            if is_rising or (_NOT_MONTHLY.search(sentence) and not is_monthly):
                 return sentence
         return ""
 

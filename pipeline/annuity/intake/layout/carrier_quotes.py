@@ -291,20 +291,26 @@ class _Grid:
             )
 
     def _require_level_incomes(self, quotes: Sequence[tuple[int, Fields, object]]) -> None:
-        if sentence := self._notes.other_product(self._notes.stated):
+        if sentence := self._notes.other_product(self._notes.stated, "cola_pct" in self._given):
             raise self._refusal(
-                f"the grid says '{sentence[:80]}', but a quote is a level monthly income",
-                "Load a grid of such incomes; or, if these are, take those words out.",
+                f"the grid says '{sentence[:80]}', but its prices would be read as a level monthly income",
+                "Give a fixed yearly rise with --set cola_pct=N, or 0 if there is none. Incomes that "
+                "are not monthly cannot be loaded; if these are, take those words out.",
             )
         has_joint = any("joint_age" in fields for _, fields, _ in quotes)
-        if has_joint and (sentence := self._notes.part_share()):
+        if (
+            has_joint
+            and "continuation_pct" not in self._given
+            and (sentence := self._notes.part_share())
+        ):
             raise self._refusal(
-                f"the grid says '{sentence[:80]}', but joint quotes continue at 100%",
-                'Leave the joint prices out, as with the read option ignore = ["Joint"].',
+                f"the grid says '{sentence[:80]}', but its joint prices would continue at 100%",
+                'Leave the joint prices out, as with the read option ignore = ["Joint"]. Then load '
+                "them alone, with --set continuation_pct=N --set reduces_on=primary_death.",
             )
 
     def _doubts(self) -> Iterator[str]:
-        if sentence := self._notes.other_product(self._notes.asides):
+        if sentence := self._notes.other_product(self._notes.asides, "cola_pct" in self._given):
             yield f"A note says '{sentence[:80]}', but every price was read as level and monthly."
         lives, guarantees = self._notes.lives(), self._notes.guarantees()
         titled = dict(guarantees[0]) if len(guarantees) == 1 else {}
