@@ -293,8 +293,8 @@ class _Grid:
     def _require_level_incomes(self, quotes: Sequence[tuple[int, Fields, object]]) -> None:
         if sentence := self._notes.other_product(self._notes.stated, "cola_pct" in self._given):
             raise self._refusal(
-                f"the grid says '{sentence[:80]}', but its prices would be read as a level monthly income",
-                "Give a fixed yearly rise with --set cola_pct=N, or 0 if there is none. Incomes that "
+                f"the grid says '{sentence[:80]}', but a price is read as a level monthly income",
+                "Give a fixed yearly rise with --set cola_pct=N, or 0 for none. Incomes that "
                 "are not monthly cannot be loaded; if these are, take those words out.",
             )
         has_joint = any("joint_age" in fields for _, fields, _ in quotes)
