@@ -17,6 +17,8 @@ class Fill:
     field: str
     sql: str
     sources: tuple[str, ...]
+    # It runs instead if the file lacks any field that its SQL asks about.
+    only_if_lacking: bool
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,12 @@ def derivations(names: tuple[str, ...]) -> Derivations:
             for name, entry in file.get("fields", {}).items()
         ),
         tuple(
-            Fill(entry["field"], entry["sql"], tuple(entry.get("from", [f"{entry['field']}?"])))
+            Fill(
+                entry["field"],
+                entry["sql"],
+                tuple(entry.get("from", [f"{entry['field']}?"])),
+                entry.get("only_if_lacking", False),
+            )
             for file in files
             for entry in file.get("fills", ())
         ),

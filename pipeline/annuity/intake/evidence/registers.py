@@ -103,7 +103,8 @@ class RegisterArranger:
         elif tables and self._are_parts(tables):
             return self._one_under_another(tables, like)
         elif len(tables) == 2:
-            return self._joined(*tables, like) or self._joined(*tables[::-1], like)
+            first, second = tables
+            return self._joined(first, second, like) or self._joined(second, first, like)
         return None
 
     def _table(self, grid: Grid, like: RawTable) -> _Table | None:

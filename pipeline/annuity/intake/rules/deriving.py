@@ -58,7 +58,7 @@ def derive(raw: pa.Table, parsed: dict[str, Parsed], plan: Plan, connection: Con
         for name in facts.keys() & fields.keys():
             _take(facts[name], fields[name], topic, result)
     declared = derivations(definition.derived)
-    fills = [fill for fill in declared.fills if _is_needed(fill, result)]
+    fills = [fill for fill in declared.fills if _is_needed(fill, result, plan)]
     if fills:
         _fill(fills, fields, result, plan, connection)
     result.rules += declared.rules
@@ -176,15 +176,19 @@ def _typed(said: pa.Array, target: Field) -> pa.Array:
     return said.cast(target.arrow_type)
 
 
-def _is_needed(fill: Fill, result: Derived) -> bool:
-    """A file in our own layout needs almost none, and so loses no time to them."""
-    columns = result.others | {name: each.values for name, each in result.parsed.items()}
-    return any(
-        columns[name[:-1]].null_count > 0
-        if name.endswith("?")
-        else columns[name].null_count < len(columns[name])
-        for name in fill.sources
-    )
+def _is_needed(fill: Fill, result: Derived, plan: Plan) -> bool:
+    """A file in our own layout needs none, and so loses no time to them."""
+    if fill.only_if_lacking:
+        given = {*plan.columns.places, *plan.columns.sources}
+        asked = {name for _, name in _ASKS_ABOUT_COLUMN.findall(fill.sql)}
+        return not asked <= given or any(name.startswith("unknown: ") for name in result.others)
+
+    def holds(source: str) -> bool:
+        name = source.removesuffix("?")
+        values = result.parsed[name].values if name in result.parsed else result.others[name]
+        return bool(values.null_count > 0 if name != source else values.null_count < len(values))
+
+    return any(map(holds, fill.sources))
 
 
 def _fill(
