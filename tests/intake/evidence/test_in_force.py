@@ -44,7 +44,7 @@ G1,2018-06-30,1942-05-17,M,1948-01-20,F,3200,quarterly,41250
 
 
 def test_a_birth_date_of_nobody_known_is_asked_about():
-    text = "Gift ID,Gift Date,DOB,Sex,Hubby DOB\nG1,2018-06-30,1942-05-17,F,1940-01-20\n"
+    text = "Gift ID,Funded On,DOB,Sex,Hubby DOB\nG1,2018-06-30,1942-05-17,F,1940-01-20\n"
     assert asked("gifts", text) == ["joint_birth_date-in-hubby-dob"]
 
 
@@ -61,6 +61,13 @@ def test_a_row_for_each_annuitant_is_one_gift_in_any_order():
         ("F", date(1945, 5, 25), date(2020, 1, 15), 1275),
         ("F", None, None, 2900),
     ]
+
+
+@pytest.mark.parametrize("total", [1275 + 2900, 2 * 1275 + 2900])
+def test_a_total_may_count_each_gift_once_or_on_each_of_its_rows(total):
+    assert len(rows("gifts", f"{BY_ANNUITANT}Total,,,,,,{total}\n", "contract_id")) == 2
+    with pytest.raises(AnnuityError, match="line 5"):
+        rows("gifts", f"{BY_ANNUITANT}Total,,,,,,{total + 500}\n")
 
 
 @pytest.mark.parametrize(
@@ -171,6 +178,7 @@ def test_a_sheet_of_gifts_that_ended_on_no_date_is_not_added_to_the_rest():
             GIFT.format("Joint DOB,Joint Sex,Date of Death", "1940-01-20,M,2020-01-15"),
             "whose_death",
         ),
+        (GIFT.format("Heir DOB", "1970-01-20"), "assumed_joint_birth_date-in-heir-dob"),
         (GIFT.format("Ben 3 Birth Date", "1970-01-20"), "third_life_ignored"),
         ("Gift ID,Gift Date,Age at Gift,Sex\nG1,2018-06-30,76,F\n", "age_for_birth_date"),
     ],

@@ -285,6 +285,8 @@ def _birth_dates(draft: Draft) -> None:
         for column in [c for c in draft.free_columns if c.concepts - {"annuitant"} == {"age"}][:1]:
             _is(draft, column, "primary_age", "the annuitant's age at issue")
     if not draft.is_settled("joint_birth_date"):
+        # A file that needed no help to be read was always read without it, so it still is.
+        assumed = None if draft.entries.get("mapping") else "no"
         for column in births():
             sex = draft.column_of("joint_sex")
             if sex and _filled_alike(column, sex):
@@ -294,7 +296,7 @@ def _birth_dates(draft: Draft) -> None:
                 column.concepts, "beneficiary third client"
             )
             if may_be and _is(
-                draft, column, "joint_birth_date", "the joint annuitant's date of birth"
+                draft, column, "joint_birth_date", "the joint annuitant's date of birth", assumed
             ):
                 _by_values(draft)
                 break
@@ -311,12 +313,13 @@ def _birth_dates(draft: Draft) -> None:
         )
 
 
-def _is(draft: Draft, column: Column, name: str, what: str) -> bool:
+def _is(draft: Draft, column: Column, name: str, what: str, assumed: str | None = None) -> bool:
     """Asks whether a column is a field's, and if so gives it to that field."""
     question = Question(
         f"{name}-in-{choice_name(column.header)}",
         f"Is the column '{column.header}' {what}?",
         {"yes": Choice(f"It is {what}."), "no": Choice("It is something else, and is not used.")},
+        assumed=assumed,
     )
     if is_yes := draft.source.ask(question) == "yes":
         draft.use(name, column, "You answered that it is.")

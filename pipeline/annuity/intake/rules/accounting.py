@@ -77,10 +77,15 @@ def other_lines(plan: Plan, pieces: Sequence[Checked]) -> OtherLines:
         record = f"DISTINCT row({', '.join(map(identifier, definition.key)) or 'line'})"
         measure = f"sum({identifier(money)})" if money else f"count({record})"
         groups = [f"({name})" for name in definition.identifiers[:-1]] + ["()"] * (not money)
+        rows = good
+        if plan.gathering and money:
+            # The amount stands on each of a record's rows, and a total may count it once.
+            once = f"max({identifier(money)}) AS {identifier(money)}"
+            rows, groups = f"SELECT {once} FROM ({good}) GROUP BY {definition.key[0]}", ["()"]
         if not groups:
             return []
         sums = select(
-            f"SELECT {measure} FROM ({good}) GROUP BY GROUPING SETS ({', '.join(groups)})"
+            f"SELECT {measure} FROM ({rows}) GROUP BY GROUPING SETS ({', '.join(groups)})"
         )
         unit = UNITS_PER_DOLLAR if money else 1
         return [int(each * unit) for each in sums[0].drop_null().to_pylist()]
