@@ -17,7 +17,7 @@ MAILED = """SELECT *, n || ' Example St' AS address_1,
     if(n % 4 = 0, 'Apt ' || n, NULL) AS address_2,
     'Exampleton' AS city, 'OH' AS state, printf('%05d', n * 7919 % 100000) AS postal_code,
     if(n % 10 = 0, 'es', 'en') AS language
-FROM (SELECT *, CAST(participant_id AS INTEGER) AS n FROM census)"""
+FROM (SELECT *, CAST(participant_id AS BIGINT) AS n FROM census)"""
 
 
 def run(scratch: Path) -> Iterator[Finding]:
