@@ -143,6 +143,11 @@ def _carry_over(
     are_known = _carry_erasures(store.root, staged.root, place, others)
     if not (are_known or accepts_loss):
         raise lost_erasures_error()
+    if not (live.names or store.folder.table("loads").parent.exists()):
+        warn(
+            "This backup does not say which warehouse made it, so it knows of no later erasure. "
+            "Repeat any, or run `annuity erase --again --record-from` that warehouse's folder."
+        )
     for key in store.folder.secrets.glob("*.key"):
         kept = staged.folder.secrets / key.name
         if not (key.name.startswith("erasure-") or kept.exists()) and read_key(key):

@@ -81,6 +81,8 @@ def test_an_earlier_release_is_rebuilt_where_the_census_still_shows_how(rates_on
     added = [c.name for c in stored_tables()["issued_statements"].columns if c.since == 3]
     with open_warehouse().transaction() as transaction:
         transaction.update("issued_statements", "true", **dict.fromkeys(added))
+        # As after a restore to a time before the run.
+        transaction.update("issued_statements", "participant_id = '1'", run_id="lost")
     census(person("1", balance="1", **HOME | {"city": "Lynn"}))
     undo(last)
 

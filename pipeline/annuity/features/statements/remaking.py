@@ -1,9 +1,11 @@
 """Makes issued statements again from their record."""
 
 from collections.abc import Callable, Iterator
+from datetime import date
 from functools import cache
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
@@ -50,7 +52,8 @@ class IssuedStatements:
         self.lost: list[Row] = []
         self.count_rebuilt = 0
         self._earlier: dict[str, tuple[str, Basis]] = {}
-        if earlier := snapshot.rows(f"SELECT DISTINCT run_id, plan_id {chosen} AND part IS NULL"):
+        runs = f"SELECT DISTINCT run_id, plan_id, period_end, basis {chosen} AND part IS NULL"
+        if earlier := snapshot.rows(runs):
             self._rebuild(chosen, earlier)
             self.query = f"{chosen} AND part IS NOT NULL UNION ALL BY NAME FROM rebuilt"
             self.count_rebuilt = snapshot.rows("SELECT count(*) AS n FROM rebuilt")[0]["n"]
@@ -59,16 +62,22 @@ class IssuedStatements:
                 ANTI JOIN rebuilt USING ({PERSON}, version) WHERE part IS NULL ORDER BY ALL"""
             )
 
-    def _rebuild(self, chosen: str, earlier: list[dict[str, str]]) -> None:
+    def _rebuild(self, chosen: str, earlier: list[dict[str, Any]]) -> None:
         snapshot, rates = self._snapshot, []
 
         @cache
-        def basis_of(run_id: str) -> list[Basis]:
-            query = "SELECT assumptions FROM illustration_runs WHERE run_id = $id"
-            return [Basis.from_json(r["assumptions"]) for r in snapshot.rows(query, {"id": run_id})]
+        def bases_of(run_id: str, period_end: date, name: str) -> list[Basis]:
+            # A restore may have lost the run. Any statutory one will do if the digest agrees.
+            runs = snapshot.rows(
+                """SELECT assumptions FROM illustration_runs
+                WHERE run_id = $id OR (period_end = $day AND basis = $name AND basis = 'dol')
+                QUALIFY rank() OVER (ORDER BY run_id <> $id) = 1""",
+                {"id": run_id, "day": period_end, "name": name},
+            )
+            return [Basis.from_json(run["assumptions"]) for run in runs]
 
         for row in earlier:
-            for run in basis_of(row["run_id"]):
+            for run in bases_of(row["run_id"], row["period_end"], row["basis"]):
                 basis, plan_id = run.for_plan(row["plan_id"]), row["plan_id"]
                 rates.append(row | {k: value.as_py() for k, value in basis.provenance().items()})
                 self._earlier[f"{row['run_id']} {plan_id}"] = plan_id, basis
@@ -98,7 +107,7 @@ class IssuedStatements:
             files = sorted({f"{row['folder']}/{row['file']}" for row in self.lost})
             warn(
                 f"An earlier release issued {counted(len(self.lost), 'statement')} whose census "
-                "rows are no longer stored, so they cannot be made again. Keep their files: "
+                "rows or rate are no longer stored, so they cannot be made again. Keep their files: "
                 f"{', '.join(files[:5])}{' and others' * (len(files) > 5)}."
             )
 
