@@ -144,8 +144,7 @@ def _warehouse(
     if may_have_returned(store):
         what = "Erased people may be back in the tables."
         yield Finding("damaged", what, "Run `annuity erase --again`.")
-    for entry in outstanding(store):
-        yield Finding("restored", *described(entry))
+    yield from _rolled_back(store)
     with open_snapshot(store) as snapshot:
         yield from _late_feeds(snapshot, day)
         yield from _refused_files(snapshot, night)
@@ -157,6 +156,15 @@ def _warehouse(
             what = f"Out of date in {kind}: {counted(count, 'result')}."
             yield Finding("stale", what, "`annuity status --show results` has each remedy.")
         yield from _statements_owed(snapshot)
+
+
+def _rolled_back(store: Warehouse, most: int = 50) -> Iterator[Finding]:
+    entries = outstanding(store)
+    for entry in entries[:most]:
+        yield Finding("restored", *described(entry))
+    if later := entries[most:]:
+        what = f"A restore rolled back {counted(len(later), 'later change')} too."
+        yield Finding("restored", what, "They follow here, and the view rolled_back has them all.")
 
 
 def _statements_owed(snapshot: Snapshot) -> Iterator[Finding]:

@@ -305,7 +305,7 @@ def _report(store: Warehouse) -> None:
         warn(" ".join(described(entry)))
     if entries:
         notice(
-            f"`annuity status --check` lists all {len(entries):,}, in order, until each is done "
+            f"`annuity status --check` lists these {len(entries):,}, in order, until each is done "
             "again or dismissed."
         )
     if live := identity_of(store.folder).live:

@@ -73,7 +73,7 @@ WHERE dismissed_at IS NULL AND CASE action
         )
     )
     ELSE action = '{LOST_ERASURES}' END
-ORDER BY happened_at, entry"""
+ORDER BY action <> '{LOST_ERASURES}', happened_at, entry"""
 
 
 def note_rolled_back(store: Warehouse, states: Sequence[Mapping[str, str]]) -> None:

@@ -107,8 +107,8 @@ class IssuedStatements:
             files = sorted({f"{row['folder']}/{row['file']}" for row in self.lost})
             warn(
                 f"An earlier release issued {counted(len(self.lost), 'statement')} whose census "
-                "rows or rate are no longer stored, so they cannot be made again. Keep their files: "
-                f"{', '.join(files[:5])}{' and others' * (len(files) > 5)}."
+                "rows or rate are no longer stored, so they cannot be made again. Keep their "
+                f"files: {', '.join(files[:5])}{' and others' * (len(files) > 5)}."
             )
 
     def tables(
