@@ -118,6 +118,12 @@ def test_trusts_and_gifts_that_ended_on_no_date_are_not_valued():
     assert [caveat.code for caveat in found.caveats] == ["ended_rows_skipped"]
 
 
+def test_an_end_date_that_only_some_gifts_have_ends_them():
+    text = GIFT.format("End Date", "2021-05-20") + "G2,2018-06-30,1942-05-17,F,Quarterly,{}\n"
+    assert rows("gifts", text.format(""), "exit_date") == [(date(2021, 5, 20),), (None,)]
+    assert rows("gifts", text.format("2021-05-20"), "exit_date") == [(None,), (None,)]
+
+
 def test_a_deferred_gift_needs_the_date_of_a_payment():
     with pytest.raises(AnnuityError, match="deferred_without_date"):
         rows("gifts", GIFT.format("Gift Type", "Deferred Gift Annuity"))
@@ -205,6 +211,11 @@ def test_an_extract_of_contracts_is_read_from_its_phrases():
     text = CONTRACT.format("ANNUAL_BENEFIT", "J&S 100% w/ 120 months certain", "2% compound")
     names = ("annuity_type", "guarantee_years", "cola_pct", "income", "payment_frequency")
     assert rows("contracts", text, *names) == [("joint_life", 10, 2, 375, "quarterly")]
+
+
+def test_a_tax_status_that_is_not_known_costs_no_contract():
+    text = CONTRACT.format("PMT_AMT", "Joint life only", "Gold").replace("COLA", "Tax Status")
+    assert rows("contracts", text, "fund_type") == [(None,)]
 
 
 def test_the_death_that_reduces_a_contract_is_the_primarys_with_a_caveat():

@@ -211,6 +211,15 @@ def log(header, *cells):
         (log("Index Rate", 0.03, 0), "cola_pct", [3, 0]),
         (log("Inflation Rider", "Yes - 2% compound", "No"), "cola_pct", [2, None]),
         (log("Notes", "called; wants 3% COLA", "no answer"), "cola_pct", [3, None]),
+        (log("COLA Type,COLA Rate", "Fixed,3", "None,"), "index_type", ["cola", "none"]),
+        (log("How old are you?", 66, 70), "primary_age", [66, 70]),
+        (
+            log("Certain Years,Certain Months", "7,6", "10,120", ",60").replace(
+                "Life only", "Life"
+            ),
+            "guarantee_years",
+            [7.5, 10, 5],
+        ),
         (log("Who", "M 65", "F 70"), "primary_age", [65, 70]),
         (log("Client", "Testa", "TEST CLIENT", "Demo"), "annuity_type", ["single_life"] * 2),
         (log("Is Test", "N", "Y"), "annuity_type", ["single_life"]),

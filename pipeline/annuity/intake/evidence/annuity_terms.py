@@ -35,6 +35,7 @@ def read(draft: Draft) -> None:
     _start_and_product(draft)
     _remarks(draft)
     _guarantee_unit(draft)
+    _fixed_increase(draft)
     for name in (*FORM_FIELDS, "lives", *_PARTS_OF_GUARANTEE, "fund_type", "product", "remarks"):
         if name in draft.fields and (also := _spoken_for(draft, name)):
             amend(draft, name, also=also)
@@ -136,6 +137,16 @@ def _guarantee_unit(draft: Draft) -> None:
             f"In '{column.header}', periods over {MOST_YEARS_CERTAIN} are read as months, and the "
             "others as years.",
         )
+
+
+def _fixed_increase(draft: Draft) -> None:
+    """ "Fixed" is a level payment, but beside a rate it is a fixed increase."""
+    kind, rate = draft.column_of("index_type"), draft.column_of("cola_pct")
+    if kind is None or rate is None or is_ours(draft, "index_type"):
+        return
+    rates = [r for k, r in zip(kind.cells, rate.cells, strict=True) if k.lower() == "fixed"]
+    if rates and all(cells.amount(cell.rstrip("% ") or "0") for cell in rates):
+        amend(draft, "index_type", codes={"Fixed": "cola"})
 
 
 def _spoken_for(draft: Draft, name: str) -> list[str]:

@@ -3,13 +3,14 @@
 import itertools
 import re
 import statistics
+from datetime import date
 
 from annuity.common.errors import Choice, Question
 from annuity.intake.evidence import cells
-from annuity.intake.evidence.annuities import field_of, numbers, release, skip_rows
+from annuity.intake.evidence.annuities import field_of, numbers, record_rows, release, skip_rows
 from annuity.intake.evidence.draft import Draft
 from annuity.intake.evidence.sample import Column
-from annuity.intake.evidence.words import has
+from annuity.intake.evidence.words import has, known
 from annuity.intake.values.parsing import code_of
 from annuity.intake.values.phrases import meaning
 
@@ -35,6 +36,7 @@ def read(draft: Draft) -> None:
     _identifier(draft)
     _frequency_in_title(draft)
     _annuitants(draft)
+    _end_date(draft)
     _ended(draft)
     _whose_death(draft)
     if field_of(draft, "payout_pct"):
@@ -109,6 +111,18 @@ def _annuitants(draft: Draft) -> None:
             if is_order and all(column.cells[a] != column.cells[b] for a, b in couples):
                 draft.use("life_number", column, "It tells a contract's annuitants apart.")
                 return
+
+
+def _end_date(draft: Draft) -> None:
+    """An "End Date" that only some gifts have, and that is past, is the day that they ended."""
+    if not field_of(draft, "exit_date") or draft.is_settled("exit_date"):
+        return
+    for column in draft.free_columns:
+        is_named = known(column.concepts) - {"gift", "contract", "annuity"} == {"end", "date"}
+        is_past = column.share(lambda c: (cells.any_day(c) or date.max) <= draft.today) == 1
+        if is_named and is_past and len(column.filled) < len(record_rows(draft)):
+            draft.use("exit_date", column, "Only some gifts have it, and it is past.")
+            return
 
 
 def _ended(draft: Draft) -> None:

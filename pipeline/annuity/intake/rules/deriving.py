@@ -98,7 +98,7 @@ def _read_phrases(
         return []
     codes, found = columns.sources.get(topic.name, FieldSource()).codes, []
     can_store_unknown = "not_supplied" in columns.definition.schema.names
-    otherwise = codes.get("*")
+    otherwise = codes.get("*", "" if topic.incidental else None)
     unreadable = np.zeros(len(raw), bool)
     for at in columns.places[topic.name]:
         cells = translated(trimmed(as_text(raw.column(at))), codes)
