@@ -139,7 +139,8 @@ def report_failure() -> None:
     current = [kind for name in steps for kind in own.xcom_pull(task_ids=name) or ()]
     inbox = context["params"].get("inbox")
     seconds: dict[str, float] = defaultdict(float)
-    for each in own.get_task_breadcrumbs(own.dag_id, own.run_id):
+    # Airflow does not promise this method, and without it the alert must still be sent.
+    for each in getattr(own, "get_task_breadcrumbs", lambda *_: [])(own.dag_id, own.run_id):
         seconds[each["task_id"]] += each["duration"] or 0
     started = (context["dag_run"].start_date or datetime.now(UTC)).timestamp()
     call("report", own.dag_id, run_day(), failed, inbox, notifiers, current, started, seconds)
