@@ -142,12 +142,13 @@ def test_a_scheduler_runs_every_dag_on_a_released_warehouse(airflow, treasury_si
     )
     killer.result()
 
-    # The bad file fails at its first try, holds nothing back, and still fails the run.
+    # A task takes each kind. The bad file fails its task at the first try, holds back no other
+    # file, and still fails the run.
     assert airflow.finished("annuity_nightly", "scheduled")[0] == "failed"
     assert airflow.rows(
         "SELECT state, try_number FROM task_instance "
         "WHERE task_id = 'load_file' AND run_id LIKE 'scheduled%' ORDER BY map_index"
-    ) == [("failed", 1), *[("success", 1)] * 3]
+    ) == [("failed", 1), ("success", 1)]
     # One summary tells of it and of the killed task, by every way, and names no file.
     summary = alert_site.alerts[0]
     for said in ("load_file failed", "1 file of quotes", "annuity_nightly.dashboard was killed"):
