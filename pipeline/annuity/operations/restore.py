@@ -328,7 +328,8 @@ def take_over(*, warehouse: Location = None) -> None:
         None.
 
     Example:
-        >>> import annuity, shutil
+        >>> import annuity
+        >>> import shutil
         >>> done = annuity.load("gifts", annuity.template("gifts"), warehouse="trial")
         >>> made = annuity.backup("spare", warehouse="trial")
         >>> restored = annuity.restore("spare", warehouse="second")

@@ -6,6 +6,7 @@ of each run's rows of `issued_statements`, from which a restored warehouse learn
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
@@ -58,7 +59,8 @@ class FolderRecord:
     def __init__(self, store: Warehouse, place: str, folder: Path) -> None:
         self.store, self.place, self.folder = store, place, folder
         self._path = folder / RECORD
-        self._note = {"warehouses": {}, "checksums": {}} | read_json(self._path / "folder.json")
+        self._note: dict[str, Any] = {"warehouses": {}, "checksums": {}}
+        self._note |= read_json(self._path / "folder.json")
 
     def _save(self) -> None:
         write_json(private_folder(self._path) / "folder.json", self._note)

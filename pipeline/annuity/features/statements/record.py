@@ -61,10 +61,11 @@ def draft_issue(
 
     @cache
     def words_and_logo(wording: Wording) -> dict[str, str | None]:
-        logo = wording.logo and kept(
-            {"type": wording.logo.media_type, "base64": b64encode(wording.logo.content).decode()}
-        )
-        return {"wording": kept(_plain(wording)), "logo": logo}
+        words = kept(_plain(wording))
+        if (logo := wording.logo) is None:
+            return {"wording": words, "logo": None}
+        picture = {"type": logo.media_type, "base64": b64encode(logo.content).decode()}
+        return {"wording": words, "logo": kept(picture)}
 
     @cache
     def part_of(plan_id: str) -> str:
@@ -132,7 +133,7 @@ def shared_parts(snapshot: Snapshot, query: str) -> dict[str, SharedPart]:
 
     @cache
     def wording(words: str, logo: str | None) -> Wording:
-        picture = logo and content(logo)
+        picture = content(logo) if logo else {}
         shown = Logo(Path("logo"), b64decode(picture["base64"]), picture["type"]) if logo else None
         return _wording(content(words), shown)
 
@@ -144,4 +145,5 @@ def shared_parts(snapshot: Snapshot, query: str) -> dict[str, SharedPart]:
 
 def _wording(plain: dict[str, Any], logo: Logo | None = None) -> Wording:
     spanish = plain["spanish"] and _wording(plain["spanish"])
-    return Wording(**plain | {"spanish": spanish, "logo": logo})
+    values: dict[str, Any] = plain | {"spanish": spanish, "logo": logo}
+    return Wording(**values)

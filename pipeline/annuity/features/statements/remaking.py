@@ -49,7 +49,7 @@ class IssuedStatements:
         self._snapshot, self._condition = snapshot, condition
         self.query = chosen = f"FROM issued_statements WHERE ({condition})"
         self._parts = shared_parts(snapshot, chosen)
-        self.lost: list[Row] = []
+        self.lost: list[dict[str, Any]] = []
         self.count_rebuilt = 0
         self._earlier: dict[str, tuple[str, Basis]] = {}
         runs = f"SELECT DISTINCT run_id, plan_id, period_end, basis {chosen} AND part IS NULL"
