@@ -239,7 +239,7 @@ def treasury_or_bundled(snapshot: Snapshot, day: date) -> DatedCurve:
 @cache
 def bundled_yields() -> dict[date, list[float]]:
     """By day, the published yields at `TERMS_YEARS`."""
-    rows = []
+    rows: list[dict[str, str]] = []
     for path in bundled("schemas", "reference").glob("treasury_*.csv"):
         rows += csv.DictReader(path.read_text().splitlines())
     return {as_date(row["Date"]): [float(row[f"{t:g} Yr"]) for t in TERMS_YEARS] for row in rows}

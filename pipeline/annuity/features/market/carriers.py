@@ -143,7 +143,7 @@ def _with_leads(
 ) -> pa.Table:
     """Carriers that tie share the lead. One that no longer quotes gets a row with no rank."""
     days = [day for day in rows_by_day(snapshot, QUOTED_DAYS)[0] if first <= day <= last]
-    seen, led, names, contests = Counter[str](), Counter[str](), {}, 0
+    seen, led, names, contests = Counter[str](), Counter[str](), dict[str, str | None](), 0
     with progress("Ranking the carriers", len(days)) as advance:
         for day in days:
             try:

@@ -96,7 +96,7 @@ def history_of(
     with_points: bool = True,
 ) -> History:
     """With `reference`, every quarter is on the reference spread."""
-    quarters, points, refused = [], [], []
+    quarters, points, refused = list[Row](), list[Row](), []
     met: dict[str, Caveat] = {}
     counts: Counter[str] = Counter()
     asked: list[tuple[date, date | None]] = [(end, None) for end in quarter_ends(first, last)]

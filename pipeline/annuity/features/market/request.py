@@ -1,21 +1,17 @@
 """What can be asked of the market: its benchmarks, a price, its history and its carriers."""
 
 import datetime
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from annuity.requests.base import Option, Request
 from annuity.requests.shared import InWarehouse, ReadsFiles, Report, Source
 
-if TYPE_CHECKING:
-    Sex = AnnuityType = GuaranteeType = Death = str
-else:
-    Sex = Literal["M", "F", "U"]
-    AnnuityType = Literal["single_life", "joint_life", "certain_only"]
-    GuaranteeType = Literal["life_only", "period_certain", "cash_refund", "installment_refund"]
-    Death = Literal["primary_death", "first_death", "secondary_death"]
+Sex = Literal["M", "F", "U"]
+AnnuityType = Literal["single_life", "joint_life", "certain_only"]
+GuaranteeType = Literal["life_only", "period_certain", "cash_refund", "installment_refund"]
+Death = Literal["primary_death", "first_death", "secondary_death"]
 
-OLDEST_AGE = 115
-_AN_AGE = Option(between=(0, OLDEST_AGE))
+_AN_AGE = Option(between=(0, 115))
 _AN_AMOUNT = Option(between=(0.01, 1e12))
 Reference = Annotated[
     bool, Option("Use the reference spread even where quotes or a published curve are loaded.")

@@ -1,5 +1,6 @@
 """The rule's income at 67 against the market's, on one date and over many."""
 
+import math
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
@@ -16,7 +17,7 @@ Row = dict[str, Any]
 
 # The rule's two contracts: one life, and two of one age. The first payment is at once.
 _ILLUSTRATED = Contracts(
-    annuity_type=["single_life", "joint_life"], age=AGE_FLOOR, joint_age=[None, AGE_FLOOR]
+    annuity_type=["single_life", "joint_life"], age=AGE_FLOOR, joint_age=[math.nan, AGE_FLOOR]
 )
 _FIGURES = ("statutory_per_1000", "market_per_1000", "gap_pct", "spread_bp")
 _SCHEMA = pa.schema(
