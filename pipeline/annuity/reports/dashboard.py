@@ -1,6 +1,7 @@
 """The dashboard: sections of report blocks on one page, which needs no server and no network."""
 
 import hashlib
+import re
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ class Section:
 
     Sections stand in rising `order`. `to_load` says how to get whatever is missing, with commands
     between backticks. Neighbouring figures and narrow tables pair up on a wide screen. A chart is
-    drawn as wide as its place, so give it no width.
+    drawn as wide as its place, so give it no width. Each download of the section names its `period`.
     """
 
     title: str
@@ -35,23 +36,34 @@ class Section:
     blocks: Sequence[Block | Explorer] = ()
     to_load: str = ""
     synthetic: bool = False
+    period: str = ""
 
 
 def dashboard_page(sections: Sequence[Section], subtitle: str) -> str:
     """The whole site as one HTML page."""
     ordered = sorted(sections, key=lambda section: section.order)
     explorers = [b.name for section in ordered for b in section.blocks if isinstance(b, Explorer)]
-    scripts = [_vega(), *(_script(name) for name in ["page", *explorers])]
+    scripts = [_vega(), *(_script(name) for name in ["downloads", "page", *explorers])]
     return to_html(
         "site/index.html",
         subtitle=subtitle,
         synthetic=any(section.synthetic for section in ordered),
         disclaimer=DISCLAIMER,
-        sections=[(section, _rows(section.blocks)) for section in ordered],
+        sections=[(section, _section_html(section)) for section in ordered],
         scripts=scripts,
         script_hashes=[b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts],
         notices=bundled("dashboards", "site", "NOTICES.txt").read_text(encoding="utf-8"),
     )
+
+
+def with_section(page: str, section: Section) -> str:
+    """The page, with `section` in the place of the one that has its order."""
+    earlier = rf'<section id="section-{section.order}".*?</section>'
+    return re.sub(earlier, lambda _: _section_html(section), page, count=1, flags=re.DOTALL)
+
+
+def _section_html(section: Section) -> str:
+    return to_html("site/section.html", section=section, rows=_rows(section.blocks)).strip()
 
 
 @cache

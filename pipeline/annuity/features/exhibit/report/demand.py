@@ -9,7 +9,12 @@ from annuity.common.errors import AnnuityError
 from annuity.features.survey.model import tables
 from annuity.features.survey.model.buckets import survey_tables
 from annuity.features.survey.report.counts import (
+    ANY_COLA,
     AVERAGE_LABELS,
+    CPI,
+    HIDDEN,
+    PERIOD_CERTAIN,
+    count_text,
     BY_TYPE,
     CASH_REFUND,
     FULL_CONTINUATION,
@@ -31,11 +36,10 @@ from annuity.reports.formats import dollars, number, percent, share_pct
 # Positions in the survey's tables. Each of the four ways of reducing has the same seven levels.
 _REDUCING_FROM = (2, 9, 16, 23)
 _LEVELS = {"75%": [5], "66% to 67%": [3], "50%": [1], "Other levels": [0, 2, 4, 6]}
-_CPI, _COLA = [2], range(3, 25)
 _COLA_RATES = {"1%": 6, "2%": 10, "3%": 14}
 _GUARANTEES = {
     "Life only": LIFE_ONLY.positions,
-    "Period certain": [*range(2, 29), 31],
+    "Period certain": PERIOD_CERTAIN.positions,
     "Cash refund": CASH_REFUND.positions,
     "Installment refund": [30],
 }
@@ -67,10 +71,10 @@ def survivor_benefit(counts: Counts) -> Iterator[Block]:
     }
     yield Paragraph(
         f"{rule} Of {_those_that_say(counts, FULL_CONTINUATION, 'joint-life quotes')}, "
-        f"{percent(counts.pct(shares['100%']), 0)} "
+        f"{_said(counts, shares['100%'], 0)} "
         f"asked for that form. A survivor's share of 50% was asked for in "
-        f"{percent(counts.pct(shares['50%']))}, and one of 75% in "
-        f"{percent(counts.pct(shares['75%']))}."
+        f"{_said(counts, shares['50%'])}, and one of 75% in "
+        f"{_said(counts, shares['75%'])}."
     )
     yield _share_table(counts, shares, "Survivor's share", "Joint-life quotes by continuation")
 
@@ -84,26 +88,30 @@ def inflation(counts: Counts) -> Iterator[Block]:
     quotes = "all quotes"
     if counts.left_out_note(NO_ADJUSTMENT):
         quotes = _those_that_say(counts, NO_ADJUSTMENT, "quotes")
-    other_rates = [position for position in _COLA if position not in _COLA_RATES.values()]
+    other_rates = [position for position in ANY_COLA.positions if position not in _COLA_RATES.values()]
     shares = {
         "None": NO_ADJUSTMENT,
         **{f"COLA of {rate}": Share("cola", [place]) for rate, place in _COLA_RATES.items()},
         "Other COLA": Share("cola", other_rates),
-        "Follows the CPI": Share("cola", _CPI),
+        "Follows the CPI": CPI,
     }
     yield Paragraph(
         f"{rule} Of {quotes}, "
-        f"{percent(counts.pct(NO_ADJUSTMENT), 0)} were for such payments. Another "
-        f"{percent(counts.pct(Share('cola', _COLA)))} asked for a fixed yearly increase (a COLA), "
-        f"and {percent(counts.pct(Share('cola', _CPI)))} for payments that follow the Consumer "
+        f"{_said(counts, NO_ADJUSTMENT, 0)} were for such payments. Another "
+        f"{_said(counts, ANY_COLA)} asked for a fixed yearly increase (a COLA), "
+        f"and {_said(counts, CPI)} for payments that follow the Consumer "
         "Price Index (CPI)."
     )
     yield _share_table(counts, shares, "Yearly adjustment", "Quotes by adjustment")
 
 
+def _said(counts: Counts, share: Share, decimals: int = 1) -> str:
+    return counts.pct_text(share, decimals, "a hidden share")
+
+
 def _those_that_say(counts: Counts, share: Share, quotes: str) -> str:
     """The requests that a share is taken of, in words."""
-    among, note = number(counts.count(counts.whole(share))), counts.left_out_note(share)
+    among, note = count_text(counts.count(counts.whole(share))), counts.left_out_note(share)
     return f"{among} {quotes} that give an answer{note}" if note else f"{among} {quotes}"
 
 
@@ -115,8 +123,8 @@ def _unanswered(rule: str, counts: Counts, share: Share, what: str) -> Paragraph
 
 
 def _share_table(counts: Counts, shares: dict[str, Share], heading: str, caption: str) -> Table:
-    rows = [[name, number(counts.count(s)), percent(counts.pct(s))] for name, s in shares.items()]
-    total = ["Total", number(counts.count(counts.whole(next(iter(shares.values()))))), percent(100)]
+    rows = [[name, count_text(counts.count(s)), counts.pct_text(s)] for name, s in shares.items()]
+    total = ["Total", count_text(counts.count(counts.whole(next(iter(shares.values()))))), percent(100)]
     return Table([heading, "Quotes", "Share"], [*rows, total], caption, strong_rows=[-1])
 
 
@@ -130,7 +138,7 @@ def death_benefits(counts: Counts) -> Iterator[Block]:
         yield _unanswered(rule, counts, LIFE_ONLY, "what is guaranteed")
         return
     refunds = " and ".join(
-        f"{percent(counts.pct(CASH_REFUND._replace(types=types)), 0)} of {name} quotes"
+        f"{_said(counts, CASH_REFUND._replace(types=types), 0)} of {name} quotes"
         for name, types in (("single-life", SINGLE), ("joint-life", JOINT))
         if counts.requests(types) and not counts.is_unanswered(CASH_REFUND._replace(types=types))
     )
@@ -138,33 +146,37 @@ def death_benefits(counts: Counts) -> Iterator[Block]:
     yield Paragraph(
         f"{rule} Of "
         f"{_those_that_say(counts, LIFE_ONLY, 'quotes for income that depends on a life')}, "
-        f"{percent(counts.pct(LIFE_ONLY), 0)} were life only. A cash refund, which returns any "
+        f"{_said(counts, LIFE_ONLY, 0)} were life only. A cash refund, which returns any "
         f"premium not yet paid out, was asked for in {refunds}. These shares leave out "
         f"certain-only annuities, which were {percent(certain_only, 0)} of all quotes."
     )
     groups = {"Single life": SINGLE, "Joint life": JOINT, "Both": LIFE_CONTINGENT}
     shares = {
         name: {
-            group: counts.pct(Share("guarantee", places, types)) for group, types in groups.items()
+            group: Share("guarantee", places, types) for group, types in groups.items()
         }
         for name, places in _GUARANTEES.items()
     }
-    rows = [[name, *map(percent, by_group.values())] for name, by_group in shares.items()]
+    rows = [[name, *map(counts.pct_text, by_group.values())] for name, by_group in shares.items()]
     wholes = (counts.whole(LIFE_ONLY._replace(types=types)) for types in groups.values())
-    total = ["Quotes", *(number(counts.count(whole)) for whole in wholes)]
+    total = ["Quotes", *(count_text(counts.count(whole)) for whole in wholes)]
     yield Table(["Guarantee", *groups], [*rows, total], "Quotes by guarantee", strong_rows=[-1])
     kinds = list(groups)[:2]
-    bars = (
-        chart({"name": n, "type": k, "percent": shares[n][k]} for n in shares for k in kinds)
-        .mark_bar()
-        .encode(
-            x=alt.X("percent:Q", title="Percent of quotes").axis(grid=True, tickCount=6),
-            y=alt.Y("name:N", sort=None, title=None),
-            yOffset=alt.YOffset("type:N", sort=kinds),
-            color=alt.Color("type:N", sort=kinds),
-        )
-        .properties(width=500, height=140)
+    base = chart(
+        {"name": name, "type": kind, "percent": counts.pct(its[kind]), "hides": counts.hides(its[kind])}
+        for name, its in shares.items()
+        for kind in kinds
+    ).encode(
+        y=alt.Y("name:N", title=None).scale(domain=list(shares)),
+        yOffset=alt.YOffset("type:N").scale(domain=kinds),
+        color=alt.Color("type:N").scale(domain=kinds),
     )
+    bars = alt.layer(
+        base.mark_bar().encode(
+            x=alt.X("percent:Q", title="Percent of quotes").axis(grid=True, tickCount=6)
+        ),
+        base.mark_text(text=HIDDEN, align="left", x=4).transform_filter(alt.datum.hides),
+    ).properties(width=500, height=140)
     yield Figure(bars, "The guarantees that buyers ask for", "A bar chart of the table above.")
 
 
@@ -182,14 +194,14 @@ def appendix(counts: Counts, sums: pa.Table) -> Iterator[Block]:
         rows = [
             [
                 line.label,
-                *map(number, counts.by_type(line.share)),
-                percent(counts.pct(line.share), 2),
+                *map(count_text, counts.by_type(line.share)),
+                counts.pct_text(line.share, 2),
             ]
             for line in lines
         ]
         totals = [position for position, line in enumerate(lines) if line.is_total]
         if counts.not_supplied(table.name) != 0:
-            apart = [NOT_SUPPLIED_LABEL, *map(number, counts.not_supplied_by_type(table.name)), ""]
+            apart = [NOT_SUPPLIED_LABEL, *map(count_text, counts.not_supplied_by_type(table.name)), ""]
             is_empty = counts.is_unanswered(lines[-1].share)
             rows, totals = ([apart], []) if is_empty else ([*rows, apart], totals)
         yield Table(["Bucket", *BY_TYPE, "Share"], rows, f"A{place}. {table.title}", 1, totals)
@@ -201,7 +213,7 @@ def appendix(counts: Counts, sums: pa.Table) -> Iterator[Block]:
     ]
     yield Table(["Average", *BY_TYPE], averages, f"A{place + 1}. Averages")
     excluded = [
-        [reason, *map(number, values)]
+        [reason, *map(count_text, values)]
         for reason, *values in (
             row.values() for row in tables.excluded(sums, counts.min_count).to_pylist()
         )

@@ -13,9 +13,10 @@ from annuity.features.illustration.model.basis import Basis
 from annuity.features.market.model.history import History
 from annuity.features.market.report.history import history_finding
 from annuity.features.survey.model import tables
+from annuity.features.survey.model.hiding import is_small
 from annuity.features.survey.report.counts import HEADLINES
 from annuity.reports.document import Block, Bullets, Document, Heading, KeyFigures, Paragraph
-from annuity.reports.formats import number, percent
+from annuity.reports.formats import number
 
 _TITLE = "Lifetime income: the market evidence"
 _SUBTITLE = "An exhibit for comment on 29 CFR 2520.105-3."
@@ -69,6 +70,7 @@ def exhibit(sums: pa.Table, period: str, market: MarketSide, min_count: int = 0)
     """`sums` are the survey's, over `period`."""
     counts, found = demand.survey_counts(sums, min_count), market.findings()
     left_out = tables.requests(sums, "stored") - counts.requests()
+    is_few = is_small(left_out, min_count)
     synthetic = tables.requests(sums, "synthetic") > 0 or market.synthetic
     on_prices: list[Block] = [Paragraph("On what annuities pay:"), Bullets(found)]
     blocks: list[Block] = [
@@ -81,7 +83,7 @@ def exhibit(sums: pa.Table, period: str, market: MarketSide, min_count: int = 0)
         ),
         KeyFigures(
             [
-                (percent(counts.pct(h.share), 0), h.sentence + counts.left_out_note(h.share))
+                (counts.pct_text(h.share, 0), h.sentence + counts.left_out_note(h.share))
                 for h in HEADLINES
             ]
         ),
@@ -93,7 +95,8 @@ def exhibit(sums: pa.Table, period: str, market: MarketSide, min_count: int = 0)
         Heading("Data and limits"),
         Paragraph(
             "A request is counted unless it came from carrier research, a demonstration or the "
-            f"public web, or no carrier quoted. That leaves out {number(left_out)}, which the "
+            f"public web, or no carrier quoted. That leaves out "
+            f"{'a hidden number' if is_few else number(left_out)}, which the "
             "appendix lists by reason. A share leaves out the requests whose records do not supply "
             "the answer, and says how many they are. "
             "A quote is not a sale, and one buyer may ask for several. "

@@ -12,15 +12,18 @@ import numpy as np
 import pyarrow as pa
 
 from annuity.features.survey.model.buckets import Bucket, SurveyTable, survey_tables
-from annuity.features.survey.model.hiding import NOT_SUPPLIED, TOTALS, Grid, hidden_cells, is_small
+from annuity.features.survey.model.hiding import (
+    COLUMNS, NOT_SUPPLIED, TOTALS, Grid, hidden_cells, is_small, with_totals,
+)
 from annuity.features.survey.model.tables import grids, published_distribution
 from annuity.features.survey.model.tally import SUMS, TYPES
-from annuity.reports.formats import long_date, long_month, number, share_pct
+from annuity.reports.formats import long_date, long_month, number, percent, share_pct
 
 PUBLISHED_SOURCE = "CANNEX Survey Experience 2019"
 TYPE_LABELS = dict(zip(TYPES, ("Single life", "Joint life", "Certain only"), strict=True))
 BY_TYPE = ("All types", *TYPE_LABELS.values())
-_HEADINGS = (TYPES, *([kind] for kind in TYPES))
+HIDDEN = "hidden"
+HEADINGS = (TYPES, *([kind] for kind in TYPES))
 NOT_SUPPLIED_LABEL = "Not supplied, and left out"
 SINGLE, JOINT, LIFE_CONTINGENT = TYPES[:1], TYPES[1:2], TYPES[:2]
 AVERAGE_LABELS = {
@@ -64,6 +67,8 @@ FULL_CONTINUATION = Share("joint_continuation", [1], JOINT)
 NO_ADJUSTMENT = Share("cola", [1])
 LIFE_ONLY = Share("guarantee", [1], LIFE_CONTINGENT)
 CASH_REFUND = Share("guarantee", [29], LIFE_CONTINGENT)
+PERIOD_CERTAIN = Share("guarantee", [*range(2, 29), 31], LIFE_CONTINGENT)
+ANY_COLA, CPI = Share("cola", range(3, 25)), Share("cola", [2])
 HEADLINES = (
     Headline("Joint, continues at 100%", "of joint quotes continue at 100%", FULL_CONTINUATION),
     Headline("No adjustment", "of quotes have no COLA or CPI adjustment", NO_ADJUSTMENT),
@@ -99,9 +104,24 @@ class Counts:
 
     def count(self, share: Share) -> int | None:
         """The requests in the share's buckets."""
-        is_whole = set(share.positions) >= set(self.whole(share).positions)
-        is_hidden = self._hides(share.table, [TOTALS] if is_whole else share.positions, share.types)
-        return None if is_hidden else self._count(share)
+        return None if self.hides(share) else self._count(share)
+
+    def hides(self, share: Share) -> bool:
+        """A sum of hidden cells is shown only if it is the total less the cells that are shown."""
+        if not self._hides(share.table, share.positions, share.types):
+            return False
+        others = set(self.whole(share).positions) - set(share.positions)
+        return self._hides(share.table, [TOTALS, *others], share.types)
+
+    def cells(self, table: str) -> list[list[int | None]]:
+        """The table's totals, then each bucket by its position, under each heading of `BY_TYPE`."""
+        return [
+            [None if (table, at, name) in self._hidden else n for name, n in zip(COLUMNS, row, strict=True)]
+            for at, row in enumerate(with_totals(self._grids[table].cells).tolist())
+        ]
+
+    def pct_text(self, share: Share, decimals: int = 1, hidden: str = HIDDEN) -> str:
+        return hidden if self.hides(share) else percent(self.pct(share), decimals)
 
     def _hides(self, table: str, positions: Sequence[int], types: Sequence[str]) -> bool:
         columns = ["total"] if set(types) == set(TYPES) else types
@@ -113,7 +133,7 @@ class Counts:
 
     def by_type(self, share: Share) -> list[int | None]:
         """The requests in the share's buckets, under each heading of `BY_TYPE`."""
-        return [self.count(share._replace(types=types)) for types in _HEADINGS]
+        return [self.count(share._replace(types=types)) for types in HEADINGS]
 
     def whole(self, share: Share) -> Share:
         """The requests of the share's types in its whole table."""
@@ -130,7 +150,7 @@ class Counts:
         return None if self._hides(table, [NOT_SUPPLIED], types) else count
 
     def not_supplied_by_type(self, table: str) -> list[int | None]:
-        return [self.not_supplied(table, types) for types in _HEADINGS]
+        return [self.not_supplied(table, types) for types in HEADINGS]
 
     def is_unanswered(self, share: Share) -> bool:
         """Whether there are requests of the share's types, and none supplies its table."""
@@ -146,7 +166,7 @@ class Counts:
     @property
     def totals(self) -> list[int | None]:
         """Every counted request, under each heading of `BY_TYPE`."""
-        counts = [self.requests(types) for types in _HEADINGS]
+        counts = [self.requests(types) for types in HEADINGS]
         is_split_hidden = any(is_small(count, self.min_count) for count in counts)
         everyone = None if is_small(counts[0], self.min_count) else counts[0]
         return [everyone, *(None if is_split_hidden else count for count in counts[1:])]
@@ -155,6 +175,10 @@ class Counts:
         """Every counted request of these types, hidden or not: print `totals` instead."""
         cells, not_supplied = self._grids[NO_ADJUSTMENT.table]
         return _among(cells.sum(axis=0) + not_supplied, types)
+
+
+def count_text(count: int | None) -> str:
+    return HIDDEN if count is None else number(count)
 
 
 def _among(by_type: np.ndarray, types: Sequence[str]) -> int:
@@ -176,6 +200,7 @@ class Line(NamedTuple):
     label: str
     share: Share
     is_total: bool = False
+    group: str = ""
 
 
 def lines_of(table: SurveyTable, counts: Counts) -> list[Line]:
@@ -186,7 +211,7 @@ def lines_of(table: SurveyTable, counts: Counts) -> list[Line]:
         lines += [Line(bucket.label, Share(table.name, [bucket.position])) for bucket in buckets]
         if group and len(buckets) > 1:
             positions = [bucket.position for bucket in buckets]
-            lines.append(Line("Subtotal", Share(table.name, positions), True))
+            lines.append(Line("Subtotal", Share(table.name, positions), True, group))
     everything = [bucket.position for bucket in shown]
     return [*lines, Line("Total", Share(table.name, everything), True)]
 

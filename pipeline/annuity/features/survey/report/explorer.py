@@ -1,76 +1,87 @@
-"""The data and the charts of the dashboard's survey, which `dashboards/site/survey.js` filters."""
+"""The data and the charts of the dashboard's survey, which `dashboards/site/survey.js` filters.
+
+Each figure is a list, as `BY_TYPE`. A hidden count is null, so the page's source does not hold it.
+"""
 
 import json
-from collections import defaultdict
-from collections.abc import Iterator
-from datetime import date
-from itertools import groupby
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import altair as alt
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from annuity.common.bundled import bundled
-from annuity.common.sql import select
-from annuity.features.survey.model.buckets import survey_tables
-from annuity.features.survey.model.hiding import COLUMNS, TOTALS
+from annuity.common.caveats import Caveat
+from annuity.features.survey.model.buckets import SurveyTable, survey_tables
+from annuity.features.survey.model.hiding import COLUMNS
 from annuity.features.survey.model.tables import averages
+from annuity.features.survey.model.tally import TYPES
+
 from annuity.features.survey.report.counts import (
+    HEADINGS, LIFE_ONLY, PERIOD_CERTAIN, CASH_REFUND, FULL_CONTINUATION, NO_ADJUSTMENT, ANY_COLA, CPI,
+    HIDDEN,
     PUBLISHED_SOURCE,
     TYPE_LABELS,
     Counts,
+    Line,
     Share,
     lines_of,
+    period_in_words,
     published_counts,
 )
-from annuity.reports.charts import BLUE, ORANGE, themed_spec
+from annuity.features.survey.report.periods import Period
+from annuity.reports.charts import BLUE, GREY, ORANGE, themed_spec
 from annuity.reports.dashboard import Explorer
-from annuity.reports.formats import long_month
 
-# Earlier quotes are offered by year only, so that the page does not grow with the history.
-RECENT_MONTHS = 24
 _AVERAGES = ("primary_age", "premium", "yearly_income")
 _SERIES = ["These quotes", "Published 2019"]
-
-_PERIOD_SUMS = f"""
-WITH periods AS (
-    SELECT *, unnest(['all', 'year', 'quarter', 'month']) AS span, unnest([
-        DATE '0001-01-01', date_trunc('year', month), date_trunc('quarter', month), month
-    ])::DATE AS start
-    FROM sums WHERE measure IN ('bucket', 'not_supplied', 'average_sum', 'average_count')
-)
-SELECT span, start, measure, item, position, annuity_type, sum(amount)::DOUBLE AS amount
-FROM periods
-WHERE span IN ('all', 'year')
-    OR start > (SELECT max(month) FROM sums) - INTERVAL {RECENT_MONTHS} MONTH
-GROUP BY span, start, measure, item, position, annuity_type
-ORDER BY list_position(['all', 'year', 'quarter', 'month'], span), start DESC
-"""
+_ANY_PERIOD = "Period certain, of any length"
+_FIRST_SHARES = {
+    "Life only": LIFE_ONLY,
+    _ANY_PERIOD: PERIOD_CERTAIN,
+    "Cash refund": CASH_REFUND,
+    "Period certain, with certain-only annuities": PERIOD_CERTAIN._replace(types=TYPES),
+    "Survivor gets 100%": FULL_CONTINUATION,
+    "No adjustment": NO_ADJUSTMENT,
+    "Any COLA": ANY_COLA,
+    "Follows the CPI": CPI,
+}
+# Which quotes a table is of, where that is not all of them.
+_OF_WHOM = {"qlac": "quotes for a QLAC", "cost_basis": "quotes with non-qualified money"}
 
 
-def survey_explorer(sums: pa.Table, min_count: int = 0) -> Explorer:
-    """Every survey table, for each period on offer. A figure is a list, as `BY_TYPE`.
-
-    Under a `min_count` there is one period, as two that overlap would give away their difference.
-    """
+def survey_explorer(
+    sums: pa.Table, caveats: Mapping[Period, Sequence[Caveat]], min_count: int = 0
+) -> Explorer:
+    """Every survey table, for each period that `caveats` has."""
     published, ours = published_counts(), Counts.of(sums)
     tables = [
         {
             "name": name,
             "title": table.title,
+            "whom": _OF_WHOM.get(name, "quotes"),
+            "is_joint": name.startswith("joint_"),
             "lines": [
-                {"label": line.label, "positions": line.share.positions, "total": line.is_total}
-                for line in lines_of(table, ours)
+                {
+                    "label": f"{line.label}: {line.group}" if line.group else line.label,
+                    "positions": list(line.share.positions),
+                    "total": line.is_total,
+                }
+                for line in _lines(table, ours)
             ],
-            "published": _cells(published, name),
+            "published": published.cells(name),
         }
         for name, table in survey_tables().items()
     ]
     return Explorer(
         "survey",
         {
-            "types": list(TYPE_LABELS.values()),
-            "periods": [_protected(sums, min_count)] if min_count > 1 else list(_periods(sums)),
+            "types": [{"key": key, "label": label} for key, label in TYPE_LABELS.items()],
+            "periods": [_figures(each, sums, its, min_count) for each, its in caveats.items()],
+            "min_count": min_count,
+            "shares": [{"label": label, "types": s.types} for label, s in _FIRST_SHARES.items()],
+            "published": {"requests": published.totals, "shares": _first_shares(published)},
             "tables": tables,
             "source": PUBLISHED_SOURCE,
             "bars": _bars(),
@@ -79,117 +90,102 @@ def survey_explorer(sums: pa.Table, min_count: int = 0) -> Explorer:
     )
 
 
-def _cells(counts: Counts, table: str) -> list[list[int | None]]:
-    """The table's totals, then each bucket by its position."""
-    shares = [Share(table, [bucket.position]) for bucket in survey_tables()[table].buckets]
-    return [counts.by_type(share) for share in (counts.whole(shares[0]), *shares)]
+def _lines(table: SurveyTable, counts: Counts) -> list[Line]:
+    *lines, total = lines_of(table, counts)
+    if table.name == PERIOD_CERTAIN.table:
+        lines.append(Line("Subtotal", PERIOD_CERTAIN, True, _ANY_PERIOD))
+    return [*lines, total]
 
 
-def _counted(counts: Counts) -> dict[str, Any]:
-    return {
-        "requests": counts.totals,
-        "counts": {name: _cells(counts, name) for name in survey_tables()},
-        "not_supplied": {name: counts.not_supplied_by_type(name) for name in survey_tables()},
-    }
+def _first_shares(counts: Counts) -> list[list[list[int | None]]]:
+    """Each share's count and denominator, under each heading."""
+
+    def among(share: Share, types: Sequence[str]) -> list[int | None]:
+        share = share._replace(types=[kind for kind in share.types if kind in types])
+        return [counts.count(share), counts.count(counts.whole(share))]
+
+    return [[among(share, types) for types in HEADINGS] for share in _FIRST_SHARES.values()]
 
 
-def _protected(sums: pa.Table, min_count: int) -> dict[str, Any]:
+def _figures(
+    period: Period, all_sums: pa.Table, caveats: Sequence[Caveat], min_count: int
+) -> dict[str, Any]:
+    sums = period.of(all_sums)
+    counts = Counts.of(sums, min_count)
     means = {row["average"]: row for row in averages(sums, min_count).to_pylist()}
-    shown = {
-        name: [None if (mean := means[name][c]) is None else float(mean) for c in COLUMNS]
-        for name in _AVERAGES
-    }
-    return _named("all", date.min) | _counted(Counts.of(sums, min_count)) | {"averages": shown}
-
-
-def _periods(sums: pa.Table) -> Iterator[dict[str, Any]]:
-    rows = select(_PERIOD_SUMS, sums=sums).to_pylist()
-    for period, its in groupby(rows, lambda row: (row["span"], row["start"])):
-        counts = {
-            name: [[0] * len(COLUMNS) for _ in range(1 + len(table.buckets))]
-            for name, table in survey_tables().items()
-        }
-        apart = {name: [0] * len(COLUMNS) for name in survey_tables()}
-        added: defaultdict[tuple[str, str, int], float] = defaultdict(float)
-        for row in its:
-            for column in (0, COLUMNS.index(row["annuity_type"])):
-                if row["measure"] == "bucket":
-                    for position in (TOTALS, row["position"]):
-                        counts[row["item"]][position][column] += int(row["amount"])
-                elif row["measure"] == "not_supplied":
-                    apart[row["item"]][column] += int(row["amount"])
-                else:
-                    added[row["measure"], row["item"], column] += row["amount"]
-        means = {
-            name: [
-                added["average_sum", name, at] / n
-                if (n := added["average_count", name, at])
-                else None
-                for at in range(len(COLUMNS))
-            ]
+    return {
+        "key": period.key,
+        "span": period.span,
+        "label": period.label,
+        "dates": period_in_words(sums) if period.span == "all" else period.label,
+        "caveats": list(dict.fromkeys(caveat.sentence for caveat in caveats)),
+        "synthetic": sums.filter(pc.field("item") == "synthetic").num_rows > 0,
+        "requests": counts.totals,
+        "shares": _first_shares(counts),
+        "counts": {name: counts.cells(name) for name in survey_tables()},
+        "not_supplied": {name: counts.not_supplied_by_type(name) for name in survey_tables()},
+        "averages": {
+            name: [None if (mean := means[name][c]) is None else float(mean) for c in COLUMNS]
             for name in _AVERAGES
-        }
-        requests = [a + b for a, b in zip(counts["state"][TOTALS], apart["state"], strict=True)]
-        yield _named(*period) | {
-            "requests": requests,
-            "counts": counts,
-            "not_supplied": apart,
-            "averages": means,
-        }
-
-
-def _named(span: str, start: date) -> dict[str, Any]:
-    labels = {
-        "all": "All quotes",
-        "year": str(start.year),
-        "quarter": f"{start.year} Q{(start.month + 2) // 3}",
-        "month": long_month(start),
+        },
     }
-    return {"span": span, "label": labels[span]}
 
 
 def _tooltip() -> list[alt.Tooltip]:
-    return [
-        alt.Tooltip("bucket:N", title="Bucket"),
-        alt.Tooltip("quotes:Q", title="Quotes", format=","),
-        alt.Tooltip("share:Q", title=_SERIES[0], format=".2%"),
-        alt.Tooltip("published:Q", title=_SERIES[1], format=".2%"),
-    ]
+    titles = ["Bucket", "Quotes", *_SERIES]
+    return [alt.Tooltip(f"text_{at}:N", title=title) for at, title in enumerate(titles)]
 
 
 def _bars() -> dict[str, Any]:
-    scale = alt.Scale(domain=_SERIES, range=[BLUE, ORANGE])
-    axis = alt.Axis(format="~%", title=None, grid=True, tickCount=5, orient="top")
-    # With no quotes at all, the axis still runs from zero to something.
-    room = alt.Scale(domain=alt.DomainUnionWith([0, 0.01]))
+    """The page sets the parameter `most`, where the axis ends, and the buckets of `labels`."""
+    colours = alt.Scale(domain=_SERIES, range=[BLUE, ORANGE])
+    x = alt.X(
+        "drawn:Q",
+        axis=alt.Axis(format="~%", title=None, grid=True, tickCount=5, orient="top"),
+        scale=alt.Scale(domain=alt.ExprRef("[0, most]")),
+    )
     base = alt.Chart(alt.NamedData("rows")).encode(
-        y=alt.Y("bucket:N", sort=None, title=None), tooltip=_tooltip()
+        y=alt.Y("bucket:N", title=None, scale=alt.Scale(domain=alt.ExprRef("labels"))),
+        tooltip=_tooltip(),
     )
-    ours = base.mark_bar(size=13).encode(
-        x=alt.X("share:Q", axis=axis, scale=room), color=alt.ColorDatum(_SERIES[0], scale=scale)
+
+    def marks(field: str, name: str) -> alt.Chart:
+        drawn: alt.Chart = base.transform_calculate(drawn=f"datum.{field} || 0")
+        return drawn.encode(x=x, color=alt.ColorDatum(name, scale=colours))
+
+    def only_if(test: str) -> Any:
+        return alt.ExprRef(f"{test} ? 1 : 0")
+
+    layers = alt.layer(
+        marks("share", _SERIES[0]).mark_bar(size=13),
+        marks("published", _SERIES[1]).mark_tick(
+            thickness=3, size=17, opacity=only_if("isValid(datum.published)")
+        ),
+        base.mark_text(
+            text=HIDDEN, align="left", x=8, fontStyle="italic", opacity=only_if("datum.hidden")
+        ),
     )
-    theirs = base.mark_tick(thickness=3, size=19, opacity=1).encode(
-        x=alt.X("published:Q", axis=axis), color=alt.ColorDatum(_SERIES[1], scale=scale)
-    )
-    spec = themed_spec((ours + theirs).properties(height=alt.Step(25)))
-    # On a phone, long labels leave the legend no room to the right.
-    spec["config"]["legend"] = spec["config"]["legend"] | {"layout": {"top": {"anchor": "end"}}}
-    return spec
+    return themed_spec(layers.properties(height=alt.Step(25)))
 
 
 def _map() -> dict[str, Any]:
     atlas = json.loads(bundled("dashboards", "site", "states-albers-10m.json").read_bytes())
     states = alt.InlineData(atlas, format=alt.TopoDataFormat(type="topojson", feature="states"))
-    fields = ["bucket", "quotes", "share", "published"]
-    legend = alt.Legend(format="~%", title=None, gradientLength=220, tickCount=4)
+    fields = ["share", "hidden", *(f"text_{at}" for at in range(4))]
+    shade = alt.Color(
+        "drawn:Q",
+        scale=alt.Scale(type="sqrt", domain=alt.ExprRef("[0, most]")),
+        legend=alt.Legend(format="~%", title=None, gradientLength=220, tickCount=4),
+    )
     drawing = (
         alt.Chart(states)
         .mark_geoshape(stroke="white", strokeWidth=0.7)
         .transform_lookup(
             "properties.name", alt.LookupData(alt.NamedData("rows"), "bucket", fields)
         )
+        .transform_calculate(drawn="datum.share || 0")
         .encode(
-            color=alt.Color("share:Q", scale=alt.Scale(type="sqrt", zero=True), legend=legend),
+            color=alt.when(alt.datum.hidden).then(alt.value(GREY)).otherwise(shade),
             tooltip=_tooltip(),
         )
         .project("identity")

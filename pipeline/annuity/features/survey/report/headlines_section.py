@@ -2,7 +2,11 @@
 
 from annuity.features.survey.model import tables
 from annuity.features.survey.report.counts import (
+    ANY_COLA,
     HEADLINES,
+    PERIOD_CERTAIN,
+    Headline,
+    count_text,
     PUBLISHED_SOURCE,
     Counts,
     period_in_words,
@@ -10,11 +14,14 @@ from annuity.features.survey.report.counts import (
 )
 from annuity.reports.blocks import KeyFigures, Paragraph
 from annuity.reports.dashboard import Section
-from annuity.reports.formats import number, percent
 from annuity.results.lineage import caveats_of
 from annuity.results.snapshot import Snapshot
 
 TO_LOAD_QUOTES = "No quotes are counted yet. Load some with `annuity load quotes FILE`."
+_MORE = (
+    Headline("Period certain", "of single and joint quotes have a period certain", PERIOD_CERTAIN),
+    Headline("Any COLA", "of quotes have a COLA, at any rate", ANY_COLA),
+)
 
 
 def section(snapshot: Snapshot) -> Section:
@@ -23,11 +30,14 @@ def section(snapshot: Snapshot) -> Section:
     if not counts.requests():
         return Section("Headlines", 10, to_load=TO_LOAD_QUOTES)
     snapshot.add_caveat(*caveats_of(snapshot, "survey", {}))
-    figures = [(number(counts.totals[0]), f"quotes counted, {period_in_words(sums)}")]
-    for headline in HEADLINES:
-        ours, theirs = (percent(survey.pct(headline.share), 0) for survey in (counts, published))
+    figures = [(count_text(counts.totals[0]), f"quotes counted, {period_in_words(sums)}")]
+    for headline in (*HEADLINES, *_MORE):
+        ours, theirs = (survey.pct_text(headline.share, 0) for survey in (counts, published))
         sentence = headline.sentence + counts.left_out_note(headline.share)
         figures.append((ours, f"{sentence} (published:\N{NO-BREAK SPACE}{theirs})"))
-    note = f"The published figures are from the {PUBLISHED_SOURCE}."
+    note = (
+        "These cover all quotes, whatever the survey's filters say. "
+        f"The published figures are from the {PUBLISHED_SOURCE}."
+    )
     blocks = (KeyFigures(figures), Paragraph(note, note=True))
     return Section("Headlines", 10, blocks, synthetic=tables.requests(sums, "synthetic") > 0)

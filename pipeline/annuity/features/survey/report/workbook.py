@@ -29,6 +29,8 @@ from annuity.reports.blocks import DISCLAIMER, SYNTHETIC_BANNER, caveat_blocks
 _NAVY, _WASH, _AMBER, _MUTED = "#12436D", "#EEF4F9", "#FFF3D6", "#4F5B66"
 _COUNT, _SHARE, _AGE, _DOLLARS = "#,##0", "0.00%", "0.0", "$#,##0"
 _HEADER = {"bold": True, "font_color": "white", "bg_color": _NAVY}
+# A hidden count stays an empty cell, so that a formula cannot take it for a number.
+_HATCHED = {"pattern": 14, "fg_color": "#9AA6B1", "bg_color": "white"}
 _FIRST_ROW = 4
 
 
@@ -94,6 +96,8 @@ class _Book:
     ) -> None:
         for column, (value, layout) in enumerate(zip(cells, ["General", *formats], strict=True)):
             self.put(sheet, row, column, value, num_format=layout, **style)
+            if value is None and layout == _COUNT:
+                self.put(sheet, row, column, None, **_HATCHED)
 
 
 def _fraction(value_pct: Decimal | None) -> Decimal | None:
