@@ -3,6 +3,7 @@
 
 const NARROW_PIXELS = 480;
 const WIDE_PIXELS = 800;
+const AXIS_PIXELS = 90;
 
 function embed(place, spec, width) {
   const options = { actions: false, renderer: "svg" };
@@ -15,6 +16,10 @@ function embed(place, spec, width) {
       spec = { ...spec, height: { step: 38 } };
       Object.assign(config.axisY, { labelAlign: "left", labelPadding: 0, labelOffset: -17, labelLimit: width });
     }
+  }
+  if (spec.vconcat) {
+    const fitted = (key, value) => (key === "width" ? width - AXIS_PIXELS : value);
+    spec = { ...spec, vconcat: JSON.parse(JSON.stringify(spec.vconcat), fitted) };
   }
   // Vega-Lite can fit only a single or a layered chart; others keep their size and scroll.
   const { row, column, facet } = spec.encoding ?? {};

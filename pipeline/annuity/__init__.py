@@ -15,7 +15,7 @@ sys.meta_path.append(Forwarder())
 _NAMES_BY_MODULE = {
     "assumptions.own_tables": ["loaded_mortality", "read_mortality"],
     "common.errors": ["AnnuityError"],
-    "features.dashboard.job": ["write_dashboard"],
+    "operations.dashboard": ["write_dashboard"],
     "features.exhibit.job": ["write_comment"],
     "features.experience.job": ["study_experience"],
     "features.gic.job": [

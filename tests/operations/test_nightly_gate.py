@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import annuity
-from annuity.features.dashboard import job as dashboard
 from annuity.intake.gate import comparisons, suites
+from annuity.operations import dashboard
 from annuity.results.storing import open_warehouse
 from tests.samples import ask, quotes_text, write
 
@@ -14,7 +14,7 @@ VERDICTS = "SELECT suite, success FROM gate_results WHERE load_id IS NULL ORDER 
 def test_the_library_judges_each_night_and_a_lost_row_is_a_problem(monkeypatch):
     annuity.load("quotes", write("q.csv", quotes_text([{}] * 3)))
     Path("inbox").mkdir()
-    monkeypatch.setattr(dashboard, "write_dashboard", lambda **_: None)  # It is tested elsewhere.
+    monkeypatch.setattr(dashboard, "draw_nightly_copy", lambda _: None)  # It is tested elsewhere.
     monkeypatch.delattr(comparisons, "verdicts")  # So the shortcut cannot judge in its place.
     suites._stop()
     assert annuity.nightly().problems == []

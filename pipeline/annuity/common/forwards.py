@@ -49,7 +49,7 @@ _FORWARDS = {
     "jobs.operations": "operations",
     "jobs.publishing": "features",
     "jobs.publishing.comment": "features.exhibit.job",
-    "jobs.publishing.dashboard": "features.dashboard.job",
+    "jobs.publishing.dashboard": "operations.dashboard",
     "jobs.publishing.dashboard.experience": "features.experience.report.experience_section",
     "jobs.publishing.dashboard.gifts": "features.gifts.report.gifts_section",
     "jobs.publishing.dashboard.headlines": "features.survey.report.headlines_section",

@@ -12,7 +12,9 @@ from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.common.settings import alert_setting
 from annuity.loading.inbox_contents import contents
 from annuity.loading.inbox_places import Place, open_inbox
+from annuity.operations.dashboard import show_findings
 from annuity.operations.findings import (
+    SEE_THE_LOG,
     Finding,
     findings,
     killed_finding,
@@ -45,7 +47,7 @@ def report_night(
     `unchecked` are kinds of result that the night has just brought up to date, or that another run
     is about to make.
     """
-    found = [Finding("failed", f"{name} failed.") for name in failed]
+    found = [Finding("failed", f"{name} failed.", remedy=SEE_THE_LOG) for name in failed]
     marks = {}
     try:
         store = open_warehouse(warehouse)
@@ -60,7 +62,11 @@ def report_night(
         found.append(Finding("failed", f"The checks could not run ({type(fault).__name__})."))
     with suppress(SetupError):  # The summary tells of a bad setting.
         write_metrics(open_warehouse(warehouse), timings or Timings(), failed, len(found))
-    _send_summary(title, day, found, notifiers)
+    try:
+        _send_summary(title, day, found, notifiers)
+    finally:
+        with suppress(AnnuityError, OSError):
+            show_findings(open_warehouse(warehouse), found)
     for mark in marks:
         mark.unlink(missing_ok=True)
     return found

@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -16,12 +16,13 @@ from annuity.common.settings import settings
 from annuity.common.ssn import mask_ssns
 from annuity.features.statements.issues import statements_owed
 from annuity.loading.erased import may_have_returned
-from annuity.loading.inbox_contents import REASON_SUFFIX, contents, stored_kinds
+from annuity.loading.inbox_contents import REASON_SUFFIX, Contents, contents, stored_kinds
 from annuity.loading.inbox_places import REFUSED, Inbox, Item, open_inbox
+from annuity.operations.causes import PERSON_CAUSE_SQL, refusal_causes, reject_causes, tallied
 from annuity.operations.rolled_back import described, outstanding
 from annuity.operations.watch import Night, killed
 from annuity.results.kinds import calculation_names
-from annuity.results.lineage import standing
+from annuity.results.lineage import stale_sentence, standing
 from annuity.results.loaded import rows_left_out, unmended_loads
 from annuity.results.roll_call import LACKS_TERMS, everyone
 from annuity.results.snapshot import Snapshot, open_snapshot
@@ -34,18 +35,26 @@ _UPLOAD_SECONDS = 3600
 # A whole file can look cut short, and then nothing will ever follow it.
 _CUT_SHORT_DAYS = 7
 _FEWEST_ARRIVALS, _MOST_ARRIVALS, _LONG_WEEKEND_DAYS = 5, 12, 4
+SEE_THE_LOG = "The run's log has the cause. Mend it, and run it again."
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`what` holds only counts, dates and our own words, and so may be sent anywhere.
+    """`what`, `causes` and `remedy` hold only counts, dates and our own words, and may go anywhere.
 
-    `detail` may name files, and stays on this machine.
+    `detail` and `private_causes` may name files, and stay on this machine. A finding that gives no
+    `detail` has its `remedy` there.
     """
 
     concern: str
     what: str
     detail: str = ""
+    remedy: str = ""
+    causes: tuple[str, ...] = ()
+    private_causes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "detail", self.detail or self.remedy)
 
 
 def findings(
@@ -83,16 +92,18 @@ def _nights(store: Warehouse, night: Night) -> Iterator[Finding]:
     if (night.finished or settings().late_after_hours) and silence > _late_after_seconds():
         since = f"for {silence / 3600:,.0f} hours" if night.finished else "yet"
         remedy = "Check cron or Airflow, and run `annuity nightly`."
-        yield Finding("late", f"No night has finished {since}.", remedy)
+        yield Finding("late", f"No night has finished {since}.", remedy=remedy)
     if night.failed:
         what = f"The last night failed in: {', '.join(night.failed)}."
-        yield Finding("failed", what, "Its log has the cause. Mend it, and run it again.")
+        yield Finding("failed", what, remedy=SEE_THE_LOG)
     for name in sorted(set(killed(store).values())):
         yield killed_finding(name)
 
 
 def killed_finding(name: str) -> Finding:
-    return Finding("killed", f"{name} was killed.", "Look for a lack of memory, or a restart.")
+    return Finding(
+        "killed", f"{name} was killed.", remedy="Look for a lack of memory, or a restart."
+    )
 
 
 def name_digest(item: Item) -> str:
@@ -103,7 +114,8 @@ def _inbox(store: Warehouse, night: Night) -> Iterator[Finding]:
     inbox = open_inbox(night.inbox)
     if not inbox.is_there():
         if night.inbox:
-            yield Finding("late", "The inbox is not there.", f"It was {inbox}.")
+            remedy = "Check that its disk is mounted, or give the nightly run another --inbox."
+            yield Finding("late", "The inbox is not there.", f"It was {inbox}.", remedy)
         return
     now, limit, found = time.time(), _late_after_seconds(), contents(inbox)
     is_running = now - night.finished <= limit
@@ -124,7 +136,30 @@ def _inbox(store: Warehouse, night: Night) -> Iterator[Finding]:
     ):
         if items:
             names = _first_few([inbox.at(item.name) for item in items])
-            yield Finding(concern, f"{what}: {counted(len(items), 'file')}.", f"{remedy} {names}.")
+            yield Finding(
+                concern,
+                f"{what}: {counted(len(items), 'file')}.",
+                f"{remedy} {names}.",
+                f"{remedy} {'them' if items[1:] else 'it'}.",
+                tallied((_why_unread(item, found) for item in items), "file"),
+                tuple(f"{_first_few([i.name])}: {_why_unread(i, found)}" for i in items),
+            )
+
+
+def _why_unread(item: Item, found: Contents) -> str:
+    kind, in_folder, _ = item.name.partition("/")
+    if item in found.astray:
+        if in_folder and kind in stored_kinds():
+            return f"It is in {kind}/, but is not a plain file."
+        where = (
+            "The folder is not named for a kind of record" if in_folder else "It is in no folder"
+        )
+        return f"{where}. The run reads only these folders: {', '.join(stored_kinds())}."
+    if item in found.unfinished:
+        return f"Its name in {kind}/ marks an unfinished upload, unchanged for over an hour."
+    if item in found.unsettled:
+        return f"It is in {kind}/, and was still changing each time that the nightly run looked."
+    return f"It is in {kind}/, and no nightly run has been able to take it."
 
 
 def _first_few(names: Sequence[str], most: int = 3) -> str:
@@ -139,11 +174,12 @@ def _warehouse(
         return
     if damage := store.damage():
         what = f"Damaged in the warehouse: {counted(len(damage), 'file')}."
-        yield Finding("damaged", what, f"{damage[0]} `annuity verify` has the remedy.")
+        remedy = "`annuity verify` has the remedy."
+        yield Finding("damaged", what, f"{damage[0]} {remedy}", remedy)
         return
     if may_have_returned(store):
         what = "Erased people may be back in the tables."
-        yield Finding("damaged", what, "Run `annuity erase --again`.")
+        yield Finding("damaged", what, remedy="Run `annuity erase --again`.")
     yield from _rolled_back(store)
     with open_snapshot(store) as snapshot:
         yield from _late_feeds(snapshot, day)
@@ -151,10 +187,7 @@ def _warehouse(
         yield from _cut_short(snapshot, day)
         yield from _rejected_and_held(snapshot)
         kinds = [kind for kind in calculation_names() if kind not in unchecked]
-        stale = Counter(entry.kind for entry, cause in standing(snapshot, kinds) if cause)
-        for kind, count in stale.items():
-            what = f"Out of date in {kind}: {counted(count, 'result')}."
-            yield Finding("stale", what, "`annuity status --show results` has each remedy.")
+        yield from _stale_results(snapshot, kinds)
         yield from _statements_owed(snapshot)
 
 
@@ -167,6 +200,17 @@ def _rolled_back(store: Warehouse, most: int = 50) -> Iterator[Finding]:
         yield Finding("restored", what, "They follow here, and the view rolled_back has them all.")
 
 
+def _stale_results(snapshot: Snapshot, kinds: list[str]) -> Iterator[Finding]:
+    stale = defaultdict(list)
+    for entry, cause in standing(snapshot, kinds):
+        if cause:
+            stale[entry.kind].append(f"{stale_sentence(entry, cause)} {entry.remedy}")
+    for kind, causes in stale.items():
+        what = f"Out of date in {kind}: {counted(len(causes), 'result')}."
+        remedy = "`annuity status --show results` has each remedy."
+        yield Finding("stale", what, remedy=remedy, causes=tuple(causes))
+
+
 def _statements_owed(snapshot: Snapshot) -> Iterator[Finding]:
     if not snapshot.rows("SELECT 1 FROM issued_statements LIMIT 1"):
         return
@@ -174,10 +218,12 @@ def _statements_owed(snapshot: Snapshot) -> Iterator[Finding]:
     for row in stale.filter(stale["is_owed"])["period_end"].value_counts().to_pylist():
         period_end, count = row["values"], counted(row["counts"], "statement")
         remedy = f"Run `annuity statements --period-end {period_end} --issue`."
-        yield Finding("stale", f"Issued, and since changed: {count} of {period_end}.", remedy)
+        yield Finding(
+            "stale", f"Issued, and since changed: {count} of {period_end}.", remedy=remedy
+        )
     if count_late := len(unsent.filter(unsent["is_late"])):
         what = f"No illustration issued in twelve months: {counted(count_late, 'participant')}."
-        yield Finding("late", what, "`annuity status --show unsent` lists them.")
+        yield Finding("late", what, remedy="`annuity status --show unsent` lists them.")
 
 
 def _late_feeds(snapshot: Snapshot, day: date) -> Iterator[Finding]:
@@ -198,7 +244,7 @@ def _late_feeds(snapshot: Snapshot, day: date) -> Iterator[Finding]:
         if allowed and (silence is None or silence > allowed):
             since = "yet" if silence is None else f"for {counted(silence, 'day')}"
             what = f"No file of {kind} has come {since}; one is due every {allowed:g}."
-            yield Finding("late", what, "Ask the sender, or change the setting feed_days.")
+            yield Finding("late", what, remedy="Ask the sender, or change the setting feed_days.")
 
 
 def _usual_days(days: list[date]) -> float:
@@ -215,7 +261,8 @@ def unmended_refusals(snapshot: Snapshot, night: Night) -> list[dict[str, str]]:
     As a corrected file may have another name, any later night's file of its kind and period counts.
     """
     refusals = snapshot.rows(
-        """SELECT bad.load_id, bad.kind, bad.inbox, parse_filename(bad.source_file) AS file,
+        """SELECT bad.load_id, bad.kind, bad.inbox, bad.reason,
+            parse_filename(bad.source_file) AS file,
             coalesce(max(epoch(good.loaded_at)), 0) AS followed,
             bool_or(parse_filename(good.source_file) = parse_filename(bad.source_file)) AS is_resent
         FROM loads AS bad LEFT JOIN loads AS good
@@ -245,10 +292,18 @@ def _kept_names(inbox: Inbox) -> list[tuple[str, str]]:
 def _refused_files(snapshot: Snapshot, night: Night) -> Iterator[Finding]:
     refusals = unmended_refusals(snapshot, night)
     for kind in sorted({row["kind"] for row in refusals}):
-        names = [row["file"] for row in refusals if row["kind"] == kind]
+        its = [row for row in refusals if row["kind"] == kind]
+        names = [row["file"] for row in its]
         what = f"Refused, and not yet sent again: {counted(len(names), 'file')} of {kind}."
-        remedy = f"Correct {_first_few(names)}, or delete it from {REFUSED}/{kind}/."
-        yield Finding("refused", what, remedy)
+        yield Finding(
+            "refused",
+            what,
+            f"Correct {_first_few(names)}, or delete it from {REFUSED}/{kind}/.",
+            f"Each file is in the inbox's {REFUSED}/{kind}/, with its whole reason beside it in a "
+            f"{REASON_SUFFIX} file. Correct it and put it back in {kind}/, or delete it.",
+            refusal_causes(snapshot, its),
+            tuple(mask_ssns(row["reason"]) for row in its),
+        )
 
 
 def _cut_short(snapshot: Snapshot, day: date) -> Iterator[Finding]:
@@ -271,8 +326,10 @@ def _cut_short(snapshot: Snapshot, day: date) -> Iterator[Finding]:
         what = (
             f"Loaded, but looks cut short: {counted(len(row['files']), 'file')} of {row['kind']}."
         )
-        remedy = f"Have {_first_few(row['files'])} sent again whole, or `annuity undo` the load."
-        yield Finding("unread", what, remedy)
+        remedy = "Have {} sent again whole, or `annuity undo` the load."
+        yield Finding(
+            "unread", what, remedy.format(_first_few(row["files"])), remedy.format("the file")
+        )
 
 
 def _rejected_and_held(snapshot: Snapshot) -> Iterator[Finding]:
@@ -286,7 +343,8 @@ def _rejected_and_held(snapshot: Snapshot) -> Iterator[Finding]:
             first, *others = unmended_loads(snapshot, kind)
             remedy = f"`annuity rejects {first} --output rejects.csv` exports them"
             remedy += f"; so too for {_first_few(others)}." if others else "."
-            yield Finding("rejected", what, remedy)
+            causes = reject_causes(snapshot, [first, *others])
+            yield Finding("rejected", what, remedy=remedy, causes=causes)
     census = [row for row in loads if row["kind"] == "participants" and row["period_end"]]
     # Only a reject, a refusal or a lacking term holds anyone: most periods need no roll call.
     periods = {row["period_end"] for row in census if row["has_rejects"]}
@@ -295,10 +353,12 @@ def _rejected_and_held(snapshot: Snapshot) -> Iterator[Finding]:
     if not periods:
         return
     for row in snapshot.rows(
-        f"""SELECT period_end, state, count(*) AS people FROM {everyone(periods, illustrated=False)}
-        WHERE state IN ('held', 'rejected') GROUP BY ALL ORDER BY ALL"""
+        f"""SELECT period_end, state, count(*) AS people, list(why ORDER BY why) AS causes
+        FROM (SELECT *, {PERSON_CAUSE_SQL} AS why FROM {everyone(periods, illustrated=False)})
+        WHERE state IN ('held', 'rejected') GROUP BY period_end, state ORDER BY period_end, state"""
     ):
         period_end, people = row["period_end"], counted(row["people"], "participant")
         what = f"{row['state'].title()}, and so without a statement: {people} of {period_end}."
         remedy = f"`annuity roll-call --period-end {period_end}` gives each reason."
-        yield Finding(row["state"], what, remedy)
+        causes = tallied(row["causes"], "participant")
+        yield Finding(row["state"], what, remedy=remedy, causes=causes)

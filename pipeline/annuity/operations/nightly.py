@@ -188,11 +188,10 @@ def _print_statements(store: Warehouse, day: date) -> Refreshed:
 
 def update_dashboard(store: Warehouse, day: date) -> Refreshed:
     """Draw the dashboard, and have Great Expectations judge the tables that it shows."""
-    from annuity.features.dashboard.job import write_dashboard
-    from annuity.warehouse.folder import private_folder
+    from annuity.operations.dashboard import draw_nightly_copy
 
     with library_as_judge():  # It starts while the dashboard is drawn.
-        write_dashboard(output=private_folder(store.root / "dashboard"), warehouse=store.root)
+        draw_nightly_copy(store)
         return Refreshed(problems=judge_published_tables(store))
 
 

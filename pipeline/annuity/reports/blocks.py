@@ -25,11 +25,15 @@ class Heading:
 
 @dataclass(frozen=True)
 class Paragraph:
-    """Running text. A `note` is small and grey, for sources; a `caveat` stands out."""
+    """Running text. A `note` is small and grey, for sources; a `caveat` stands out.
+
+    On a web page, the text links to the file `link`, which lies beside the page.
+    """
 
     text: str
     note: bool = False
     caveat: bool = False
+    link: str = ""
 
 
 @dataclass(frozen=True)

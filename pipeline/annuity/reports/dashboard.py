@@ -4,7 +4,7 @@ import hashlib
 import re
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache
 from typing import Any
 
@@ -23,17 +23,30 @@ class Explorer:
 
 
 @dataclass(frozen=True)
+class Notice:
+    """Something that needs an operator. Commands stand between backticks."""
+
+    concern: str
+    what: str
+    causes: Sequence[str]
+    remedy: str
+
+
+Part = Block | Explorer | Notice
+
+
+@dataclass(frozen=True)
 class Section:
     """One subject. It holds aggregates only, never a person's record.
 
     Sections stand in rising `order`. `to_load` says how to get whatever is missing, with commands
     between backticks. Neighbouring figures and narrow tables pair up on a wide screen. A chart is
-    drawn as wide as its place, so give it no width. Each download of the section names its `period`.
+    drawn as wide as its place, so give it no width. Each download names the `period`.
     """
 
     title: str
     order: int
-    blocks: Sequence[Block | Explorer] = ()
+    blocks: Sequence[Part] = ()
     to_load: str = ""
     synthetic: bool = False
     period: str = ""
@@ -79,7 +92,7 @@ def _script(name: str) -> str:
     return bundled("dashboards", "site", f"{name}.js").read_text(encoding="utf-8")
 
 
-def _rows(blocks: Sequence[Block | Explorer]) -> list[list[dict[str, Any]]]:
+def _rows(blocks: Sequence[Part]) -> list[list[dict[str, Any]]]:
     """Blocks in rows: neighbouring figures and tables pair up, unless a table is wide."""
     rows: list[list[dict[str, Any]]] = []
     for part in map(_part, blocks):
@@ -94,8 +107,10 @@ def _fits_half(part: dict[str, Any]) -> bool:
     return bool(part["kind"] == "Figure" or (part["kind"] == "Table" and len(part["columns"]) <= 5))
 
 
-def _part(block: Block | Explorer) -> dict[str, Any]:
+def _part(block: Part) -> dict[str, Any]:
     if isinstance(block, Explorer):
         return {"kind": "Explorer", "name": block.name, "data": block.data}
+    if isinstance(block, Notice):
+        return {"kind": "Notice"} | asdict(block)
     spec = {"spec": themed_spec(block.chart)} if isinstance(block, Figure) else {}
     return block_data(block) | spec

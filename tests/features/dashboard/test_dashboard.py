@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from annuity.features.dashboard.job import write_dashboard
 from annuity.loading.load import load
+from annuity.operations.dashboard import write_dashboard
 from annuity.results.storing import open_warehouse
 from tests.reports.helpers import AWKWARD_NAMES, copy_of, flat, quote, table_of
 

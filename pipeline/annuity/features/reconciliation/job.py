@@ -34,6 +34,7 @@ from annuity.features.reconciliation.their_records import (
     census_inputs,
     loaded_records,
     records_in,
+    rejected_people,
 )
 from annuity.requests.functions import public
 from annuity.results.kinds import Calculation, Result, StoredRequest, declare
@@ -130,7 +131,9 @@ def _reconciled(snapshot: Snapshot, basis: Basis, request: ReconciliationRequest
         days_of = partial(days_yielding, snapshot, day)
         found = compare(theirs.connection, theirs.usable, basis, formula, days_of)
         if (ours := census_inputs(snapshot, day)) is not None:
-            found = with_census(found, theirs.inputs(), ours, day)
+            found = with_census(
+                found, theirs.inputs(), ours, rejected_people(snapshot, theirs, day), day
+            )
     snapshot.add_caveat(*found.caveats)
     codes = repeated(caveat_codes(snapshot.caveats), found.rows.num_rows)
     schema = stored_tables()["reconciliation_accounts"].schema
@@ -251,7 +254,7 @@ def _loaded_periods(snapshot: Snapshot, day: date) -> list[StoredRequest]:
 RECONCILIATIONS = declare(
     Calculation(
         name=_KIND,
-        method_version=1,
+        method_version=2,
         title="the reconciled records of {period_end}",
         remedy="Run `annuity reconcile --period-end {period_end}`, or `annuity nightly`.",
         key=("period_end",),

@@ -10,7 +10,7 @@ import pyarrow as pa
 from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
-from annuity.common.sql import Connection, connect
+from annuity.common.sql import Connection, connect, literal
 from annuity.features.illustration.model.working import INPUTS
 from annuity.features.illustration.runs import census
 from annuity.features.reconciliation.model.comparison import CENSUS_COLUMNS
@@ -20,6 +20,7 @@ from annuity.intake.containers.sources import Input
 from annuity.intake.options import ReadOptions
 from annuity.results.inputs import fields_in_header, open_records
 from annuity.results.loaded import loads_of, rows_left_out
+from annuity.results.roll_call import everyone
 from annuity.results.snapshot import LackingError, Snapshot
 from annuity.results.storing import matching
 from annuity.warehouse.definitions import record_kind
@@ -35,10 +36,14 @@ FROM ({figures}) AS theirs LEFT JOIN census USING (plan_id, participant_id) ORDE
 
 @dataclass(frozen=True)
 class TheirRecords:
-    """`everyone` is a relation of `connection`, and `usable` those of its rows that have inputs."""
+    """`everyone` is a relation of `connection`, and `usable` those of its rows that have inputs.
+
+    `rejects` is the relation of their rejected rows.
+    """
 
     connection: Connection
     everyone: str
+    rejects: str
     inputs_from_census: bool = False
 
     @property
@@ -60,9 +65,25 @@ def census_inputs(snapshot: Snapshot, period_end: date) -> pa.Table | None:
     return None
 
 
+def rejected_people(snapshot: Snapshot, theirs: TheirRecords, period_end: date) -> pa.Table:
+    """Who has a rejected row in the records or in the census. The loads say when this changes."""
+    in_records = f"""SELECT trim(editable_row ->> 'plan_id') AS plan_id,
+            trim(editable_row ->> 'participant_id') AS participant_id,
+            'rejected_in_records' AS finding, nullif(min(field), '') AS field
+        FROM {theirs.rejects} GROUP BY ALL"""
+    in_census = f"""SELECT plan_id, participant_id, 'rejected_in_census' AS finding,
+            CAST(NULL AS VARCHAR) AS field
+        FROM {everyone(period_end, illustrated=False)} WHERE state = 'rejected'"""
+    parts = [theirs.connection.sql(in_records).to_arrow_table()]
+    if snapshot.rows("FROM loads WHERE kind = 'participants' AND rows_rejected > 0 LIMIT 1"):
+        parts.append(snapshot.query(in_census))
+    return pa.concat_tables(parts)
+
+
 def loaded_records(snapshot: Snapshot, period_end: date) -> TheirRecords:
     rows = f"(FROM illustration_records WHERE {matching({'period_end': period_end})})"
-    loads_of(snapshot, RECORDS, period_end)
+    loads = ", ".join(map(literal, loads_of(snapshot, RECORDS, period_end)))
+    rejects = f"(FROM rejected_rows WHERE load_id IN ({loads}))"
     if not snapshot.rows(f"SELECT 1 FROM {rows} LIMIT 1"):
         raise LackingError(
             f"No illustration records are loaded for {period_end}.",
@@ -70,7 +91,9 @@ def loaded_records(snapshot: Snapshot, period_end: date) -> TheirRecords:
         )
     rows_left_out(snapshot, RECORDS, period_end, period_end)
     # A fixed order, so that the same records are always sampled alike.
-    return TheirRecords(snapshot.catalog, f"(FROM {rows} ORDER BY plan_id, participant_id)")
+    return TheirRecords(
+        snapshot.catalog, f"(FROM {rows} ORDER BY plan_id, participant_id)", rejects
+    )
 
 
 @contextmanager
@@ -101,7 +124,7 @@ def records_in(
             )
         connection = stack.enter_context(connect())
         if batch.definition.name == RECORDS:
-            yield TheirRecords(connection, f"({batch.good_sql})")
+            yield TheirRecords(connection, f"({batch.good_sql})", f"({batch.rejects_sql})")
         else:
             yield _with_inputs(snapshot, period_end, connection, batch)
 
@@ -135,4 +158,4 @@ def _with_inputs(
     if count := batch.rows_good - known:
         sentence = f"Left out, since the census has no inputs for them: {people(count)}."
         snapshot.add_caveat(Caveat("inputs_lacking", sentence, count))
-    return TheirRecords(connection, relation, inputs_from_census=True)
+    return TheirRecords(connection, relation, f"({batch.rejects_sql})", inputs_from_census=True)

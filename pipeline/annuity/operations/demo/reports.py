@@ -1,10 +1,10 @@
 """The demo's statements, comment exhibit, survey workbook and dashboard."""
 
-from annuity.features.dashboard.job import write_dashboard
 from annuity.features.exhibit.job import write_comment
 from annuity.features.statements.job import write_statements
 from annuity.features.statements.sponsor import write_sponsor_report
 from annuity.features.survey.workbook_job import write_survey_workbook
+from annuity.operations.dashboard import write_dashboard
 from annuity.operations.demo.context import Demo
 
 

@@ -1,8 +1,10 @@
 """The dashboard's lifetime income per $1,000, by age and basis."""
 
+from annuity.common.bases import BASIS_LABELS
 from annuity.features.exhibit.market_figures import bases_at_hand
 from annuity.features.exhibit.report.incomes import FORMS, income_figure, income_table, market_note
-from annuity.reports.blocks import Block, Paragraph
+from annuity.features.illustration.model.basis import STATUTORY, Basis
+from annuity.reports.blocks import Block, Paragraph, Table
 from annuity.reports.dashboard import Section
 from annuity.reports.formats import long_date
 from annuity.results.snapshot import Snapshot
@@ -14,6 +16,12 @@ _TO_LOAD = (
 _TO_LOAD_MARKET = (
     "For insurers' own prices, run `annuity load carrier-quotes FILE` with that day's prices."
 )
+_SOURCES = {
+    STATUTORY: "the 10-year Treasury yield",
+    "quotes": "insurers' quotes",
+    "published": "a published curve",
+    "reference": "the reference spread",
+}
 
 
 def section(snapshot: Snapshot) -> Section:
@@ -29,8 +37,20 @@ def section(snapshot: Snapshot) -> Section:
         ),
         *(income_figure(bases, form) for form in FORMS),
         income_table(bases),
+        Table(["Line", "Date", "Source"], list(map(_origin, bases)), "What each line rests on", 3),
     ]
     blocks += [Paragraph(market_note(bases), note=True)] if bases[1:] else []
     is_priced = any(basis.spread_source != "reference" for basis in bases[1:])
     to_load = "" if is_priced else _TO_LOAD_MARKET
-    return Section("Lifetime income", 50, blocks, to_load, any(b.synthetic for b in bases))
+    synthetic, period = any(b.synthetic for b in bases), long_date(statutory.period_end)
+    return Section("Lifetime income", 50, blocks, to_load, synthetic, period)
+
+
+def _origin(basis: Basis) -> list[str]:
+    source = STATUTORY if basis.name == STATUTORY else basis.spread_source or "quotes"
+    kind = "Estimated" if source == "reference" else "Real"
+    return [
+        BASIS_LABELS[basis.name],
+        long_date(basis.rate_date or basis.period_end),
+        f"{'Synthetic' if basis.synthetic else kind}: {_SOURCES[source]}",
+    ]

@@ -7,7 +7,7 @@ from typing import Any
 
 from annuity.reports.blocks import Block, KeyFigures, Paragraph, Table
 from annuity.reports.dashboard import Section
-from annuity.reports.formats import number, percent, share_pct
+from annuity.reports.formats import long_date, number, percent, share_pct
 from annuity.results.snapshot import Snapshot
 
 _LOADS, _LISTED, _RULES = 100, 12, 12
@@ -54,7 +54,8 @@ def section(snapshot: Snapshot) -> Section:
     note = f"These figures cover the latest {_LOADS} loads. The catalog's loads view has them all."
     blocks.append(Paragraph(note, note=True))
     synthetic = any(load["rows_synthetic"] for load in loads)
-    return Section("Data quality", 90, blocks, synthetic=synthetic)
+    period = " to ".join(dict.fromkeys(long_date(loads[at]["loaded_at"]) for at in (-1, 0)))
+    return Section("Data quality", 90, blocks, synthetic=synthetic, period=period)
 
 
 def _checks(checks: list[dict[str, Any]]) -> Table:

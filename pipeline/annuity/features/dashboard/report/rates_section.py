@@ -62,9 +62,7 @@ def section(snapshot: Snapshot) -> Section:
             snapshot.add_caveat(*caveats_of(snapshot, kind, {"date": rows[-1]["day"]}))
     blocks: list[Block] = []
     if treasury:
-        points = [
-            (row["day"], _TERM_LABELS[row["term_years"]], row["rate_pct"]) for row in treasury
-        ]
+        points = [_point(row, _TERM_LABELS[row["term_years"]], row["rate_pct"]) for row in treasury]
         blocks.append(_over_time(points, "Treasury yields, by term"))
     if curves:
         blocks.append(
@@ -72,7 +70,7 @@ def section(snapshot: Snapshot) -> Section:
         )
         blocks.append(_over_time(_at_terms(curves, "rate_pct"), "Income annuity yields, by term"))
     if indexes:
-        points = [(row["day"], _COMPONENTS[row["component"]], row["yield_pct"]) for row in indexes]
+        points = [_point(row, _COMPONENTS[row["component"]], row["yield_pct"]) for row in indexes]
         caption = "Payout index: yearly income as a percent of the premium"
         blocks.append(_over_time(points, caption, list(_COMPONENTS.values())))
     if curves:
@@ -85,37 +83,49 @@ def section(snapshot: Snapshot) -> Section:
     to_load = [_TO_LOAD_TREASURY] * (not treasury) + [_TO_LOAD_MARKET] * (not (curves and indexes))
     synthetic = any(row["synthetic"] for row in treasury + curves + indexes)
     synthetic |= bool(evidence and evidence.synthetic)
-    return Section("Rates", 40, blocks, " ".join(to_load), synthetic)
+    days = sorted(row["day"] for row in treasury + curves + indexes)
+    period = " to ".join(dict.fromkeys(map(long_date, days[:1] + days[-1:])))
+    return Section("Rates", 40, blocks, " ".join(to_load), synthetic, period)
 
 
-def _at_terms(curves: Rows, column: str) -> list[tuple[Any, str, float]]:
+def _point(row: dict[str, Any], name: str, value_pct: float) -> dict[str, Any]:
+    source = "Synthetic" if row["synthetic"] else "Real"
+    return {"day": row["day"], "series": name, "percent": round(value_pct, 3), "source": source}
+
+
+def _at_terms(curves: Rows, column: str) -> Rows:
     """A published curve has terms of its own, so each day's is read at the standard four."""
     points = []
-    for day, group in groupby(curves, key=lambda row: row["day"]):
-        terms, values = zip(*((row["term_years"], row[column]) for row in group), strict=True)
+    for _, group in groupby(curves, key=lambda row: row["day"]):
+        rows = list(group)
+        terms, values = zip(*((row["term_years"], row[column]) for row in rows), strict=True)
         points += [
-            (day, name, float(np.interp(t, terms, values))) for t, name in _TERM_LABELS.items()
+            _point(rows[0], name, float(np.interp(t, terms, values)))
+            for t, name in _TERM_LABELS.items()
         ]
     return points
 
 
-def _over_time(
-    points: list[tuple[Any, str, float]], caption: str, order: list[str] | None = None
-) -> Figure:
-    order, days = order or list(_TERM_LABELS.values()), sorted({day for day, _, _ in points})
+def _over_time(points: Rows, caption: str, order: list[str] | None = None) -> Figure:
+    order, days = order or list(_TERM_LABELS.values()), sorted({each["day"] for each in points})
     lines = (
-        chart(
-            {"day": day, "series": name, "percent": round(value, 3)} for day, name, value in points
-        )
+        chart(points)
         .mark_line(point=alt.OverlayMarkDef(size=36 if len(days) < 30 else 8))
         .encode(
             x=date_axis("day", days),
             y=alt.Y("percent:Q", title="Percent").scale(zero=False),
             **series("series", order),
-            tooltip=[alt.Tooltip("utcyearmonthdate(day):T", title="day"), "series:N", "percent:Q"],
+            tooltip=[
+                alt.Tooltip("utcyearmonthdate(day):T", title="day"),
+                "series:N",
+                "percent:Q",
+                "source:N",
+            ],
         )
     )
-    return Figure(lines, caption)
+    sources = " and ".join(sorted({each["source"].lower() for each in points}))
+    dates = " to ".join(dict.fromkeys(long_date(days[at]) for at in (0, -1)))
+    return Figure(lines, f"{caption} ({sources}; {dates})")
 
 
 def _latest_curve(rows: Rows) -> list[Block]:

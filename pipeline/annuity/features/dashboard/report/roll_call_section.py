@@ -42,7 +42,9 @@ def section(snapshot: Snapshot) -> Section:
         Table(columns, rows, f"Everyone sent for {long_date(period_end)}", 1, [-1]),
         Paragraph(f"{since}The roll-call command names each person, with the reason.", note=True),
     ]
-    return Section(_TITLE, _ORDER, blocks, synthetic=latest[0]["synthetic"])
+    return Section(
+        _TITLE, _ORDER, blocks, synthetic=latest[0]["synthetic"], period=long_date(period_end)
+    )
 
 
 def _row(label: str, plans: list[dict[str, Any]]) -> list[str]:

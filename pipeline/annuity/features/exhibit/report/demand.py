@@ -11,21 +11,21 @@ from annuity.features.survey.model.buckets import survey_tables
 from annuity.features.survey.report.counts import (
     ANY_COLA,
     AVERAGE_LABELS,
-    CPI,
-    HIDDEN,
-    PERIOD_CERTAIN,
-    count_text,
     BY_TYPE,
     CASH_REFUND,
+    CPI,
     FULL_CONTINUATION,
+    HIDDEN,
     JOINT,
     LIFE_CONTINGENT,
     LIFE_ONLY,
     NO_ADJUSTMENT,
     NOT_SUPPLIED_LABEL,
+    PERIOD_CERTAIN,
     SINGLE,
     Counts,
     Share,
+    count_text,
     is_age,
     lines_of,
 )
@@ -88,7 +88,9 @@ def inflation(counts: Counts) -> Iterator[Block]:
     quotes = "all quotes"
     if counts.left_out_note(NO_ADJUSTMENT):
         quotes = _those_that_say(counts, NO_ADJUSTMENT, "quotes")
-    other_rates = [position for position in ANY_COLA.positions if position not in _COLA_RATES.values()]
+    other_rates = [
+        position for position in ANY_COLA.positions if position not in _COLA_RATES.values()
+    ]
     shares = {
         "None": NO_ADJUSTMENT,
         **{f"COLA of {rate}": Share("cola", [place]) for rate, place in _COLA_RATES.items()},
@@ -124,7 +126,11 @@ def _unanswered(rule: str, counts: Counts, share: Share, what: str) -> Paragraph
 
 def _share_table(counts: Counts, shares: dict[str, Share], heading: str, caption: str) -> Table:
     rows = [[name, count_text(counts.count(s)), counts.pct_text(s)] for name, s in shares.items()]
-    total = ["Total", count_text(counts.count(counts.whole(next(iter(shares.values()))))), percent(100)]
+    total = [
+        "Total",
+        count_text(counts.count(counts.whole(next(iter(shares.values()))))),
+        percent(100),
+    ]
     return Table([heading, "Quotes", "Share"], [*rows, total], caption, strong_rows=[-1])
 
 
@@ -152,9 +158,7 @@ def death_benefits(counts: Counts) -> Iterator[Block]:
     )
     groups = {"Single life": SINGLE, "Joint life": JOINT, "Both": LIFE_CONTINGENT}
     shares = {
-        name: {
-            group: Share("guarantee", places, types) for group, types in groups.items()
-        }
+        name: {group: Share("guarantee", places, types) for group, types in groups.items()}
         for name, places in _GUARANTEES.items()
     }
     rows = [[name, *map(counts.pct_text, by_group.values())] for name, by_group in shares.items()]
@@ -163,7 +167,12 @@ def death_benefits(counts: Counts) -> Iterator[Block]:
     yield Table(["Guarantee", *groups], [*rows, total], "Quotes by guarantee", strong_rows=[-1])
     kinds = list(groups)[:2]
     base = chart(
-        {"name": name, "type": kind, "percent": counts.pct(its[kind]), "hides": counts.hides(its[kind])}
+        {
+            "name": name,
+            "type": kind,
+            "percent": counts.pct(its[kind]),
+            "hides": counts.hides(its[kind]),
+        }
         for name, its in shares.items()
         for kind in kinds
     ).encode(
@@ -201,7 +210,11 @@ def appendix(counts: Counts, sums: pa.Table) -> Iterator[Block]:
         ]
         totals = [position for position, line in enumerate(lines) if line.is_total]
         if counts.not_supplied(table.name) != 0:
-            apart = [NOT_SUPPLIED_LABEL, *map(count_text, counts.not_supplied_by_type(table.name)), ""]
+            apart = [
+                NOT_SUPPLIED_LABEL,
+                *map(count_text, counts.not_supplied_by_type(table.name)),
+                "",
+            ]
             is_empty = counts.is_unanswered(lines[-1].share)
             rows, totals = ([apart], []) if is_empty else ([*rows, apart], totals)
         yield Table(["Bucket", *BY_TYPE, "Share"], rows, f"A{place}. {table.title}", 1, totals)

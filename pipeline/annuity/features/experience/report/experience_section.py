@@ -50,4 +50,5 @@ def section(snapshot: Snapshot) -> Section:
         ratio_by_duration(table("duration", int), "By duration"),
         ratio_by_group(table("calendar_year"), "calendar_year", "By year"),
     ]
-    return Section(_TITLE, _ORDER, blocks, synthetic=total["synthetic"])
+    period = f"{long_date(total['period_start'])} to {long_date(total['period_end'])}"
+    return Section(_TITLE, _ORDER, blocks, synthetic=total["synthetic"], period=period)

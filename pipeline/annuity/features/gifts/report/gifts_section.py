@@ -43,4 +43,10 @@ def section(snapshot: Snapshot) -> Section:
         blocks.append(position_table(fund))
     if flows.num_rows:
         blocks.append(cash_flow_figure(flows))
-    return Section(_TITLE, _ORDER, blocks, synthetic=fund["synthetic"])
+    return Section(
+        _TITLE,
+        _ORDER,
+        blocks,
+        synthetic=fund["synthetic"],
+        period=long_date(fund["valuation_date"]),
+    )

@@ -34,7 +34,7 @@ def _marks(history: History) -> list[dict[str, Any]]:
         gap_pct = (
             None if series == _RULE else round(100 * (income / row["statutory_per_1000"] - 1), 2)
         )
-        return {"series": series, "day": day, "income": round(100 * income, 2), "gap": gap_pct}
+        return {"day": day, "series": series, "income": round(100 * income, 2), "gap": gap_pct}
 
     marks, run, before = [], 0, None
     for row in history.quarters:
@@ -59,7 +59,8 @@ def history_figure(history: History, width: int = 520) -> Figure:
     days = date_axis("day", [each["day"] for each in marks], monthly=True).scale(
         type="utc", padding=10
     )
-    tooltip = ["series:N", "day:N", "income:Q", "gap:Q"]
+    titles = {"series:N": "Source", "day:N": "Date", "income:Q": "Dollars", "gap:Q": "Gap, %"}
+    tooltip = [alt.Tooltip(field, title=title) for field, title in titles.items()]
 
     def panel(y: alt.Y, height: int) -> Any:
         base = alt.Chart().encode(x=days, y=y, color=colour, tooltip=tooltip)

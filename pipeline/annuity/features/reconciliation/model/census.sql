@@ -1,5 +1,6 @@
 -- Where `records` and `census` disagree. An empty loan or deferred annuity is one of nothing, and
--- whether a loan is in default matters only if there is one.
+-- whether a loan is in default matters only if there is one. `rejected` says who was sent in a row
+-- that could not be used, and on which side.
 WITH paired AS (
     SELECT plan_id, participant_id,
         coalesce(r.id_is_ssn OR c.id_is_ssn, false) AS id_is_ssn,
@@ -36,6 +37,10 @@ SELECT plan_id, participant_id, finding, field,
 FROM (
     FROM inputs WHERE theirs <> ours
     UNION ALL BY NAME
-    FROM differing WHERE finding <> 'inputs_differ'
+    SELECT differing.* REPLACE (coalesce(rejected.finding, differing.finding) AS finding), field
+    FROM differing LEFT JOIN rejected ON rejected.plan_id = differing.plan_id
+        AND rejected.participant_id = differing.participant_id
+        AND replace(rejected.finding, 'rejected', 'not') = differing.finding
+    WHERE differing.finding <> 'inputs_differ'
 )
 ORDER BY finding, plan_id, participant_id, field

@@ -41,6 +41,8 @@ CENSUS_COLUMNS = ("plan_id", "participant_id", "id_is_ssn", "synthetic", *INPUTS
 CENSUS_FINDINGS = {
     "not_in_census": "In the records, but not in the census",
     "not_in_records": "In the census, but not in the records",
+    "rejected_in_records": "In the census, and sent in the records, where their row was rejected",
+    "rejected_in_census": "In the records, and sent in the census, where their row was rejected",
     "inputs_differ": "With other inputs than in the census",
 }
 FORMS = ("single_life", "joint_survivor")
@@ -138,10 +140,12 @@ def compare(
 
 
 def with_census(
-    found: Reconciliation, records: pa.Table, census: pa.Table, period_end: date
+    found: Reconciliation, records: pa.Table, census: pa.Table, rejected: pa.Table, period_end: date
 ) -> Reconciliation:
-    """Both tables hold `CENSUS_COLUMNS`."""
-    differences = select(_CENSUS, {"period_end": period_end}, records=records, census=census)
+    """The first two tables hold `CENSUS_COLUMNS`; `rejected` has a key, a finding and a field."""
+    differences = select(
+        _CENSUS, {"period_end": period_end}, records=records, census=census, rejected=rejected
+    )
     return replace(found, census=differences)
 
 

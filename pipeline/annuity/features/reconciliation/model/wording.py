@@ -21,6 +21,11 @@ _DOES = {
     "age_capped": "takes ages over 67 as 67",
     "other_survivor_share": "gives the survivor {system.survivor_pct:.4g}% in place of 100%",
 }
+_DOES_IN_GENERAL = {
+    "other_rate": "uses another interest rate",
+    "other_table_year": "uses another year's mortality table",
+    "other_survivor_share": "gives the survivor less than 100%",
+}
 
 # The days on which the 10-year Treasury yielded a rate, the likeliest first.
 DaysOf = Callable[[float], Sequence[date]]
@@ -28,6 +33,12 @@ DaysOf = Callable[[float], Sequence[date]]
 
 def people(count: int) -> str:
     return "1 person" if count == 1 else f"{count:,} people"
+
+
+def cause_in_words(names: Sequence[str]) -> str:
+    """Such as `Leaves out loans and rounds to whole dollars`, with no rate, year or share."""
+    told = _listed([_DOES_IN_GENERAL.get(name) or _DOES[name] for name in names])
+    return told[:1].upper() + told[1:]
 
 
 def two_sentences(name: str, judged: Judged, formula: Formula, days_of: DaysOf) -> list[str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from annuity.common.errors import AnnuityError
 from annuity.features.illustration.model.basis import Basis
 from annuity.features.reconciliation.model.comparison import Reconciliation
-from annuity.features.reconciliation.report.page import page
+from annuity.features.reconciliation.report.page import page, write_long_lists
 from annuity.features.reconciliation.report.workbook import write_workbook
 from annuity.reports.document import write_document
 
@@ -23,4 +23,5 @@ def write_report(found: Reconciliation, basis: Basis, path: Path) -> None:
     if path.suffix.lower() == ".xlsx":
         write_workbook(found, basis, path)
     else:
-        write_document(page(found, basis), path, found.caveats, private=True)
+        document = page(found, basis, write_long_lists(found, path))
+        write_document(document, path, found.caveats, private=True)

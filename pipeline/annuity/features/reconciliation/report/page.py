@@ -1,29 +1,41 @@
 """A reconciliation on a page. It may be passed round, so it masks Social Security numbers."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
+from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 import altair as alt
 import pyarrow as pa
 
+from annuity.common.sql import select
 from annuity.common.ssn import shown_id
 from annuity.features.illustration.model.basis import Basis
 from annuity.features.reconciliation.model.comparison import FORMS, Reconciliation, census_findings
 from annuity.features.reconciliation.model.systems import ERRORS
 from annuity.features.reconciliation.model.verdicts import VERDICTS
-from annuity.features.reconciliation.model.wording import people
+from annuity.features.reconciliation.model.wording import cause_in_words, people
 from annuity.features.reconciliation.report import content
 from annuity.reports.blocks import Block, Bullets, Figure, Heading, KeyFigures, Paragraph, Table
 from annuity.reports.charts import GREY, Chart, chart
 from annuity.reports.document import Document
 from annuity.reports.formats import dollars, number
+from annuity.reports.table_files import write_table
 
-_MOST_ROWS = 8
+_MOST_ROWS = 200
+_FINDINGS = {
+    "not_in_census": "Not in the census",
+    "not_in_records": "Not in the records",
+    "rejected_in_records": "Their record was rejected",
+    "rejected_in_census": "Their census row was rejected",
+    "inputs_differ": "An input differs",
+}
 _LABELS = ("match", "differ by convention", "in error", "unexplained")
 _TICKS_PCT = (0.1, 1, 10, 100, 1000, 10_000)
 
 
-def page(found: Reconciliation, basis: Basis) -> Document:
+def page(found: Reconciliation, basis: Basis, links: Mapping[str, Paragraph]) -> Document:
     summary = found.summary.to_pylist()
     counts: Counter[str] = Counter()
     for row in summary:
@@ -35,10 +47,10 @@ def page(found: Reconciliation, basis: Basis) -> Document:
         Heading("By verdict and cause"),
         _summary(summary),
         *_plot(content.points(found), is_sampled=max(counts.values()) > content.POINTS_A_VERDICT),
-        Heading("The rows to look at first"),
-        _worst(found),
+        Heading("Every error and unexplained difference"),
+        *_errors(found, links.get("errors")),
         Heading("Against the census"),
-        _census(found),
+        *_census(found, links.get("census")),
         Paragraph(
             f"{content.whose_inputs(found)} A convention is a choice that the "
             "rule leaves open; an error departs from the rule. Causes are inferred from the "
@@ -50,7 +62,12 @@ def page(found: Reconciliation, basis: Basis) -> Document:
 
 
 def _cause(row: dict[str, Any]) -> str:
-    return str(row["cause"] or row.get("note") or "").replace("+", " + ")
+    """Every mix of conventions and errors would take pages, so an error stands for its row."""
+    names = row["cause"].split("+") if row["cause"] else []
+    if told := cause_in_words([name for name in names if name in ERRORS] or names):
+        return told
+    unknown = "No known cause" if row["verdict"] == "unexplained" else ""
+    return str(row.get("note") or unknown).capitalize()
 
 
 def _summary(summary: list[dict[str, Any]]) -> Table:
@@ -58,9 +75,7 @@ def _summary(summary: list[dict[str, Any]]) -> Table:
     groups: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     total: Counter[str] = Counter()
     for row in summary:
-        # Every mix of conventions and errors would take pages. The workbook has them.
-        errors = [name for name in (row["cause"] or "").split("+") if name in ERRORS]
-        for sums in (groups[row["verdict"], " + ".join(errors) or _cause(row)], total):
+        for sums in (groups[row["verdict"], _cause(row)], total):
             sums.update({name: row[name] for name in ("people", *amounts)})
     return Table(
         [
@@ -118,30 +133,79 @@ def _who(row: dict[str, Any]) -> str:
     return f"{row['plan_id']} / {shown_id(row['participant_id'], declared=row['id_is_ssn'])}"
 
 
-def _worst(found: Reconciliation) -> Block:
+def _wrong_rows(found: Reconciliation, most: int) -> pa.Table:
+    """The unexplained, then the errors, each by size."""
+    parts = [content.worst_rows(found, verdict, most) for verdict in ("unexplained", "error")]
+    return pa.concat_tables(parts).slice(0, most)
+
+
+def write_long_lists(found: Reconciliation, page_path: Path) -> dict[str, Paragraph]:
+    """Write beside the page each list that is too long for it. Returns a link to each."""
+    links = {}
+    for name, rows in (("errors", _wrong_rows(found, len(found.rows))), ("census", found.census)):
+        if rows is not None and len(rows) > _MOST_ROWS:
+            path = page_path.with_name(f"{page_path.stem}-{name}.csv")
+            declared = rows["id_is_ssn"].to_pylist()
+            masked = [
+                shown_id(each, declared=is_ssn)
+                for each, is_ssn in zip(rows["participant_id"].to_pylist(), declared, strict=True)
+            ]
+            rows = rows.set_column(1, "participant_id", pa.array(masked))
+            write_table(rows.drop_columns("id_is_ssn"), path)
+            text = f"All {len(rows):,} rows are in {path.name}. The first {_MOST_ROWS} follow."
+            links[name] = Paragraph(text, link=path.name)
+    return links
+
+
+def _errors(found: Reconciliation, link: Paragraph | None) -> list[Block]:
     amounts = [f"{whose}_{form}" for form in FORMS for whose in ("their", "our")]
     rows = [
-        [_who(row), _cause(row) or verdict, str(row["age"]), *(dollars(row[n]) for n in amounts)]
-        for verdict in ("unexplained", "error")
-        for row in content.worst_rows(found, verdict, _MOST_ROWS).to_pylist()
+        [_who(row), _cause(row), str(row["age"]), *(dollars(row[name]) for name in amounts)]
+        for row in _wrong_rows(found, _MOST_ROWS).to_pylist()
     ]
     if not rows:
-        return Paragraph("None: every figure matches ours, or differs only by convention.")
-    return Table(
-        ["Participant", "Cause", "Age", "Their single", "Our single", "Their joint", "Our joint"],
-        rows,
-        "The largest unexplained differences, then the largest errors",
-        text_columns=2,
-    )
-
-
-def _census(found: Reconciliation) -> Block:
-    if found.census is None:
-        return Paragraph("No census is loaded for the period, so the inputs were not compared.")
-    points = [
-        f"{words}: {people(count)}{', such as' if count > len(first) else ':'} "
-        f"{', '.join(map(_who, first))}."
-        for words, count, first in census_findings(found.census, _MOST_ROWS)
+        return [Paragraph("None: every figure matches ours, or differs only by convention.")]
+    columns = [
+        "Participant",
+        "Cause",
+        "Age",
+        "Their single",
+        "Our single",
+        "Their joint",
+        "Our joint",
     ]
-    alike = "" if found.inputs_from_census else ", with the same inputs"
-    return Bullets(points) if points else Paragraph(f"It has the same people{alike}.")
+    caption = "The unexplained differences, then the errors, each with the largest first"
+    return [*filter(None, [link]), Table(columns, rows, caption, text_columns=2)]
+
+
+def _census(found: Reconciliation, link: Paragraph | None) -> list[Block]:
+    if found.census is None:
+        return [Paragraph("No census is loaded for the period, so the inputs were not compared.")]
+    if not found.census.num_rows:
+        alike = "" if found.inputs_from_census else ", with the same inputs"
+        return [Paragraph(f"It has the same people{alike}.")]
+    points = [f"{words}: {people(count)}." for words, count, _ in census_findings(found.census, 0)]
+    # The rarest findings first, so that a long list of one sort does not crowd out the others.
+    first = select(
+        f"""FROM census ORDER BY count(*) OVER (PARTITION BY finding), finding, plan_id,
+            participant_id, field LIMIT {_MOST_ROWS}""",
+        census=found.census,
+    )
+    rows = [
+        [
+            _who(row),
+            _FINDINGS[row["finding"]],
+            (row["field"] or "").replace("_", " ").capitalize(),
+            *(_input(row["field"], row[side]) for side in ("in_records", "in_census")),
+        ]
+        for row in first.to_pylist()
+    ]
+    columns = ["Participant", "Finding", "Input", "In the records", "In the census"]
+    return [Bullets(points), *filter(None, [link]), Table(columns, rows, text_columns=3)]
+
+
+def _input(field: str, value: str | None) -> str:
+    """A birth date stays off the page, as it would help to identify someone."""
+    if value is None or field == "birth_date":
+        return "" if value is None else "withheld"
+    return {"true": "yes", "false": "no"}.get(value) or dollars(Decimal(value))

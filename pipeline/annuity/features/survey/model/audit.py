@@ -27,7 +27,9 @@ class Publication:
 
     def __init__(self) -> None:
         self.values, self.floor = np.zeros((2, 0), np.int64)
-        self.hidden, self.locked, self.is_total, self.says_some, self._proved = np.zeros((5, 0), bool)
+        self.hidden, self.locked, self.is_total, self.says_some, self._proved = np.zeros(
+            (5, 0), bool
+        )
         self.ties: list[tuple[Places, Places, float, float]] = []
 
     def add(self, values: Counts, hidden: Mask) -> Places:

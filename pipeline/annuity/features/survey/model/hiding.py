@@ -130,7 +130,11 @@ def _audit(publication: Publication, tables: Sequence[Places], min_count: int) -
         before = hidden.copy()
         if (stuck := publication.protect(small)) is not None:
             own = [places for places in tables if stuck in places]
-            for wider in ([places[1:][~publication.is_total[places[1:]]] for places in own], own, tables):
+            for wider in (
+                [places[1:][~publication.is_total[places[1:]]] for places in own],
+                own,
+                tables,
+            ):
                 if (hidden == before).all():
                     for places in wider:
                         hidden[places] = True

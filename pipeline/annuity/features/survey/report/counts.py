@@ -13,7 +13,13 @@ import pyarrow as pa
 
 from annuity.features.survey.model.buckets import Bucket, SurveyTable, survey_tables
 from annuity.features.survey.model.hiding import (
-    COLUMNS, NOT_SUPPLIED, TOTALS, Grid, hidden_cells, is_small, with_totals,
+    COLUMNS,
+    NOT_SUPPLIED,
+    TOTALS,
+    Grid,
+    hidden_cells,
+    is_small,
+    with_totals,
 )
 from annuity.features.survey.model.tables import grids, published_distribution
 from annuity.features.survey.model.tally import SUMS, TYPES
@@ -116,7 +122,10 @@ class Counts:
     def cells(self, table: str) -> list[list[int | None]]:
         """The table's totals, then each bucket by its position, under each heading of `BY_TYPE`."""
         return [
-            [None if (table, at, name) in self._hidden else n for name, n in zip(COLUMNS, row, strict=True)]
+            [
+                None if (table, at, name) in self._hidden else n
+                for name, n in zip(COLUMNS, row, strict=True)
+            ]
             for at, row in enumerate(with_totals(self._grids[table].cells).tolist())
         ]
 

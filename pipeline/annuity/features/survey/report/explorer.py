@@ -17,10 +17,16 @@ from annuity.features.survey.model.buckets import SurveyTable, survey_tables
 from annuity.features.survey.model.hiding import COLUMNS
 from annuity.features.survey.model.tables import averages
 from annuity.features.survey.model.tally import TYPES
-
 from annuity.features.survey.report.counts import (
-    HEADINGS, LIFE_ONLY, PERIOD_CERTAIN, CASH_REFUND, FULL_CONTINUATION, NO_ADJUSTMENT, ANY_COLA, CPI,
+    ANY_COLA,
+    CASH_REFUND,
+    CPI,
+    FULL_CONTINUATION,
+    HEADINGS,
     HIDDEN,
+    LIFE_ONLY,
+    NO_ADJUSTMENT,
+    PERIOD_CERTAIN,
     PUBLISHED_SOURCE,
     TYPE_LABELS,
     Counts,

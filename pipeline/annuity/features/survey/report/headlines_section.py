@@ -5,10 +5,10 @@ from annuity.features.survey.report.counts import (
     ANY_COLA,
     HEADLINES,
     PERIOD_CERTAIN,
-    Headline,
-    count_text,
     PUBLISHED_SOURCE,
     Counts,
+    Headline,
+    count_text,
     period_in_words,
     published_counts,
 )

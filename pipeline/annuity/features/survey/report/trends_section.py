@@ -5,15 +5,15 @@ from decimal import Decimal
 
 import altair as alt
 
-from annuity.features.survey.report.counts import HEADLINES, TYPE_LABELS, Counts
 from annuity.common.messages import counted
 from annuity.features.survey.model.tables import requests
-from annuity.features.survey.report.periods import ALL, quotes_by_month, recent_months
-from annuity.results.loaded import rows_left_out
+from annuity.features.survey.report.counts import HEADLINES, TYPE_LABELS, Counts
 from annuity.features.survey.report.headlines_section import TO_LOAD_QUOTES
+from annuity.features.survey.report.periods import ALL, quotes_by_month, recent_months
 from annuity.reports.blocks import Block, Figure, Paragraph
 from annuity.reports.charts import chart, date_axis, series
 from annuity.reports.dashboard import Section
+from annuity.results.loaded import rows_left_out
 from annuity.results.snapshot import Snapshot
 
 

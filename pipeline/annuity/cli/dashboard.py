@@ -13,6 +13,6 @@ app = typer.Typer()
 @with_request
 def dashboard(request: DashboardRequest) -> None:
     """Write the dashboard: one page that works offline and holds aggregates only."""
-    from annuity.features.dashboard.job import write_dashboard
+    from annuity.operations.dashboard import write_dashboard
 
     print(printable(write_dashboard.run(request)))
