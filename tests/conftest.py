@@ -13,6 +13,7 @@ pytest_plugins = [
     "tests.object_store",
     "tests.database_server",
     "tests.reports.fixtures",
+    "tests.reports.browsing",
     "tests.killer",
 ]
 

@@ -15,6 +15,7 @@ function embed(place, spec, width) {
     if (spec.height?.step) {
       spec = { ...spec, height: { step: 38 } };
       Object.assign(config.axisY, { labelAlign: "left", labelPadding: 0, labelOffset: -17, labelLimit: width });
+      config.axisX.offset = 12;
     }
   }
   if (spec.vconcat) {
@@ -47,6 +48,10 @@ function draw(place, spec) {
     if (spec !== drawing.spec || !drawing.width) return;
     drawing.view?.finalize();
     drawing.view = await embed(place, spec, drawing.width);
+    // Vega names a gradient by the page's address, which the filters change.
+    for (const shape of place.querySelectorAll('[fill^="url("]')) {
+      shape.setAttribute("fill", shape.getAttribute("fill").replace(/\(.*#/, "(#"));
+    }
   }).catch(console.error).then(() => {
     if (turn === drawing.turn) place.setAttribute("aria-busy", "false");
   });

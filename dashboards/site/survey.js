@@ -30,7 +30,7 @@
   }
 
   function rowOf(bucket, [quotes, outOf], published, more = {}) {
-    const row = { bucket, quotes, hidden: quotes === null, share: ratio(quotes, outOf), published: ratio(...published), ...more };
+    const row = { bucket, label: quotes === null ? `${bucket} (${HIDDEN})` : bucket, quotes, hidden: quotes === null, share: ratio(quotes, outOf), published: ratio(...published), ...more };
     const texts = [bucket, count(quotes), percent(row.share, row.hidden ? HIDDEN : "n/a"), percent(row.published)];
     return { ...row, texts, ...Object.fromEntries(texts.map((text, at) => [`text_${at}`, text])) };
   }
@@ -64,7 +64,7 @@
     const chart = place.querySelector(".chart");
     chart.hidden = !rows.some((row) => row.share);
     Object.assign(place.querySelector(".empty"), { hidden: !chart.hidden, textContent: `There is nothing to draw. ${reason}` });
-    const params = [{ name: "most", value: Math.max(...shares) }, { name: "labels", value: rows.map((row) => row.bucket) }];
+    const params = [{ name: "most", value: Math.max(...shares) }, { name: "labels", value: rows.map((row) => row.label) }];
     draw(chart, chart.hidden ? null : { ...spec, params, datasets: { ...spec.datasets, rows } });
   }
 

@@ -80,6 +80,9 @@ def _in_words(moment: datetime) -> str:
 
 
 def _last_night(store: Warehouse, found: Sequence[Finding], *, is_private: bool = False) -> Section:
+    if any(each.concern == "refused" for each in found):
+        # Their own finding says more than that the step failed.
+        found = [each for each in found if "load_file" not in each.what]
     ran = "No nightly run has ended yet."
     if finished := last_night(store).finished:
         ran = f"The last nightly run ended on {_in_words(datetime.fromtimestamp(finished, UTC))}."

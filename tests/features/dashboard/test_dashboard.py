@@ -5,9 +5,11 @@ from pathlib import Path
 
 import pytest
 
+from annuity import market_history
 from annuity.loading.load import load
 from annuity.operations.dashboard import write_dashboard
 from annuity.results.storing import open_warehouse
+from tests.reports.browsing import downloaded, row, rows_in, settled
 from tests.reports.helpers import AWKWARD_NAMES, copy_of, flat, quote, table_of
 
 
@@ -16,48 +18,12 @@ def site(with_market, tmp_path_factory):
     return write_dashboard(output=tmp_path_factory.mktemp("site"), warehouse=with_market)
 
 
-@pytest.fixture
-def visit(browser):
-    """Opens a page west of Greenwich, and checks later that it was quiet and asked for nothing."""
-    said, asked, pages = [], [], []
-
-    def open_page(path, width=1280):
-        page = browser.new_page(
-            viewport={"width": width, "height": 800}, timezone_id="America/Denver"
-        )
-        page.on("console", lambda message: said.append(message.text))
-        page.on("pageerror", lambda error: said.append(str(error)))
-        page.on("request", lambda request: asked.append(request.url))
-        pages.append(page)
-        page.goto(path.resolve().as_uri())
-        return settled(page)
-
-    yield open_page
-    assert said == []
-    assert asked == [page.url for page in pages]
-    for page in pages:
-        page.close()
-
-
-def settled(page):
-    page.evaluate("new Promise((go) => requestAnimationFrame(() => requestAnimationFrame(go)))")
-    page.locator("[aria-busy=true]").first.wait_for(state="detached")
-    return page
-
-
-def row(page, table, label):
-    cells = page.locator(f"#survey-table-{table} tbody tr").evaluate_all(
-        "rows => rows.map((row) => [...row.cells].map((cell) => cell.textContent))"
-    )
-    return next(line[1:] for line in cells if line[0] == label)
-
-
 def test_every_chart_draws_and_fits_a_phone(site, visit):
     page = visit(site, width=375)
     page.click("#survey-toggle")
-    charts = settled(page).locator(".chart")
-    # 17 tables and the map, 2 trends, 5 of rates and 2 of incomes.
-    assert charts.count() == 28
+    charts = settled(page).locator(".chart:visible")
+    # 17 tables and the map, 2 trends, 5 of rates, 2 of incomes and the history.
+    assert charts.count() + page.locator("#section-20 .empty:visible").count() == 29
     for marks, spill in charts.evaluate_all(
         """charts => charts.map((chart) => [
             chart.querySelectorAll(".role-mark path").length, chart.scrollWidth - chart.clientWidth
@@ -77,7 +43,11 @@ def test_filters_change_the_numbers_and_the_charts(site, visit):
     assert page.inner_text("#survey-count") == "10"
     assert page.inner_text("#survey-premium") == "$130,000"
     assert row(page, "guarantee", "Cash refund") == ["3", "30.00%", "47.84%"]
-    assert row(page, "joint_continuation", "Subtotal") == ["1", "25.00%", "3.24%"]
+    assert row(page, "joint_continuation", "Subtotal: Reduces on the first death") == [
+        "1",
+        "25.00%",
+        "3.24%",
+    ]
     before = page.inner_html("#survey-map")
 
     page.select_option("#survey-period", label="2026 Q1")
@@ -94,9 +64,43 @@ def test_filters_change_the_numbers_and_the_charts(site, visit):
     assert row(page, "guarantee", "Cash refund") == ["0", "n/a", "62.67%"]
 
 
+def test_the_bases_over_time_are_those_of_market_history(site, visit, with_market):
+    page = visit(site)
+    marks = downloaded(page, "#section-52 figure:not(.table)")
+    history = market_history(from_date="2024-10-01", to_date="2026-09-30", warehouse=with_market)
+    assert {
+        mark["Date"]: float(mark["Dollars a month"])
+        for mark in marks
+        if mark["Source"] == "The rule"
+    } == {
+        str(each["rate_date"]): round(100 * each["statutory_per_1000"], 2)
+        for each in history.to_pylist()
+    }
+    assert ("2026-06-01", "Synthetic prices") in {(m["Date"], m["Source"]) for m in marks}
+    assert "Market, estimated on the reference spread" in {mark["Source"] for mark in marks}
+    lines = rows_in(page, "#section-50 figure:has-text('rests on')")
+    assert lines["Statutory"] == ["June 1, 2026", "Real: the 10-year Treasury yield"]
+    assert lines["Treasury plus spread"] == ["June 1, 2026", "Synthetic: insurers' quotes"]
+    assert str(with_market) not in site.read_text(encoding="utf-8")
+
+
+def test_every_chart_has_a_table_and_every_figure_a_download(site, visit):
+    page = visit(site)
+    assert page.locator("figure:not(:has(> button.download))").count() == 0
+    assert page.locator("figure:has(.spec):not(:has(.numbers))").count() == 0
+    for opener in page.locator(".numbers summary").all():
+        opener.evaluate("(summary) => summary.click()")
+    for table in settled(page).locator(".numbers").all():
+        assert table.locator("th").count() >= 2
+        assert table.locator("tbody tr").count() >= 2
+    [first, *_, everyone] = downloaded(page, "#section-55")
+    assert (first["Plan"], first["Period"]) == ("../..", "June 30, 2026")
+    assert everyone["Balances sent ($)"] == "3032654"
+
+
 def test_only_what_is_synthetic_is_marked(site):
     marked = re.findall(r'<h2>([\w ]+) <span class="tag">', site.read_text(encoding="utf-8"))
-    assert marked == ["Rates", "Lifetime income", "Data quality"]
+    assert marked == ["Rates", "Lifetime income", "The bases over time", "Data quality"]
 
 
 def test_it_shows_the_gate_and_no_persons_record(site):
@@ -118,8 +122,9 @@ def test_sections_without_data_say_what_to_load(visit, cli):
         pass
     assert cli("dashboard", "--output", "site").out.strip() == str(Path("site/index.html"))
     page = visit(Path("site/index.html"))
+    assert "Nothing needs attention." in page.inner_text("#section-85")
     assert (
-        page.locator("section").count()
+        page.locator("section").count() - 1
         == page.locator("section .empty code:first-child").count()
         >= 6
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 
 import annuity
@@ -111,6 +112,48 @@ def test_another_rate_is_named_with_its_likeliest_day(built):
     unquoted = file_of(replace(system, rate_pct=4.3))
     found = reconcile(unquoted, period_end=PERIOD_END, warehouse=built)
     assert "a rate of 4.3% in place" in found.sentences[1]
+
+
+def test_the_page_says_causes_in_words_and_leaves_no_error_out(built):
+    def page(everyone):
+        theirs = [dict(person) for person in everyone]
+        theirs[0]["balance"] += 1000
+        file = file_of(System(rate_pct=4.3), theirs)
+        found = reconcile(file, period_end=PERIOD_END, warehouse=built, report="r.html")
+        wrong = found.rows.filter(pc.field("verdict") == "error")["participant_id"].to_pylist()
+        return Path("r.html").read_text(), wrong
+
+    text, wrong = page(EVERYONE[:150])
+    assert len(wrong) > 100
+    assert all(f" / {each}<" in text for each in wrong)
+    assert "Uses another interest rate" in text
+    assert "other_rate" not in text
+    ours = EVERYONE[0]["balance"]
+    assert f">Balance</td><td>${ours + 1000:,.2f}</td><td>${ours:,.2f}<" in text
+    assert not list(Path().glob("r-*"))
+    text, wrong = page(EVERYONE)
+    assert '<a href="r-errors.csv">' in text
+    assert sorted(row["participant_id"] for row in read_csv("r-errors.csv")) == sorted(wrong)
+
+
+@pytest.mark.parametrize("is_loaded", [False, True])
+def test_someone_whose_row_was_rejected_is_not_called_missing(rates_only, is_loaded):
+    shutil.copytree(rates_only, "warehouse")
+    text = csv_text(records(EVERYONE, System(), None))
+    first, second = (str(EVERYONE[at]["birth_date"]) for at in (0, 1))
+    census = write(
+        "census.csv", csv_text(pa.Table.from_pylist(EVERYONE)).replace(second, "soon", 1)
+    )
+    annuity.load("participants", census, period_end=PERIOD_END)
+    file = write("theirs.csv", text.replace(first, "soon", 1))
+    if is_loaded:
+        annuity.load(KIND, file, period_end=PERIOD_END)
+    found = reconcile(None if is_loaded else file, period_end=PERIOD_END, report="r.md")
+    assert [(r["participant_id"], r["finding"], r["field"]) for r in found.census.to_pylist()] == [
+        ("00001", "rejected_in_census", None),
+        ("00000", "rejected_in_records", "birth_date"),
+    ]
+    assert "00000 | Their record was rejected | Birth date" in Path("r.md").read_text()
 
 
 def test_the_census_is_compared_person_by_person_and_an_ssn_is_masked(cli, built):

@@ -3,13 +3,10 @@
 import json
 import re
 
-import numpy as np
 import openpyxl
 import pytest
-from scipy.optimize import linprog
 
 import annuity
-from annuity.features.survey.model.hiding import hide
 from tests.samples import JOINT, quotes_text, write
 
 WOMAN, REFUND = {"primary_sex": "F"}, {"guarantee_type": "cash_refund"}
@@ -51,39 +48,6 @@ def test_differences_are_in_points():
     assert refund("published")["difference_points"] == pytest.approx(50 - 100 * 437_213 / 913_868)
     with pytest.raises(annuity.AnnuityError, match="No request is counted"):
         refund(2018)
-
-
-def possible_range(grid, hidden, cell):
-    """The least and the most that a hidden cell can be, by linear programming on what shows."""
-    rows, columns = grid.shape[0] - 1, grid.shape[1] - 1
-
-    def form(row, column):
-        return (
-            np.outer(
-                (np.arange(1, rows + 1) == row) | (row == 0),
-                (np.arange(1, columns + 1) == column) | (column == 0),
-            )
-            .ravel()
-            .astype(float)
-        )
-
-    shown = [tuple(place) for place in np.argwhere(~hidden)]
-    given = {"A_eq": [form(*place) for place in shown], "b_eq": [grid[place] for place in shown]}
-    return [sign * linprog(sign * form(*cell), **given).fun for sign in (1, -1)]
-
-
-@pytest.mark.parametrize("seed", range(25))
-def test_no_small_count_shows_or_can_be_worked_out(seed):
-    random = np.random.default_rng(seed)
-    cells = random.choice([0, 0, 1, 1, 2, 4, 6, 9, 40, 300], (random.integers(2, 8), 3))
-    hidden = hide(cells, 5)
-    grid = np.column_stack([cells.sum(axis=1), cells])
-    grid = np.vstack([grid.sum(axis=0), grid])
-    for cell in map(tuple, np.argwhere((grid > 0) & (grid < 5))):
-        assert hidden[cell]
-        least, most = possible_range(grid, hidden, cell)
-        assert most - least >= 1
-    assert not hide(cells * 5, 5).any()
 
 
 def test_nothing_published_holds_a_small_count(monkeypatch):

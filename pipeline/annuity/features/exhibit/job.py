@@ -20,7 +20,7 @@ from annuity.features.market.history import ESTIMATED
 from annuity.features.market.job import update_market
 from annuity.features.survey.job import least_count, survey_sums
 from annuity.features.survey.model.tables import requests
-from annuity.features.survey.report.counts import period_in_words
+from annuity.features.survey.report.counts import period_in_words, publishable
 from annuity.features.survey.request import QuoteDates, Surveyed
 from annuity.reports.document import check_document_path, write_document
 from annuity.requests.functions import public
@@ -84,7 +84,9 @@ def write_comment(request: CommentRequest) -> Path:
     else:
         warn("The exhibit shows prices alone. For the rest: `annuity load quotes FILE`.")
         document = exhibit_of_prices(market)
-    write_document(document, path, [*surveyed.caveats * has_requests, *caveats])
+    write_document(
+        document, path, [*publishable(surveyed.caveats, min_count) * has_requests, *caveats]
+    )
     return path
 
 

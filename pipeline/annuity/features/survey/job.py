@@ -86,7 +86,7 @@ def least_count(snapshot: Snapshot) -> int:
     if (min_count := snapshot.settings.min_count) > 1:
         sentence = (
             f"Counts under {min_count:,}, and others from which they could be worked out, are "
-            "hidden: they show as empty or n/a."
+            "hidden. A hidden count is never shown as zero."
         )
         snapshot.add_caveat(Caveat("small_counts_hidden", sentence, min_count), said=True)
     return min_count

@@ -66,9 +66,8 @@ def history_figure(history: History, width: int = 520) -> Figure:
         base = alt.Chart().encode(x=days, y=y, color=colour, tooltip=tooltip)
         lines = base.mark_line(point=alt.OverlayMarkDef(size=12)).encode(detail="run:N")
         points = base.mark_point(size=70, shape="diamond").transform_filter(alt.datum.run < 0)
-        return (lines.transform_filter(alt.datum.run >= 0) + points).properties(
-            width=width, height=height
-        )
+        layers = [lines.transform_filter(alt.datum.run >= 0), *[points] * bool(history.points)]
+        return alt.layer(*layers).properties(width=width, height=height)
 
     incomes = panel(alt.Y("income:Q", title="Dollars a month").scale(zero=False), 150)
     gaps = panel(

@@ -1,6 +1,7 @@
 """Shares, subtotals and headline figures, the same for our survey and for the published one."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from annuity.common.caveats import Caveat
 from annuity.features.survey.model.buckets import Bucket, SurveyTable, survey_tables
 from annuity.features.survey.model.hiding import (
     COLUMNS,
@@ -23,6 +25,7 @@ from annuity.features.survey.model.hiding import (
 )
 from annuity.features.survey.model.tables import grids, published_distribution
 from annuity.features.survey.model.tally import SUMS, TYPES
+from annuity.intake.rules.skew import SKEW_CODE
 from annuity.reports.formats import long_date, long_month, number, percent, share_pct
 
 PUBLISHED_SOURCE = "CANNEX Survey Experience 2019"
@@ -184,6 +187,26 @@ class Counts:
         """Every counted request of these types, hidden or not: print `totals` instead."""
         cells, not_supplied = self._grids[NO_ADJUSTMENT.table]
         return _among(cells.sum(axis=0) + not_supplied, types)
+
+
+def publishable(caveats: Iterable[Caveat], min_count: int) -> list[Caveat]:
+    """A load's caveat may count the stored requests that it concerns, which could be few."""
+
+    def without_counts(caveat: Caveat) -> Caveat:
+        is_of_rejects = caveat.code == "rows_rejected" or caveat.code.startswith(SKEW_CODE)
+        if (
+            is_of_rejects
+            or caveat.code == "small_counts_hidden"
+            or not re.search(r"\d", caveat.sentence)
+        ):
+            return caveat
+        sentence = (
+            f"A doubt was raised as the quotes were loaded ({caveat.code}). Its wording holds "
+            "counts, so it is hidden here; `annuity survey` prints it."
+        )
+        return Caveat(caveat.code, sentence)
+
+    return [without_counts(each) if min_count > 1 else each for each in caveats]
 
 
 def count_text(count: int | None) -> str:

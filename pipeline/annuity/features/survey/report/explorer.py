@@ -23,7 +23,6 @@ from annuity.features.survey.report.counts import (
     CPI,
     FULL_CONTINUATION,
     HEADINGS,
-    HIDDEN,
     LIFE_ONLY,
     NO_ADJUSTMENT,
     PERIOD_CERTAIN,
@@ -34,10 +33,11 @@ from annuity.features.survey.report.counts import (
     Share,
     lines_of,
     period_in_words,
+    publishable,
     published_counts,
 )
 from annuity.features.survey.report.periods import Period
-from annuity.reports.charts import BLUE, GREY, ORANGE, themed_spec
+from annuity.reports.charts import BLUE, GREY, ORANGE, THEME, themed_spec
 from annuity.reports.dashboard import Explorer
 
 _AVERAGES = ("primary_age", "premium", "yearly_income")
@@ -124,7 +124,7 @@ def _figures(
         "span": period.span,
         "label": period.label,
         "dates": period_in_words(sums) if period.span == "all" else period.label,
-        "caveats": list(dict.fromkeys(caveat.sentence for caveat in caveats)),
+        "caveats": list(dict.fromkeys(each.sentence for each in publishable(caveats, min_count))),
         "synthetic": sums.filter(pc.field("item") == "synthetic").num_rows > 0,
         "requests": counts.totals,
         "shares": _first_shares(counts),
@@ -151,7 +151,7 @@ def _bars() -> dict[str, Any]:
         scale=alt.Scale(domain=alt.ExprRef("[0, most]")),
     )
     base = alt.Chart(alt.NamedData("rows")).encode(
-        y=alt.Y("bucket:N", title=None, scale=alt.Scale(domain=alt.ExprRef("labels"))),
+        y=alt.Y("label:N", title=None, scale=alt.Scale(domain=alt.ExprRef("labels"))),
         tooltip=_tooltip(),
     )
 
@@ -159,19 +159,19 @@ def _bars() -> dict[str, Any]:
         drawn: alt.Chart = base.transform_calculate(drawn=f"datum.{field} || 0")
         return drawn.encode(x=x, color=alt.ColorDatum(name, scale=colours))
 
-    def only_if(test: str) -> Any:
-        return alt.ExprRef(f"{test} ? 1 : 0")
-
     layers = alt.layer(
+        # A hidden count could be anything, so a pale band runs the whole way.
+        base.transform_calculate(drawn="datum.hidden ? most : 0")
+        .mark_bar(size=13, color=GREY, opacity=0.2)
+        .encode(x=x),
         marks("share", _SERIES[0]).mark_bar(size=13),
         marks("published", _SERIES[1]).mark_tick(
-            thickness=3, size=17, opacity=only_if("isValid(datum.published)")
-        ),
-        base.mark_text(
-            text=HIDDEN, align="left", x=8, fontStyle="italic", opacity=only_if("datum.hidden")
+            thickness=3, size=17, opacity=alt.ExprRef("isValid(datum.published) ? 1 : 0")
         ),
     )
-    return themed_spec(layers.properties(height=alt.Step(25)))
+    return themed_spec(
+        layers.properties(height=alt.Step(25)).configure_legend(**THEME["legend"], symbolOpacity=1)
+    )
 
 
 def _map() -> dict[str, Any]:

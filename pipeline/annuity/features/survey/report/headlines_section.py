@@ -10,6 +10,7 @@ from annuity.features.survey.report.counts import (
     Headline,
     count_text,
     period_in_words,
+    publishable,
     published_counts,
 )
 from annuity.reports.blocks import KeyFigures, Paragraph
@@ -29,7 +30,7 @@ def section(snapshot: Snapshot) -> Section:
     counts, published = Counts.of(sums, snapshot.settings.min_count), published_counts()
     if not counts.requests():
         return Section("Headlines", 10, to_load=TO_LOAD_QUOTES)
-    snapshot.add_caveat(*caveats_of(snapshot, "survey", {}))
+    snapshot.add_caveat(*publishable(caveats_of(snapshot, "survey", {}), counts.min_count))
     figures = [(count_text(counts.totals[0]), f"quotes counted, {period_in_words(sums)}")]
     for headline in (*HEADLINES, *_MORE):
         ours, theirs = (survey.pct_text(headline.share, 0) for survey in (counts, published))

@@ -14,7 +14,8 @@ RECENT_MONTHS = 24
 # So few quotes, so long after or before all others, are more likely mistyped than a trend.
 _STRAY_QUOTES, _STRAY_MONTHS = 3, 12
 _COUNTED = """SELECT month, sum(amount)::BIGINT AS quotes FROM sums
-    WHERE measure = 'requests' AND item = 'counted' GROUP BY month HAVING quotes > 0 ORDER BY month"""
+    WHERE measure = 'requests' AND item = 'counted'
+    GROUP BY month HAVING quotes > 0 ORDER BY month"""
 
 
 class Period(NamedTuple):

@@ -22,6 +22,7 @@ from annuity.features.survey.report.counts import (
     Counts,
     is_age,
     lines_of,
+    publishable,
     published_counts,
 )
 from annuity.reports.blocks import DISCLAIMER, SYNTHETIC_BANNER, caveat_blocks
@@ -47,7 +48,7 @@ def write_workbook(
         tables.distribution(sums, min_count),
         tables.requests(sums, "synthetic") > 0,
     )
-    counts = Counts.of(sums, min_count)
+    counts, caveats = Counts.of(sums, min_count), publishable(caveats, min_count)
     buckets = buckets.append_column("synthetic", pa.repeat(synthetic, buckets.num_rows))
     buckets = with_caveats(buckets, caveats)
     subtitle = " ".join([f"{period}.", *(each.text for each in caveat_blocks(caveats))])
