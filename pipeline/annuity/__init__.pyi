@@ -43,11 +43,14 @@ from annuity.operations.verify import verify as verify
 from annuity.operations.withdraw import withdraw as withdraw
 from annuity.requests.accepted import DateLike, Input, Iterable, Location, Sequence, os
 
-def write_dashboard(*, output: str | os.PathLike[str], warehouse: Location = None) -> Path:
+def write_dashboard(
+    *, output: str | os.PathLike[str], private: bool = False, warehouse: Location = None
+) -> Path:
     """Write the dashboard as one page, which works offline and holds aggregates only.
 
     Args:
         output: The folder to write index.html in.
+        private: For the operator alone: name files, and give each refusal in full.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:

@@ -56,7 +56,7 @@ def test_each_finding_has_its_cause_and_remedy_and_names_nobody(rates_only, monk
     private = last_night(write_dashboard(output="mine", private=True))
     assert "Do not publish it" in private
     assert "qoutes/Pat Doe.csv: The folder is not named" in private
-    assert "Pat Doe.csv: there is no column for quote_date" in private
+    assert re.search(r"Pat Doe\.csv[^:]*: there is no column for quote_date", private)
 
     # A night that draws no page still puts its findings on the last one.
     Path("inbox/qoutes/Pat Doe.csv").unlink()

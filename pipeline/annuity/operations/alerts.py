@@ -12,7 +12,6 @@ from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.common.settings import alert_setting
 from annuity.loading.inbox_contents import contents
 from annuity.loading.inbox_places import Place, open_inbox
-from annuity.operations.dashboard import show_findings
 from annuity.operations.findings import (
     SEE_THE_LOG,
     Finding,
@@ -65,6 +64,8 @@ def report_night(
     try:
         _send_summary(title, day, found, notifiers)
     finally:
+        from annuity.operations.dashboard import show_findings
+
         with suppress(AnnuityError, OSError):
             show_findings(open_warehouse(warehouse), found)
     for mark in marks:

@@ -44,7 +44,7 @@ def write_dashboard(request: DashboardRequest) -> Path:
     store.require()
     found = findings(store, last_night(store), date.today())
     night = _last_night(store, found, is_private=request.private)
-    return _draw(store, night, output_path(request.output))
+    return _draw(store, night, output_path(request.output), is_private=request.private)
 
 
 def draw_nightly_copy(store: Warehouse) -> None:
@@ -63,15 +63,16 @@ def _folder(store: Warehouse) -> Path:
     return store.root / "dashboard"
 
 
-def _draw(store: Warehouse, night: Section, folder: Path) -> Path:
+def _draw(store: Warehouse, night: Section, folder: Path, *, is_private: bool = False) -> Path:
     with open_snapshot(store) as snapshot:
         sections = [*feature_sections(snapshot), night]
-    _write(path := folder / "index.html", dashboard_page(sections, f"As of {_in_words(now())}"))
+    path, page = folder / "index.html", dashboard_page(sections, f"As of {_in_words(now())}")
+    _write(path, page, is_private=is_private)
     return path
 
 
-def _write(path: Path, page: str) -> None:
-    with replacing(path) as scratch:
+def _write(path: Path, page: str, *, is_private: bool = False) -> None:
+    with replacing(path, private=is_private) as scratch:
         scratch.write_text(page, encoding="utf-8")
 
 

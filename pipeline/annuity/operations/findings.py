@@ -35,6 +35,7 @@ _UPLOAD_SECONDS = 3600
 # A whole file can look cut short, and then nothing will ever follow it.
 _CUT_SHORT_DAYS = 7
 _FEWEST_ARRIVALS, _MOST_ARRIVALS, _LONG_WEEKEND_DAYS = 5, 12, 4
+_SEE_STATUS = "`annuity status --check` has the cause and the remedy, which may name a file."
 SEE_THE_LOG = "The run's log has the cause. Mend it, and run it again."
 
 
@@ -73,7 +74,7 @@ def findings(
             detail = mask_ssns(explained(fault))
             # An outage or a wrong setting must not send anyone to the backups.
             concern = "damaged" if isinstance(fault, DamageError) else "failed"
-            found.append(Finding(concern, f"{subject} could not be checked.", detail))
+            found.append(Finding(concern, f"{subject} could not be checked.", detail, _SEE_STATUS))
 
     check("The nightly run", lambda: _nights(store, night))
     check("The inbox", lambda: _inbox(store, night))

@@ -118,7 +118,7 @@ def test_the_page_says_causes_in_words_and_leaves_no_error_out(built):
     def page(everyone):
         theirs = [dict(person) for person in everyone]
         theirs[0]["balance"] += 1000
-        file = file_of(System(rate_pct=4.3), theirs)
+        file = file_of(System({"other_rate"}, rate_pct=4.3), theirs)
         found = reconcile(file, period_end=PERIOD_END, warehouse=built, report="r.html")
         wrong = found.rows.filter(pc.field("verdict") == "error")["participant_id"].to_pylist()
         return Path("r.html").read_text(), wrong

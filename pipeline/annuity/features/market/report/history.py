@@ -25,8 +25,6 @@ _INKS = {_RULE: BLUE, _REFERENCE: ORANGE, _REAL: INK, _PUBLISHED: GREEN, _SYNTHE
 _SOURCES = {"quotes": "Quotes", "published": "Published curve", "reference": "Reference"}
 # Fewer quarters than this show no pattern.
 _FEWEST_QUARTERS = 4
-# The axis spans at least the estimate's error, so that noise does not look like movement.
-_LEAST_SPAN = alt.DomainUnionWith(unionWith=[-ERROR_PCT, ERROR_PCT])
 
 
 def _marks(history: History) -> list[dict[str, Any]]:
@@ -70,8 +68,13 @@ def history_figure(history: History, width: int = 520) -> Figure:
         return alt.layer(*layers).properties(width=width, height=height)
 
     incomes = panel(alt.Y("income:Q", title="Dollars a month").scale(zero=False), 150)
+    # The axis spans at least the estimate's error, so that noise does not look like movement.
+    span = [-ERROR_PCT, ERROR_PCT, *(each["gap"] or 0 for each in marks)]
     gaps = panel(
-        alt.Y("gap:Q", title="Market over the rule, %").scale(padding=8, domain=_LEAST_SPAN), 110
+        alt.Y("gap:Q", title="Market over the rule, %").scale(
+            padding=8, domain=[min(span), max(span)]
+        ),
+        110,
     )
     zero = chart([{"gap": 0}]).mark_rule(color=BLUE).encode(y="gap:Q")
     caption = f"Monthly income from $100,000 for one life of {AGE_FLOOR}: the rule and the market"
