@@ -195,10 +195,13 @@ def _warehouse(
 def _rolled_back(store: Warehouse, most: int = 50) -> Iterator[Finding]:
     entries = outstanding(store)
     for entry in entries[:most]:
-        yield Finding("restored", *described(entry))
+        remedy = "Do it again, or dismiss it. `annuity status --check` prints both commands."
+        yield Finding("restored", *described(entry), remedy)
     if later := entries[most:]:
         what = f"A restore rolled back {counted(len(later), 'later change')} too."
-        yield Finding("restored", what, "They follow here, and the view rolled_back has them all.")
+        yield Finding(
+            "restored", what, remedy="They follow here, and the view rolled_back has them all."
+        )
 
 
 def _stale_results(snapshot: Snapshot, kinds: list[str]) -> Iterator[Finding]:
