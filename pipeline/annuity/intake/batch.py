@@ -256,11 +256,13 @@ def _skipped_notices(batch: Batch) -> list[str]:
     if not batch.skipped_files:
         return []
     reasons = select(
-        "SELECT remedy, count(DISTINCT coalesce(record_key, line::TEXT)) AS records, min(line) AS line "
+        "SELECT remedy, count(DISTINCT coalesce(record_key, line::TEXT)) AS records, "
+        "min(line) AS line "
         f"FROM ({batch.skipped_sql}) GROUP BY ALL ORDER BY line"
     )
     return [
-        f"Skipped {counted(each['records'], 'record')}, first on line {each['line']}: {each['remedy']}"
+        f"Skipped {counted(each['records'], 'record')}, first on line {each['line']}: "
+        f"{each['remedy']}"
         for each in reasons.to_pylist()
     ]
 

@@ -45,6 +45,8 @@ class Passes:
     tasks: list[Task]
     pieces: list[Checked]
     scheduler: str | None
+    # The lines of later headers that have other columns than the first.
+    other_headers: frozenset[int] = frozenset()
 
     @property
     def evidence(self) -> Evidence:
@@ -102,7 +104,8 @@ def read_pieces(
         if table.other_lines is None and _has_new_headings(passes, lines):
             table = open_for_reading(source, definition, near, has_late_headings=True)
         lines |= set(draft.sample.lines)
-        sample = sample_of_records(table, draft.words, lines, draft.watch.record_column)
+        by = draft.watch.record_column if table is draft.table else table.person_column
+        sample = sample_of_records(table, draft.words, lines, by)
         earlier, draft = draft, find_reading(source, table, definition, supplied, today, sample)
         if draft.options == earlier.options and draft.table is earlier.table:
             break
@@ -115,6 +118,7 @@ def _surprises(draft: Draft, passes: Passes) -> set[int]:
     """The lines beyond the sample that could change the reading."""
     lines = {line for piece in passes.pieces for line in piece.surprises}
     if pattern := draft.watch.notes.strip("|"):
+        lines |= passes.other_headers
         marks = (m for piece in passes.pieces for m in piece.marks if m.sort == "page_heading")
         texts = {re.sub(r"(?i)page\W*\d+", "", " ".join(m.cells)): m.line for m in marks}
         titles = " ".join(text for _, text in draft.table.titles).split()
@@ -136,7 +140,7 @@ def _surprises(draft: Draft, passes: Passes) -> set[int]:
 
 def _has_new_headings(passes: Passes, lines: set[int]) -> bool:
     """Whether a heading among these lines has rows below it."""
-    return any(
+    return bool(passes.other_headers) or any(
         m.line in lines
         and m.before["rows+"] < piece.tally["rows+"] + (piece is not passes.pieces[-1])
         for piece in passes.pieces
@@ -190,6 +194,7 @@ def _first_passes(draft: Draft, load_id: str, scheduler: str | None) -> Passes:
             if mark.sort in ("header", "other_header")
         }
         passes = first_pass(under_one_header(source.name, table, headers, score))
+        passes.other_headers = frozenset(headers)
     _carry_records_over(passes)
     return passes
 

@@ -118,6 +118,18 @@ LAYOUTS = {
         [WHO + "Value", A + "100.00", B + "50.00", "", "Outstanding Loans", "SSN,Original Amount,Balance,Status", "900-00-0002,30.00,20.00,Current"],
         [100, 70],
     ),
+    "people are columns": (
+        ["Plan: 7", "Emp ID,A1,A2", "Born,01/25/1961,02/25/1962", "Value,5.00,6.00", "Loan Bal,--,1.00"],
+        [5, 7],
+    ),
+    "the number follows the name": (
+        ["Plan No,Employee,Born,Value", '7,"Synthetic, A (101)",01/25/1961,5.00'],
+        [5],
+    ),
+    "the birth date has three columns": (
+        ["Plan No,Emp ID,Birth Month,Birth Day,Birth Year,Value", "7,1,3,4,1960,5.00"],
+        [5],
+    ),
     "Spanish": (
         ["Plan;Núm. de Empleado;Fecha de Nacimiento;Saldo Inicial;Saldo Final;Préstamo", "7;1;25/01/1961;9,00;1.000,50;20,00"],
         [1020.5],
@@ -171,6 +183,10 @@ DOUBTS = {
         [WHO + "Value,Deferred Income Annuity Value", A + "100.00,20.00"],
         {"inside": [80], "outside": [100]},
     ),
+    "roll_forward": (
+        [WHO + "Opening,Earnings,Closing", A + "1.00,2.00,3.00", B + "4.00,5.00,9.00", C + "6.00,7.00,20.00"],
+        {"ending": [3, 9, 20]},
+    ),
     "annuity_value": ([WHO + "Value,Has QLAC", A + "100.00,Y"], {"outside": [100]}),
 }  # fmt: skip
 
@@ -184,6 +200,17 @@ def test_a_doubt_is_one_question_and_each_answer_gives_its_own_dollars(key):
     assert [*asked[key].choices] == [*by_choice]
     for choice, right in by_choice.items():
         assert dollars(file, answers={key: choice}) == right
+
+
+def test_an_open_loan_with_an_empty_amount_is_asked_about():
+    file = census(WHO + "Value,Loan Stat,Loan Bal", A + "9.00,Active,2.00", B + "8.00,Active,")
+    assert "Line 3" in questions(file)["open_loans"].text
+
+
+@pytest.mark.parametrize("cell", ["", "#N/A", "lots"])
+def test_a_balance_that_cannot_be_read_is_rejected_and_not_taken_for_nothing(cell):
+    found = records(census(WHO + "Value", A + "5.00", B + cell, C + "0.00"))
+    assert (len(found.table), found.rows_rejected) == (1, 1)
 
 
 def test_a_plan_with_no_name_is_asked_for():
@@ -279,3 +306,7 @@ class TestBeyondTheSample:
     def test_a_footnote_is_read(self):
         file = self.long("Value,Loan Bal", "100.00,5.00", "Note: values include outstanding loans.")
         assert dollars(file)[0] == 100
+
+    def test_a_later_table_of_loans_is_joined(self):
+        loans = ("Plan No,Emp No,Loan No,Principal Balance", "7,00098,1,5.00")
+        assert dollars(self.long("Value", "100.00", "", *loans))[-3:] == [100, 105, 100]

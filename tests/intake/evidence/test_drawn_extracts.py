@@ -12,7 +12,8 @@ def is_read(seed, folder, count=None):
     try:
         found = figures(file)
     except AnnuityError as refusal:
-        assert refusal.questions, (seed, refusal)
+        if not refusal.questions:
+            raise
         return False
     assert found == {(person.plan, person.number): person.figure for person in people}, seed
     return True

@@ -85,7 +85,8 @@ def _name_columns_left_out(draft: Draft) -> None:
         if (name := score.field_of(header)) in figures - draft.supplied.keys():
             draft.add_caveat(
                 "doubtful_column",
-                f"The column '{header}' seems to be {name}, but no positions name it, so it was not "
+                f"The column '{header}' seems to be {name}, but no positions name it, so it "
+                "was not "
                 "read. Without positions, the columns are found from their gaps.",
             )
 

@@ -200,7 +200,7 @@ def _with_parts(typed: pa.Table, raw: pa.Table, plan: Plan) -> pa.Table:
     """With the columns that `combining` needs besides the fields."""
     if not plan.combine_rows:
         return typed
-    more, fields = setting_aside.flags(raw, plan), {f.name: f for f in plan.columns.given}
+    more, fields = setting_aside.flags(raw, plan, {}), {f.name: f for f in plan.columns.given}
     for name in plan.fields_read_once:
         reader = _reader(fields[name], plan)
         added, once = selecting.split_off_repeats(raw, reader, plan, typed[name].combine_chunks())
@@ -325,7 +325,7 @@ def _judge(raw: pa.Table, plan: Plan) -> _Judged:
     rules += derived.rules
     if aside := setting_aside.rules(plan, of_parts=plan.combine_rows):
         rules = aside + rules
-        for name, flag in setting_aside.flags(raw, plan).items():
+        for name, flag in setting_aside.flags(raw, plan, parsed).items():
             rows = rows.append_column(name, flag)
     connection = _connection()
     connection.register("rows", rows)

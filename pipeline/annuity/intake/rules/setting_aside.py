@@ -1,11 +1,15 @@
 """Records that are sound but are due no figure, such as a plan's forfeiture account."""
 
+from collections.abc import Mapping
+
+import numpy as np
 import pyarrow as pa
 
 from annuity.common.sql import Connection, identifier, literal
 from annuity.intake.lines.conditions import rows_with
 from annuity.intake.plan import Plan
 from annuity.intake.rules.row_rules import key_text
+from annuity.intake.values.parsing import Parsed, as_mask
 from annuity.warehouse.definitions import Rule
 
 
@@ -13,10 +17,21 @@ def flag_name(reason: str) -> str:
     return f"aside: {reason}"
 
 
-def flags(raw: pa.Table, plan: Plan) -> dict[str, pa.Array]:
+def flags(raw: pa.Table, plan: Plan, parsed: Mapping[str, Parsed]) -> dict[str, pa.Array]:
     """For each reason in the read options, the rows whose cells it names."""
-    reasons = plan.options.set_aside.items()
-    return {flag_name(name): pa.array(rows_with(raw, plan, cells)) for name, cells in reasons}
+    # An amount that cannot be read is not an amount of nothing.
+    is_readable = np.ones(len(raw), bool)
+    for field in plan.columns.given:
+        unreadable = parsed[field.name].unreadable if field.name in parsed else None
+        if field.type == "money" and unreadable is not None:
+            is_readable &= ~as_mask(unreadable)
+    return {
+        flag_name(each.name): pa.array(
+            rows_with(raw, plan, cells) & (is_readable | (not each.when))
+        )
+        for each in plan.columns.definition.set_aside
+        if (cells := plan.options.set_aside.get(each.name)) is not None
+    }
 
 
 def rules(plan: Plan, *, of_parts: bool) -> list[Rule]:

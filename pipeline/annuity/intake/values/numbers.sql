@@ -11,7 +11,7 @@ WITH bare AS (
                 ),
                 $unit, ''
             ),
-            '^ *[-–—] *$', if($dash_is_zero, '0', '')
+            '^ *[-–—]{1,3} *$', if($dash_is_zero, '0', '')
         ),
         '^ *(\(?) *([-+]?) *([\d.,](?:[\d.,'' ]*[\d.,])?)([eE][-+]?\d{1,3})? *(-?) *(\)?) *$',
         ['opens', 'sign', 'digits', 'exponent', 'minus', 'closes']

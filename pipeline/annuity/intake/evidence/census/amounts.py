@@ -121,8 +121,12 @@ def roll_forward(extract: Extract, ending: Column) -> Sum:
 
 def check_roll_forward(extract: Extract, account: Account) -> None:
     [ending] = account.columns
-    if 0.6 <= roll_forward(extract, ending).share < 1:
-        text = f"The beginning balance and the activity give '{ending.header}' on most rows, but not on all."
+    if 0.6 <= (found := roll_forward(extract, ending)).share < 1:
+        row = np.flatnonzero((extract.owner >= 0) & ~extract.is_total)[found.first_miss]
+        text = (
+            f"The beginning balance and the activity give '{ending.header}' on most rows, but not "
+            f"on line {extract.draft.sample.lines[row]}."
+        )
         extract.ask(
             "roll_forward",
             text,

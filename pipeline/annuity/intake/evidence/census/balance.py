@@ -6,7 +6,12 @@ from typing import Any
 from annuity.intake.evidence.census import titles
 from annuity.intake.evidence.census.amounts import Account, Amounts
 from annuity.intake.evidence.census.extract import Extract, close, quoted
-from annuity.intake.evidence.census.loans import Loans, ask_about_missing_amounts, map_loans
+from annuity.intake.evidence.census.loans import (
+    Loans,
+    ask_about_blank_amounts,
+    ask_about_missing_amounts,
+    map_loans,
+)
 from annuity.intake.evidence.census.roles import pattern_for, words
 from annuity.intake.evidence.census.wholes import find_account
 from annuity.intake.evidence.sample import Column
@@ -28,6 +33,8 @@ def find_balance(extract: Extract, loans: Loans) -> None:
     is_inside = _are_loans_inside(extract, account, amounts)
     if not (loans.columns or loans.rows or is_inside) and not draft.is_settled("loan_balance"):
         loans.columns = [*filter(None, [ask_about_missing_amounts(extract)])]
+    elif loans.columns and not is_inside:
+        ask_about_blank_amounts(extract, loans)
     _check_vested(extract, account, amounts)
     form: dict[str, Any] = dict(account.form)
     columns = [*account.columns, *_outside_amounts(extract, account, amounts)]
@@ -81,7 +88,8 @@ def _check_user_mapping(extract: Extract, found: Account, amounts: Amounts) -> N
     if found.is_proved or is_other_thing or (roles == {"part"} and (own <= whole + 0.01).all()):
         draft.add_caveat(
             "mapping_contradicted",
-            f"The read options take the balance from {quoted(theirs)}, but the file shows the whole "
+            f"The read options take the balance from {quoted(theirs)}, but the file shows the "
+            "whole "
             f"account to be {quoted(found.columns, ' + ')}. Check the mapping, or leave it out.",
         )
 
@@ -169,7 +177,10 @@ def _are_loans_inside(extract: Extract, account: Account, amounts: Amounts) -> b
             "A loan or a vested amount is more than its balance, so the loans are outside it."
         )
     if (proved and draft.is_users("balance")) or (says == {True} and draft.is_users("balance")):
-        sentence = f"{quoted(account.columns)}, which the read options name as the balance, includes the loans. They were taken off it, so as not to count twice."
+        sentence = (
+            f"{quoted(account.columns)}, which the read options name as the balance, includes the "
+            "loans. They were taken off it, so as not to count twice."
+        )
         draft.add_caveat("mapping_contradicted", sentence)
     if proved is not None and says <= {proved}:
         return proved
@@ -199,7 +210,10 @@ def _are_loans_inside(extract: Extract, account: Account, amounts: Amounts) -> b
         if says
         else "Nothing in the file shows it."
     )
-    text = f"Does {quoted(account.columns)} already include the loans in {quoted(loans.columns)}? {cause}"
+    text = (
+        f"Does {quoted(account.columns)} already include the loans in {quoted(loans.columns)}? "
+        f"{cause}"
+    )
     choices = {
         "outside": "It does not, so the loans are added to it.",
         "inside": "It does, so they are not added again.",
@@ -229,7 +243,11 @@ def _check_vested(extract: Extract, account: Account, amounts: Amounts) -> None:
         and column not in (*account.columns, *extract.once)
         and (amounts.of(column) > most + 1).any()
     ):
-        text = f"For someone, '{column.header}' is more than {quoted(account.columns)}, which should be the whole account."
+        line = extract.line_of(int((amounts.of(column) > most + 1).argmax()))
+        text = (
+            f"On line {line}, '{column.header}' is more than {quoted(account.columns)}, which "
+            "should be the whole account."
+        )
         extract.ask(
             "vested_over_balance", text, {"balance": "The balance is right."}, is_remembered=False
         )
@@ -243,7 +261,10 @@ def _check_vested(extract: Extract, account: Account, amounts: Amounts) -> None:
         said,
     )
     if is_vested and not (is_both or extract.of("vested")):
-        text = "A title or a note says that the amounts are vested balances, but the illustration needs the whole account."
+        text = (
+            "A title or a note says that the amounts are vested balances, but the illustration "
+            "needs the whole account."
+        )
         extract.ask("vested", text, {"whole": "They are the whole accounts."}, usual="whole")
 
 
@@ -282,7 +303,10 @@ def _outside_amounts(extract: Extract, account: Account, amounts: Amounts) -> li
         if False in says or (account.is_proved and account.parts and column in annuities):
             outside.append(column)
         elif concept == "annuity":
-            text = f"Is '{column.header}' a purchased deferred annuity, which is left out of the illustration?"
+            text = (
+                f"Is '{column.header}' a purchased deferred annuity, which is left out of the "
+                "illustration?"
+            )
             choices = {
                 "deferred": "It is, and the balance includes it.",
                 "fund": "It is an investment like any other.",
@@ -338,15 +362,15 @@ def _name_what_is_unexplained(extract: Extract, account: Account, amounts: Amoun
         if column not in draft.roles:
             draft.explain(column, "a part of the balance", "The parts add up to the balance.")
     for column in extract.of("some_balance"):
-        if (
-            column not in draft.roles
-            and amounts.of(column).any()
-            and not draft.is_users("balance")
-            and not account.is_proved
+        is_larger = (amounts.of(column) > amounts.total(account.columns) + amounts.owed + 1).any()
+        if is_larger and not (
+            column in draft.roles or draft.is_users("balance") or account.is_proved
         ):
-            if (amounts.of(column) > amounts.total(account.columns) + amounts.owed + 1).any():
-                sentence = f"The column '{column.header}' was not used, although it speaks of a balance and is sometimes the larger."
-                draft.add_caveat("doubtful_column", sentence)
+            sentence = (
+                f"The column '{column.header}' was not used, although it speaks of a balance and "
+                "is sometimes the larger."
+            )
+            draft.add_caveat("doubtful_column", sentence)
     sources = [
         c
         for c in extract.of("source")
@@ -354,11 +378,17 @@ def _name_what_is_unexplained(extract: Extract, account: Account, amounts: Amoun
     ]
     for column in sources:
         if has(words().concepts(column.distinct[0]), "own firm") and draft.sample.is_whole:
-            sentence = f"'{column.header}' names one money source on every row, so the balances may be only a part of each account."
+            sentence = (
+                f"'{column.header}' names one money source on every row, so the balances may be "
+                "only a part of each account."
+            )
             draft.add_caveat("doubtful_column", sentence)
     odd = r"\d[.,]\d\d[eE]\+\d\d|9{7,}([.,]99)?"
     for column in account.columns:
         draft.watch.patterns.setdefault(column.at, r"[eE]\+|^9999999")
         if any(re.fullmatch(odd, cell) for cell in column.distinct):
-            sentence = f"'{column.header}' holds a filler of nines, or an amount that a spreadsheet rounded to three digits. Check it against the source."
+            sentence = (
+                f"'{column.header}' holds a filler of nines, or an amount that a spreadsheet "
+                "rounded to three digits. Check it against the source."
+            )
             draft.add_caveat("doubtful_column", sentence)

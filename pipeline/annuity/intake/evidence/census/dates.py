@@ -161,7 +161,10 @@ def day_of(cell: str, extract: Extract, column: Column) -> date | None:
 
 def ask_about_date(extract: Extract, cause: str, usual: str | None = None) -> None:
     end = extract.period_end
-    text = f"{cause}, but the period ends on {end}. Check --period-end, and that this is the right file."
+    text = (
+        f"{cause}, but the period ends on {end}. Check --period-end, and that this is the right "
+        "file."
+    )
     choices = {"use": f"Use these balances for {end} all the same."}
     extract.ask("valuation_date", text, choices, usual=usual, is_remembered=False)
     if not (usual and extract.is_usual):
@@ -212,7 +215,10 @@ def find_date_order(extract: Extract) -> None:
         draft.add(date_order=(order := found.pop()))
         draft.findings.append(f"The rest of the file shows that its dates are {order}.")
     elif not extract.is_usual:
-        text = f"No date in '{born.header}', or anywhere else, shows whether the day or the month comes first."
+        text = (
+            f"No date in '{born.header}', or anywhere else, shows whether the day or the month "
+            "comes first."
+        )
         draft.add(date_order=ask_order(draft.source, text))
 
 

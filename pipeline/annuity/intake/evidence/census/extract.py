@@ -141,6 +141,9 @@ class Extract:
             found.setdefault(int(self.owner[row]), []).append(row)
         return list(found.values())
 
+    def line_of(self, person: int) -> int:
+        return self.draft.sample.lines[int((self.owner == person).argmax())]
+
     def by_person(self, column: Column, rows: np.ndarray | None = None) -> np.ndarray:
         """Each person's amount over these rows, as the reader will combine it."""
         amounts = np.where(self.owner >= 0, self.amounts(column), 0)

@@ -165,7 +165,10 @@ def _ask_if_two_ids_are_one_person(
         rows = zip(person.cells, ssn.cells, born.cells if born else (), *plans, strict=True)
         whole = {row for row in rows if all(row[:3]) and sum(map(str.isdecimal, row[1])) == 9}
         if any(count > 1 for count in Counter(row[1:] for row in whole).values()):
-            text = f"Rows with one '{ssn.header}' and one birth date have different values of '{person.header}'."
+            text = (
+                f"Rows with one '{ssn.header}' and one birth date have different values of "
+                f"'{person.header}'."
+            )
             choices = {
                 "one": f"They are one person, so '{ssn.header}' is the identifier.",
                 "apart": "They are to be illustrated apart.",

@@ -174,11 +174,14 @@ def _owed_columns(extract: Extract) -> list[Column]:
         and best > 3
         and (is_round or extract.of("loan_detail", "loan_payment"))
     ):
-        text = f"Is '{found[0].header}' what is still owed, or what was first borrowed? If it is what was borrowed, export the outstanding balance too."
+        text = (
+            f"Is '{found[0].header}' what is still owed, or what was first borrowed? If it is what "
+            "was borrowed, export the outstanding balance too."
+        )
         choices = {"outstanding": "It is what is still owed.", "leave-out": "Leave the loans out."}
-        if not extract.is_usual or draft.fields.get("loan_balance") != found:
-            if extract.ask("loan_amount", text, choices) == "leave-out":
-                return []
+        was_read_so = extract.is_usual and draft.fields.get("loan_balance") == found
+        if not was_read_so and extract.ask("loan_amount", text, choices) == "leave-out":
+            return []
     return found
 
 
@@ -353,8 +356,11 @@ def map_loans(extract: Extract, loans: Loans, balances: list[Column]) -> None:
         form["unless"] = defaults if len(columns) > 1 else defaults[0]
         draft.drop("loan_in_default", "Loans in default are left out of loan_balance.")
         draft.findings.append("Loans in default are left out of loan_balance.")
-    elif (status := draft.column_of("loan_in_default")) and not draft.is_users("loan_in_default"):
-        if not all(cell.lower() in _YES | _NO for cell in status.distinct):
+    elif not draft.is_users("loan_in_default"):
+        flags = {
+            cell.lower() for c in draft.fields.get("loan_in_default", ()) for cell in c.distinct
+        }
+        if flags - _YES - _NO:
             draft.drop("loan_in_default", "It puts no loan in default.")
     if loans.defaulted_within and not any(defaults):
         form["less"] = [column.header for column in loans.defaulted_within]
@@ -379,7 +385,10 @@ def ask_about_missing_amounts(extract: Extract) -> Column | None:
     if not shown:
         return None
     original = [column for column in shown if extract.roles[column].name == "loan_original"]
-    text = f"{quoted(shown[:1])} shows loans, but no column gives what is still owed. If you can, export that too."
+    text = (
+        f"{quoted(shown[:1])} shows loans, but no column gives what is still owed. If you can, "
+        "export that too."
+    )
     choices = {"leave-out": "Illustrate the balances as they are."}
     if original:
         choices["original"] = f"Add '{original[0].header}', although some has been repaid."
@@ -392,3 +401,24 @@ def ask_about_missing_amounts(extract: Extract) -> Column | None:
             "loans_without_amounts", f"An input shows loans, but not what is still owed. {how}"
         )
     return original[0] if choice == "original" else None
+
+
+def ask_about_blank_amounts(extract: Extract, loans: Loans) -> None:
+    """A loan that is said to be open, for a person who has nothing in the column of what is owed."""
+    has_cell = extract.rows_with({column.header: column.distinct for column in loans.columns})
+    is_open = extract.rows_with(
+        {
+            column.header: [
+                c for c in column.distinct if has(words().concepts(c), "active current late")
+            ]
+            for column in extract.of("loan_status")
+        }
+    )
+    is_lacking = is_open & (extract.owner >= 0) & ~np.isin(extract.owner, extract.owner[has_cell])
+    if is_lacking.any():
+        text = (
+            f"Line {extract.draft.sample.lines[int(is_lacking.argmax())]} has an open loan, but "
+            f"nothing under {quoted(loans.columns)}. If you can, export what is still owed."
+        )
+        choices = {"leave-out": "Illustrate such people without their loans."}
+        extract.ask("open_loans", text, choices, usual="leave-out", is_remembered=False)

@@ -156,7 +156,10 @@ def _from_other_measures(
         )
         and extract.draft.sample.is_whole
     ):
-        text = f"The file has only {quoted(vested)}, but the illustration needs the whole account, vested or not. Unless everyone is fully vested, export the whole balance."
+        text = (
+            f"The file has only {quoted(vested)}, but the illustration needs the whole account, "
+            "vested or not. Unless everyone is fully vested, export the whole balance."
+        )
         extract.ask(
             "vested", text, {"whole": "Everyone is fully vested, so it is the whole account."}
         )

@@ -132,7 +132,8 @@ def _number_people(extract: Extract, left_out: np.ndarray) -> None:
             re.match(TAG, first) or first in ("T", "H") or re.search(STATISTIC_WORD, who)
         ):
             continue
-        if who and not is_total_label(who):
+        is_new = (last_plan, who) not in numbers
+        if who and not is_total_label(who) and not (is_total and is_new):
             last_plan = plan.cells[row] or last_plan if plan else ""
             last = -1 if left_out[row] else numbers.setdefault((last_plan, who), len(numbers))
             extract.owner[row] = last
@@ -175,6 +176,9 @@ def set_aside_ended(extract: Extract) -> None:
     ended = statuses("gone termination death", "T P X I R D PO TP TERM")
     ended |= {c.header: ["*"] for c in extract.of("exit", "death", "opening")}
     ended |= {c.header: ["*"] for c in extract.of("flow") if not extract.says(c, "contribution")}
+    is_blank = (extract.owner >= 0) & ~extract.rows_with({c.header: c.distinct for c in money})
+    if left := statuses("gone") if is_blank.any() or not draft.sample.is_whole else {}:
+        extract.set_aside("no_account", left)
     if not extract.is_usual:
         # Whoever has nothing is taken to have left, unless a status says otherwise.
         active = statuses("active limit current", "A ACT E")
@@ -208,7 +212,10 @@ def set_aside_ended(extract: Extract) -> None:
             if h == c.header
         }
         if (extract.rows_with(listed) & has_money).any():
-            text = f"{' and '.join(map(repr, condition))} marks people who still have a balance {what}."
+            text = (
+                f"{' and '.join(map(repr, condition))} marks people who still have a balance "
+                f"{what}."
+            )
             choices = {
                 "leave-out": "They are due no illustration.",
                 "illustrate": "Illustrate them like the others.",

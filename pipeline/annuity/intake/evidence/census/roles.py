@@ -19,6 +19,8 @@ from annuity.intake.evidence.words import (
 from annuity.intake.lines.sorts import is_total_label
 
 UNKNOWN_ROLE, UNKNOWN_MONEY = "unknown", "unknown_money"
+# These end the names of the columns that headings give, and of those made from other columns.
+FROM_HEADING, MADE = "(heading)", "(made)"
 PERSON_ROLES = ("identifier", "ssn", "account_number", "bare_id")
 PLAN_ROLES = ("plan", "other_plan_id", "sponsor")
 
@@ -52,7 +54,7 @@ def words() -> Vocabulary:
 
 @lru_cache(2**12)
 def said(text: str, *, guess: bool = True) -> Said:
-    found = list(words().sequence(text.removesuffix(" (heading)"), guess))
+    found = list(words().sequence(text.removesuffix(FROM_HEADING).removesuffix(MADE), guess))
     if "vested" in found and "nonvested" in found:
         found = [concept for concept in found if concept not in ("vested", "nonvested")] + ["total"]
     if (

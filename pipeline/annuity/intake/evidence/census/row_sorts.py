@@ -82,7 +82,10 @@ def keep_ending_rows(extract: Extract) -> None:
             continue
         if len(endings) != 1:
             by_name = {choice_name(cell): cell for cell in endings or sorts}
-            text = f"The rows of '{column.header}' are different measures. Which is the ending balance?"
+            text = (
+                f"The rows of '{column.header}' are different measures. Which is the ending "
+                "balance?"
+            )
             endings = [
                 by_name[
                     extract.ask(
@@ -147,7 +150,10 @@ def part_two_people(extract: Extract) -> None:
         extract.owner[[row for rows in shared for row in rows]] = -1
         return
     choices = {
-        "separate": f"Illustrate each payee or beneficiary apart, with {_PAYEE_SUFFIX} after the identifier.",
+        "separate": (
+            f"Illustrate each payee or beneficiary apart, with {_PAYEE_SUFFIX} after the "
+            "identifier."
+        ),
         "leave-out": "Leave the payees and beneficiaries out.",
     }
     if extract.ask("payees", text, choices) == "separate":
@@ -183,8 +189,7 @@ def find_own_totals(extract: Extract) -> None:
         worded = [
             c
             for c in column.distinct
-            if is_total_label(c)
-            or said(c).head <= {"all", "source", "fund", "account"} >= {"all"} <= said(c).head
+            if is_total_label(c) or said(c).head - {"source", "fund", "account"} == {"all"}
         ]
         maybe = [
             c
@@ -215,7 +220,9 @@ def find_own_totals(extract: Extract) -> None:
                 if values is worded:
                     extract.owner[marked & ~np.array([*map(bool, person.cells)])] = -1
                 continue
-            has_own = np.array([*map(bool, person.cells)])[marked].all()
+            # Labels such as "Total for Doe" are no values to list in read options.
+            is_personal = len(values) > 3
+            has_own = np.array([*map(bool, person.cells)])[marked].all() and not is_personal
             if (
                 values is worded
                 and not has_own
@@ -234,7 +241,10 @@ def find_own_totals(extract: Extract) -> None:
                     f"A person's row of totals, under '{column.header}', equals their other rows."
                 )
             else:
-                text = f"The rows of totals under '{column.header}' are not the sum of each person's other rows."
+                text = (
+                    f"The rows of totals under '{column.header}' are not the sum of each person's "
+                    "other rows."
+                )
                 choices = {"parts": "Add up the other rows.", "total": "Use the rows of totals."}
                 others = [
                     cell

@@ -64,7 +64,12 @@ def header_strength(cells: Sequence[str]) -> int:
     is_short = all(
         len(cell.split()) < 6 and not re.search(r":|\d{5}|\d[.,]\d", cell) for cell in filled
     )
-    return _WEAK if is_short and (len(set(filled)) > 3 or roles & {*PERSON_ROLES}) else 0
+    return (
+        _WEAK
+        if is_short
+        and (len(set(filled)) > 3 or roles & {*PERSON_ROLES} or ("balance" in roles and filled[2:]))
+        else 0
+    )
 
 
 @dataclass
@@ -162,7 +167,11 @@ class _Reader:
         self.is_plan_fresh, self.last_heading = False, ""
         is_wide = self.delimiter and "".join(cells[len(section.header) :]).strip()
         unsplit = (self.delimiter or "").join(cells) if is_wide else None
-        return section.add(line, cells[: len(section.header)], self.context, unsplit)
+        context = self.context
+        if len(context) > 1 and any(map(is_total_label, cells[:2])):
+            # A total may be the plan's as well as the person's, so it is checked as any other is.
+            context = {key: context[key] for key in (PLAN, AS_OF) if key in context}
+        return section.add(line, cells[: len(section.header)], context, unsplit)
 
     def resolve(self) -> None:
         if not self.waiting:
@@ -237,6 +246,8 @@ class _Reader:
             ):
                 context = {key: context[key] for key in (PLAN, AS_OF) if key in context}
             context |= labelled
+            if ":" not in (first := text.split("  ")[0]) and not any(map(str.isdecimal, first)):
+                context["Name (heading)"] = first
         elif owed := {
             f"{key} (heading)": value
             for key, value in pairs.items()

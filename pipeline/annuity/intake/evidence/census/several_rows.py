@@ -67,7 +67,10 @@ def combine(extract: Extract) -> None:
         ]
         alike = [rows for rows in people if len(tags(rows, telling)) < len(tags(rows, columns))]
         if copies:
-            text = f"Some rows stand twice, with the same source and amount: see line {draft.sample.lines[copies[0][-1]]}."
+            text = (
+                "Some rows stand twice, with the same source and amount: see line "
+                f"{draft.sample.lines[copies[0][-1]]}."
+            )
             if (
                 extract.ask(
                     "repeated_rows", text, {"once": "Count each once.", "add": "Add them all."}
@@ -83,7 +86,10 @@ def combine(extract: Extract) -> None:
             and not any(extract.amounts(c)[rows].any() for c in extract.of("loan"))
             for rows in alike
         ):
-            text = f"A person has two rows for one source or fund: see line {draft.sample.lines[alike[0][-1]]}. If one corrects the other, delete the other."
+            text = (
+                "A person has two rows for one source or fund: see line "
+                f"{draft.sample.lines[alike[0][-1]]}. If one corrects the other, delete the other."
+            )
             extract.ask("rows", text, {"add": "Add each person's rows."})
     draft.add(combine_rows=True)
     extract.is_usual &= is_asked_for
@@ -106,7 +112,10 @@ def _are_added_all_the_same(extract: Extract, people: list[list[int]]) -> bool:
     if is_continued:
         return True
     if differ and not (extract.is_usual and not sheets) and columns:
-        text = f"A person has several rows, and no source or fund tells them apart: see line {draft.sample.lines[differ[0][-1]]}."
+        text = (
+            "A person has several rows, and no source or fund tells them apart: see line "
+            f"{draft.sample.lines[differ[0][-1]]}."
+        )
         choices = {
             "add": "Add each person's rows.",
             "reject": "Reject such people until one row is sent for each.",
@@ -151,7 +160,10 @@ def _find_repeated_amounts(extract: Extract, money: list[Column]) -> None:
         elif is_loan and any(
             len(set(amounts[rows])) < len(rows) for rows in several if rows not in loans_differ
         ):
-            text = f"'{column.header}' is repeated on the rows of some people, and differs on those of others."
+            text = (
+                f"'{column.header}' is repeated on the rows of some people, and differs on those "
+                "of others."
+            )
             choices = {
                 "add": "Add it over each person's rows.",
                 "once": "Count it once, and reject people whose rows differ.",

@@ -18,6 +18,8 @@ from annuity.intake.containers.grids import ALIGNED
 from annuity.intake.containers.heading import bare, first_header, read_heading
 from annuity.intake.evidence.census import titles
 from annuity.intake.evidence.census.roles import (
+    FROM_HEADING,
+    MADE,
     PERSON_ROLES,
     PLAN_ROLES,
     amount_role,
@@ -72,6 +74,15 @@ class Stacker:
             read_sheet(grid, top, like.delimiter) for grid, top in zip(grids, tops, strict=True)
         ]
         tables = [table for sheet in sheets for table in tables_of(sheet, sheets)]
+        if not any(table.has_balances and table.named("birth") for table in tables) and (
+            turned := _turned(grids[0], tops[0])
+        ):
+            sheet = read_sheet(turned, turned.rows(), None)
+            if found := [
+                t for t in tables_of(sheet, [sheet]) if t.has_balances and t.named("birth")
+            ]:
+                notice = "Each person is a column, so line numbers count the columns."
+                return self._stacked([sheet], found, replace(like, notices=[notice]))
         if not any(table.has_balances for table in tables):
             return None
         if len(sheets) == len(tables) == 1 and self._is_plain(tables[0], tops[0], like):
@@ -83,7 +94,7 @@ class Stacker:
 
     def _is_plain(self, table: Table, top: list[tuple[int, list[str]]], like: RawTable) -> bool:
         """Whether the container's own quick reading finds the same header, and loses nothing."""
-        added = [name for name in table.columns if name.endswith("(heading)")]
+        added = [name for name in table.columns if name.endswith((FROM_HEADING, MADE))]
         varies = any(len(table.columns[name].unique().drop_null()) > 1 for name in added)
         is_foreign = like.format == ALIGNED or like.delimiter in ("~", "^")
         if varies or is_foreign or set(added) - {PLAN, AS_OF}:
@@ -179,6 +190,17 @@ class Stacker:
             elif amount_role(name) == "part" and GROUP not in table.columns:
                 table.columns[GROUP] = _repeated(name, rows)
             table.columns[SHEET] = _repeated(name, rows)
+
+
+def _turned(grid: Grid, top: list[tuple[int, list[str]]]) -> Grid | None:
+    """Where the headers run down the first column, and each person has a column of their own."""
+    titles = [row for row in top if sum(bool(cell.strip()) for cell in row[1]) < 2]
+    body = [cells for line, cells in top if (line, cells) not in titles]
+    if len(top) == MOST_ROWS or header_strength([cells[0] for cells in body]) < 3:
+        return None
+    columns = [list(cells) for cells in itertools.zip_longest(*body, fillvalue="")]
+    rows = [*((0, cells) for _, cells in titles), *enumerate(columns, start=1)]
+    return Grid(grid.name, lambda: iter(rows))
 
 
 def _repeated(text: str, rows: int) -> pa.ChunkedArray:

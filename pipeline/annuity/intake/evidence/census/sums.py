@@ -18,6 +18,7 @@ class Sum:
 
     weights: tuple[int, ...]
     share: float
+    first_miss: int = 0
 
 
 def best_sum(
@@ -35,7 +36,8 @@ def best_sum(
     hits = (np.abs(ways @ matrix[:, tried] - target[tried]) <= margin).sum(axis=1)
     weights = ways[hits.argmax()]
     holds = np.abs(weights @ matrix - target) <= margin
-    return Sum(tuple(map(int, weights)), 1 if holds.all() else min(0.99, float(holds[live].mean())))
+    share = 1 if holds.all() else min(0.99, float(holds[live].mean()))
+    return Sum(tuple(map(int, weights)), share, int(holds.argmin()))
 
 
 @cache

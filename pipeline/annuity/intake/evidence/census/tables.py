@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from annuity.intake.evidence import cells
 from annuity.intake.evidence.census.roles import (
+    MADE,
     PERSON_ROLES,
     role_of,
     said,
@@ -22,8 +23,8 @@ from annuity.intake.evidence.census.sections import (
     Sheet,
 )
 from annuity.intake.evidence.sample import MOST_ROWS, Column
-from annuity.intake.evidence.words import has
-from annuity.intake.lines.sorts import is_total_label
+from annuity.intake.evidence.words import has, split_words
+from annuity.intake.lines.sorts import TOTAL_WORD, is_total_label
 from annuity.intake.raw import (
     distinct_headers,
 )
@@ -31,7 +32,16 @@ from annuity.intake.values.parsing import trimmed
 
 _CODE = re.compile(r"[\w-]*\d{3}[\w-]*")
 
-
+# "Doe, J (1234)" and "1234 - Doe, J"
+_NAME_AND_NUMBER = (
+    r"^(?P<name>\pL[^\d(]+?) *(?:[(\[]#?| - |#)(?P<number>[\w*-]*\d[\w-]*)[)\]]?$",
+    r"^(?P<number>[\w*-]*\d{3}[\w-]*)(?: - |: | +)(?P<name>\pL[^\d]+)$",
+)
+_DATE_PARTS = {
+    "year": r"\b(year|yr|y+)\b",
+    "month": r"\b(month|mo|mth|mm)\b",
+    "day": r"\b(day|dy|dd)\b",
+}
 _MONEY = ("balance", "part", "some_balance", "unknown_money", "vested", "units")
 
 
@@ -55,6 +65,11 @@ class Table:
         return Column(
             0, name, said(name).head, [*map(cells.tidy, self.columns[name][:MOST_ROWS].to_pylist())]
         )
+
+    def add(self, name: str, role: str, values: pa.Array) -> None:
+        """A column that is made from others."""
+        self.columns[f"{name} {MADE}"] = pa.chunked_array([values])
+        self.roles[f"{name} {MADE}"] = role
 
     def named(self, *roles: str) -> list[str]:
         return [name for role in roles for name in self.columns if self.roles.get(name) == role]
@@ -101,6 +116,8 @@ def tables_of(sheet: Sheet, sheets: list[Sheet]) -> list[Table]:
             if any(name in table.named("plan") for name in columns if name != PLAN):
                 columns.pop(PLAN, None)
             _move_labels(table)
+            _split_name_and_number(table)
+            _join_birth_date(table)
             found.append(table)
         else:
             texts = (
@@ -142,8 +159,43 @@ def _move_labels(table: Table) -> None:
         ]
         if labels:
             is_label = pc.and_(is_undated, pc.is_in(own, pa.array(labels)))
+            for other in set(table.named(*PERSON_ROLES)) - {name}:
+                # With an identifier beside it, "Roth" is a person whose birth date is missing.
+                is_label = pc.and_(
+                    is_label, trimmed(table.columns[other].combine_chunks()).is_null()
+                )
             table.columns[name] = pa.chunked_array([pc.if_else(is_label, None, own)])
             before = table.columns.get(GROUP, pa.nulls(len(own), pa.string()))
             table.columns[GROUP] = pa.chunked_array(
                 pc.if_else(pa.chunked_array([is_label]), own, before)
             )
+
+
+def _split_name_and_number(table: Table) -> None:
+    if len(named := table.named(*PERSON_ROLES, "name")) != 1:
+        return
+    own = trimmed(table.columns[named[0]].combine_chunks())
+    is_total = pc.match_substring_regex(own, TOTAL_WORD)
+    for pattern in _NAME_AND_NUMBER:
+        is_both = pc.and_not(pc.match_substring_regex(own, pattern), is_total)
+        if is_both.true_count * 2 > len(own) - own.null_count - is_total.true_count:
+            parts = pc.extract_regex(own, pattern)
+            del table.columns[named[0]]
+            number, name = (pc.if_else(is_both, parts.field(n), own) for n in ("number", "name"))
+            table.add("Participant Number", "identifier", number)
+            table.add("Name", "name", pc.if_else(is_both, name, None))
+            return
+
+
+def _join_birth_date(table: Table) -> None:
+    """From a column each for the year, the month and the day."""
+    parts = {
+        part: name
+        for name in table.columns
+        for part in ("year", "month", "day")
+        if "birth" in said(name).head and re.search(_DATE_PARTS[part], " ".join(split_words(name)))
+    }
+    if len(set(parts.values())) == 3:
+        cells = [trimmed(table.columns.pop(parts[part]).combine_chunks()) for part in _DATE_PARTS]
+        cells[1:] = [pc.utf8_lpad(each, 2, "0") for each in cells[1:]]
+        table.add("Birth Date", "birth", pc.binary_join_element_wise(*cells, "-"))

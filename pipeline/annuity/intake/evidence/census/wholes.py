@@ -116,7 +116,8 @@ def _by_arithmetic(
         extras = [owed - amounts.defaulted, amounts.defaulted, amounts.apart]
         best = best_sum(total, [*map(amounts.of, others), *extras], free=3)
         used = [column for column, weight in zip(others, best.weights, strict=False) if weight]
-        is_telling = len(used) > 1 or any(best.weights[-3:]) or (best.share == 1 and bool(used))
+        is_telling = len(used) > 1 or any(best.weights[-3:]) or best.share == 1
+        is_telling |= target in extract.once and not extract.once.issuperset(used)
         if (
             used
             and is_telling
@@ -143,7 +144,10 @@ def _by_arithmetic(
     if share < 1:
         if not may_ask:
             return None
-        text = f"{sentence} for most people, but not for all."
+        text = (
+            f"{sentence} for most people, but not for all: see line "
+            f"{extract.line_of(best.first_miss)}."
+        )
         choices = {"total": f"'{target.header}' is right.", "parts": "The parts are right."}
         if (
             extract.ask(
