@@ -129,7 +129,7 @@ class RawTable:
     title_cells: list[list[str]] = field(default_factory=list)
     ends_mid_line: bool = False
     # These are set where an arranger made the table. By sort, the lines that are neither its rows
-    # nor its titles; the column that says whose a row is; and whether it was one table to start with.
+    # nor its titles; the column that says whose a row is; and whether it was a single table.
     other_lines: dict[str, int] | None = None
     person_column: int | None = None
     is_one_table: bool = True

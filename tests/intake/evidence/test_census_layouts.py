@@ -37,23 +37,47 @@ def test_a_header_becomes_concepts(header, concepts):
 
 LAYOUTS = {
     "a loan is a fund's row": (
-        [WHO + "Fund,Value", A + "Total Bond Market,100.00", A + "Loan Fund,20.00", B + "Bank Loan Fund,50.00", "Total,,,,170.00"],
+        [
+            WHO + "Fund,Value",
+            A + "Total Bond Market,100.00",
+            A + "Loan Fund,20.00",
+            B + "Bank Loan Fund,50.00",
+            "Total,,,,170.00",
+        ],
         [120, 50],
     ),
     "a row for each loan": (
-        [WHO + "Account Value,Loan No,Loan Bal,Loan Status", A + "900.00,1,20.00,Open", A + "900.00,2,20.00,Open", B + "500.00,1,30.00,Deemed", B + "500.00,2,7.00,Late"],
+        [
+            WHO + "Account Value,Loan No,Loan Bal,Loan Status",
+            A + "900.00,1,20.00,Open",
+            A + "900.00,2,20.00,Open",
+            B + "500.00,1,30.00,Deemed",
+            B + "500.00,2,7.00,Late",
+        ],
         [940, 507],
     ),
     "each loan has its status": (
-        [WHO + "Value,Loan 1,Loan 1 Status,Loan 2,Loan 2 Status", A + "900.00,20.00,Default,5.00,Current"],
+        [
+            WHO + "Value,Loan 1,Loan 1 Status,Loan 2,Loan 2 Status",
+            A + "900.00,20.00,Default,5.00,Current",
+        ],
         [905],
     ),
     "a defaulted amount is a part": (
-        [WHO + "Value,Total Loans,Defaulted Amount", A + "900.00,50.00,20.00", B + "500.00,9.00,9.00"],
+        [
+            WHO + "Value,Total Loans,Defaulted Amount",
+            A + "900.00,50.00,20.00",
+            B + "500.00,9.00,9.00",
+        ],
         [930, 500],
     ),
     "a legend gives the codes": (
-        [WHO + "Value,Loan Bal,Loan Stat", A + "900.00,50.00,4", B + "500.00,9.00,7", "Loan codes: 4 = Current; 7 = Deemed distribution"],
+        [
+            WHO + "Value,Loan Bal,Loan Stat",
+            A + "900.00,50.00,4",
+            B + "500.00,9.00,7",
+            "Loan codes: 4 = Current; 7 = Deemed distribution",
+        ],
         [950, 500],
     ),
     "a footnote places the loans": (
@@ -65,19 +89,44 @@ LAYOUTS = {
         [950],
     ),
     "a total is repeated on each row": (
-        [WHO + "Source,Source Bal,Loan Bal,Total Account", A + "Roth,60.00,5.00,105.00", A + "Match,40.00,5.00,105.00", B + "Roth,7.00,0,7.00"],
+        [
+            WHO + "Source,Source Bal,Loan Bal,Total Account",
+            A + "Roth,60.00,5.00,105.00",
+            A + "Match,40.00,5.00,105.00",
+            B + "Roth,7.00,0,7.00",
+        ],
         [105, 7],
     ),
     "the loan is only on the row of totals": (
-        [WHO + "Source,Value,Loan Bal", A + "Roth,60.00,", A + "Match,40.00,", A + "All Sources,100.00,5.00", B + "Roth,7.00,", B + "All Sources,7.00,0"],
+        [
+            WHO + "Source,Value,Loan Bal",
+            A + "Roth,60.00,",
+            A + "Match,40.00,",
+            A + "All Sources,100.00,5.00",
+            B + "Roth,7.00,",
+            B + "All Sources,7.00,0",
+        ],
         [105, 7],
     ),
     "a total has no label": (
-        [WHO + "Source,Value", A + ",100.00", A + "Roth,60.00", A + "Match,40.00", B + ",7.00", B + "Roth,7.00"],
+        [
+            WHO + "Source,Value",
+            A + ",100.00",
+            A + "Roth,60.00",
+            A + "Match,40.00",
+            B + ",7.00",
+            B + "Roth,7.00",
+        ],
         [100, 7],
     ),
     "rows are measures": (
-        [WHO + "Item,Amount", A + "Beginning Balance,90.00", A + "Earnings,10.00", A + "Ending Balance,100.00", A + "Vested Balance,80.00"],
+        [
+            WHO + "Item,Amount",
+            A + "Beginning Balance,90.00",
+            A + "Earnings,10.00",
+            A + "Ending Balance,100.00",
+            A + "Vested Balance,80.00",
+        ],
         [100],
     ),
     "vested and not": ([WHO + "Vested Amt,Non-Vested Amt", A + "600.00,400.00"], [1000]),
@@ -99,27 +148,73 @@ LAYOUTS = {
         [0, 5],
     ),
     "a suspense account has no identifier": (
-        [WHO + "Name,Source,Value", A + "Synthetic A,Roth,5.00", A + "Synthetic A,Match,6.00", "7,,,Suspense,Match,100.00", "Total,,,,,111.00"],
+        [
+            WHO + "Name,Source,Value",
+            A + "Synthetic A,Roth,5.00",
+            A + "Synthetic A,Match,6.00",
+            "7,,,Suspense,Match,100.00",
+            "Total,,,,,111.00",
+        ],
         [11],
     ),
     "sources stand under the name": (
-        ["Plan: 7", "SSN,Name,Born,Value", "900-00-0001,Synthetic A,01/25/1961,", ",Roth,,5.00", ",Match,,6.00", ",Loan,,2.00"],
+        [
+            "Plan: 7",
+            "SSN,Name,Born,Value",
+            "900-00-0001,Synthetic A,01/25/1961,",
+            ",Roth,,5.00",
+            ",Match,,6.00",
+            ",Loan,,2.00",
+        ],
         [13],
     ),
     "sources are headings": (
-        ["Plan: 7", "SSN,Born,Value", "Deferrals", "900-00-0001,01/25/1961,5.00", "Total,,5.00", "Match", "900-00-0001,01/25/1961,6.00", "Total,,6.00"],
+        [
+            "Plan: 7",
+            "SSN,Born,Value",
+            "Deferrals",
+            "900-00-0001,01/25/1961,5.00",
+            "Total,,5.00",
+            "Match",
+            "900-00-0001,01/25/1961,6.00",
+            "Total,,6.00",
+        ],
         [11],
     ),
     "people are headings": (
-        ["Plan: 7", "SSN: 900-00-0001   DOB: 01/25/1961", "Source      Balance", "Roth           5.00", "Match          6.00", "Loan balance: $2.00", "SSN: 900-00-0002   DOB: 02/25/1962", "Source      Balance", "Roth           8.00"],
+        [
+            "Plan: 7",
+            "SSN: 900-00-0001   DOB: 01/25/1961",
+            "Source      Balance",
+            "Roth           5.00",
+            "Match          6.00",
+            "Loan balance: $2.00",
+            "SSN: 900-00-0002   DOB: 02/25/1962",
+            "Source      Balance",
+            "Roth           8.00",
+        ],
         [13, 8],
     ),
     "loans are a second table": (
-        [WHO + "Value", A + "100.00", B + "50.00", "", "Outstanding Loans", "SSN,Original Amount,Balance,Status", "900-00-0002,30.00,20.00,Current"],
+        [
+            WHO + "Value",
+            A + "100.00",
+            B + "50.00",
+            "",
+            "Outstanding Loans",
+            "SSN,Original Amount,Balance,Status",
+            "900-00-0002,30.00,20.00,Current",
+        ],
         [100, 70],
     ),
     "people are columns": (
-        ["Plan: 7", "Emp ID,A1,A2", "Born,01/25/1961,02/25/1962", "Value,5.00,6.00", "Loan Bal,--,1.00"],
+        [
+            "Plan: 7",
+            "Emp ID,A1,A2",
+            "Born,01/25/1961,02/25/1962",
+            "Value,5.00,6.00",
+            "Loan Bal,--,1.00",
+        ],
         [5, 7],
     ),
     "the number follows the name": (
@@ -131,10 +226,13 @@ LAYOUTS = {
         [5],
     ),
     "Spanish": (
-        ["Plan;Núm. de Empleado;Fecha de Nacimiento;Saldo Inicial;Saldo Final;Préstamo", "7;1;25/01/1961;9,00;1.000,50;20,00"],
+        [
+            "Plan;Núm. de Empleado;Fecha de Nacimiento;Saldo Inicial;Saldo Final;Préstamo",
+            "7;1;25/01/1961;9,00;1.000,50;20,00",
+        ],
         [1020.5],
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
@@ -163,7 +261,12 @@ DOUBTS = {
         {"reject": [7]},
     ),
     "parts_differ": (
-        [WHO + "Roth,Match,Total", A + "1.00,2.00,3.00", B + "4.00,5.00,9.00", C + "6.00,7.00,20.00"],
+        [
+            WHO + "Roth,Match,Total",
+            A + "1.00,2.00,3.00",
+            B + "4.00,5.00,9.00",
+            C + "6.00,7.00,20.00",
+        ],
         {"total": [3, 9, 20], "parts": [3, 9, 13]},
     ),
     "loan_code_x": (
@@ -184,11 +287,16 @@ DOUBTS = {
         {"inside": [80], "outside": [100]},
     ),
     "roll_forward": (
-        [WHO + "Opening,Earnings,Closing", A + "1.00,2.00,3.00", B + "4.00,5.00,9.00", C + "6.00,7.00,20.00"],
+        [
+            WHO + "Opening,Earnings,Closing",
+            A + "1.00,2.00,3.00",
+            B + "4.00,5.00,9.00",
+            C + "6.00,7.00,20.00",
+        ],
         {"ending": [3, 9, 20]},
     ),
     "annuity_value": ([WHO + "Value,Has QLAC", A + "100.00,Y"], {"outside": [100]}),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("key", DOUBTS)

@@ -22,7 +22,8 @@ def rows_with(raw: pa.Table, plan: Plan, condition: Condition) -> np.ndarray:
         if "*" in values:
             matches = matches | says_something(trimmed(cells.dictionary))
         found |= matches[cells.indices.to_numpy()]
-    return found & np.asarray(raw["unsplit"].is_null())
+    found &= np.asarray(raw["unsplit"].is_null())
+    return found
 
 
 def record_totals(raw: pa.Table, plan: Plan) -> np.ndarray:

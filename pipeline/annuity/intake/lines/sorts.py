@@ -14,7 +14,11 @@ from annuity.warehouse.definitions import squash
 TOTAL_WORD = r"(?i)\b(sub\W?|grand\W?)?totals?\b|^\W*(sum|summe|gesamt|all \w+)\W*$"
 BARE_TOTAL = r"(?i)^\W*((sub|grand|report|plan|file|account)\W*)?(totals?|sum|summe|gesamt)[\W\d]*$"
 # Beside the word "total", these make the name of a fund.
-FUND_NAME = r"(?i)\btotal\s+(u\.?s\.?\s+)?(bond|bd|stock|stk|market|mkt|return|ret|rtn|int\S*l|world|index|idx|equity|emerging)\b"
+FUND_NAME = (
+    r"(?i)\btotal\s+(u\.?s\.?\s+)?"
+    r"(bond|bd|stock|stk|market|mkt|return|ret|rtn|int\S*l|world|index|idx|equity|emerging)\b"
+    r"($|[^ ]| +[^ v]| +v[^a])"  # But "Total Market Value" is a total.
+)
 STATISTIC_WORD = r"(?i)^\W*(average|avg|mean|median|min(imum)?|max(imum)?)\W*$|\bpage\W*\d"
 TAG = r"(?i)^\W*(hdr|header|sparkh|sparktr|trl|trlr|trailer|eof|ftr|footer)([^a-z]|$)"
 

@@ -163,7 +163,7 @@ def _are_loans_inside(extract: Extract, account: Account, amounts: Amounts) -> b
                 if cell and has_one
             }
             says |= {flag == ("incl" in column.concepts) for flag in flags}
-    says = (says - {None}) or titles.loans_are_inside(extract.notes)
+    says = (says - {None}) or {*titles.loans_are_inside(extract.notes)}
     if not (owed.any() or amounts.apart.any()):
         return says == {True}
     balance, proved = amounts.total(account.columns), account.has_loans

@@ -133,8 +133,8 @@ def find_period(extract: Extract) -> None:
         days = {day for c in dated[:1] for cell in c.distinct if (day := day_of(cell, extract, c))}
         headers = {day for c in extract.of("balance") for day in cells.days_in(c.header)}
         if found := days or headers or stated:
-            extract.period_end = max(found)
-            draft.add(mapping={"period_end": {"value": extract.period_end.isoformat()}})
+            extract.period_end = latest = max(filter(None, found))
+            draft.add(mapping={"period_end": {"value": latest.isoformat()}})
             draft.findings.append(f"The file dates its balances {extract.period_end}.")
     if (end := extract.period_end) and stated and not dated and not extract.is_usual:
         is_dated = any(titles.day_named(c.header, end) == end for c in extract.of("balance"))

@@ -188,7 +188,7 @@ class Extract:
 
 
 def _find_funds_among_funds(roles: dict[Column, Role]) -> None:
-    """A fund may be named with any words, such as "income" or "price". Its neighbours show what it is."""
+    """A fund may be named with any words, such as "price". Its neighbours show what it is."""
     funds = {c.at for c, role in roles.items() if role.name == "part" and "holding" in c.concepts}
     for column, role in roles.items():
         is_strange = "holding" in column.concepts or any(

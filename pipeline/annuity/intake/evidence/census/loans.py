@@ -61,9 +61,8 @@ def find_loans(extract: Extract) -> Loans:
         if not extract.amounts(column).any() and (column.is_numeric or not column.filled):
             draft.watch.zeros.add(column.at)
     if not draft.is_users("loan_in_default"):
-        loans.defaults = [
-            _default_cells(extract, loans, column) for column in loans.columns or [None]
-        ]
+        owed: list[Column | None] = [*loans.columns] or [None]
+        loans.defaults = [_default_cells(extract, loans, column) for column in owed]
         _place_defaulted_amounts(extract, loans)
     elif loans.columns and (status := draft.column_of("loan_in_default")):
         _check_users_words(extract, status, loans.columns[0])
@@ -149,7 +148,7 @@ def _owed_columns(extract: Extract) -> list[Column]:
     if len(found) > 1:
         for whole in sorted(found, key=lambda c: not extract.says(c, "total")):
             parts = [column for column in found if column is not whole]
-            if close(owed[whole], sum(owed[column] for column in parts)).all():
+            if close(owed[whole], np.sum([owed[column] for column in parts], axis=0)).all():
                 draft.findings.append(f"'{whole.header}' = {quoted(parts, ' + ')} for everyone.")
                 has_statuses = len(extract.of("loan_status")) >= len(parts) and all(
                     map(_is_own_loan, parts)
@@ -404,7 +403,7 @@ def ask_about_missing_amounts(extract: Extract) -> Column | None:
 
 
 def ask_about_blank_amounts(extract: Extract, loans: Loans) -> None:
-    """A loan that is said to be open, for a person who has nothing in the column of what is owed."""
+    """A loan is said to be open, but the cell for what is owed is empty."""
     has_cell = extract.rows_with({column.header: column.distinct for column in loans.columns})
     is_open = extract.rows_with(
         {

@@ -1,4 +1,4 @@
-"""The role that a header or a row's label proposes, by the list in schemas/vocabulary/census.toml."""
+"""The role that a header or a row's label proposes, from schemas/vocabulary/census.toml."""
 
 import re
 from collections.abc import Callable

@@ -67,7 +67,7 @@ def keep_the_periods_rows(extract: Extract) -> None:
 
 
 def keep_ending_rows(extract: Extract) -> None:
-    """A person's rows may be measures, such as beginning, vested and ending, that must not be added."""
+    """A person's rows may be measures, such as beginning and ending, that must not be added."""
     if all(len(rows) == 1 for rows in extract.people):
         return
     for column in (c for c in extract.labels if 1 < len(c.distinct) < 30 and not c.is_numeric):

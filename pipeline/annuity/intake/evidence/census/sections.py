@@ -74,7 +74,7 @@ def header_strength(cells: Sequence[str]) -> int:
 
 @dataclass
 class Section:
-    """The rows under one header. `label` is the heading or the sheet's name that says what it is."""
+    """The rows under one header. `label` is the heading that stood just above it."""
 
     sheet: str
     label: str
@@ -363,7 +363,7 @@ def _joined(rows: list[Row], spans: list[tuple[int, int, int]]) -> list[str]:
 
 
 def _reaches(above: str, name: str, names: list[str]) -> bool:
-    """Whether a word in the upper row also speaks for the next column, which has none of its own."""
+    """Whether a word in the upper row also speaks for the next column, which has none."""
     if not above or (
         role_by_words(name) in _IDENTITY and names.count(name) == 1 and amount_role(name) != "part"
     ):

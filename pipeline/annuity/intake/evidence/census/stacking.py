@@ -254,11 +254,11 @@ def _counterpart(name: str, table: Table, other: Table) -> str | None:
         plans = other.named("plan") if name == PLAN and table.has_balances else []
         return next(iter(alike or plans), None)
     if role in PERSON_ROLES:
-        own = set(table.top(name).distinct)
+        values = set(table.top(name).distinct)
         overlapping = [
             n
             for n in other.named(*PERSON_ROLES, "unknown")
-            if len(own.intersection(other.top(n).distinct)) * 2 > len(own)
+            if len(values.intersection(other.top(n).distinct)) * 2 > len(values)
         ]
         if alike or overlapping:
             return (alike or overlapping)[0]

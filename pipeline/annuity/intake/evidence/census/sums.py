@@ -14,7 +14,7 @@ _MOST_TRIED_IN_FULL, _MOST_SIGNED, _ROWS_TRIED = 12, 8, 40
 
 @dataclass(frozen=True)
 class Sum:
-    """`share` is that of the people with money for whom it holds, and 1 only if it holds for all."""
+    """`share` is that of the people with money for whom it holds, and 1 only if that is all."""
 
     weights: tuple[int, ...]
     share: float
@@ -42,7 +42,7 @@ def best_sum(
 
 @cache
 def _ways(count: int, free: int, *, signed: bool) -> np.ndarray:
-    """Every choice of a few columns, the fullest first. Of many, each run of neighbours less one."""
+    """Of a few columns, every choice. Of many, the runs, the strides, and all but one."""
     if signed:
         return np.array([*itertools.product((1, -1, 0), repeat=count + free)], float)
     if count <= _MOST_TRIED_IN_FULL:

@@ -10,35 +10,37 @@ from annuity.intake.evidence.census.roles import words
 from annuity.intake.evidence.words import split_words
 
 _PLAN_WORD = r"\b(?:plan|contract|case|contrato)"
-_CODE = r"(?!40[13]\s?\(?[kba]|457\b|20\d\d\b|q[1-4]\b|\d(?:st|nd|rd|th)\b)[A-Z]*[-_]?[A-Z]*\d[\w-]*(?![\w/(])"
-# The surest first: a code, a name behind a label, and a title that is a plan's name.
+_NOT_A_CODE = r"40[13]\s?\(?[kba]|457\b|20\d\d\b|q[1-4]\b|\d(?:st|nd|rd|th)\b"
+_CODE = rf"(?!{_NOT_A_CODE})[A-Z]*[-_]?[A-Z]*\d[\w-]*(?![\w/(])"
+_NUMBER = r"(?:(?:id|no|number|num|nbr|code)\b\.?|#)"
+# Two spaces stand between the cells of a line.
+_BREAK = r"  | [-\u2013\u2014|] "
+_SORT = r"40[13]\s?\(?[kba]\)?|457\(?b?\)?|savings|retirement|profit.sharing|pension|thrift|esop"
+_PLAN_NAME = (
+    rf"(?:(?!{_BREAK}|: |\bfor ).)*?\w\W* (?:{_SORT}|money purchase)"
+    r"(?:(?:(?!  ).){0,40}?\b(?:plan|trust|program)\b(?: (?:and|&) trust)?"
+    r"|(?<=[kba)])(?<![a-z]{2}))"
+)
+_SPONSOR = r"(?:client|employer|company|(?:plan )?sponsor)(?: name| id)?"
+_FIRM = r"(?:\S+ ){1,6}(?:inc|llc|llp|corp|corporation|company|co|ltd|pc|p\.c)\b\.?"
+# The surest first: a code, a name behind a label, a title that is a plan's name, and a sponsor.
 _PLAN_PATTERNS = (
-    (3, rf"(?i){_PLAN_WORD}[ _]?(?:(?:id|no|number|num|nbr|code)\b\.?|#)? *[:#=]? *\(?({_CODE})"),
-    (3, rf"(?i){_PLAN_WORD}[ _]?(?:(?:id|no|number|num|nbr|code)\b\.?|#)[ :#=]+([\w-]+)"),
+    (3, rf"(?i){_PLAN_WORD}[ _]?{_NUMBER}? *[:#=]? *\(?({_CODE})"),
+    (3, rf"(?i){_PLAN_WORD}[ _]?{_NUMBER}[ :#=]+([\w-]+)"),
     (3, rf"(?i:{_PLAN_WORD}) *: *([A-Z][A-Z_-]+)(?= *$|  | [-\u2013(])"),
     (3, rf"(?i){_PLAN_WORD}\b.*[(\[]#?({_CODE})[)\]]"),
     (2, rf"(?i)(?:^|  ){_PLAN_WORD}(?: name)?(?: *[:=] *|  +)(\S.*?)(?:  |$)"),
-    (
-        1,
-        r"(?i)(?:^|  |: | [-\u2013\u2014|] |\bfor (?:the )?)((?:(?!  |: | [-\u2013\u2014|] |\bfor ).)*?\w\W* "
-        r"(?:40[13]\s?\(?[kba]\)?|457\(?b?\)?|savings|retirement|profit.sharing|pension|thrift|money purchase|esop)"
-        r"(?:(?:(?!  ).){0,40}?\b(?:plan|trust|program)\b(?: (?:and|&) trust)?|(?<=[kba)])(?<![a-z]{2})))",
-    ),
-    (1, r"(?i)(?:^|  )((?:\S+ ){1,8}plan|plan de (?:\S+ ?){1,8})(?:  |$| [-\u2013\u2014|] )"),
-    (
-        0.5,
-        r"(?i)(?:^|  )(?:client|employer|company|sponsor|plan sponsor)(?: name| id)? *(?:: *|  +)(\S.*?)(?:  |$)",
-    ),
-    (
-        0.4,
-        r"(?i)^((?:\S+ ){1,6}(?:inc|llc|llp|corp|corporation|company|co|ltd|pc|p\.c)\b\.?)(?:  |$| [-\u2013\u2014|] )",
-    ),
+    (1, rf"(?i)(?:^|{_BREAK}|: |\bfor (?:the )?)({_PLAN_NAME})"),
+    (1, rf"(?i)(?:^|  )((?:\S+ ){{1,8}}plan|plan de(?: \S+){{1,8}})(?:$|{_BREAK})"),
+    (0.5, rf"(?i)(?:^|  ){_SPONSOR} *(?:: *|  +)(\S.*?)(?:  |$)"),
+    (0.4, rf"(?i)^({_FIRM})(?:$|{_BREAK})"),
 )
 _NO_PLAN = re.compile(
     r"(?i)^\W*(notes?\b|(sub|grand )?total)|\((all|multiple items)\)|\ball plans\b"
 )
 _DATED = re.compile(
-    r"(?i)(?:as[ _]?(?:of|at)|valuation|valued|end(?:ing|ed)?|period|through|thru|balances? (?:at|on|date)|\bal)\b(.*)"
+    r"(?i)(?:as[ _]?(?:of|at)|valuation|valued|end(?:ing|ed)?|period|through|thru"
+    r"|balances? (?:at|on|date)|\bal)\b(.*)"
 )
 _OTHER_DATE = re.compile(r"(?i)\b(run|print|generat|creat|produc|prepar|export)")
 _EARLIER = re.compile(r"(?i)prior|previous|beginning|opening|plan year")
@@ -111,7 +113,7 @@ def loans_are_inside(notes: Iterable[str]) -> set[bool]:
         if not verbs:
             continue
         verb = max((n for n in verbs if n < at), default=verbs[0])
-        # "Loan balances include accrued interest" and "Defaulted loans are excluded" say nothing of it.
+        # "Loans include interest" and "Defaulted loans are excluded" say nothing of it.
         is_of_loans = verb > at and {"interest", "default"} & set(said)
         is_of_defaults = verb < at and "default" in said[verb : at + 1] and said.count("loan") == 1
         is_of_file = subject in ("report", "badge") and not {"balance", "total", "value"} & set(

@@ -118,12 +118,8 @@ def _by_arithmetic(
         used = [column for column, weight in zip(others, best.weights, strict=False) if weight]
         is_telling = len(used) > 1 or any(best.weights[-3:]) or best.share == 1
         is_telling |= target in extract.once and not extract.once.issuperset(used)
-        if (
-            used
-            and is_telling
-            and best.share >= 0.5
-            and np.count_nonzero(total) * best.share >= min(2, np.count_nonzero(total))
-        ):
+        people = int(np.count_nonzero(total))
+        if used and is_telling and best.share >= 0.5 and people * best.share >= min(2, people):
             found.append((best.share, float(total.sum()), target, used, best))
     if not found:
         return None
@@ -185,7 +181,7 @@ def _by_arithmetic(
     ):
         return Account(used, ADDS_UP, has_loans=False, is_proved=True, parts=[target])
     inside = amounts.loans.defaulted_apart if with_apart else []
-    # Sources add up to the same total whether or not each has its loans in it; funds do not hold them.
+    # Sources add up to their total also where each has its loans in it, so words may still say so.
     is_open = not has_loans and (
         extract.said(target).includes("loan") or True in titles.loans_are_inside(extract.notes)
     )
