@@ -18,13 +18,14 @@ PERIOD = date(2026, 6, 30)
 
 def census(path: Path, rows: int, sources: int) -> Path:
     """Synthetic. Every tenth person has a loan, which is repeated on each of their rows."""
+    label = "Money Type" if sources > 1 else "Division"
     duckdb.execute(
         f"""COPY (
             SELECT 'P' || (person // 5000) AS "Plan No", 900000000 + person AS "SSN",
                 'Synthetic ' || person AS "Part Name",
-                strftime(DATE '1950-01-01' + (hash(person) % 18000)::INTEGER, '%m/%d/%Y') AS "Birth Dt",
-                {"['Deferral', 'Match', 'Roth', 'Rollover'][n % 4 + 1]" if sources > 1 else "'A'"}
-                    AS "{"Money Type" if sources > 1 else "Division"}",
+                strftime(DATE '1950-01-01' + (hash(person) % 18000)::INTEGER, '%m/%d/%Y')
+                    AS "Birth Dt",
+                ['Deferral', 'Match', 'Roth', 'Rollover'][n % {sources} + 1] AS "{label}",
                 ((hash(n) % 9000000 + 100) / 100)::DECIMAL(12, 2) AS "Mkt Value",
                 if(person % 10 = 3, 1000 + person % 9000, 0)::DECIMAL(12, 2) AS "Loan Bal"
             FROM (SELECT range AS n, range // {sources} AS person FROM range({rows}))
