@@ -262,6 +262,13 @@ def _counterpart(name: str, table: Table, other: Table) -> str | None:
         ]
         if alike or overlapping:
             return (alike or overlapping)[0]
+        sole = other.named(*PERSON_ROLES)
+        if (
+            len(sole) == len(table.named(*PERSON_ROLES)) == 1
+            and table.has_balances
+            and table.named("birth")
+        ):
+            return sole[0]
     is_same_sort = (
         table.has_balances == other.has_balances and table.is_of_loans == other.is_of_loans
     )
