@@ -33,7 +33,9 @@ def run(scratch: Path) -> Iterator[Finding]:
         time_command(ANNUITY, "statements", *where, *flags)
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
-    drafting, issuing = cpu_seconds(), cpu_seconds("--issue")
+    # In turn, and the better of two, since the file system's share varies from run to run.
+    rounds = [(cpu_seconds(), cpu_seconds("--issue")) for _ in range(2)]
+    drafting, issuing = map(min, zip(*rounds, strict=True))
     yield Finding(
         f"Issuing {PEOPLE:,} addressed statements, a PDF each, beside drafting them, whole command",
         f"{issuing / drafting:.2f} times its CPU time ({issuing:.1f} s and {drafting:.1f} s)",
