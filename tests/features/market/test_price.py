@@ -192,8 +192,48 @@ D,65,Female,,,,Level,100000,600
     assert "needs a second life" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("header", "cells", "forms"),
+    [
+        ("Deferral Years", ["15", "0"], [{"deferral_months": 180}, {}]),
+        ("Start Age", ["80", None], [{"deferral_months": 180}, {}]),
+        (
+            "payout_option",
+            ["Life with cash refund", "Life only", "Life with 10 Years Certain"],
+            [{"guarantee_type": "cash_refund"}, {}, {"guarantee_years": 10}],
+        ),
+        ("Option", ["Life with 3% COLA", "Life only"], [{"cola_pct": 3}, {}]),
+    ],
+)
+def test_a_term_may_be_given_in_other_ways(header, cells, forms):
+    table = pa.table({"Age": [65] * len(cells), "Sex": ["M"] * len(cells), header: cells})
+    incomes = annuity.price(table, date=DAY)["monthly_income"].to_pylist()
+    assert incomes == [priced(**MAN | form)["monthly_income"] for form in forms]
+
+
+def test_an_advisers_quote_sheet_loads_as_it_is():
+    sheet = """Date,Carrier,Age,Sex,Option,Premium,Monthly Income
+2026-06-01,Synthetic A,65,Male,Life Only,100000,660
+2026-06-01,Synthetic B,65,Male,Life Only,100000,645
+2026-06-01,Synthetic C,65,Male,Life Only,100000,615
+2026-06-01,Synthetic A,70,Male,Life with 10 Years Certain,100000,690
+"""
+    load_treasury()
+    annuity.load("carrier-quotes", write("q.csv", sheet))
+    stored = annuity.sql(
+        "SELECT DISTINCT annuity_type, guarantee_type, guarantee_years, deferral_months "
+        "FROM carrier_quotes ORDER BY ALL"
+    )
+    assert [tuple(row.values()) for row in stored.to_pylist()] == [
+        ("single_life", "life_only", 0, 1),
+        ("single_life", "period_certain", 10, 1),
+    ]
+    row = priced(**MAN)
+    assert row["income_low"] < 640 < row["income_high"]
+
+
 def test_a_term_that_cannot_be_read_is_never_passed_over():
-    table = pa.table({"age": [65], "sex": ["F"], "Deferral (years)": [10]})
+    table = pa.table({"age": [65], "sex": ["F"], "Income Start Date": ["2036-06-01"]})
     assert "term_not_read" in annuity.price(table, date=DAY)["caveats"][0].as_py()
     with pytest.raises(AnnuityError, match="not paid monthly"):
         annuity.price(pa.table({"age": [65], "sex": ["F"], "Frequency": ["Annual"]}), date=DAY)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from annuity.common.caveats import Caveat
 from annuity.common.errors import AnnuityError
-from annuity.common.messages import warn
+from annuity.common.messages import notice, warn
 from annuity.common.transfers import output_path
 from annuity.features.exhibit.market_figures import (
     bases_at_hand,
@@ -75,6 +75,8 @@ def write_comment(request: CommentRequest) -> Path:
     caveats = _market_caveats(snapshot.caveats, market)
     for caveat in caveats:
         warn(caveat.sentence)
+    for reason in market.history.left_out[-3:] if market.history else ():
+        notice(f"In the history: {reason}")
     if not market.bases:
         warn("The rule's income is left out. It needs yields: `annuity load treasury FILE`.")
     if not market.ranked:
@@ -100,4 +102,8 @@ def _market_caveats(caveats: list[Caveat], market: MarketSide) -> list[Caveat]:
 
 
 def _explain(refusal: AnnuityError) -> None:
-    warn(f"A figure is left out of the exhibit. {refusal}")
+    # A basis's remedy names flags that this command does not have.
+    if "--basis" not in str(refusal):
+        warn(f"A figure is left out of the exhibit. {refusal}")
+    else:
+        notice(f"A basis is left out of the exhibit. {refusal.cause}")

@@ -32,7 +32,8 @@ _Form = tuple[str, str, float]
 
 _TYPES = ("single_life", "joint_life")
 _ALWAYS_SHOWN = [(t, *f) for t in _TYPES for f in (("cash_refund", 0.0), ("period_certain", 10.0))]
-# The last year's months that have an early 10-year yield; those with market prices come first.
+# The last year's months that have an early 10-year yield; those with market prices come first,
+# and then those that end a quarter.
 _PERIODS = """
 WITH priced AS (
     SELECT DISTINCT curve_date AS day FROM market_curves
@@ -46,7 +47,8 @@ months AS (
     QUALIFY first_quoted > max(first_quoted) OVER () - 366
 )
 SELECT last_day(first_quoted) AS period_end FROM months
-ORDER BY EXISTS (FROM priced WHERE day BETWEEN first_quoted - 7 AND first_quoted + 3) DESC, 1 DESC
+ORDER BY EXISTS (FROM priced WHERE day BETWEEN first_quoted - 7 AND first_quoted + 3) DESC,
+    month(first_quoted) % 3 = 0 DESC, 1 DESC
 """
 # A day that lacks its Treasury yields cannot be fitted, so it comes last.
 _LATEST_QUOTES = """SELECT quote_date FROM (

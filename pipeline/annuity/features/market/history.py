@@ -11,6 +11,7 @@ from annuity.assumptions.income_value_standard import TERMS_YEARS
 from annuity.assumptions.statutory import rate_date, statutory_table, ten_year_rate
 from annuity.common.caveats import Caveat, caveat_codes
 from annuity.common.errors import AnnuityError, PassingError, SetupError
+from annuity.common.files import printable
 from annuity.common.messages import counted, notice, warn
 from annuity.common.transfers import output_path
 from annuity.features.market.model.history import (
@@ -84,6 +85,7 @@ def announced_history(request: HistoryRequest) -> History:
         from annuity.reports.document import write_document
 
         write_document(history_document(history), output_path(request.report), history.caveats)
+        notice(f"Wrote the chart and the table to {printable(request.report)}.")
     return history
 
 

@@ -1,7 +1,8 @@
 """The market of any day: from its quotes, else a published curve, else the reference spread."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from statistics import fmean
 
 from annuity.actuarial import Curve
 from annuity.assumptions.credit_spread import REFERENCE_SHARE, month_before
@@ -29,7 +30,7 @@ from annuity.features.market.fitted_model import QuotedDay, is_well_quoted
 from annuity.features.market.model import ranges
 from annuity.features.market.model.evidence import gaps_in_words
 from annuity.features.market.model.model import MarketModel
-from annuity.features.market.model.quoted import Cell
+from annuity.features.market.model.quoted import FULL_PANEL, Cell, by_cell
 from annuity.reports.formats import long_month
 from annuity.results.snapshot import Snapshot, lookup
 
@@ -95,8 +96,20 @@ def market_on(snapshot: Snapshot, wanted: date, *, or_bundled: bool = False) -> 
     quoted.flag_few_carriers(found.prices.values())
     cells = tuple(found.prices)
     evidence = ranges.of_quotes(cells, found.fit.held_out_pct, is_well_quoted(cells))
+    evidence = replace(evidence, error_pct=evidence.error_pct + _trimming_pct(quoted))
     origin = f"a model fitted to the quotes of {day}, for {counted(len(cells), 'contract')}"
     return Market(QUOTES, day, found.fit.model, evidence, found.synthetic, origin, cells)
+
+
+def _trimming_pct(quoted: QuotedDay) -> float:
+    """Dropping the best two of a few carriers leaves a price that is dearer than their mean."""
+    quotes = by_cell(quote for quote in quoted.quotes if quote.is_strong)
+    gaps_pct = [
+        100 * abs(price.premium / fmean(quote.price for quote in quotes[cell]) - 1)
+        for cell, price in quoted.prices.items()
+        if price.carriers < FULL_PANEL
+    ]
+    return round(sum(gaps_pct) / len(quoted.prices), 1)
 
 
 def _published_market(snapshot: Snapshot, curve: DatedCurve) -> Market:

@@ -3,7 +3,7 @@
 import re
 
 from annuity.common.errors import AnnuityError
-from annuity.intake.evidence import cells
+from annuity.intake.evidence import annuity_forms, cells
 from annuity.intake.evidence.annuities import amend
 from annuity.intake.evidence.draft import Draft
 from annuity.intake.evidence.matching import by_words, match_fields, wants_of
@@ -17,13 +17,18 @@ _ONE_PERCENT = re.compile(r"(?i)(?!.*(?:simple|cpi|cap))\D*(\d+(?:\.\d+)?) ?%\D*
 _NOT_MONTHLY = re.compile(r"(?i)annual|year|quarter|semi")
 # For each field: what "none" means, and the most that a fraction would be.
 _PERCENTS = {"cola_pct": ("0", 0.099), "continuation_pct": ("100", 1.0)}
+_GIVEN_AS = {
+    "deferral_months": ("deferral_years", "income_start_age"),
+    "guarantee_type": ("guarantee_years", "guarantee_months", "refund"),
+    "guarantee_years": ("guarantee_months",),
+}
 # The concepts that speak of each field, and those that then make it something else.
 _TERMS = {
     "cola_pct": ("cola", "assumed"),
     "continuation_pct": ("continuation survivor", "age sex birth name"),
     "guarantee_type": ("refund", ""),
     "guarantee_years": ("guarantee", "income payment amount"),
-    "deferral_months": ("deferral", ""),
+    "deferral_months": ("deferral begin", ""),
     "joint_age": ("second spouse", "name"),
     "monthly_income": ("income payment", "frequency"),
     "premium": ("premium", "tax"),
@@ -32,6 +37,8 @@ _TERMS = {
 
 def read(draft: Draft) -> None:
     match_fields(draft)
+    annuity_forms.read(draft)
+    _usual_terms(draft)
     for name in _PERCENTS:
         _percents_in_words(draft, name)
     for column in draft.free_columns:
@@ -40,13 +47,33 @@ def read(draft: Draft) -> None:
             _refuse_unless_skipped(draft, column, others)
         for name, (concepts, unless) in _TERMS.items():
             is_of_it = has(column.concepts, concepts) and not has(column.concepts, unless)
-            if is_of_it and not draft.is_settled(name) and column.share(_says_something):
+            if is_of_it and not _is_given(draft, name) and column.share(_says_something):
                 draft.add_caveat(
                     "term_not_read",
                     f"The column '{column.header}' may give {name}, which changes the price, but "
                     f"it could not be read. If it does, write it as `annuity template "
                     f"{draft.definition.name}` shows.",
                 )
+
+
+def _is_given(draft: Draft, name: str) -> bool:
+    return any(map(draft.is_settled, (name, *_GIVEN_AS.get(name, ()))))
+
+
+def _usual_terms(draft: Draft) -> None:
+    """A sheet that does not speak of a term is read as a printed grid is."""
+    taken = []
+    if not draft.is_settled("annuity_type"):
+        draft.add(mapping={"for_life": {"value": True}})
+    if not _is_given(draft, "guarantee_type") and not draft.is_settled("annuity_type"):
+        taken.append("life only")
+    if not _is_given(draft, "deferral_months"):
+        draft.add(mapping={"deferral_months": {"value": 1}})
+        taken.append("first paid after a month")
+    if taken:
+        draft.findings.append(
+            f"No column says otherwise, so each annuity is {' and '.join(taken)}."
+        )
 
 
 def _percents_in_words(draft: Draft, name: str) -> None:

@@ -56,7 +56,9 @@ def derive(raw: pa.Table, parsed: dict[str, Parsed], plan: Plan, connection: Con
     ]
     for topic, facts in sorted(said, key=lambda each: phrases.is_loose(each[0])):
         for name in facts.keys() & fields.keys():
-            _take(facts[name], fields[name], topic, result)
+            given = (plan.columns.places, plan.columns.sources, plan.supplied)
+            is_default = fields[name].default is not None and all(name not in g for g in given)
+            _take(facts[name], fields[name], topic, result, is_default)
     declared = derivations(definition.derived)
     fills = [fill for fill in declared.fills if _is_needed(fill, result, plan)]
     if fills:
@@ -144,7 +146,7 @@ def _facts_of(
     return facts
 
 
-def _take(said: pa.Array, target: Field, topic: str, result: Derived) -> None:
+def _take(said: pa.Array, target: Field, topic: str, result: Derived, is_default: bool) -> None:
     """Gives a field what one column says of it, and notes the rows that already said otherwise."""
     name = target.name
     if (is_unknown := as_mask(pc.equal(said, phrases.UNKNOWN))).any():
@@ -156,6 +158,8 @@ def _take(said: pa.Array, target: Field, topic: str, result: Derived) -> None:
     values = _typed(said, target)
     own = result.parsed[name].values if name in result.parsed else result.others[name]
     own = own.cast(target.arrow_type)
+    if is_default:  # No cell said it, so a phrase may say otherwise.
+        own = pc.coalesce(values, own)
     differs = pc.not_equal(own, values)
     if differs.true_count and not phrases.is_loose(topic):
         flag = f"differs: {topic}, {name}"

@@ -148,19 +148,22 @@ def _figure(bases: list[Basis], quoted: dict[tuple[str, float], float]) -> Figur
 
 def _table(bases: list[Basis], quoted: dict[tuple[str, float], float]) -> Table:
     market = next((basis for basis in bases if basis.spreads_by_age), None)
+    # A quote at any other age gets a row too, unless the usual ages already show some.
+    ages = {int(age) for _, age in quoted if age % 1 == 0 and _YOUNGEST <= age <= _OLDEST}
+    others = [] if ages & {*_TABLE_AGES} else sorted(ages)[-2:]
     rows = []
     for form, name in zip(FORMS, ("single_spread_bp", "joint_spread_bp"), strict=True):
-        for age in _TABLE_AGES:
+        for age in sorted([*_TABLE_AGES, *others]):
             spreads = market.spreads_by_age[name] if market else []
             rows.append(
                 [
                     f"{form.split()[0]}, {age}",
                     dollars(quoted[form, age], 0) if (form, age) in quoted else "",
                     *(dollars(_by_age(basis, form).get(age), 0) for basis in bases),
-                    number(spreads[age - AGE_FLOOR]) if age - AGE_FLOOR < len(spreads) else "",
+                    number(spreads[age - AGE_FLOOR]) if 0 <= age - AGE_FLOOR < len(spreads) else "",
                 ]
             )
     columns = ["Lives, age", _QUOTED, *(BASIS_LABELS[b.name] for b in bases), "Spread to match, bp"]
-    if not quoted:
+    if not any(row[1] for row in rows):
         columns, *rows = ([row[0], *row[2:]] for row in (columns, *rows))
     return Table(columns, rows, "The same incomes, and the spread at which the rule would match")

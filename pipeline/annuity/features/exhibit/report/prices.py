@@ -26,6 +26,7 @@ from annuity.reports.formats import (
     dollars,
     exact_percent,
     long_date,
+    long_month,
     number,
     percent,
     signed_percent,
@@ -169,7 +170,8 @@ def basis_finding(bases: Sequence[Basis]) -> str:
     gap_pct = over_statutory_pct(market, statutory, FORMS[0])
     ours, theirs = (dollars(100 * per_1000(basis, FORMS[0])[0]) for basis in bases[:2])
     rule = (
-        f"For $100,000 at age {AGE_FLOOR}, the rule illustrates {ours} a month for a single life."
+        f"For $100,000 at age {AGE_FLOOR} in {long_month(statutory.period_end)}, the rule "
+        f"illustrates {ours} a month for a single life."
     )
     gap = f"{theirs}, which is {percent(abs(gap_pct))} {'more' if gap_pct >= 0 else 'less'}."
     if few := [caveat.count for caveat in market.caveats if caveat.code == "few_cells"]:

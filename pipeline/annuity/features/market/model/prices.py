@@ -21,15 +21,13 @@ def whole_terms(rows: pa.Table) -> pa.Table:
     def text(name: str) -> pa.ChunkedArray:
         return rows[name].cast(pa.string())
 
-    is_joint, years = rows["joint_age"].is_valid(), rows["guarantee_years"].fill_null(0)
+    is_joint, years = rows["joint_age"].is_valid(), rows["guarantee_years"]
     share_pct = pc.if_else(is_joint, rows["continuation_pct"], 100.0)
     death = pc.coalesce(text("reduces_on"), USUAL_REDUCTION)
-    usual_guarantee = pc.if_else(pc.greater(years, 0), "period_certain", "life_only")
-    usual_type = pc.if_else(is_joint, "joint_life", "single_life")
     terms = {
-        "annuity_type": pc.coalesce(text("annuity_type"), usual_type),
+        "annuity_type": text("annuity_type"),
         **{name: rows[name] for name in ("primary_age", "primary_sex", "joint_age", "joint_sex")},
-        "guarantee_type": pc.coalesce(text("guarantee_type"), usual_guarantee),
+        "guarantee_type": text("guarantee_type"),
         "guarantee_years": years,
         "deferral_months": rows["deferral_months"],
         "cola_pct": rows["cola_pct"],

@@ -135,7 +135,7 @@ def history_blocks(history: History) -> list[Block]:
     points = (
         "Each point is the same contract, priced from the quotes or the curve of that day."
         if history.points
-        else "No insurers' prices of these dates are loaded, so none is marked."
+        else "No usable insurers' prices of these dates are at hand, so none is marked."
     )
     note = (
         f"The reference spread adds {REFERENCE_SHARE:.0%} of the 10-year credit spread to "
