@@ -1,5 +1,6 @@
 """Gives fields their columns, for every record kind: by name, then by words and values."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
@@ -29,6 +30,8 @@ _TYPE_WORDS = {
 }
 _YES_OR_NO = frozenset(("y", "n", "yes", "no", "t", "f", "true", "false", "0", "1", "x"))
 _LONGEST_HEADER, _MOST_CODES = 80, 12
+# Most rows that are tried as the header are records, which this tells at little cost.
+_FIGURES = re.compile(r"\d{9}|\d\.\d\d(?![.\d])")
 
 
 def wants_of(field: Field, kind: Definition) -> Wants:
@@ -61,6 +64,8 @@ class _FieldByWords:
 
     def __call__(self, header: str) -> str | None:
         if len(header) > _LONGEST_HEADER or ":" in header or not any(map(str.isalpha, header)):
+            return None
+        if _FIGURES.search(header):
             return None
         kind = self.definition
         if not known(concepts := vocabulary(*kind.vocabulary).concepts(header)):

@@ -1,10 +1,11 @@
 """Turns a header, a title or a label into concepts, through schemas/vocabulary/."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
 from annuity.common.bundled import bundled
 from annuity.common.files import read_toml
@@ -14,6 +15,7 @@ from annuity.intake.evidence.cells import DATE_IN_TEXT
 Concepts = frozenset[str]
 UNKNOWN = "?"
 _SIGNS = {"#": "number", "%": "pct", "$": "usd", "&": "and", "+": "plus", "º": "o", "°": "o"}
+_NO_VOWELS = str.maketrans("", "", "aeiou")
 _LONGEST_TEXT, _LONGEST_GLUED_WORD, _LONGEST_PHRASE = 300, 30, 5
 
 
@@ -35,11 +37,14 @@ class Vocabulary:
     def __init__(self, meanings: Mapping[tuple[str, ...], tuple[str, ...]]) -> None:
         self._meanings = meanings
         self._words = {word for phrase in meanings for word in phrase}
-        single = [phrase[0] for phrase in meanings if len(phrase) == 1]
-        self._shortened = {short: word for word in single[::-1] for short in _shortenings(word)}
         # Phrases that are written as one word, such as ASOF and NONVESTED.
         self._joined = {"".join(phrase): phrase for phrase in meanings if len(phrase) > 1}
         self.sequence = lru_cache(2**14)(self._sequence)
+
+    @cached_property
+    def _shortened(self) -> dict[str, str]:
+        single = [phrase[0] for phrase in self._meanings if len(phrase) == 1]
+        return {short: word for word in single[::-1] for short in _shortenings(word)}
 
     def concepts(self, text: str, *, guess: bool = True) -> Concepts:
         """Without `guess`, as for a person's name, no word is unglued or taken as shortened."""
@@ -99,8 +104,9 @@ class Vocabulary:
 
 def _shortenings(word: str) -> Iterator[str]:
     """Without its vowels, as in OTSTNDNG, or cut off, as in OUTSTAND."""
-    bare = word[0] + re.sub("[aeiou]", "", word[1:])
-    yield from (short for short in (bare, re.sub(r"(.)\1", r"\1", bare)) if len(short) > 3)
+    bare = word[0] + word[1:].translate(_NO_VOWELS)
+    single = "".join(letter for letter, _ in itertools.groupby(bare))
+    yield from (short for short in (bare, single) if len(short) > 3)
     yield from (word[:size] for size in range(6, len(word)))
 
 
@@ -112,7 +118,8 @@ def vocabulary(*names: str) -> Vocabulary:
         own: dict[tuple[str, ...], tuple[str, ...]] = {}
         for concept, listed in vocabulary_file(name)["concepts"].items():
             for text in dict.fromkeys([concept, *map(str.strip, listed.split(","))]):
-                if phrase := tuple(split_words(text)):
+                is_bare = text.isascii() and text.islower() and text.replace(" ", "").isalpha()
+                if phrase := tuple(text.split() if is_bare else split_words(text)):
                     own[phrase] = (*own.get(phrase, ()), concept)
         meanings |= own
     return Vocabulary(meanings)
