@@ -63,6 +63,20 @@ def test_a_bare_total_under_the_usual_headers_keeps_its_reading_with_a_caveat(pr
     assert not records(case(prefix), answers={"loans": "outside"}).caveats
 
 
+def test_a_file_with_no_header_gets_a_draft_from_its_values():
+    with pytest.raises(AnnuityError, match="has no header") as refusal:
+        records(case("h02"))
+    for name, number in NUMBERED.items():
+        assert f'{name} = "{number}"' in str(refusal.value)
+
+
+def test_a_first_record_is_not_taken_for_a_header_or_quoted():
+    Path("file.csv").write_text("P1,900-00-0001,3/25/1958,10.00\nP1,900-00-0002,3/25/1959,20.00\n")
+    with pytest.raises(AnnuityError, match="has no header") as refusal:
+        records("file.csv")
+    assert "1958" not in str(refusal.value)
+
+
 def test_a_question_shows_what_each_answer_does_to_the_dollars():
     choices = questions(case("o28"))["loans"].choices
     assert "6 records with $603,943.62" in choices["outside"].effect

@@ -273,7 +273,8 @@ def _missing_columns(
         f.name: {"value": "VALUE"} if f.name in shared else "HEADER" for f in others
     }
     choices: dict[str, dict[str, Any]] = {"Where each field is": {"mapping": lines}}
-    if unrecognised and unrecognised.delimiter and len(unrecognised.header) == 1:
+    # A comma in a name does not make a fixed-width file a delimited one.
+    if unrecognised and unrecognised.delimiter and len(unrecognised.header) <= 2:
         spans = {f.name: {"positions": [10 * n + 1, 10 * n + 10]} for n, f in enumerate(others)}
         choices = {"If it is fixed width, with each field's own positions": {"mapping": spans}}
     elif unrecognised:

@@ -1,6 +1,6 @@
 """Reads a balance extract as a plan administrator would. docs/architecture.md gives the order."""
 
-from annuity.intake.evidence.census import balance, identity, loans, people, units
+from annuity.intake.evidence.census import balance, identity, loans, people, unheaded, units
 from annuity.intake.evidence.census.extract import OWN_FIELDS, Extract
 from annuity.intake.evidence.census.stacking import Stacker
 from annuity.intake.evidence.census.unreadable import without_unreadable_people
@@ -12,6 +12,9 @@ arranger = Stacker
 
 
 def read(draft: Draft) -> None:
+    if unheaded.has_no_header(draft):
+        unheaded.refuse_with_a_draft(draft)
+        return
     match_fields(draft, leave=OWN_FIELDS)
     _read_delivery_flag(draft)
     extract = Extract.of_draft(draft)

@@ -65,6 +65,7 @@ class Extract:
         for row in range(len(sample.lines)):
             filled = [column for column in sample.columns if column.cells[row]]
             is_header = sum(c.cells[row] == c.header for c in filled) > 1
+            is_header |= len(filled) > 2 and not any(c.cells[row].strip("-=:") for c in filled)
             is_prose = 0 < len(filled) < 3 and len(filled[0].cells[row].split()) > 3
             if is_prose and not any(cells.looks_like_money(c.cells[row]) for c in filled):
                 notes.append("  ".join(column.cells[row] for column in filled))

@@ -40,7 +40,7 @@ _ROWS_IN_HAND, _MOST_NOTES = 50_000, 300
 Row = tuple[int, list[str]]
 
 
-def _is_figure(cell: str) -> bool:
+def is_figure(cell: str) -> bool:
     """An amount, an SSN or a date of long ago: what no header has."""
     if not any(map(str.isdecimal, cell)):
         return False
@@ -53,7 +53,7 @@ def _is_figure(cell: str) -> bool:
 def header_strength(cells: Sequence[str]) -> int:
     """How many columns a row names, if it is a header; and otherwise 0."""
     filled = [text for cell in cells if (text := cell.strip())][:60]
-    if len(filled) < 2 or any(_is_figure(c) or _NO_HEADER.search(c) for c in filled):
+    if len(filled) < 2 or any(is_figure(c) or _NO_HEADER.search(c) for c in filled):
         return 0
     named = [c for c in set(filled) if len(c) < 60 and set(roles_proposed(c)) & set(_TELLING)]
     roles = {role_by_words(cell) for cell in named}
@@ -152,7 +152,7 @@ class _Reader:
             self._add(line, cells)
 
     def _has_figures(self, filled: list[str]) -> bool:
-        if any(map(_is_figure, filled)):
+        if any(map(is_figure, filled)):
             return True
         # Under a header, 2030 is an amount, unless it stands in another header.
         has_year = len(filled) > 1 and any(map(str.isdecimal, filled))
