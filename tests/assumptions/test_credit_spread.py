@@ -67,7 +67,7 @@ def test_it_is_last_months_and_ages_into_a_caveat_and_a_refusal():
     [
         lambda: workbook([TITLE], [SPOT], *ACROSS),
         lambda: workbook([TITLE], [SPOT], *DOWN),
-        lambda: write("a.csv", "month,hqm10_pct\n2025-11,5\nDec 2025,5.1\n202601,5.2\n"),
+        lambda: write("a.csv", "month,hqm10_pct\n01/11/2025,5\nDec 2025,5.1\n202601,5.2\n"),
         lambda: write(
             "a.csv",
             "observation_date,HQMCB10YR,GS10,HQMCB10YRP\n2025-10-01,,4,\n2025-11-01,5,4,4.9\n"

@@ -24,7 +24,7 @@ _NO_RATE = {"", ".", "ND", "NA", "N/A", "#N/A"}
 _TEN_YEARS = re.compile(r"10(\.0+)?([- ]*(years?|yrs?))?", re.IGNORECASE)
 _PAR = re.compile(r"\bpar (yield|rate)|\bHQMCB\w+YRP\b", re.IGNORECASE)
 _END_OF_MONTH = re.compile(r"end[- ]of[- ]month", re.IGNORECASE)
-_MONTH_FORMATS = ("%Y-%m", "%b %Y", "%B %Y", "%b-%Y", "%m/%Y", "%Y/%m", "%YM%m")
+_MONTH_FORMATS = ("%Y-%m", "%b %Y", "%B %Y", "%b-%Y", "%m/%Y", "%Y/%m", "01/%m/%Y", "%YM%m")
 _WHERE = (
     "Download FRED's series HQMCB10YR, or the Treasury's monthly average HQM spot rates; "
     "or run `annuity fetch credit-spread`."
