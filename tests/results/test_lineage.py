@@ -478,7 +478,7 @@ def test_a_caveat_is_stored_inherited_and_shown(cli):
     ]
     assert "few_carriers" in cli("rates", "--period-end", JUNE, "--basis", "treasury-spread").out
     page = annuity.write_dashboard(output="site").read_text()
-    assert page.count("Caveat: 2026-06-01: fewer than twelve") == 2
+    assert page.count("Caveat: 2026-06-01: fewer than twelve") == 3
 
     loading("participants", census_text(7, first_id=2), period_end=JUNE)("warehouse")
     assert annuity.illustrate(period_end=JUNE)["caveats"].to_pylist() == [None, None]

@@ -186,7 +186,7 @@ def test_a_start_can_be_given_and_the_run_says_which_it_used(with_census, cli):
         (["--per-plan", "--format", "html"], "print file is a PDF"),
         (["--period-end", "2026-03-31"], "No participants are loaded for 2026-03-31"),
         (["--logo", "absent.png"], "absent.png does not exist"),
-        (["--market-basis", "treasury-spread"], "annuity load"),
+        (["--market-basis", "pay-index"], "annuity load"),
         (["--basis", "contract"], "annuity load contract-rates"),
         (["--retirement-age", "65"], "Give all three"),
     ],
