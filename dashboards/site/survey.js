@@ -122,7 +122,7 @@
       make("p", { className: "caveat", textContent: `Caveat: ${sentence}` })
     )));
     for (const [name, written] of Object.entries(averages)) {
-      element(name).textContent = written(chosen(period().averages[name]));
+      element(name).textContent = written(chosen(period().averages[name]), data.min_count > 1 ? "not shown" : "n/a");
     }
     showShares();
     data.tables.forEach(showTable);

@@ -132,7 +132,7 @@ class _Solver:
             return None
         found = self._optimize.milp(
             costs[:, free].ravel(),
-            integrality=1,
+            integrality=np.ones(2 * len(free), np.int64),
             bounds=self._optimize.Bounds(forced[:, free].ravel(), reach[:, free].ravel()),
             constraints=self._ties,
         )

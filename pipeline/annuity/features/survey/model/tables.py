@@ -14,6 +14,7 @@ from annuity.features.survey.model.hiding import (
     NOT_SUPPLIED,
     TOTALS,
     Grid,
+    Hidden,
     hidden_cells,
     hide,
     is_small,
@@ -63,7 +64,7 @@ def grids(sums: pa.Table) -> dict[str, Grid]:
     return found
 
 
-def _without_not_supplied(table: pa.Table, hidden: set[tuple[str, int, str]]) -> pa.Table:
+def _without_not_supplied(table: pa.Table, hidden: Hidden) -> pa.Table:
     mask = [(name, NOT_SUPPLIED, "total") in hidden for name in table["table_name"].to_pylist()]
     shown = pc.if_else(mask, None, table["not_supplied"])
     return table.set_column(table.column_names.index("not_supplied"), "not_supplied", shown)
