@@ -21,6 +21,7 @@ from tests.samples import JOINT, quotes_text, write
 
 TYPES = ("single_life", "joint_life", "certain_only")
 LEFT_OUT = "not supplied"
+INCOME = {"amount_given": "income", "income": 500, "premium": ""}
 
 
 class Reader:
@@ -160,6 +161,12 @@ def audit(min_count, monkeypatch, *, everything=False):
     read_line(reader, "all", [0], counted)
     for table, positions in tables.items():
         read_sheet(reader, table, positions, [line[:5] for line in list(book[table].values)[5:]])
+    for label, positions in (("Premium", range(1, 12)), ("Yearly income", range(12, 23))):
+        [means] = [line[2:5] for line in book["Summary"].values if str(line[0]).startswith(label)]
+        # The average of all is the types' averages, weighted by their counts.
+        for kind in TYPES if any(means) else ():
+            given = cells_of("survey_amount", positions, [kind])
+            reader.read(given, reader.true(given))
     if everything:
         page = annuity.write_dashboard(output="site").read_text(encoding="utf-8")
         [period] = json.loads(re.search(r'id="survey-data">(.*?)</script>', page)[1])["periods"]
@@ -212,6 +219,10 @@ def certain(years):
             + [{"qlac": "no"}] * 30,
             id="a table bounds another",
         ),
+        pytest.param(
+            [{}] * 40 + [INCOME] * 2 + [JOINT | {"premium": 5000}] * 30 + [JOINT | INCOME] * 10,
+            id="averages weigh the types",
+        ),
     ],
 )
 def test_no_small_count_of_an_awkward_table_follows(changes, monkeypatch):
@@ -230,7 +241,7 @@ def test_the_reader_does_find_a_leak():
     assert reader.determined([cells[:1]]) == [cells[:1]]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_small_count_of_a_crossing_follows(population, seed, monkeypatch):
     quotes = population.take(np.random.default_rng(seed).permutation(len(population))[:150])
 

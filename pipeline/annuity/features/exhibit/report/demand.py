@@ -166,6 +166,8 @@ def death_benefits(counts: Counts) -> Iterator[Block]:
     total = ["Quotes", *(count_text(counts.count(whole)) for whole in wholes)]
     yield Table(["Guarantee", *groups], [*rows, total], "Quotes by guarantee", strong_rows=[-1])
     kinds = list(groups)[:2]
+    if not any(counts.pct(its[kind]) for its in shares.values() for kind in kinds):
+        return
     base = chart(
         {
             "name": name,

@@ -49,6 +49,11 @@ def is_small(counts: Any, min_count: int) -> Any:
     return (counts > 0) & (counts < min_count)
 
 
+def splits_off_few(counts: Counts, everyone: Counts, min_count: int) -> bool:
+    """Whether averages by type must be hidden. With the average of all, they give `counts`."""
+    return bool(is_small(counts, min_count).any() or is_small(everyone - counts, min_count).any())
+
+
 def with_totals(cells: Counts) -> Counts:
     """The cells, with their totals as a first row and a first column."""
     grid = np.column_stack([cells.sum(axis=1), cells])
@@ -114,6 +119,10 @@ def _published(grids: Mapping[str, Grid], min_count: int) -> tuple[Publication, 
         given = tables["survey_amount"][positions, 0]
         is_few = publication.values[given].sum() < min_count
         publication.tie(given, [], *((0, min_count - 1) if is_few else (min_count, np.inf)))
+        split = tables["survey_amount"][positions, 1:].T
+        if not splits_off_few(sizes := publication.values[split].sum(axis=1), by_type, min_count):
+            for places, size in zip(split, sizes, strict=True):
+                publication.tie(places, [], size, size)
     return publication, tables
 
 

@@ -18,6 +18,7 @@ from annuity.features.survey.model.hiding import (
     hidden_cells,
     hide,
     is_small,
+    splits_off_few,
 )
 from annuity.features.survey.model.tally import AVERAGES, TYPES
 
@@ -123,7 +124,7 @@ def averages(sums: pa.Table, min_count: int = 0) -> pa.Table:
     among = _counts("average", list(AVERAGES), sums.filter(pc.field("measure") == "average_count"))
     counts = dict(zip(AVERAGES, _grid(among), strict=True))
     few = {name: is_small(its, min_count) for name, its in counts.items()}
-    masks = []
+    [everyone], masks = _grid(_counts("item_name", ["counted"], sums)), []
     for name in AVERAGES:
         # One sex's average, or one type's, follows from the others' and that of all.
         person, _, sex = name.rpartition("_")
@@ -133,7 +134,8 @@ def averages(sums: pa.Table, min_count: int = 0) -> pa.Table:
             small = small | is_small(
                 counts[person] - counts[f"{person}_female"] - counts[f"{person}_male"], min_count
             )
-        masks.append([small[0], *[small.any()] * len(TYPES)])
+        is_split_hidden = small.any() or splits_off_few(counts[name][1:], everyone[1:], min_count)
+        masks.append([small[0], *[is_split_hidden] * len(TYPES)])
     return _without(whole, masks)
 
 

@@ -143,12 +143,12 @@ def _tooltip() -> list[alt.Tooltip]:
 
 
 def _bars() -> dict[str, Any]:
-    """The page sets the parameter `most`, where the axis ends, and the buckets of `labels`."""
+    """The page sets the parameter `most`, the largest share, and the buckets of `labels`."""
     colours = alt.Scale(domain=_SERIES, range=[BLUE, ORANGE])
     x = alt.X(
         "drawn:Q",
         axis=alt.Axis(format="~%", title=None, grid=True, tickCount=5, orient="top"),
-        scale=alt.Scale(domain=alt.ExprRef("[0, most]")),
+        scale=alt.Scale(domain=alt.ExprRef("[0, 1.1 * most]"), nice=False),
     )
     base = alt.Chart(alt.NamedData("rows")).encode(
         y=alt.Y("label:N", title=None, scale=alt.Scale(domain=alt.ExprRef("labels"))),
@@ -161,7 +161,7 @@ def _bars() -> dict[str, Any]:
 
     layers = alt.layer(
         # A hidden count could be anything, so a pale band runs the whole way.
-        base.transform_calculate(drawn="datum.hidden ? most : 0")
+        base.transform_calculate(drawn="datum.hidden ? 1.1 * most : 0")
         .mark_bar(size=13, color=GREY, opacity=0.2)
         .encode(x=x),
         marks("share", _SERIES[0]).mark_bar(size=13),
