@@ -143,7 +143,7 @@ def test_erasures_on_both_sides_of_a_restore_blank_a_print_file(kill, cli):
     assert traces("X1001", "safe")
     cli("backup", "safe")
     assert traces("X1001", "safe", "out", "warehouse") + traces("X1002", "safe", "out") == []
-    assert cli("restore", "safe", "--list").out.split()[2:] == [first]
+    assert cli("restore", "safe", "--list").out.splitlines()[2].startswith(first)
     annuity.restore("safe", generation=first, warehouse="spare")
     assert people("issued_statements", "spare") == ["X1003"]
 
@@ -184,6 +184,32 @@ def test_what_a_restore_rolls_back_is_listed_until_it_is_done_again(cli):
     cli("dismiss", "all")
     assert advice() == []
     cli("load", "participants", mistake, *PERIOD, "--again")
+
+
+def test_a_correction_that_was_rolled_back_is_not_corrected_back(cli):
+    command = ("statements", *PERIOD, "--output", "out", "--issue", "--format", "html")
+    cli(*command)
+    annuity.backup("safe")
+    census("X1002", balance="9000")
+    cli(*command)
+    cli(*RESTORE)
+    assert "rolled back 1 change" in cli(*command, code=1).err
+    assert "--issue" not in cli("status", "--check", code=1).out
+    census("X1002", balance="9000")
+    assert issue().issued == 0
+
+
+def test_a_refused_plan_is_not_mended_by_another_plans_file(cli):
+    def send(plan, balance):
+        rows = census_text(balance).replace("A,", f"{plan},")
+        write(f"inbox/participants/{PERIOD_END}/{plan}-{balance}.csv", rows, minutes_old=9)
+
+    for plan, balance in (("B", 1), ("C", 1), ("D", "bad")):
+        send(plan, balance)
+    annuity.nightly()
+    send("B", 2)
+    annuity.nightly()
+    assert "D-bad.csv" in cli("status", "--check", code=1).out
 
 
 def test_damaged_statements_replace_no_good_copy_and_are_made_again(cli):

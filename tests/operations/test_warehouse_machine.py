@@ -24,6 +24,7 @@ from hypothesis.stateful import (
 import annuity
 from annuity.features.statements.remaking import IssuedStatements
 from annuity.loading.erased import may_have_returned
+from annuity.loading.rolled_back import outstanding
 from annuity.operations.backup import backup
 from annuity.operations.restore import restore
 from annuity.operations.verify import verify
@@ -180,6 +181,10 @@ class Machine(RuleBasedStateMachine):
         work = partial(restore, self.copy, replace=True)
         if self.is_killed(work, kill_at):
             work(**self.where)
+        is_listed = bool(outstanding(open_warehouse(self.root)))
+        assert is_listed or all(load in self.backed_up for load in self.loads)
+        if is_listed:
+            annuity.dismiss("all", **self.where)
         self.loads = list(self.backed_up)
         self.check()
 

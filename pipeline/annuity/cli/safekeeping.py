@@ -93,7 +93,12 @@ def restore(
         with scratch_folder() as scratch:
             place = BackupPlace(source, scratch)
             for each in place.generations() or [place.chosen(None)]:
-                print(each.generation)
+                held = "made by an earlier release"
+                if each.loads is not None and each.issued is not None:
+                    held = (
+                        f"{counted(each.loads, 'load')}, {counted(each.issued, 'issued statement')}"
+                    )
+                print(f"{each.generation}  {held}")
         return
     made = restore(
         source,

@@ -17,8 +17,8 @@ from annuity.common.settings import settings_file
 from annuity.features.statements.folders import RECORD as FOLDER_RECORD
 from annuity.features.statements.folders import FolderRecord, is_inside, known_places
 from annuity.loading.erased import RECORD, KnownErasures, erased_people, may_have_returned
+from annuity.loading.rolled_back import outstanding
 from annuity.operations.erase import erase_in_copy
-from annuity.operations.rolled_back import outstanding
 from annuity.operations.verify import untied_totals
 from annuity.results.storing import Location, now, open_warehouse
 from annuity.warehouse.backups import BackupPlace, DamagedBackupError, Manifest, generation_name
@@ -132,7 +132,9 @@ def _description(
     [facts] = store.query(
         """SELECT arg_min(load_id, load_number) AS first_load,
             arg_max(load_id, load_number) FILTER (outcome <> 'refused') AS last_load,
-            (SELECT coalesce(max(epoch_us(issued_at)), 0) FROM issued_statements) AS last_issue
+            (SELECT coalesce(max(epoch_us(issued_at)), 0) FROM issued_statements) AS last_issue,
+            count(*) FILTER (outcome = 'loaded') AS loads,
+            (SELECT count(*) FROM issued_statements) AS issued
         FROM loads"""
     ).to_pylist()
     made_at, identity = now().isoformat(timespec="seconds"), identity_of(store.folder)

@@ -110,9 +110,9 @@ def erase_participant(
     if was_whole or was_erased:
         _finish(store)
     notice(
-        "Later files will not bring them back. The next `annuity backup` takes them out of the "
-        "older backups in its place. Erasure cannot reach exports, files that were loaded from "
-        "outside the inbox, or a bucket's old versions."
+        "Later files will not bring them back. Erasure cannot reach exports, files that were "
+        "loaded from outside the inbox, or a bucket's old versions. It reaches older backups when "
+        "this warehouse next backs up to their place."
     )
     return _result(places)
 

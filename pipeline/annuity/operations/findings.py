@@ -18,8 +18,9 @@ from annuity.features.statements.issues import statements_owed
 from annuity.loading.erased import may_have_returned
 from annuity.loading.inbox_contents import REASON_SUFFIX, Contents, contents, stored_kinds
 from annuity.loading.inbox_places import REFUSED, Inbox, Item, open_inbox
+from annuity.loading.rolled_back import outstanding, unsettled_for_statements
 from annuity.operations.causes import PERSON_CAUSE_SQL, refusal_causes, reject_causes, tallied
-from annuity.operations.rolled_back import described, outstanding
+from annuity.operations.rolled_back import described
 from annuity.operations.watch import Night, killed
 from annuity.results.kinds import calculation_names
 from annuity.results.lineage import stale_sentence, standing
@@ -196,7 +197,7 @@ def _rolled_back(store: Warehouse, most: int = 50) -> Iterator[Finding]:
     entries = outstanding(store)
     for entry in entries[:most]:
         remedy = "Do it again, or dismiss it. `annuity status --check` prints both commands."
-        yield Finding("restored", *described(entry), remedy)
+        yield Finding("restored", *described(store, entry), remedy)
     if later := entries[most:]:
         what = f"A restore rolled back {counted(len(later), 'later change')} too."
         yield Finding(
@@ -221,6 +222,8 @@ def _statements_owed(snapshot: Snapshot) -> Iterator[Finding]:
     stale, unsent = statements_owed(snapshot, date.today())
     for row in stale.filter(stale["is_owed"])["period_end"].value_counts().to_pylist():
         period_end, count = row["values"], counted(row["counts"], "statement")
+        if unsettled_for_statements(snapshot.store, period_end):
+            continue  # The change may only be that a restore rolled back a correction.
         remedy = f"Run `annuity statements --period-end {period_end} --issue`."
         yield Finding(
             "stale", f"Issued, and since changed: {count} of {period_end}.", remedy=remedy
@@ -263,9 +266,10 @@ def unmended_refusals(snapshot: Snapshot, night: Night) -> list[dict[str, str]]:
     """A refused file stands until it is sent again or taken out of refused/.
 
     As a corrected file may have another name, any later night's file of its kind and period counts.
+    Not so where a period's census comes in a file for each plan: that may be another plan's.
     """
     refusals = snapshot.rows(
-        """SELECT bad.load_id, bad.kind, bad.inbox, bad.reason,
+        """SELECT bad.load_id, bad.kind, bad.inbox, bad.period_end, bad.reason,
             parse_filename(bad.source_file) AS file,
             coalesce(max(epoch(good.loaded_at)), 0) AS followed,
             bool_or(parse_filename(good.source_file) = parse_filename(bad.source_file)) AS is_resent
@@ -278,6 +282,13 @@ def unmended_refusals(snapshot: Snapshot, night: Night) -> list[dict[str, str]]:
         GROUP BY ALL ORDER BY file""",
         {"since": night.finished, "known": list(night.refused)},
     )
+    for row in refusals:
+        if (
+            row["followed"]
+            and row["kind"] == "participants"
+            and _is_by_plan(snapshot, row["period_end"])
+        ):
+            row["followed"] = 0
     kept = {place: _kept_names(open_inbox(place)) for place in {r["inbox"] for r in refusals}}
     return [
         row
@@ -286,6 +297,12 @@ def unmended_refusals(snapshot: Snapshot, night: Night) -> list[dict[str, str]]:
         and row["followed"] <= night.refused.get(row["load_id"], float("inf"))
         and any(kind == row["kind"] and row["file"] in name for kind, name in kept[row["inbox"]])
     ]
+
+
+def _is_by_plan(snapshot: Snapshot, period_end: date | None) -> bool:
+    query = """SELECT count(DISTINCT plan_id) > 2 AND count(DISTINCT load_id) > 2 AS is_so
+        FROM participants WHERE period_end = coalesce($day, (SELECT max(period_end) FROM loads))"""
+    return bool(snapshot.rows(query, {"day": period_end})[0]["is_so"])
 
 
 def _kept_names(inbox: Inbox) -> list[tuple[str, str]]:

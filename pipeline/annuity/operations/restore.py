@@ -14,14 +14,20 @@ from annuity.common.settings import settings_file
 from annuity.features.statements.custody import catch_up_with_folders
 from annuity.features.statements.folders import FolderRecord, add_issues, note_checksums
 from annuity.features.statements.report.index import checksum
-from annuity.loading.erased import RECORD, KnownErasures, erased_people, lost_erasures_error
+from annuity.loading.erased import (
+    RECORD,
+    KnownErasures,
+    erased_people,
+    lost_erasures_error,
+    read_record,
+)
+from annuity.loading.rolled_back import outstanding
 from annuity.operations.backup import SETTINGS, Backup
 from annuity.operations.erase import erase_again, erase_in_copy
 from annuity.operations.rolled_back import (
     described,
     note_lost_erasures,
     note_rolled_back,
-    outstanding,
 )
 from annuity.operations.salvage import CARRIED_TABLES, erasures_at, readable_tables, remove
 from annuity.results.storing import Location, open_warehouse
@@ -101,6 +107,8 @@ def restore(
     catch_up_with_folders(store)
     for sentence in erase_again(warehouse=store.root).left if erased_people(store) else ():
         warn(sentence)
+    if standing := sum(not entry["lifted"] for entry in read_record(store.root)):
+        notice(f"Applied {counted(standing, 'erasure')} again, so those people stay erased.")
     _report(store)
     count = len(manifest.digests)
     return Backup(
@@ -302,11 +310,11 @@ def _put_settings_back(saved: Path, root: Path) -> None:
 def _report(store: Warehouse) -> None:
     entries = outstanding(store)
     for entry in entries[:_MOST_LISTED]:
-        warn(" ".join(described(entry)))
+        warn(" ".join(described(store, entry)))
     if entries:
         notice(
-            f"`annuity status --check` lists these {len(entries):,}, in order, until each is done "
-            "again or dismissed."
+            "`annuity status --check` lists what was rolled back, in order, until it is done again "
+            "or dismissed. Statements that it could change cannot be issued until then."
         )
     if live := identity_of(store.folder).live:
         notice(

@@ -3,19 +3,17 @@
 import json
 import shlex
 from collections.abc import Mapping, Sequence
-from pathlib import PurePath
 from typing import Any
 
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
 from annuity.common.sql import literal
-from annuity.common.ssn import is_ssn, mask_ssns, shown_id
+from annuity.common.ssn import is_ssn, mask_file_names, shown_id
 from annuity.features.statements.issues import DECLARED_SSNS
-from annuity.loading.erased import RECORD
+from annuity.loading.rolled_back import LOST_ERASURES, outstanding
 from annuity.results.storing import Location, now, open_warehouse
 from annuity.warehouse.store import Warehouse
 
-LOST_ERASURES = "erasures"
 _TABLE = "rolled_back"
 _SAME_DEED = ("action", "kind", "file_hash", "correction", "period_end", "record_key")
 _NEW_ENTRIES = """
@@ -38,42 +36,6 @@ found AS (
     ) USING (load_id)
 )
 FROM {later_entries} UNION ALL BY NAME FROM found ANTI JOIN {later_entries} USING (entry)"""
-_OUTSTANDING = f"""
-WITH redone AS (
-    -- An erasure edits the archived file, so its name counts as well as its bytes.
-    SELECT entry, happened_at, load_number FROM rolled_back AS old JOIN loads AS new
-        ON action = 'load' AND new.kind = old.kind AND outcome IN ('loaded', 'undone')
-        AND new.period_end IS NOT DISTINCT FROM old.period_end
-        AND new.correction IS NOT DISTINCT FROM old.correction
-        AND (new.load_id = old.load_id OR loaded_at > restored_at)
-        AND (new.file_hash = old.file_hash OR (
-            $has_erasures AND parse_filename(new.source_file) = parse_filename(old.source_file)
-        ))
-),
-withdrawn AS (
-    SELECT entry, max(load_number) AS load_number FROM rolled_back AS old
-    JOIN withdrawals AS new ON new.kind = old.kind AND new.record_key = old.record_key
-    JOIN loads ON loads.load_id = new.load_id
-    WHERE new.load_id = old.load_id OR loaded_at > restored_at GROUP BY entry
-)
-SELECT old.*, id_is_ssn FROM rolled_back AS old
-LEFT JOIN withdrawn USING (entry) LEFT JOIN {DECLARED_SSNS} USING (plan_id, participant_id)
-WHERE dismissed_at IS NULL AND CASE action
-    WHEN 'load' THEN old.entry NOT IN (SELECT entry FROM redone)
-    WHEN 'undo' THEN old.load_id IN (SELECT load_id FROM loads WHERE outcome <> 'undone')
-    -- An earlier file that is loaded again after the withdrawal brings the person back.
-    WHEN 'withdrawal' THEN withdrawn.load_number IS NULL OR (
-        EXISTS (
-            FROM redone
-            WHERE redone.happened_at < old.happened_at
-                AND redone.load_number > withdrawn.load_number
-        ) AND EXISTS (
-            FROM participants AS person WHERE person.period_end = old.period_end
-                AND person.plan_id = old.plan_id AND person.participant_id = old.participant_id
-        )
-    )
-    ELSE action = '{LOST_ERASURES}' END
-ORDER BY action <> '{LOST_ERASURES}', happened_at, entry"""
 
 
 def note_rolled_back(store: Warehouse, states: Sequence[Mapping[str, str]]) -> None:
@@ -109,16 +71,7 @@ def note_lost_erasures(store: Warehouse) -> None:
         transaction.append_dicts(_TABLE, [entry | {"happened_at": now(), "restored_at": now()}])
 
 
-def outstanding(store: Warehouse) -> list[dict[str, Any]]:
-    """In the order in which they were first done, which is the order in which to do them again."""
-    with store.connect() as catalog:
-        if not catalog.execute("SELECT 1 FROM rolled_back LIMIT 1").fetchall():
-            return []
-        found = catalog.sql(_OUTSTANDING, params={"has_erasures": (store.root / RECORD).exists()})
-        return list(found.to_arrow_table().to_pylist())
-
-
-def described(entry: Mapping[str, Any]) -> tuple[str, str]:
+def described(store: Warehouse, entry: Mapping[str, Any]) -> tuple[str, str]:
     """What happened, in words that name nobody; and how to do it again."""
     action, kind = entry["action"], entry["kind"]
     dismiss = f"`annuity dismiss {entry['entry']}`"
@@ -132,12 +85,13 @@ def described(entry: Mapping[str, Any]) -> tuple[str, str]:
         what, again = f"the undoing of load {entry['load_id']}", f"undo {entry['load_id']}"
     elif action == "load":
         flags = "".join(f" --{flag}" for flag in (entry["correction"] or "").split("+") if flag)
-        name = mask_ssns(PurePath(entry["source_file"]).name)
+        name = mask_file_names(entry["source_file"])
         what, again = f"a load of {kind}", f"load {kind} FILE{period}{flags.replace('_', '-')}"
-        dismiss = f"{dismiss}. The file was {name}"
+        dismiss = f"{dismiss}. FILE was {name}; an inbox keeps its files in archive/{kind}/"
     elif person := entry["participant_id"]:
         what, again = "a withdrawal", f"withdraw{period} --plan {shlex.quote(entry['plan_id'])}"
-        if is_ssn(person, declared=entry["id_is_ssn"]):
+        query = f"FROM {DECLARED_SSNS} WHERE participant_id = $person"
+        if is_ssn(person, declared=bool(store.query(query, {"person": person}))):
             shown = shown_id(person, declared=True)
             dismiss = f"{dismiss}. The view rolled_back has the whole of the identifier {shown}"
             person = "ID"

@@ -44,6 +44,9 @@ class Manifest:
     # By these an older warehouse is known.
     last_load: str | None = None
     last_issue: int = 0
+    # How many it held when it was made. An earlier release did not say.
+    loads: int | None = None
+    issued: int | None = None
 
     def only(self, *beginnings: str) -> "Manifest":
         return replace(

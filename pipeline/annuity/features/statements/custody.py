@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 
 from annuity.common import objects
@@ -24,6 +25,7 @@ from annuity.features.statements.remaking import IssuedStatements
 from annuity.features.statements.report.index import checksum
 from annuity.features.statements.report.names import UNFINISHED
 from annuity.loading.erased import erased_people
+from annuity.loading.rolled_back import unsettled_for_statements
 from annuity.results.snapshot import open_snapshot
 from annuity.warehouse.folder import private_folder
 from annuity.warehouse.identity import changing_identity, identity_of
@@ -63,6 +65,16 @@ def register(
         )
     query = f"SELECT DISTINCT file FROM issued_statements WHERE {record.is_here_sql()}"
     return set(store.query(f"{query} AND NOT contains(file, '/')")[0].to_pylist())
+
+
+def refuse_while_rolled_back(store: Warehouse, period_end: date) -> None:
+    """Or someone whose correction was rolled back would be sent the wrong figure once more."""
+    if count := unsettled_for_statements(store, period_end):
+        raise SetupError(
+            f"A restore rolled back {counted(count, 'change')} that could alter these statements, "
+            "so none was issued.",
+            "`annuity status --check` lists each. Do it again or dismiss it, then run this again.",
+        )
 
 
 def _refuse_if_anothers(record: FolderRecord) -> None:

@@ -18,7 +18,7 @@ from annuity.common.scratch import scratch_folder
 from annuity.common.settings import settings
 from annuity.common.transfers import mirrored
 from annuity.features.illustration.model.contract import CONTRACT
-from annuity.features.statements.custody import note_issue, register
+from annuity.features.statements.custody import note_issue, refuse_while_rolled_back, register
 from annuity.features.statements.issues import issued_print_files
 from annuity.features.statements.record import draft_issue, record_issue
 from annuity.features.statements.report.files import Done, write_print_files, write_separate_files
@@ -77,6 +77,8 @@ def write_statements(request: StatementsRequest) -> StatementRun:
     url = objects.join(request.output) if objects.is_url(request.output) else None
     with open_snapshot(request.warehouse) as snapshot, ExitStack() as at_end, ExitStack() as upload:
         rows = StatementRows(snapshot, request)
+        if request.issue:
+            refuse_while_rolled_back(snapshot.store, last)
         layout = Layout(
             folder=upload.enter_context(mirrored(request.output, last=INDEX)),
             url=url,
