@@ -80,13 +80,19 @@ def test_each_plan_has_its_own_contracts_words(with_addresses):
     assert "2% each year" in said["B"]["text_inflation"]
 
 
-def test_it_is_issued_and_corrected_like_pdfs(with_addresses):
+def test_it_is_issued_and_corrected_like_pdfs(with_addresses, caplog):
     copy_of(with_addresses)
-    assert run(file_format="merge", issue=True).issued == len(PEOPLE)
+    assert run(file_format="merge", issue=True, contact="Ask Jo.").issued == len(PEOPLE)
+    assert "no whole mailing address: 1" in caplog.text
+    assert "no whole mailing address" in index_of("out")["A", "lost"]["problem"]
     sent = Path("out/merge.csv").read_bytes()
     assert run(file_format="merge", issue=True).merge_file is None
     send(at("60601", "a1", balance="70000"))
+    run("copy", reprint=True, participant_id="a1", file_format="html")
+    assert "so a correction is due" in caplog.text
+    assert "unlike those issued" not in caplog.text
     assert run("fresh", file_format="merge").merge_file == Path("fresh/merge.csv")
+    assert "have no contact line, unlike those issued before for plan A" in caplog.text
     assert run("fresh", file_format="merge").merge_file == Path("fresh/merge.csv")
     [row] = rows_of(run(file_format="merge", issue=True).merge_file)
     assert (row["version"], row["corrects"]) == ("2", str(date.today()))
@@ -97,6 +103,7 @@ def test_it_is_issued_and_corrected_like_pdfs(with_addresses):
     assert sql("SELECT count(*) AS n FROM issued_statements")["n"][0].as_py() == len(PEOPLE) + 1
 
     copies = rows_of(run("copies", reprint=True, version=1, file_format="merge").merge_file)
+    assert "has since replaced 1 statement" in caplog.text
     assert all(copy.pop("text_copy") for copy in copies)
     assert [copy | {"text_copy": ""} for copy in copies] == rows_of("out/merge.csv")
     Path("out/merge.csv").unlink()

@@ -47,3 +47,8 @@ def test_the_report_ties_to_the_census_and_the_illustrations(rates_only, cli):
     assert "999,999" not in text
     [plan] = roll_call(period_end=PERIOD_END, show="plans", plan_id="A").to_pylist()
     assert plan["illustrated_balance"] == Decimal(110_000 + 35_000)
+    assert "still owed" not in text
+    send(person("1", balance="5"), person("new"))
+    cli(*command, "a.md", "--plan", "A")
+    for expected in ("owed to 2", "| 1 | The figures changed", "| new | No statement has been"):
+        assert expected in Path("a.md").read_text()

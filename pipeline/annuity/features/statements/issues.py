@@ -111,6 +111,23 @@ WHERE last_issued_on IS NULL OR last_issued_on < $today - INTERVAL 12 MONTHS
 ORDER BY is_late DESC, 1, 2"""
 
 
+def corrections_due(whose: str) -> str:
+    """A subquery for the people whose latest statement no longer has their present figures.
+
+    `whose` is an SQL condition on the period, the plan and the participant.
+    """
+    return f"""(SELECT {PERSON} FROM (
+        SELECT {PERSON}, basis, figures_digest, if(part IS NULL, NULL, {_INPUTS_DIGEST}) AS inputs
+        FROM issued_statements WHERE {whose}
+        QUALIFY version = max(version) OVER (PARTITION BY {PERSON})
+    ) AS sent
+    LEFT JOIN (SELECT {PERSON}, {_INPUTS_DIGEST} AS inputs FROM participants WHERE {whose})
+        AS census USING ({PERSON})
+    LEFT JOIN (SELECT {PERSON}, basis, {FIGURES_DIGEST} AS figures FROM illustrations WHERE {whose})
+        USING ({PERSON}, basis)
+    WHERE sent.inputs <> census.inputs OR figures <> figures_digest)"""
+
+
 def statements_owed(snapshot: Snapshot, today: date) -> tuple[pa.Table, pa.Table]:
     """Issued statements that have gone stale, and people with none issued in twelve months.
 

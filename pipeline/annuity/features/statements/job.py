@@ -152,6 +152,7 @@ def _print(
     layout.issued_print_files = issued_print_files(snapshot, layout.period_end)
     layout.issued_here = {*layout.issued_here, *roster.issued_lists()}
     roster.check_mailing(issue=issue)
+    roster.warn_of_other_looks()
     roster.clear_away()
     if layout.is_merge:
         tally, files = _write_merge_file(rows, roster, layout)

@@ -15,6 +15,7 @@ from annuity.common.sql import literal
 from annuity.common.transfers import mirrored
 from annuity.features.statements.choosing import plan_of
 from annuity.features.statements.custody import register
+from annuity.features.statements.issues import PERSON, corrections_due
 from annuity.features.statements.remaking import IssuedStatements
 from annuity.features.statements.report import names
 from annuity.features.statements.report.content import Row
@@ -50,6 +51,7 @@ def reprint(request: StatementsRequest) -> StatementRun:
         whose = _whose(snapshot, request)
         issued = IssuedStatements(snapshot, _versions(snapshot, request, whose))
         issued.warn_of_earlier_releases()
+        _warn_of_later_figures(snapshot, issued.query, whose)
         if request.new_address:
             issued.query = _readdressed(snapshot, issued.query, request)
         issued.query = f"""SELECT *, issued_on AS copy_of,
@@ -121,6 +123,24 @@ def _versions(snapshot: Snapshot, request: StatementsRequest, whose: str) -> str
     return f"""{chosen} AND (plan_id, participant_id, version) IN (
         SELECT (plan_id, participant_id, max(version)) FROM issued_statements WHERE {chosen}
         GROUP BY plan_id, participant_id)"""
+
+
+def _warn_of_later_figures(snapshot: Snapshot, query: str, whose: str) -> None:
+    [found] = snapshot.rows(
+        f"""SELECT count(*) FILTER (version < latest) AS replaced, count(is_due) AS due
+        FROM (SELECT {PERSON}, version FROM ({query})) JOIN (
+            SELECT {PERSON}, max(version) AS latest FROM issued_statements WHERE {whose}
+            GROUP BY ALL
+        ) USING ({PERSON})
+        LEFT JOIN (SELECT *, true AS is_due FROM {corrections_due(whose)}) USING ({PERSON})"""
+    )
+    if found["replaced"]:
+        warn(f"A correction has since replaced {counted(found['replaced'], 'statement')} of these.")
+    if found["due"]:
+        warn(
+            f"The figures of {counted(found['due'], 'participant')} have changed since their last "
+            "statement, so a correction is due. `annuity statements --issue` makes it."
+        )
 
 
 def _readdressed(snapshot: Snapshot, query: str, request: StatementsRequest) -> str:

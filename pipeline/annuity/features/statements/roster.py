@@ -15,6 +15,7 @@ from annuity.common.messages import counted, notice, warn
 from annuity.common.sql import literal, sql_beside
 from annuity.common.version import VERSION
 from annuity.features.statements.issues import DECLARED_SSNS, FIGURES_DIGEST, IS_SSN
+from annuity.features.statements.record import shared_parts
 from annuity.features.statements.report import mailing, names
 from annuity.features.statements.report.index import MOST_NAMED, checksum, who
 from annuity.features.statements.report.languages import SPANISH, language_of
@@ -64,8 +65,9 @@ class Roster:
             if person is None
             else f"participant_id IS NOT DISTINCT FROM {literal(person)}",
             "plans_without_zeros": f"[{', '.join(without_zeros)}]::VARCHAR[]",
-            # Whoever prints a merge file has addresses and envelopes of their own.
-            "is_addressed": str(not layout.is_merge),
+            # Whoever prints a merge file has envelopes, and perhaps addresses, of their own.
+            "has_envelopes": str(not layout.is_merge),
+            "may_lack_address": f"NOT {mailing.IS_PLAIN_ADDRESS}" if layout.is_merge else "true",
         }
         # A larger census is sorted on disk.
         self._catalog.execute("SET memory_limit = '400MB'")
@@ -110,7 +112,8 @@ class Roster:
         """
         window, tally = mailing.Window(self._snapshot.settings.font_folder), Counter[str]()
 
-        stands_apart = issue or bool(self._layout.part_size)
+        is_merge = self._layout.is_merge
+        stands_apart = (issue or bool(self._layout.part_size)) and not is_merge
 
         def finding(row: dict[str, Any], misfit: str) -> dict[str, Any] | None:
             is_paper, holds = row["delivery"] == mailing.PAPER, True
@@ -122,7 +125,7 @@ class Roster:
             elif misfit:
                 return row | {"holds": False, "misfit": True, "is_unsent": False}
             elif is_paper and not mailing.address_lines(row):
-                problem, holds = _NO_ADDRESS + " Not issued." * issue, False
+                problem, holds = _NO_ADDRESS + " Not issued." * (issue and not is_merge), False
             else:
                 return None
             tally["held" if holds else "unaddressed"] += 1
@@ -134,7 +137,8 @@ class Roster:
         def findings() -> Iterator[list[Any]]:
             for batch in self.batches(self.sql("to_check")):
                 rows = batch.to_pylist()
-                yield list(filter(None, map(finding, rows, window.misfits(rows))))
+                misfits = [""] * len(rows) if is_merge else window.misfits(rows)
+                yield list(filter(None, map(finding, rows, misfits)))
 
         self._keep("findings", _FINDINGS, findings())
         self._catalog.execute(self.sql("apply_findings"))
@@ -144,6 +148,8 @@ class Roster:
                 "statements are made, and the index lists them."
                 + " Each is a file of its own, and not issued: load an address, and run this again."
                 * stands_apart
+                + " They are issued with the others. Once an address is loaded, --reprint "
+                "--new-address gives their rows again." * (issue and is_merge)
             )
         self._warn_of_deliveries()
         query = (
@@ -154,6 +160,30 @@ class Roster:
             warn(
                 f"The wording of plan {one_line(min(lacking))} has its own English and no Spanish "
                 "to match, so Spanish statements use the default. Add it under [es]."
+            )
+
+    def warn_of_other_looks(self) -> None:
+        """A later run of a period is easily made without the first one's options."""
+        issued = f"""FROM issued_statements WHERE period_end = {self._values["period_end"]}
+            AND plan_id IN (SELECT plan_id FROM people WHERE status = 'due')"""
+        parts, lost = shared_parts(self._snapshot, issued), dict[str, str]()
+        for row in self._snapshot.rows(
+            f"SELECT plan_id, arg_max(part, issued_at) AS part {issued} GROUP BY ALL ORDER BY ALL"
+        ):
+            if row["part"]:
+                old, new = parts[row["part"]].wording, self._layout.wordings[row["plan_id"]]
+                for change, is_so in {
+                    "no logo": old.logo and not new.logo,
+                    "no contact line": old.contact and not new.contact,
+                    "other wording": old.explanations != new.explanations,
+                }.items():
+                    if is_so:
+                        lost.setdefault(change, row["plan_id"])
+        if lost:
+            warn(
+                f"These statements have {' and '.join(lost)}, unlike those issued before for plan "
+                f"{one_line(min(lost.values()))}. To match them, give the same --wording, --logo "
+                "and --contact."
             )
 
     def _warn_of_deliveries(self) -> None:

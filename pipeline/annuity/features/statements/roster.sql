@@ -90,7 +90,7 @@ SELECT plan_id, participant_id, people.name, is_ssn, people.language, people.del
     address_1, address_2, address_3, city, state, postal_code, country
 FROM people JOIN census USING (plan_id, participant_id)
 WHERE status = 'due' AND (
-    people.language IS NULL OR {is_addressed} AND (asks_paper OR plan_id IN (
+    people.language IS NULL OR {may_lack_address} AND (asks_paper AND {has_envelopes} OR plan_id IN (
         SELECT plan_id FROM census
         WHERE coalesce(address_1, address_2, address_3, city || postal_code) IS NOT NULL
     ))

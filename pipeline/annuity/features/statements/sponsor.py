@@ -10,7 +10,8 @@ from annuity.features.illustration.bases import find_basis
 from annuity.features.illustration.model.basis import STATUTORY, Basis
 from annuity.features.illustration.request import RatesRequest
 from annuity.features.illustration.runs import store_run
-from annuity.features.statements.issues import DECLARED_SSNS, IS_SSN
+from annuity.features.statements.issues import DECLARED_SSNS, IS_SSN, PERSON, corrections_due
+from annuity.features.statements.report.mailing import ADDRESS_FIELDS
 from annuity.features.statements.report.sponsor import MOST_LISTED, Period, Plan, sponsor_document
 from annuity.features.statements.request import SponsorReportRequest
 from annuity.loading.roll_call import chosen_plan
@@ -127,6 +128,18 @@ def _plan(snapshot: Snapshot, day: date, plan_id: str) -> Plan:
         WHERE {theirs} AND state <> 'illustrated'
         ORDER BY state, participant_id LIMIT {MOST_LISTED}"""
     )
+    owed = snapshot.rows(
+        f"""SELECT participant_id, {IS_SSN} AS is_ssn, is_due, {", ".join(ADDRESS_FIELDS)},
+            count(*) OVER () AS people
+        FROM (SELECT {PERSON}, illustrated_balance FROM {covered})
+        JOIN (SELECT * EXCLUDE (id_is_ssn) FROM participants WHERE {theirs}) USING ({PERSON})
+        LEFT JOIN (SELECT DISTINCT {PERSON}, true AS is_sent FROM issued_statements WHERE {theirs})
+            USING ({PERSON})
+        LEFT JOIN (SELECT *, true AS is_due FROM {corrections_due(theirs)}) USING ({PERSON})
+        LEFT JOIN {DECLARED_SSNS} USING (plan_id, participant_id)
+        WHERE is_due OR is_sent IS NULL AND illustrated_balance <> 0
+        ORDER BY is_due, participant_id LIMIT {MOST_LISTED}"""
+    )
     ages = snapshot.rows(
         f"""SELECT {_AGE_BAND} AS age, count(*) AS people,
             median(CAST(illustrated_balance AS DOUBLE)) AS balance,
@@ -147,4 +160,4 @@ def _plan(snapshot: Snapshot, day: date, plan_id: str) -> Plan:
                 USING (participant_id)
             WHERE old.single_life_monthly > 0"""
         )
-    return Plan(plan_id, now, issues, uncovered, ages, before, stayers)
+    return Plan(plan_id, now, issues, uncovered, owed, ages, before, stayers)

@@ -45,11 +45,14 @@ _COPIES = (*OUTCOME_COLUMNS[:2], "name", *OUTCOME_COLUMNS[2:], "version", "copy_
 def write_outcomes(done: Done, layout: Layout, total: int) -> Counter[str]:
     """Draw the statements out of `done`, noting each in `layout.outcomes`. Counts each status."""
     tally: Counter[str] = Counter()
+    files: dict[str, None] = {}
 
     def entry(row: Row, outcome: Outcome) -> Row:
         tally[outcome.status] += 1
         if outcome.status == "failed" and tally["failed"] <= MOST_NAMED:
             warn(f"No statement for {who(row)}: no font at hand can show its text.")
+        if outcome.file and (outcome.pages or total == 1):
+            files[outcome.file] = None
         lines = [] if row["misfit"] else address_lines(row)
         noted = outcome._asdict() | {
             **{name: row.get(name) for name in ("plan_id", "participant_id", "language")},
@@ -79,6 +82,10 @@ def write_outcomes(done: Done, layout: Layout, total: int) -> Counter[str]:
                 waiting = []
             advance(1)
         writer.write(pa.Table.from_pylist(waiting, _OUTCOMES))
+    if files:
+        first, *others = files
+        more = f", and {counted(len(others), 'more print file')}" if others else ""
+        notice(f"Wrote {printable(layout.shown(first))}{more}.")
     if unaddressed := tally.pop("unaddressed", 0):
         warn(
             f"The print file has {counted(unaddressed, 'statement')} with no address, from plans "

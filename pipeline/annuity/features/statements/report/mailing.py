@@ -45,6 +45,9 @@ ZIP_ORDER = f"""coalesce(address_1, address_2, address_3) IS NULL,
     if({_COUNTRY} IN {_AT_HOME}, '', {_COUNTRY}),
     lpad(nullif({_ZIP_PART % 1}, ''), 5, '0'), {_ZIP_PART % 2}, postal_code,
     plan_id, participant_id"""
+# In SQL: a quick test that most whole addresses pass. `address_lines` decides about the others.
+IS_PLAIN_ADDRESS = """coalesce(regexp_matches(address_1, '^[0-9]+ ') AND length(city) > 3
+    AND regexp_matches(postal_code, '^[0-8][0-9]{4}|^9[0-8][0-9]{3}'), false)"""
 # In SQL: the row's `email` is one address, and no stand-in such as none@none.com.
 HAS_EMAIL = r"""coalesce(
     regexp_full_match(trim(email), '[^@\s,;<>]+@([^@\s,;<>.]+\.)+[^@\s,;<>.]{2,}')

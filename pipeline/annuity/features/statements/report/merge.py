@@ -24,6 +24,7 @@ from annuity.reports.table_files import write_table
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.folder import keep_private
 
+_SLICE_ROWS = 4096
 _MARKET = ("market_basis", "market_date")
 _ASSUMED = ("projected_age", "projected_return_pct", "projected_inflation_pct")
 _PROJECTED = (
@@ -113,7 +114,13 @@ def write_merge_file(tables: Iterable[pa.Table], path: Path) -> int:
     if (first := next(parts, None)) is None:
         return 0
     draft = path.parent / UNFINISHED / path.name
-    count = write_table(chain([first], parts), draft)
+    # A row is some kilobytes of text once it is written out, so few are in hand at once.
+    slices = (
+        table.slice(start, _SLICE_ROWS)
+        for table in chain([first], parts)
+        for start in range(0, table.num_rows, _SLICE_ROWS)
+    )
+    count = write_table(slices, draft)
     keep_private(draft)
     draft.replace(path)
     return count

@@ -7,8 +7,10 @@ from typing import Any
 
 import altair as alt
 
+from annuity.common.messages import counted
 from annuity.common.ssn import mask_ssns, shown_id
 from annuity.features.illustration.model.basis import AGE_FLOOR, Basis
+from annuity.features.statements.report.mailing import address_lines
 from annuity.reports.blocks import Block, Figure, Heading, KeyFigures, Paragraph, Table
 from annuity.reports.charts import BLUE, INK, SKY, chart
 from annuity.reports.document import Document
@@ -45,6 +47,7 @@ class Plan:
     now: Period
     issues: Row
     uncovered: Sequence[Row]
+    owed: Sequence[Row]
     ages: Sequence[Row]
     before: Period | None
     stayers: Row | None
@@ -57,7 +60,7 @@ def sponsor_document(plan: Plan) -> Document:
         (dollars(now.roll["illustrated_balance"], 0), "of balances illustrated"),
         (dollars(now.medians["single_life"], 0), "median monthly income, as a single life annuity"),
     ]
-    sections = (_coverage, _dollars, _assumptions, _incomes, _change, _uncovered)
+    sections = (_coverage, _dollars, _assumptions, _incomes, _change, _uncovered, _owed)
     blocks = [KeyFigures(headline), *(block for section in sections for block in section(plan))]
     name = f"{now.medians['plan_name']} ({plan.plan_id})" if now.medians["plan_name"] else ""
     return Document(
@@ -90,6 +93,10 @@ def _coverage(plan: Plan) -> Iterator[Block]:
     rows.append(("Everyone in the plan's census", roll["sent"]))
     yield Table(["Group", "People"], [[label, number(n)] for label, n in rows], strong_rows=[-1])
     yield Paragraph(said)
+    if issued and plan.owed:
+        whom = counted(plan.owed[0]["people"], "participant")
+        owed = f"A statement or a correction is still owed to {whom}. The last section lists them."
+        yield Paragraph(owed, caveat=True)
 
 
 def _dollars(plan: Plan) -> Iterator[Block]:
@@ -238,3 +245,17 @@ def _uncovered(plan: Plan) -> Iterator[Block]:
     )
     if (more := plan.now.roll["sent"] - plan.now.roll["illustrated"] - MOST_LISTED) > 0:
         yield Paragraph(f"The plan's roll call lists these and {number(more)} more.", note=True)
+
+
+def _owed(plan: Plan) -> Iterator[Block]:
+    def why(row: Row) -> str:
+        if row["is_due"]:
+            return "The figures changed after their statement. This report has the new ones."
+        lacks = "" if address_lines(row) else " The census has no whole mailing address."
+        return f"No statement has been issued.{lacks}"
+
+    if plan.owed and plan.issues["paper"] + plan.issues["electronic"]:
+        yield Heading("Who is still owed a statement")
+        rows = [[shown_id(r["participant_id"], declared=r["is_ssn"]), why(r)] for r in plan.owed]
+        caption = f"The first {MOST_LISTED}" if plan.owed[0]["people"] > MOST_LISTED else ""
+        yield Table(["Participant", "Reason"], rows, caption, text_columns=2)
