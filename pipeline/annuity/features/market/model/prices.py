@@ -21,14 +21,14 @@ def whole_terms(rows: pa.Table) -> pa.Table:
     def text(name: str) -> pa.ChunkedArray:
         return rows[name].cast(pa.string())
 
-    is_joint, years = rows["joint_age"].is_valid(), rows["guarantee_years"]
+    is_joint = rows["joint_age"].is_valid()
     share_pct = pc.if_else(is_joint, rows["continuation_pct"], 100.0)
     death = pc.coalesce(text("reduces_on"), USUAL_REDUCTION)
     terms = {
         "annuity_type": text("annuity_type"),
         **{name: rows[name] for name in ("primary_age", "primary_sex", "joint_age", "joint_sex")},
         "guarantee_type": text("guarantee_type"),
-        "guarantee_years": years,
+        "guarantee_years": rows["guarantee_years"],
         "deferral_months": rows["deferral_months"],
         "cola_pct": rows["cola_pct"],
         "continuation_pct": share_pct,
