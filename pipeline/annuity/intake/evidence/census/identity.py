@@ -97,6 +97,7 @@ def _find_person(extract: Extract) -> None:
             column is named and extract.is_usual,
             len(column.filled) >= fullest * 0.98,
             not is_masked,
+            column.share(lambda cell: " " in cell and any(map(str.isalpha, cell))) < 0.5,
             -_clashes(column, born, extract),
             -order,
             column is named,

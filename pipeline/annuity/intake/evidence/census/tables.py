@@ -180,7 +180,6 @@ def _split_name_and_number(table: Table) -> None:
         is_both = pc.and_not(pc.match_substring_regex(own, pattern), is_total)
         if is_both.true_count * 2 > len(own) - own.null_count - is_total.true_count:
             parts = pc.extract_regex(own, pattern)
-            del table.columns[named[0]]
             number, name = (pc.if_else(is_both, parts.field(n), own) for n in ("number", "name"))
             table.add("Participant Number", "identifier", number)
             table.add("Name", "name", pc.if_else(is_both, name, None))
