@@ -1677,6 +1677,9 @@ def survey_quotes(
     show: str = "buckets",
     by: str | None = None,
     against: str | int | None = None,
+    where: str | Sequence[str] = (),
+    weight: str = "count",
+    intervals: bool = False,
     table: str | None = None,
     from_date: DateLike | None = None,
     to_date: DateLike | None = None,
@@ -1690,6 +1693,10 @@ def survey_quotes(
         show: What to show. One of "buckets", "subtotals", "averages", "excluded".
         by: Cross the buckets with another table, a field, year, quarter or month.
         against: Compare the buckets with published (the 2019 survey), a year, or FIRST:LAST.
+        where: Count only the requests with this value, such as state=OH or primary_age=60..69.
+            It may be repeated.
+        weight: Give shares of the requests, or of their premiums. One of "count", "premium".
+        intervals: Add 95% intervals, as a filter or a weight does unasked.
         table: Keep only this table, such as cola.
         from_date: The first quote date to count.
         to_date: The last quote date to count.

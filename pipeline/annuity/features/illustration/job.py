@@ -187,21 +187,25 @@ def stream_illustrations(request: IllustrationRequest) -> Iterator[pa.Table]:
 
 
 def stream_projections(request: ProjectionRequest) -> Iterator[pa.Table]:
-    assumed = projection.Projection(
-        request.retirement_age, request.return_pct, request.inflation_pct
-    )
     with open_snapshot(request.warehouse) as snapshot:
         basis = announced_basis(snapshot, request)
         notice(f"{_PROJECTION_LABEL}. It is not stored.")
         wanted = list(dict.fromkeys(COLUMNS + projection.INPUTS))
-        hidden = ["birth_date", "age", "single_life_monthly", "joint_survivor_monthly"]
         with _participants(snapshot, basis.period_end, request) as (connection, participants):
             _report_uncovered(connection, participants, basis)
             snapshot.announce()
             basis = basis.with_caveats(snapshot.caveats)
             for part in incomes(connection, participants, basis, wanted):
-                rows = projection.project(part, basis, assumed).drop_columns(hidden)
-                yield rows.append_column("label", pa.repeat(_PROJECTION_LABEL, rows.num_rows))
+                yield projected_rows(part, basis, request)
+
+
+def projected_rows(illustrated: pa.Table, basis: Basis, request: ProjectionRequest) -> pa.Table:
+    assumed = projection.Projection(
+        request.retirement_age, request.return_pct, request.inflation_pct
+    )
+    hidden = ["birth_date", "age", "single_life_monthly", "joint_survivor_monthly"]
+    rows = projection.project(illustrated, basis, assumed).drop_columns(hidden)
+    return rows.append_column("label", pa.repeat(_PROJECTION_LABEL, rows.num_rows))
 
 
 def _report_uncovered(connection: Connection, participants: str, basis: Basis) -> None:

@@ -16,9 +16,9 @@ def survey(request: SurveyRequest, output: OutputOption = None) -> None:
     """Distribution tables of quote requests, by annuity type.
 
     An --output that ends in .xlsx is a formatted workbook, with a summary and a sheet a table.
-    Give only one of --show, --by and --against.
+    With both --by and --against, the change is split into mix and behaviour.
     """
-    if output is not None and output.suffix.lower() == ".xlsx" and not request.variations:
+    if output is not None and output.suffix.lower() == ".xlsx" and request.is_plain:
         from annuity.features.survey.workbook_job import write_survey_workbook
 
         write_survey_workbook(**request.part(Surveyed), output=output)

@@ -17,8 +17,10 @@ from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.sql import Connection, connect, select
 from annuity.features.survey.model import tables
-from annuity.features.survey.model.buckets import survey_tables
+from annuity.features.survey.model.buckets import measured, survey_tables
 from annuity.features.survey.model.crossing import crossed
+from annuity.features.survey.model.exploring import explored
+from annuity.features.survey.model.filters import filtered
 from annuity.features.survey.model.tables import published_distribution
 from annuity.features.survey.model.tally import SUMS, tally
 from annuity.features.survey.request import Surveyed, SurveyRequest
@@ -31,6 +33,10 @@ from annuity.results.snapshot import Snapshot, open_snapshot
 
 # Outside every date that intake accepts, and on the edges of months.
 _EARLIEST, _LATEST = date(1700, 1, 1), date(2300, 12, 31)
+NO_EXPLORING = (
+    "The setting min_count hides small counts, and they could be worked out from the answers to "
+    "free questions."
+)
 
 
 @public
@@ -51,34 +57,74 @@ def survey_quotes(request: SurveyRequest) -> pa.Table:
         0    No adjustment  96969
         1  Follows the CPI    137
     """
+    return surveyed(request)[0]
+
+
+def surveyed(request: SurveyRequest) -> tuple[pa.Table, list[Caveat]]:
     if request.table is not None:
         choice(request.table, "--table", survey_tables())
+    names = [request.table] if request.table else list(survey_tables())
     days, other_days = _range(request.from_date, request.to_date), _other_range(request.against)
+    is_published = request.against is not None and not other_days
+    overlaps = bool(other_days and other_days[0] <= days[1] and days[0] <= other_days[1])
     with open_snapshot(request.warehouse) as snapshot, _quotes(snapshot, request) as quotes:
         sums, min_count = quotes.sums(*days), least_count(snapshot)
-        _report(sums, snapshot, request.source)
-        synthetic = tables.requests(sums, "synthetic") > 0
-        if request.by is not None:
-            names = [request.table] if request.table else list(survey_tables())
-            shown = crossed(quotes.connection, quotes.between(*days), names, request.by, min_count)
+        _refuse_what_could_leak(request, min_count, overlaps=overlaps)
+        other = quotes.sums(*other_days) if other_days else SUMS.empty_table()
+        if other_days and not tables.requests(other, "counted"):
+            raise AnnuityError(
+                f"No request is counted from {other_days[0]} to {other_days[1]}, for --against.",
+                "Name another period, or `--against published` for the survey of 2019.",
+            )
+        synthetic = any(tables.requests(each, "synthetic") > 0 for each in (sums, other))
+        periods = [
+            filtered(quotes.between(*span), request.filters) for span in (days, other_days) if span
+        ]
+        if not (request.filters and tables.requests(sums, "stored")):
+            _report(sums, snapshot, request.source)
+        if request.explores and request.show == "buckets":
+            shown = explored(quotes.connection, periods, names, request.by, request.weight)
+            snapshot.add_caveat(*_exploring_caveats(quotes, periods, request, overlaps=overlaps))
+        elif request.by is not None:
+            shown = crossed(quotes.connection, periods[0], names, request.by, min_count)
         else:
-            shown = tables.VIEWS[request.show](sums, min_count)
-        if other_days:
-            other = quotes.sums(*other_days)
-            synthetic |= tables.requests(other, "synthetic") > 0
-            if not tables.requests(other, "counted"):
-                raise AnnuityError(
-                    f"No request is counted from {other_days[0]} to {other_days[1]}.",
-                    "Name another period, or `--against published` for the survey of 2019.",
-                )
-            shown = _compared(shown, tables.distribution(other, min_count))
-        elif request.against is not None:
+            own = tally(quotes.connection, periods[0]) if request.filters else sums
+            shown = tables.VIEWS[request.show](own, min_count)
+            shown = _compared(shown, tables.distribution(other, min_count)) if other_days else shown
+        if is_published:
             shown = _compared(shown, published_distribution())
     snapshot.announce()
     if request.table is not None and "table_name" in shown.column_names:
         shown = shown.filter(pc.field("table_name") == request.table)
     shown = shown.append_column("synthetic", pa.repeat(synthetic, shown.num_rows))
-    return with_caveats(shown, snapshot.caveats)
+    return with_caveats(shown, snapshot.caveats), snapshot.caveats
+
+
+def _refuse_what_could_leak(request: SurveyRequest, min_count: int, *, overlaps: bool) -> None:
+    if min_count > 1 and request.explores:
+        raise AnnuityError(
+            f"--where, --weight, --intervals, and --by with --against are refused. {NO_EXPLORING}",
+            "Use --by or --against alone, or ask where min_count is not set.",
+        )
+    if min_count > 1 and overlaps:
+        raise AnnuityError(
+            "The period of --against overlaps the surveyed one. With min_count set, their "
+            "difference could give a hidden count away.",
+            "Set the two periods apart with --from and --to.",
+        )
+
+
+def _exploring_caveats(
+    quotes: "_Quotes", periods: list[str], request: SurveyRequest, *, overlaps: bool
+) -> Iterator[Caveat]:
+    if overlaps:
+        sentence = "The two periods overlap, so the test of chance understates their difference."
+        yield Caveat("periods_overlap", sentence)
+    if request.weight == "premium":
+        lacking = (f"SELECT count(*) FROM ({measured(p)}) WHERE premium IS NULL" for p in periods)
+        if count := sum(quotes.connection.execute(query).fetchall()[0][0] for query in lacking):
+            sentence = f"Shares by premium leave out {counted(count, 'request')} with no premium."
+            yield Caveat("no_premium", sentence, count)
 
 
 def least_count(snapshot: Snapshot) -> int:

@@ -1,5 +1,6 @@
 """What can be asked of the survey of quote requests."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Annotated, Literal, Self
 
@@ -48,16 +49,51 @@ class SurveyRequest(Surveyed):
         ),
     ] = None
 
+    where: Annotated[
+        str | Sequence[str],
+        Option(
+            "Count only the requests with this value, such as state=OH or primary_age=60..69. It "
+            "may be repeated.",
+            "FIELD=VALUE",
+            accepts="str | Sequence[str]",
+            flag_type=list[str],
+        ),
+    ] = ()
+    weight: Annotated[
+        Literal["count", "premium"], Option("Give shares of the requests, or of their premiums.")
+    ] = "count"
+    intervals: Annotated[
+        bool, Option("Add 95% intervals, as a filter or a weight does unasked.")
+    ] = False
+
     @property
-    def variations(self) -> int:
-        """How many of its options ask for something other than the plain buckets."""
-        return (self.by is not None) + (self.against is not None) + (self.show != "buckets")
+    def filters(self) -> Sequence[str]:
+        return [self.where] if isinstance(self.where, str) else self.where
+
+    @property
+    def explores(self) -> bool:
+        """Whether it asks more than the fixed tables can answer with their small counts hidden."""
+        is_split = self.by is not None and self.against is not None
+        return bool(self.filters) or self.weight != "count" or self.intervals or is_split
+
+    @property
+    def is_plain(self) -> bool:
+        return (self.by, self.against, self.show, self.explores) == (None, None, "buckets", False)
 
     @model_validator(mode="after")
     def _has_one_view(self) -> Self:
-        if self.variations > 1:
+        of_buckets = (self.by, self.against, self.weight, self.intervals)
+        if self.show != "buckets" and of_buckets != (None, None, "count", False):
             raise AnnuityError(
-                "--by, --against and --show exclude each other.", "Give one of them."
+                "--show and the options of the buckets (--by, --against, --weight and --intervals) "
+                "exclude each other.",
+                "Leave out one or the other.",
+            )
+        is_published = str(self.against).strip().lower() == "published"
+        if is_published and (self.by is not None or self.weight != "count"):
+            raise AnnuityError(
+                "--against published has only counts, and no crossings.",
+                "Compare with a period of your own, or leave out --by and --weight.",
             )
         return self
 

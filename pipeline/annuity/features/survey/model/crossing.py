@@ -9,17 +9,12 @@ from annuity.common.checks import choice
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import notice
 from annuity.common.sql import Connection, identifier
-from annuity.features.survey.model.buckets import measured, measures, survey_tables
+from annuity.features.survey.model.buckets import measured, survey_tables
+from annuity.features.survey.model.exploring import MOST_VALUES, value_label
+from annuity.features.survey.model.filters import PERIODS, dimensions, full_label
 from annuity.features.survey.model.hiding import COLUMNS, Counts, hide, pooled_columns
 from annuity.features.survey.model.tally import TYPES
-from annuity.warehouse.definitions import record_kind
 
-_PERIODS = {
-    "year": "year(quote_date)",
-    "quarter": "concat(year(quote_date), ' Q', quarter(quote_date))",
-    "month": "strftime(quote_date, '%Y-%m')",
-}
-_MOST_VALUES = 1000
 _POOLED = "Other values, pooled"
 
 
@@ -30,10 +25,9 @@ def crossed(
 
     `percent` is the bucket's share of its table, among the requests with that value.
     """
-    fields = [*(field.name for field in record_kind("quotes").fields), *measures()]
-    by = choice(by.lower(), "--by", list(dict.fromkeys([*survey_tables(), *_PERIODS, *fields])))
+    by = choice(by.lower(), "--by", dimensions())
     other = survey_tables().get(by)
-    value = other.choose(lambda b: b.position) if other else _PERIODS.get(by, identifier(by))
+    value = other.choose(lambda b: b.position) if other else PERIODS.get(by, identifier(by))
     counted = f"(SELECT *, {value} AS by_value FROM ({measured(quotes)}))"
     labels: dict[object, str | None]
     if other:
@@ -41,7 +35,7 @@ def crossed(
         if other.covers != "true" or connection.execute(lacking).fetchall():
             notice(f"Only the requests that the table {by} covers are crossed with it.")
         labels = {
-            b.position: f"{b.group}: {b.label}" if b.group not in ("", b.label) else b.label
+            b.position: full_label(b)
             for b in other.shown(
                 {
                     position
@@ -52,14 +46,14 @@ def crossed(
             )
         }
     else:
-        query = f"SELECT DISTINCT by_value FROM {counted} ORDER BY 1 LIMIT {_MOST_VALUES + 1}"
-        labels = {v: _label(v) for (v,) in connection.execute(query).fetchall()}
-        if len(labels) > _MOST_VALUES:
+        query = f"SELECT DISTINCT by_value FROM {counted} ORDER BY 1 LIMIT {MOST_VALUES + 1}"
+        labels = {v: value_label(v) for (v,) in connection.execute(query).fetchall()}
+        if len(labels) > MOST_VALUES:
             raise AnnuityError(
-                f"{by} has over {_MOST_VALUES:,} values.", "Cross with a table that bands it."
+                f"{by} has over {MOST_VALUES:,} values.", "Cross with a table that bands it."
             )
     places, rows = {value: place for place, value in enumerate(labels)}, []
-    hides_non_qualified = False
+    hides_a_fund_type = False
     for table in (survey_tables()[name] for name in names if labels):
         # The last row is of the requests that are not supplied.
         apart = len(table.buckets) + 1
@@ -74,9 +68,9 @@ def crossed(
         if min_count > 1:
             totals, shown = _pooled(totals, shown, min_count, keeps_empty=other is not None)
         hidden = hide(totals, min_count)[1:, 1:]
-        # The non-qualified requests of the one table are the totals of the other.
-        hidden |= hides_non_qualified and table.name == "cost_basis"
-        hides_non_qualified |= table.name == "fund_type" and hidden[0].any()
+        # The totals of these two tables bound the counts of the fund types.
+        hidden |= hides_a_fund_type and table.name in ("cost_basis", "qlac")
+        hides_a_fund_type |= table.name == "fund_type" and hidden.any()
         for place, label in enumerate(shown):
             whole = int(totals[:-1, place].sum())
             not_supplied = (
@@ -121,10 +115,6 @@ def _pooled(
     if not pooled.any():
         return totals[:, kept], labels
     return np.column_stack([totals[:, kept], totals[:, pooled].sum(axis=1)]), [*labels, _POOLED]
-
-
-def _label(value: object) -> str | None:
-    return None if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
 _CROSSED = pa.schema(
