@@ -70,7 +70,7 @@ def crossed(
         hidden = hide(totals, min_count)[1:, 1:]
         # The totals of these two tables bound the counts of the fund types.
         hidden |= hides_a_fund_type and table.name in ("cost_basis", "qlac")
-        hides_a_fund_type |= table.name == "fund_type" and hidden.any()
+        hides_a_fund_type |= table.name == "fund_type" and bool(hidden.any())
         for place, label in enumerate(shown):
             whole = int(totals[:-1, place].sum())
             not_supplied = (
