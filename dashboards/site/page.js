@@ -69,18 +69,21 @@ function numbersOf(spec) {
   const titles = new Map();
   const lists = Object.values(spec.datasets ?? {});
   JSON.stringify(spec, (key, value) => {
-    if (key === "datasets") return undefined;
+    // The last two only arrange the marks.
+    if (["datasets", "order", "detail"].includes(key)) return undefined;
     if (key === "data" && Array.isArray(value?.values)) lists.push(value.values);
-    if (key !== "order" && typeof value?.field === "string") {
+    if (typeof value?.field === "string") {
       titles.set(value.field, [titles.get(value.field), value.title].filter(Boolean).sort((a, b) => b.length - a.length)[0]);
     }
-    return key === "order" ? undefined : value;
+    return value;
   });
   const cells = (list) => list.length * Object.keys(list[0] ?? {}).length;
   const rows = lists.sort((a, b) => cells(b) - cells(a))[0] ?? [];
-  const fields = Object.keys(rows[0] ?? {}).filter((field) => titles.has(field));
+  const fields = Object.keys(rows[0] ?? {}).filter((field) => titles.has(field))
+    .sort((a, b) => (typeof rows[0][b] === "string") - (typeof rows[0][a] === "string"));
   const heading = (field) => {
-    const title = titles.get(field) ?? field.replaceAll("_", " ");
+    let title = titles.get(field) ?? field.replaceAll("_", " ");
+    if (fields.some((other) => other !== field && titles.get(other) === title)) title += ` (${field})`;
     return title[0].toUpperCase() + title.slice(1);
   };
   const plain = (value) => (typeof value === "number" ? Number(value.toFixed(4)) : value ?? "");
@@ -121,7 +124,7 @@ function contextOf(place, filters = {}) {
   const section = place.closest("section");
   return {
     Period: section.dataset.period,
-    Synthetic: section.querySelector("h2 .tag") ? "yes" : "no",
+    Synthetic: section.querySelector("h2 .tag") ? "in whole or in part" : "no",
     Caveats: [...section.querySelectorAll(".caveat")].map((each) => each.textContent).join(" "),
     Page: document.getElementById("as-of").textContent,
     ...filters,

@@ -154,7 +154,7 @@
   const filters = () => ({
     Period: period().dates,
     "Annuity type": element("type").selectedOptions[0].textContent,
-    Synthetic: period().synthetic ? "yes" : "no",
+    Synthetic: period().synthetic ? "in whole or in part" : "no",
   });
   for (const name of ["shares", "states", "map", ...tableNames.map((table) => `table-${table}`)]) {
     const numbers = element(name === "map" ? "table-state" : name).querySelector("table");

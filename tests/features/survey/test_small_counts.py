@@ -262,6 +262,18 @@ def test_no_small_count_of_a_crossing_follows(population, seed, monkeypatch):
     assert reader.determined(small) == []
 
 
+def test_two_periods_that_overlap_are_not_set_side_by_side(monkeypatch):
+    later = dict.fromkeys(("quote_date", "purchase_date", "income_start_date"), "2020-03-04")
+    annuity.load("quotes", write("q.csv", quotes_text([{}] * 30 + [later] * 2)))
+    monkeypatch.setenv("ANNUITY_MIN_COUNT", "5")
+    with pytest.raises(annuity.AnnuityError, match="overlap"):
+        annuity.survey_quotes(against=2019)
+    [first, *_] = annuity.survey_quotes(
+        from_date="2020-01-01", against=2019, table="payment_frequency"
+    ).to_pylist()
+    assert (first["total"], first["against_total"]) == (None, 30)
+
+
 def test_the_exhibit_does_not_say_how_few_were_left_out(monkeypatch):
     annuity.load("quotes", write("q.csv", quotes_text([{}] * 30 + [{"carriers_quoted": 0}] * 2)))
     monkeypatch.setenv("ANNUITY_MIN_COUNT", "5")
