@@ -38,7 +38,7 @@ airflow: install-dev  ## Start a local Airflow on 127.0.0.1:8080 with the projec
 	$(BIN)/annuity airflow
 
 docs: install-dev  ## Write the data dictionary, the reference and the type stub again
-	$(BIN)/annuity dictionary > docs/data-dictionary.md
+	$(BIN)/annuity dictionary > docs/reference/data-dictionary.md
 	$(BIN)/python -m tests.product.reference
 	$(BIN)/python -m tests.product.stub
 

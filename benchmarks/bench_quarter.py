@@ -1,4 +1,4 @@
-"""A large census, loaded and illustrated in the warehouse: the basis of docs/scale-out.md."""
+"""A large census, loaded and illustrated in the warehouse. See docs/guides/scale-out.md."""
 
 from pathlib import Path
 

@@ -88,7 +88,10 @@ def run(scratch: Path) -> Iterator[Finding]:
             return catalog.execute(BARE).fetchall()
 
     question = {"table": "cola", "by": "primary_age", "where": "state=OH", "warehouse": warehouse}
-    ours, floor = best_cpu_seconds(lambda: annuity.survey_quotes(**question)), best_cpu_seconds(bare)
+    ours, floor = (
+        best_cpu_seconds(lambda: annuity.survey_quotes(**question)),
+        best_cpu_seconds(bare),
+    )
     yield Finding(
         f"COLA by age band in one state, on {QUOTES:,} quotes, beside a bare DuckDB query",
         f"{ours / floor:.1f} times its CPU time ({ours:.2f} s and {floor:.2f} s)",

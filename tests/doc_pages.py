@@ -30,7 +30,7 @@ from annuity.features.statements.report.wording import read_wording
 from tests.paths import ROOT
 from tests.samples import ask, one, write
 
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
 FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.DOTALL | re.MULTILINE)
 SHELL, PYTHON = ("sh", "bash", "console"), ("python", "pycon")
 # No other program is started, so that no example can reach a network or leave a server running.

@@ -121,7 +121,7 @@ def study_experience(
     warehouse: Location = None,
     options: ReadOptions | None = None,
 ) -> ExperienceStudy:
-    """Actual to expected mortality. docs/experience.md explains each choice.
+    """Actual to expected mortality. docs/methods/experience.md explains each choice.
 
     Args:
         source: Gifts or contracts. Default: the loaded ones, whose study is stored.
@@ -511,7 +511,7 @@ def value_gifts(
     warehouse: Location = None,
     options: ReadOptions | None = None,
 ) -> GiftValuation:
-    """The liabilities of gift annuities. docs/gift-valuation.md explains each assumption.
+    """The liabilities of gift annuities. docs/methods/gift-valuation.md explains each assumption.
 
     Args:
         source: The gifts. Default: the loaded ones, whose valuation on a curve is stored.
@@ -590,7 +590,7 @@ def gift_rates(
     base_year: int | None = None,
     warehouse: Location = None,
 ) -> Table:
-    """Payout rates that leave the target residuum. docs/gift-pricing.md gives the method.
+    """Payout rates that leave the target residuum. docs/methods/gift-pricing.md gives the method.
 
     Args:
         rate_pct: The yearly return, net of expenses.
@@ -709,7 +709,7 @@ def quote_gift(
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
-        A table of one row, or one for each tax year. docs/gift-pricing.md describes its columns.
+        A table of one row, or one for each tax year. docs/methods/gift-pricing.md has its columns.
 
     Example:
         >>> import annuity

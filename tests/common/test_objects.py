@@ -165,7 +165,7 @@ def test_an_interrupted_upload_leaves_the_earlier_object(bucket, requests, monke
 
 
 def test_the_inbox_and_backups_need_only_a_policy_for_their_prefix(bucket, requests):  # noqa: F811
-    """It denies what S3 would under docs/deployment.md's policy, absent keys included."""
+    """It denies what S3 would under docs/guides/deployment.md's policy, absent keys included."""
     from moto.core import DEFAULT_ACCOUNT_ID
     from moto.s3.models import s3_backends
 

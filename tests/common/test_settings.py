@@ -33,5 +33,5 @@ def test_a_bad_file_is_refused(text, cause):
 
 
 def test_every_setting_is_documented():
-    page = (ROOT / "docs" / "settings.md").read_text()
+    page = (ROOT / "docs/reference/settings.md").read_text()
     assert [field.name for field in fields(Settings) if f"`{field.name}`" not in page] == []

@@ -1,4 +1,4 @@
-"""Writes docs/reference.md from the public docstrings. `make docs` runs it."""
+"""Writes docs/reference/reference.md from the public docstrings. `make docs` runs it."""
 
 import inspect
 import re
@@ -7,7 +7,7 @@ import textwrap
 import annuity
 from tests.paths import ROOT
 
-PAGE = ROOT / "docs" / "reference.md"
+PAGE = ROOT / "docs/reference/reference.md"
 ON_THE_DEMO = "In the folder where `annuity demo` has run:"
 PUBLIC = {
     name: getattr(annuity, name)
@@ -39,7 +39,7 @@ def arguments(function):
 
 
 def _linked(text):
-    return re.sub(r"docs/([\w-]+\.md)", r"[\1](\1)", text)
+    return re.sub(r"docs/(\w+/([\w-]+\.md))", r"[\2](../\1)", text).replace("../reference/", "")
 
 
 def _entry(name, function):

@@ -68,7 +68,7 @@ def test_help_imports_no_heavy_library():
 
 
 def test_the_api_page_lists_exactly_the_public_names():
-    page = (ROOT / "docs" / "python-api.md").read_text()
+    page = (ROOT / "docs/reference/python-api.md").read_text()
     first, second = page.split("| Command |")[1].split("| Also |")
     cells = [row.split("|")[2] for row in first.splitlines()[2:] if row]
     cells += [row.split("|")[1] for row in second.splitlines()[2:]]
@@ -110,7 +110,7 @@ def test_the_type_stub_is_current():
 
 
 def test_the_data_dictionary_is_current():
-    assert (ROOT / "docs" / "data-dictionary.md").read_text() == annuity.data_dictionary()
+    assert (ROOT / "docs/reference/data-dictionary.md").read_text() == annuity.data_dictionary()
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -123,7 +123,20 @@ def test_each_link_in_the_docs_exists(name):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
-    assert name == "README.md" or f"docs/{name}" in PAGES["README.md"].read_text()
+
+
+def test_the_index_lists_every_page():
+    docs = ROOT / "docs"
+    pages = {path.relative_to(docs).as_posix() for path in docs.rglob("*.md")}
+    assert len(PAGES) == len(pages) + 1, "Two pages have the same file name."
+    assert pages - set(re.findall(r"\]\(([^)#]+)", PAGES["index.md"].read_text())) == {"index.md"}
+
+
+def test_each_page_that_the_source_names_exists():
+    for pattern in ("pipeline/**/*.py", "dags/*.py", "benchmarks/*.py", "schemas/**/*.toml"):
+        for path in ROOT.glob(pattern):
+            for page in re.findall(r"docs/[\w/-]+\.md", path.read_text()):
+                assert (ROOT / page).exists(), f"{path} names {page}"
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -125,7 +125,7 @@ def changed_figures(printed, warehouse, subjects=SUBJECTS):
 
 def assert_the_demo_keeps_the_promises(printed, warehouse):
     changed = changed_figures(printed, warehouse)
-    assert not changed, "\n".join([*changed, "If that is meant, see docs/releasing.md."])
+    assert not changed, "\n".join([*changed, "If that is meant, see docs/reference/releasing.md."])
     for release in RELEASES:
         broken = breaks(section(recorded_surface(release), "view"), views(warehouse))
         assert not broken, "\n".join(broken)

@@ -1,4 +1,4 @@
-"""A program written against a release keeps working. docs/releasing.md says what may change."""
+"""A program written against a release keeps working. See docs/reference/releasing.md."""
 
 import importlib
 import sys

@@ -85,7 +85,8 @@ class Contracts:
     """Contracts as they stand on the valuation date.
 
     Each field is one value for all, or a list, NumPy array, pandas column or Arrow array with a
-    value for each. None and NaN mean "does not apply". docs/actuarial-core.md defines the fields.
+    value for each. None and NaN mean "does not apply".
+    docs/methods/actuarial-core.md defines the fields.
     """
 
     annuity_type: ArrayLike = "single_life"

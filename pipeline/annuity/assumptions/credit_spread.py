@@ -13,7 +13,7 @@ from annuity.common.messages import counted, warn
 from annuity.reports.formats import long_month
 from annuity.results.snapshot import LackingError, Snapshot, lookup, remembered
 
-# The share of the credit spread that annuity buyers get. docs/market-prices.md has the evidence.
+# The share of the credit spread that annuity buyers get. See docs/methods/market-prices.md.
 REFERENCE_SHARE = 0.65
 _OLD_MONTHS, _TOO_OLD_MONTHS = 3, 12
 _USUAL_SPREADS_PCT = (0.2, 7.0)

@@ -55,7 +55,5 @@ def demo(
     where = f" --warehouse {shlex.quote(str(warehouse))}" if warehouse else ""
     print("\nTry next:", *(f"{program} {command}{where}" for command in _NEXT), sep="\n  ")
     print(f"\nOpen the dashboard: {output / 'reports' / 'dashboard' / 'index.html'}")
-    print(
-        f"Start the explorer and the portal's example (extra `serve`): {program} serve{where}"
-    )
+    print(f"Start the explorer and the portal's example (extra `serve`): {program} serve{where}")
     print(f"Then, on your own file (nothing is stored): {program} {_OWN_FILE}{where}")

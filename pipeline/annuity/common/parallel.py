@@ -71,7 +71,7 @@ def _on_cluster(
         except TimeoutError:
             raise PassingError(
                 f"The Dask scheduler at {address} has no workers.",
-                "Start some, as docs/scale-out.md shows.",
+                "Start some, as docs/guides/scale-out.md shows.",
             ) from None
         in_hand = 2 * sum(client.nthreads().values())
         try:

@@ -41,7 +41,7 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Settings:
-    """Every setting, with its default. docs/settings.md says what each one does."""
+    """Every setting, with its default. docs/reference/settings.md says what each one does."""
 
     warehouse: Path = Path("warehouse")
     inbox: Path = Path("inbox")

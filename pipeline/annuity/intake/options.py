@@ -33,7 +33,7 @@ class ReadOptions:
     Args:
         sheet: The sheet of a workbook to read.
         mapping: Each field's header, several to join or add, or a table such as `{"value": "P1"}`;
-            or the path of a TOML file of such lines. See docs/your-extract.md.
+            or the path of a TOML file of such lines. See docs/guides/your-extract.md.
         encoding: The text encoding, such as "cp1252".
         date_order: "mdy" or "dmy": how to read a date like 3/4/1960.
         decimal: "point" or "comma": the decimal mark of numbers.
@@ -128,7 +128,7 @@ class ReadOptions:
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "ReadOptions":
         """The options in a TOML file, as `--read-options` and the inbox read it."""
-        remedy = "docs/your-extract.md has examples."
+        remedy = "docs/guides/your-extract.md has examples."
         entries = _read(Path(path), "read options", remedy, read_pasted)
         known = [each.name for each in fields(cls)]
         try:

@@ -78,9 +78,10 @@ def check(
     """Read an input as `load` would, and store nothing.
 
     Args:
-        kind: The kind of record, such as "participants" or "quotes". See docs/data-dictionary.md.
+        kind: The kind of record, such as "participants" or "quotes".
+            See docs/reference/data-dictionary.md.
         source: The file, frame or table to read.
-        query: The SQL to run, if `source` is the URL of a database: see docs/databases.md.
+        query: The SQL to run, if `source` is the URL of a database: see docs/guides/databases.md.
         period_end: The last day of the statement period, for a census that does not say.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
         max_reject_pct: The greatest share of rows that may be rejected. Default: the setting of
@@ -159,7 +160,8 @@ def template(kind: str) -> pa.Table:
     """A file of one kind: every column, and a synthetic example.
 
     Args:
-        kind: The kind of record, such as "participants" or "quotes". See docs/data-dictionary.md.
+        kind: The kind of record, such as "participants" or "quotes".
+            See docs/reference/data-dictionary.md.
 
     Returns:
         A table that `load` or the kind's own job accepts.

@@ -73,7 +73,9 @@ def _for_the_inbox(reason: str, holding: str, folder: str) -> str:
             f"remembered for later files. It may also go under [answers] in {options_file}."
         )
     if _READING_FLAG.search(reason):
-        after += f" In the inbox a flag is a line of {options_file}: see docs/input-files.md."
+        after += (
+            f" In the inbox a flag is a line of {options_file}: see docs/reference/input-files.md."
+        )
     if "\n" in reason:
         return "\n".join(filter(None, [reason.rstrip(), after.strip()])) + "\n"
     return f"{reason} {after.strip()}".rstrip()

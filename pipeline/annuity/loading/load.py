@@ -48,9 +48,10 @@ def load(
     changes nothing.
 
     Args:
-        kind: The kind of record, such as "participants" or "quotes". See docs/data-dictionary.md.
+        kind: The kind of record, such as "participants" or "quotes".
+            See docs/reference/data-dictionary.md.
         source: The file, frame or table to load.
-        query: The SQL to run, if `source` is the URL of a database: see docs/databases.md.
+        query: The SQL to run, if `source` is the URL of a database: see docs/guides/databases.md.
         period_end: The last day of the statement period, for a census that does not say.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
         max_reject_pct: The greatest share of rows that may be rejected. Default: the setting of

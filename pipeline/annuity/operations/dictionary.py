@@ -18,7 +18,7 @@ def data_dictionary() -> str:
     """Every input, view and column.
 
     Returns:
-        A page of Markdown: docs/data-dictionary.md.
+        A page of Markdown: docs/reference/data-dictionary.md.
 
     Example:
         >>> import annuity

@@ -10,7 +10,7 @@ def sql(query: str, *, warehouse: Location = None) -> pa.Table:
     """Run one DuckDB query over the catalog. It cannot change anything.
 
     Args:
-        query: The SQL. docs/data-dictionary.md lists the views.
+        query: The SQL. docs/reference/data-dictionary.md lists the views.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:

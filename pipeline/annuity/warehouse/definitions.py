@@ -41,7 +41,7 @@ class SetAside:
 
 @dataclass(frozen=True)
 class Field:
-    """One column. docs/architecture.md explains each attribute."""
+    """One column. docs/reference/architecture.md explains each attribute."""
 
     name: str
     type: str

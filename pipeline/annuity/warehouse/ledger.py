@@ -19,7 +19,7 @@ Checksums = Mapping[str, Checksum]
 _LOG_ENTRY = re.compile(r"\d{20}\.(json|checkpoint.*\.parquet)|_last_checkpoint")
 REMEDY = (
     "`annuity verify` lists all the damage. Put the file back, or run "
-    "`annuity restore SOURCE --replace`; docs/recovery.md has the steps."
+    "`annuity restore SOURCE --replace`; docs/guides/recovery.md has the steps."
 )
 
 

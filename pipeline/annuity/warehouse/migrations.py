@@ -1,4 +1,4 @@
-"""Brings an old warehouse to the current format. docs/upgrading.md has the recipes."""
+"""Brings an old warehouse to the current format. docs/guides/upgrading.md has the recipes."""
 
 import json
 from collections.abc import Callable

@@ -81,7 +81,10 @@ def test_altered_words_are_named(rule, cli):
 
 def test_none_of_its_sentences_is_shipped(rule):
     folders = ("dashboards/statement", "pipeline/annuity/reports/statement")
-    paths = [ROOT / "docs/statements.md", *(p for f in folders for p in (ROOT / f).glob("*.*"))]
+    paths = [
+        ROOT / "docs/guides/statements.md",
+        *(p for f in folders for p in (ROOT / f).glob("*.*")),
+    ]
     ours = " ".join(" ".join(path.read_text("utf-8").replace("\\\n", "").split()) for path in paths)
     sentences = [s for s in re.split(r"\. |[“”\n]", rule) if len(s) > 50]
     assert len(sentences) > 80

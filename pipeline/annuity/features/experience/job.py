@@ -70,7 +70,7 @@ _AGE_LAST_BIRTHDAY = Caveat(
 
 @dataclass(frozen=True)
 class ExperienceStudy:
-    """The tables of one study. docs/experience.md describes their columns."""
+    """The tables of one study. docs/methods/experience.md describes their columns."""
 
     ratios: pa.Table
     select_pattern: pa.Table
@@ -81,7 +81,7 @@ class ExperienceStudy:
 
 @public
 def study_experience(request: StudyRequest) -> ExperienceStudy:
-    """Actual to expected mortality. docs/experience.md explains each choice.
+    """Actual to expected mortality. docs/methods/experience.md explains each choice.
 
     Returns:
         The tables `ratios`, `select_pattern`, `life_expectancy`, `flags` and `left_out`.

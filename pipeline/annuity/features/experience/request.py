@@ -1,4 +1,4 @@
-"""What can be asked of an experience study. docs/experience.md explains each choice."""
+"""What can be asked of an experience study. docs/methods/experience.md explains each choice."""
 
 from collections.abc import Sequence
 from datetime import date

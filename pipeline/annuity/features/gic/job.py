@@ -1,4 +1,4 @@
-"""Guaranteed investment contracts. docs/gic.md explains each record, option and column."""
+"""Guaranteed investment contracts. docs/methods/gic.md explains each record, option and column."""
 
 from dataclasses import dataclass
 

@@ -40,7 +40,7 @@ _YEARS_BETWEEN_VALUATIONS = 3
 
 @public
 def value_gifts(request: ValuationRequest) -> GiftValuation:
-    """The liabilities of gift annuities. docs/gift-valuation.md explains each assumption.
+    """The liabilities of gift annuities. docs/methods/gift-valuation.md explains each assumption.
 
     Returns:
         The tables `contracts`, `summary`, `shocks`, `cash_flows` and `reserves`; and with `since`,

@@ -22,7 +22,7 @@ from annuity.warehouse.definitions import codes, squash
 
 @public
 def gift_rates(request: RatesRequest) -> pa.Table:
-    """Payout rates that leave the target residuum. docs/gift-pricing.md gives the method.
+    """Payout rates that leave the target residuum. docs/methods/gift-pricing.md gives the method.
 
     Returns:
         A table with a row for each age or pair. `rounded_rate_pct` is the rate to offer.
@@ -57,7 +57,7 @@ def quote_gift(request: QuoteRequest) -> pa.Table:
     the deduction, the exclusion ratio and any capital gain.
 
     Returns:
-        A table of one row, or one for each tax year. docs/gift-pricing.md describes its columns.
+        A table of one row, or one for each tax year. docs/methods/gift-pricing.md has its columns.
 
     Example:
         >>> import annuity

@@ -1,4 +1,4 @@
-"""What can be asked about gift annuities. docs/gift-valuation.md explains each assumption."""
+"""What can be asked about gift annuities. See docs/methods/gift-valuation.md."""
 
 from collections.abc import Iterable
 from datetime import date

@@ -30,7 +30,7 @@ from annuity.results.snapshot import LackingError, Snapshot
 class GiftValuation:
     """The tables of one valuation, each computed when it is first read.
 
-    docs/gift-valuation.md describes their columns.
+    docs/methods/gift-valuation.md describes their columns.
     """
 
     _valuation: Valuation

@@ -1,4 +1,4 @@
-"""What can be asked of an illustration. docs/illustrations.md explains each choice."""
+"""What can be asked of an illustration. docs/methods/illustrations.md explains each choice."""
 
 from collections.abc import Sequence
 from datetime import date

@@ -1,4 +1,4 @@
-"""Longevity risk. docs/longevity.md explains each option and column."""
+"""Longevity risk. docs/methods/longevity.md explains each option and column."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""What can be asked about longevity risk. docs/longevity.md explains each option."""
+"""What can be asked about longevity risk. docs/methods/longevity.md explains each option."""
 
 from collections.abc import Sequence
 from datetime import date

@@ -1,4 +1,4 @@
-"""What can be asked of participants' statements. docs/statements.md explains each choice."""
+"""What can be asked of participants' statements. docs/guides/statements.md explains each choice."""
 
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Literal, Self

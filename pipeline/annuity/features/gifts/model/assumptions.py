@@ -9,7 +9,7 @@ from annuity.common.errors import AnnuityError
 
 @dataclass(frozen=True)
 class Assumptions:
-    """docs/gift-valuation.md explains each assumption. `curve` includes any illiquidity premium."""
+    """See docs/methods/gift-valuation.md. `curve` includes any illiquidity premium."""
 
     mortality: Mapping[str, Mortality]
     curve: Curve

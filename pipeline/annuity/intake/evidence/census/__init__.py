@@ -1,4 +1,4 @@
-"""Reads a balance extract as a plan administrator would. docs/architecture.md gives the order."""
+"""Reads a balance extract as a plan administrator would. See docs/reference/architecture.md."""
 
 from annuity.intake.evidence.census import balance, identity, loans, people, unheaded, units
 from annuity.intake.evidence.census.extract import OWN_FIELDS, Extract
