@@ -3,8 +3,10 @@
 import openpyxl
 import pytest
 
+from annuity.common.errors import AnnuityError
 from annuity.intake.evidence import sample
 from annuity.intake.evidence.words import vocabulary
+from annuity.results.inputs import read_records
 from tests.intake.evidence.reading import figures, questions, records
 from tests.samples import write
 
@@ -225,6 +227,21 @@ LAYOUTS = {
         ["Plan No,Emp ID,Birth Month,Birth Day,Birth Year,Value", "7,1,3,4,1960,5.00"],
         [5],
     ),
+    "blocks have no header": (
+        [
+            "Synthetic Tool 401(k) Plan",
+            "Name: Synthetic A   ID: 101   DOB: 01/25/1961",
+            "  Roth   5.00",
+            "  Match  6.00",
+            "  Total  11.00",
+        ],
+        [11],
+    ),
+    "funds are tickers": ([WHO + "VFIAX,VBTLX", A + "1.00,2.00"], [3]),
+    "only the investments are given": (
+        [WHO + "Cash & Investments,Loan Bal", A + "9.00,2.00"],
+        [11],
+    ),
     "Spanish": (
         [
             "Plan;Núm. de Empleado;Fecha de Nacimiento;Saldo Inicial;Saldo Final;Préstamo",
@@ -319,6 +336,32 @@ def test_an_open_loan_with_an_empty_amount_is_asked_about():
 def test_a_balance_that_cannot_be_read_is_rejected_and_not_taken_for_nothing(cell):
     found = records(census(WHO + "Value", A + "5.00", B + cell, C + "0.00"))
     assert (len(found.table), found.rows_rejected) == (1, 1)
+
+
+def test_a_balance_beside_paid_out_gets_a_caveat():
+    [caveat] = records(census(WHO + "Status,Value", A + "Paid out,5.00")).caveats
+    assert "line 2" in caveat.sentence
+
+
+def test_a_deferred_annuity_beside_a_plain_balance_is_taken_as_inside_with_a_caveat():
+    file = census("Plan,Participant,DOB,Balance,QLAC Value", "P,1,1960-03-25,100.00,25.00")
+    assert dollars(file) == [75]
+    assert "deferred_annuity=outside" in records(file).caveats[0].sentence
+
+
+def test_records_inside_one_json_object_are_refused_with_the_reason():
+    file = census('{"planId": "P", "people": [{"id": "1"}, {"id": "2"}]}')
+    with pytest.raises(AnnuityError, match="only JSON Lines"):
+        records(file)
+
+
+def test_a_second_annuitants_sex_and_age_in_one_cell_are_read():
+    file = census(
+        "Quote,Date Run,Annuitant,Joint Annuitant,Benefit Type",
+        "Q1,2026-01-15,M 66,F 64,Joint & full survivor",
+    )
+    [row] = read_records("quotes", file).table.to_pylist()
+    assert (row["joint_sex"], row["joint_age"]) == ("F", 64)
 
 
 def test_a_plan_with_no_name_is_asked_for():

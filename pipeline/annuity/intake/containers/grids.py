@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -13,6 +14,7 @@ from annuity.intake.containers.text import Utf8File
 from annuity.intake.raw import Arranger, Grid, RawTable, Rows
 
 ALIGNED = "aligned text"
+_LABEL = re.compile(r"[A-Za-z#]: +\S")
 _DELIMITERS = ",;\t|~^"
 
 
@@ -37,6 +39,11 @@ def arrange_text(name: str, file: Utf8File, arranger: Arranger) -> RawTable | No
         arranger.header_strength(cells) for line in top for cells in (phrases(line), line.split())
     ):
         grid = Grid("", lambda: aligned_rows(_lines(name, file), arranger.header_strength))
+        if table := arranger.arrange([grid], replace(like, format=ALIGNED)):
+            return table
+    if any(len(_LABEL.findall(line)) > 1 for line in top):
+        # A block for each record, headed by labelled values, may have no header at all.
+        grid = Grid("", lambda: enumerate(map(phrases, _lines(name, file)), start=1))
         return arranger.arrange([grid], replace(like, format=ALIGNED))
     return None
 

@@ -15,7 +15,13 @@ _MOST_ROWS_IN_HAND = 50_000
 
 def open_json(source: Source, file: Utf8File) -> RawTable:
     names: dict[str, None] = {}
-    for _, record in _records(source, file):
+    for number, record in _records(source, file):
+        if number == 1 and isinstance(record, dict) and _holds_records(record, file):
+            raise AnnuityError(
+                f"{source.name} has its records in a list inside one JSON object, but only JSON "
+                "Lines is read.",
+                "Write one object a line, each with all of its fields, or export it as CSV.",
+            )
         # An object of nothing but objects is a table by columns.
         if isinstance(record, dict) and not all(isinstance(v, dict) for v in record.values()):
             names.update(dict.fromkeys(record))
@@ -45,6 +51,11 @@ def open_json(source: Source, file: Utf8File) -> RawTable:
         encoding=file.original_encoding,
         notices=file.notices(source),
     )
+
+
+def _holds_records(record: dict[str, Any], file: Utf8File) -> bool:
+    lists = (value for value in record.values() if isinstance(value, list) and len(value) > 1)
+    return "\n" not in file.head().strip() and any(isinstance(each[0], dict) for each in lists)
 
 
 def _records(source: Source, file: Utf8File) -> Iterator[tuple[int, dict[str, Any] | str]]:

@@ -230,7 +230,10 @@ def _by_values(draft: Draft) -> None:
             if c.share(lambda cell: len(meaning(cell, "primary_age").facts) > 1) >= _LEAST_SHARE
         ]
         if both and draft.definition.happens_once:
+            seconds = [c for c in both[1:] if has(c.concepts, "second spouse survivor")]
             draft.use("primary_age", both[0], "Its cells give the annuitants' ages.")
+            if seconds and not any(map(draft.is_settled, ("joint_birth_date", "joint_age"))):
+                draft.use("joint_age", seconds[0], "Its cells give the second annuitants' ages.")
     for name in _TOLD_BY_VALUES:
         if (field := field_of(draft, name)) is None or draft.is_settled(name):
             continue

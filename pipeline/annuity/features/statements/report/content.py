@@ -59,7 +59,7 @@ def statement_content(
     return {
         "language": language,
         "labels": {name: words[name] for name in _TEMPLATE_LABELS},
-        "plan": one_line(row["plan_name"] or words["plan"].format(row["plan_id"])),
+        "plan": one_line(row["plan_name"] or _plan_label(row["plan_id"], words["plan"])),
         "addressee": addressee,
         "is_crowded": any(len(w) > _LONGEST_WORD for _, text in addressee for w in text.split()),
         "period": (words["period"], period),
@@ -149,3 +149,8 @@ def _additional(
         heading = words["projection"].format(row["projected_age"])
         parts.append((heading, text, [balance, *incomes("projected", joint_name)]))
     return [dict(zip(("heading", "text", "amounts"), part, strict=True)) for part in parts]
+
+
+def _plan_label(plan_id: str, label: str) -> str:
+    """An identifier that is itself a plan's name needs no "Plan" before it."""
+    return plan_id if "plan" in plan_id.lower().split() else label.format(plan_id)

@@ -204,6 +204,10 @@ def _are_loans_inside(extract: Extract, account: Account, amounts: Amounts) -> b
         vested is not None and is_vested_short and close(vested + owed, balance)[owed > 0].any()
     )
     if (proved is None and not says and not (is_total or is_vested_short)) or not owed.any():
+        if owed.any():
+            draft.findings.append(
+                f"Nothing shows {quoted(account.columns)} to include the loans, so they are added."
+            )
         return False
     cause = (
         "The file says both that it does and that it does not."
@@ -300,6 +304,11 @@ def _outside_amounts(extract: Extract, account: Account, amounts: Amounts) -> li
         is_total = all(
             extract.says(c, "total") and not extract.says(c, "fund") for c in account.columns
         )
+        is_our_own = (
+            extract.is_usual
+            and column.concepts == {"deferred_annuity", "value"}
+            and "deferred" in column.header.lower()
+        )
         if False in says or (account.is_proved and account.parts and column in annuities):
             outside.append(column)
         elif concept == "annuity":
@@ -315,14 +324,17 @@ def _outside_amounts(extract: Extract, account: Account, amounts: Amounts) -> li
                 draft.use(
                     "deferred_annuity_value", column, "You said that it is a deferred annuity."
                 )
-        elif (True not in says and not is_total and not (is_named and extract.is_usual)) or (
+        elif (True not in says and not is_total and not (is_named and is_our_own)) or (
             (amounts.of(column) > balance + 0.01).any() and not is_named
         ):
             text = f"Does {quoted(account.columns)} already include '{column.header}'?"
             choices = {"inside": "It does.", "outside": "It does not, so the two are added."}
             if (
                 extract.ask(
-                    concept, text, choices, usual="inside" if concept == "brokerage" else None
+                    concept,
+                    text,
+                    choices,
+                    usual="inside" if concept == "brokerage" or is_named else None,
                 )
                 == "outside"
             ):
@@ -361,6 +373,10 @@ def _name_what_is_unexplained(extract: Extract, account: Account, amounts: Amoun
     for column in account.parts:
         if column not in draft.roles:
             draft.explain(column, "a part of the balance", "The parts add up to the balance.")
+    for column in extract.of("part"):
+        if column not in draft.roles:
+            why = "It is taken to be inside the balance, although no sum shows it."
+            draft.explain(column, "a part of the balance", why)
     for column in extract.of("some_balance"):
         is_larger = (amounts.of(column) > amounts.total(account.columns) + amounts.owed + 1).any()
         if is_larger and not (

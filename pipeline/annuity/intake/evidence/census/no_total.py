@@ -63,7 +63,7 @@ def without_a_total(extract: Extract, amounts: Amounts, parts: list[Column]) -> 
     worded = [c for c in live if extract.says(c, "balance value total")]
     if (
         len(live) == 1
-        and (worded or is_of_balances)
+        and (worded or is_of_balances or extract.says(live[0], "fund"))
         and not extract.says(live[0], "own firm employer holding")
     ):
         return Account(
@@ -97,6 +97,8 @@ def without_a_total(extract: Extract, amounts: Amounts, parts: list[Column]) -> 
     is_named = all(c in named for c in parts if c in live) or (
         is_run and len(named) * 2 >= len(parts) and not extract.of("opening")
     )
+    is_by_fund = re.search(r"(?i)\bby (fund|source|investment|money type)", heading)
+    is_named |= is_run and all(is_by_fund or re.fullmatch("[A-Z]{4}X", c.header) for c in parts)
     has_pay = any(extract.says(c, "pay") for c in extract.of("no_balance")) or extract.of("flow")
     if len(parts) > 1 and is_named and (worded or is_of_balances or not has_pay):
         extract.draft.findings.append(f"There is no total, so {quoted(parts, ' + ')} are added.")

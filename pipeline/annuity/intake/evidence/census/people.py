@@ -193,6 +193,12 @@ def set_aside_ended(extract: Extract) -> None:
         extract.set_aside("paid_out", ended)
     if not draft.table.is_one_table:
         extract.set_aside("no_account", {draft.fields["participant_id"][0].header: ["*"]})
+    if (paid := extract.rows_with(statuses("gone")) & has_money).any():
+        draft.add_caveat(
+            "doubtful_column",
+            "Someone whose status says that they were paid out, or are not in the plan, still has "
+            f"a balance and was illustrated. See line {draft.sample.lines[int(paid.argmax())]}.",
+        )
     yes = ("y", "yes", "true", "t", "1", "x")
     dead = statuses("death") | {c.header: ["*"] for c in extract.of("death")}
     deleted = statuses("deleted") | {

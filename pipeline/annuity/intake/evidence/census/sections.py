@@ -162,11 +162,16 @@ class _Reader:
         self.sheet.lines[sort] = self.sheet.lines.get(sort, 0) + lines
 
     def _add(self, line: int, cells: list[str]) -> None:
+        is_in_block = not self.section and {*map(role_by_words, self.context)} & {*PERSON_ROLES}
+        if is_in_block and len(cells) == 2 and read.looks_like_money(cells[1]):
+            header = ["Source", "Balance"]
+            self.section = Section(self.sheet.name, "", header, [(line - 1, header)])
+            self.sheet.sections.append(self.section)
         if not (section := self.section):
             return self._heading(line, cells)
         self.is_plan_fresh, self.last_heading = False, ""
-        is_wide = self.delimiter and "".join(cells[len(section.header) :]).strip()
-        unsplit = (self.delimiter or "").join(cells) if is_wide else None
+        is_wide = not self.sheet.name and "".join(cells[len(section.header) :]).strip()
+        unsplit = (self.delimiter or "  ").join(cells) if is_wide else None
         context = self.context
         if len(context) > 1 and any(map(is_total_label, cells[:2])):
             # A total may be the plan's as well as the person's, so it is checked as any other is.
