@@ -105,6 +105,7 @@ def test_a_valuation_takes_a_stored_studys_ratio_and_follows_it(books):
     [value] = annuity.value_contracts(contracts, study=study, **asked).to_pylist()
     assert value["income_value"] == annuity.value_contracts(contracts, **by_hand)[3][0].as_py()
     assert study in value["mortality_table"]
+    assert "no_improvement" in value["caveats"]
     with pytest.raises(AnnuityError, match="--study sets the table"):
         annuity.value_contracts(contracts, study=study, mortality="iam-2012", **asked)
     with pytest.raises(AnnuityError, match="applied at age last birthday"):

@@ -181,5 +181,5 @@ def test_every_quote_names_its_countrys_rules_and_the_illustration_has_two_pages
     assert "United States" in us.out
     pages = [page.get_textpage().get_text_range() for page in pypdfium2.PdfDocument("a.pdf")]
     assert len(pages) == 2
-    assert "Prepared for #A*" in pages[0]
+    assert "A gift from #A* on" in pages[0]
     assert all("not a tax, legal or actuarial opinion" in page for page in pages)

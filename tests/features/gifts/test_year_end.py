@@ -79,6 +79,9 @@ def test_the_roll_forward_against_a_hand_calculation():
         },
         abs=0.03,
     )
+    assert valued.roll_forward["caveats"][0].as_py() is None
+    living = write("living.csv", HEADER + NEW)
+    valued = annuity.value_gifts(living, rate_pct=5, since="2024-12-31", **PAYMENTS)
     assert valued.roll_forward["caveats"][0].as_py() == "opening_recomputed"
 
 

@@ -39,7 +39,7 @@ def test_a_premium_is_returned_at_the_end_of_the_month_of_death():
         "income_start_date": "2040-06-30",
         "premium": 210_000,
         "income": 7_000,
-        **{"deferral_death_benefit": "return_of_premium", "index_type": None, "cola_pct": None},
+        "deferral_death_benefit": "return_of_premium", "index_type": None, "cola_pct": None,
     }
     file = write("q.csv", ",".join(qlac) + "\n" + ",".join(str(v or "") for v in qlac.values()))
     working = annuity.explain_value("C0001", file, as_of="2025-06-30", rate_pct=5)
@@ -87,6 +87,7 @@ def test_each_owner_gets_one_page():
     for words in (f"${one + two:,}", f"${two:,}", "#F*", "1 Example St", "5.00% a year", "What-if"):
         assert words in page
     assert "not a cash value" in page
+    assert "First payment: $250.00 monthly, on February 1, 2020." in page
     assert "not a tax, legal or actuarial opinion" in page
 
 
@@ -98,5 +99,8 @@ def test_the_tax_file_has_the_year_end_value_of_each_ira(caplog):
         ]
     assert rows == [("2025", f"C{n + 1}", str(values["income_value"][n].as_py())) for n in (0, 2)]
     assert "leaves out 1 contract" in caplog.text
+    none = write("none.csv", BOOK.replace(",IRA", ",NQ").replace("Roth IRA", "NQ"))
+    annuity.value_contracts(none, tax_file="ira.csv", **YEAR_END)
+    assert len(Path("ira.csv").read_text().splitlines()) == 1
     with pytest.raises(AnnuityError, match="December 31"):
         annuity.value_contracts("c.csv", tax_file="ira.csv", as_of="2025-06-30", rate_pct=5)

@@ -6,6 +6,7 @@ import pytest
 
 import annuity
 from tests.features.longevity.helpers import FITTED, cells, floats, population, qx, walk
+from tests.samples import write
 
 KAPPAS = {"M": walk(), "F": walk(seed=9) - [0.45, -0.01]}
 BOTH = pa.Table.from_pylist(cells(KAPPAS["M"], sex="male") + cells(KAPPAS["F"], sex="female"))
@@ -66,3 +67,19 @@ def test_deferred_men_on_the_uk_data(outside):
         *files, sex="male", ages="55-89", years="1980-2019", rate_pct=5, pensioners=men, paths=200
     )
     assert round(found.indicators["base_value"][0].as_py()) == 6_917_126
+
+
+def test_a_list_of_people_by_birth_date_is_read_as_it_is():
+    text = "Member No,Sex,Date of Birth,Annual Pension,Normal Retirement Age\n"
+    text += "M1,F,03/25/1958,900,67\nM2,F,12/31/1958,900,67\n"
+    found = annuity.longevity_risk(
+        BOTH,
+        BOTH,
+        **FITTED,
+        rate_pct=3,
+        paths=200,
+        pensioners=write("m.csv", text),
+        as_of="2019-12-31",
+    )
+    expected = slowly("F", 61, 67, 0, None, by_cohort=False)
+    assert floats(found.indicators, "base_value")[0] == pytest.approx(expected, abs=0.02)

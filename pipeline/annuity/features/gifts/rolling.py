@@ -53,10 +53,10 @@ def roll_forward(snapshot: Snapshot, valued: Valued, since: date) -> tuple[pa.Ta
                 f"No valuation of {since} is stored, and that day's balances are not known.",
                 "Give that day's gifts as --opening FILE, or use --measure payments.",
             )
-        else:
+        elif not {"died", "exited"} & book.not_in_force.keys():
             sentence = (
-                f"The liability of {since} is worked out from today's records. If they leave out "
-                "gifts that have ended since, give that day's gifts as --opening FILE."
+                f"The liability of {since} is worked out from today's records, which show no gift "
+                "as ended. It leaves out any gift that has ended since and is no longer listed."
             )
             caveats.append(Caveat("opening_recomputed", sentence))
         opened = _value(terms, records, name)

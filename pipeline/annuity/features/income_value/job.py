@@ -136,6 +136,13 @@ def _assumptions(snapshot: Snapshot, request: Valued) -> Assumptions:
     improved = request.improvement, request.base_year
     if request.study:
         chosen = study_mortality(snapshot, request.study)
+        if not chosen.scales:
+            sentence = (
+                "The study's table has no improvement, so these values assume that lives get no "
+                "longer. They may be well below the standard's. To allow for it, run the study "
+                "with --improvement."
+            )
+            snapshot.add_caveat(Caveat("no_improvement", sentence))
     elif request.mortality:
         chosen = choose_mortality(snapshot, request.mortality, *improved, for_contracts=True)
     elif improved != (None, None):

@@ -28,16 +28,18 @@ from annuity.warehouse.definitions import record_kind
 from annuity.warehouse.folder import keep_private, private_folder
 
 # The fields of a contract that the papers need, beyond those that stay with every value.
-FIELDS = list(ADDRESS_FIELDS)
+FIELDS = [*ADDRESS_FIELDS, "annuity_type", "income", "payment_frequency", "income_start_date"]
+_ADDRESS = ", ".join(ADDRESS_FIELDS)
 # Two owners may share a name, so a name alone joins no contracts.
 _BY_OWNER = f"""SELECT *, dense_rank() OVER (ORDER BY
-        person_id, owner_name, {", ".join(FIELDS)},
+        person_id, owner_name, {_ADDRESS},
         if(person_id IS NULL AND (owner_name IS NULL OR address_1 IS NULL), contract_id, NULL)
     ) AS owner
     FROM contract_values WHERE status <> 'ended' ORDER BY owner, contract_id"""
 _IRA_VALUES = f"""SELECT year(valuation_date) AS tax_year, contract_id, person_id, owner_name,
-        {", ".join(FIELDS)}, fund_type, qlac, status, income_value AS fair_market_value,
-        valuation_date, discount_basis, mortality_table, synthetic, caveats
+        {_ADDRESS}, fund_type, qlac, status, income_value AS fair_market_value,
+        valuation_date, discount_basis, CAST($rate_pct AS DOUBLE) AS rate_pct, mortality_table,
+        synthetic, caveats
     FROM contract_values WHERE fund_type IN ('ira', 'roth_ira') AND status <> 'ended'
     ORDER BY contract_id"""
 
@@ -58,23 +60,23 @@ def write_papers(
     snapshot: Snapshot, assumed: Assumptions, request: ValueRequest, values: pa.Table
 ) -> None:
     if request.tax_file:
-        _write_ira_values(values, request.tax_file)
+        _write_ira_values(values, request.tax_file, request.rate_pct)
     if request.statements:
         folder = local_path(request.statements, "--statements")
         _write_pages(snapshot, assumed, request, values, folder)
 
 
-def _write_ira_values(values: pa.Table, path: Path) -> None:
-    iras = select(_IRA_VALUES, contract_values=values)
-    if not iras.num_rows:
+def _write_ira_values(values: pa.Table, path: Path, rate_pct: float | None) -> None:
+    iras = select(_IRA_VALUES, {"rate_pct": rate_pct}, contract_values=values)
+    if values["fund_type"].null_count == len(values):
         raise AnnuityError(
-            "No contract in force has the fund_type ira or roth_ira.",
-            "Give each contract's fund_type, or add --set fund_type=ira if all are IRAs.",
+            "No contract has a fund_type, so the IRAs cannot be told from the others.",
+            "Give each contract's fund_type. Only if all are IRAs, add --set fund_type=ira.",
         )
     write_table(iras, path)
     if path.exists():
         keep_private(path)
-    notice(f"Wrote the values of {counted(iras.num_rows, 'IRA annuity')} to {printable(path)}.")
+    notice(f"Wrote the values of {counted(iras.num_rows, 'IRA')} in force to {printable(path)}.")
     notice("They are Income Values, and no tax or actuarial opinion.")
     unclear = pc.is_in(values["fund_type"], pa.array([None, "qualified"], pa.string()))
     if count := pc.sum(pc.and_(unclear, pc.not_equal(values["status"], "ended"))).as_py():

@@ -38,6 +38,11 @@ _WHY_IT_MOVES = (
 )
 _NO_ADVICE = ("No advice", "This page is not a tax, legal or actuarial opinion.")
 _WHAT_IF = ("What-if", "These figures rest on assumptions that were chosen for this page.")
+_FORMS = {
+    "single_life": "is on one life",
+    "joint_life": "is on two lives",
+    "certain_only": "is for a fixed term",
+}
 _RATES = {
     "market": "Treasury yields plus spreads drawn from annuity prices",
     "treasury": "Treasury yields",
@@ -67,6 +72,12 @@ def owner_content(
         f"Contract {number} has an Income Value of {dollars(each['income_value'])}."
         for number, each in zip(numbers, contracts, strict=True)
         if numbers[1:] and each["income_value"] is not None
+    ]
+    notes += [
+        f"Contract {number} {_FORMS[each['annuity_type']]}. "
+        f"First payment: {dollars(each['income'])} "
+        f"{each['payment_frequency']}, on {long_date(each['income_start_date'])}."
+        for number, each in zip(numbers, contracts, strict=True)
     ]
     notes += [f"Your adviser: {one_line(first['adviser'])}"] if first["adviser"] else []
     codes = {code for each in contracts for code in (each["caveats"] or "").split("+")}

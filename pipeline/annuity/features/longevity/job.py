@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from annuity.actuarial import Contracts
 from annuity.common.caveats import Caveat
@@ -13,6 +14,7 @@ from annuity.common.checks import choice, flag_slips
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted, notice, warn
 from annuity.common.money import with_cents
+from annuity.common.sql import select
 from annuity.features.longevity.model import cbd, membership, random_walk, risk
 from annuity.features.longevity.model.annuities import Annuities
 from annuity.features.longevity.model.pensioners import Plan
@@ -134,7 +136,7 @@ def longevity_risk(request: RiskRequest) -> LongevityRisk:
             f"{request.rate_pct:g}%. {liability.description}"
         )
     else:
-        members = inputs.read("pensioners", request.pensioners)
+        members = _members(inputs, request.pensioners, request.as_of)
         description = (
             f"Pensions are paid yearly in advance, and discounted at {request.rate_pct:g}%."
         )
@@ -166,6 +168,38 @@ def longevity_risk(request: RiskRequest) -> LongevityRisk:
         write_document(document, request.report, inputs.caveats)
     tables = with_cents(study.indicators, *_MONEY), with_cents(study.windows, *_MONEY), study.fan
     return LongevityRisk(*map(inputs.marked, tables))
+
+
+def _members(inputs: StudyInputs, source: Input, as_of: date | None) -> pa.Table:
+    """Each row with an age and a count, though the file may list people by their birth dates."""
+    rows, day = inputs.read("pensioners", source), as_of or date.today()
+    if rows["age"].null_count:
+        notice(f"Ages are those last birthday on {day}. --as-of sets that day.")
+    elif as_of is not None:
+        raise AnnuityError(
+            "--as-of applies to birth dates and to the warehouse's contracts, not to pensioners "
+            "whose ages are given.",
+            "Leave it out.",
+        )
+    if 0 < rows["count"].null_count < len(rows):
+        raise AnnuityError("Some pensioners' rows have no count.", "Give it on every row or none.")
+    if rows["count"].null_count and not rows["age"].null_count:
+        # A list by age may be one of groups, whose count is under a header that was not known.
+        sentence = "The pensioners have no column for count, so each row is taken as one member."
+        warn(sentence)
+        inputs.caveats.append(Caveat("count_assumed", sentence))
+    members = select(
+        """SELECT * REPLACE (
+            coalesce(age, age_last_birthday(birth_date, $day)) AS age,
+            coalesce(spouse_age, age_last_birthday(spouse_birth_date, $day)) AS spouse_age,
+            coalesce(count, 1) AS count
+        ) FROM members""",
+        {"day": day},
+        members=rows,
+    )
+    if any((pc.min(members[name]).as_py() or 0) < 0 for name in ("age", "spouse_age")):
+        raise AnnuityError(f"A member or a spouse was born after {day}.", "Check --as-of.")
+    return members
 
 
 def _loaded_contracts(

@@ -78,7 +78,11 @@ class RiskRequest(FitRequest, Simulation, InWarehouse):
         Option("Records of the kind `pensioners`. Default: the loaded contracts."),
     ] = None
     as_of: Annotated[
-        date | None, Option("The day on which the loaded contracts stand. Default: today.")
+        date | None,
+        Option(
+            "The day on which the loaded contracts stand, or members' birth dates give their ages. "
+            "Default: today."
+        ),
     ] = None
     cpi_pct: Annotated[
         float | None, Option("The yearly growth of the loaded contracts that follow the CPI.")
@@ -107,9 +111,9 @@ class RiskRequest(FitRequest, Simulation, InWarehouse):
                 f"{self.paths:,} paths are too few for a confidence of {self.confidence_pct:g}%.",
                 "Raise --paths, or lower --confidence-pct.",
             )
-        if self.pensioners is not None and (self.as_of, self.cpi_pct) != (None, None):
+        if self.pensioners is not None and self.cpi_pct is not None:
             raise AnnuityError(
-                "--as-of and --cpi-pct apply to the warehouse's contracts, not to pensioners.",
-                "Leave them out, or leave out --pensioners.",
+                "--cpi-pct applies to the warehouse's contracts, not to pensioners.",
+                "Leave it out, or leave out --pensioners.",
             )
         return self

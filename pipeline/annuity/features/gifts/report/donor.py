@@ -19,8 +19,11 @@ def donor_illustration(
     gift: UsGift, figures: Figures, years: Sequence[Figures], request: QuoteRequest
 ) -> Document:
     blocks = [*_offer(gift, figures), *_tax(gift, figures, years), *_working(gift, figures)]
-    parties = [request.donor and f"Prepared for {request.donor}", request.charity]
-    subtitle = ". ".join(filter(None, [*parties, f"A gift on {long_date(gift.issue_date)}"]))
+    donor, charity = (
+        request.donor and f" from {request.donor}",
+        request.charity and f" to {request.charity}",
+    )
+    subtitle = f"A gift{donor or ''}{charity or ''} on {long_date(gift.issue_date)}"
     return Document("Charitable gift annuity illustration", blocks, subtitle, False, TAX_DISCLAIMER)
 
 
@@ -28,7 +31,7 @@ def _offer(gift: UsGift, figures: Figures) -> Iterator[Block]:
     annual, ages = figures["annual_payment"], " and ".join(map(str, gift.ages))
     yield KeyFigures(
         [
-            (dollars(gift.donation, 0), "your gift"),
+            (dollars(gift.donation), "your gift"),
             (dollars(annual), f"a year for life, at {exact_percent(figures['payout_pct'], 1)}"),
             (dollars(figures["deduction"]), "charitable deduction"),
         ]
