@@ -6,6 +6,7 @@ import pytest
 from annuity.common.errors import AnnuityError
 from annuity.intake.evidence import sample
 from annuity.intake.evidence.words import vocabulary
+from annuity.intake.options import ReadOptions
 from annuity.results.inputs import read_records
 from tests.intake.evidence.reading import figures, questions, records
 from tests.samples import write
@@ -362,6 +363,14 @@ def test_a_second_annuitants_sex_and_age_in_one_cell_are_read():
     )
     [row] = read_records("quotes", file).table.to_pylist()
     assert (row["joint_sex"], row["joint_age"]) == ("F", 64)
+
+
+def test_the_answer_on_numbered_sexes_gives_a_quote_its_sex():
+    file = census(
+        "Quote Date,Age,Sex,Option", "2026-01-15,62,1,Life Only", "2026-01-15,64,2,Life Only"
+    )
+    found = read_records("quotes", file, options=ReadOptions(answers={"sex": "2-is-male"}))
+    assert found.table["primary_sex"].to_pylist() == ["F", "M"]
 
 
 def test_a_plan_with_no_name_is_asked_for():

@@ -146,7 +146,7 @@ def _unknown_codes(draft: Draft, name: str) -> None:
     column, field = draft.column_of(name), field_of(draft, name)
     if column is None or field is None or draft.is_users(name):
         return
-    own = draft.source.options.field_sources().get(name)
+    own = draft.options.field_sources().get(name)  # The user's codes, or those of an answer.
     records = record_rows(draft)
     written = dict.fromkeys(column.cells[at] for at in records)
     unknown = [cell for cell in written if cell and not is_readable(cell, field)]
