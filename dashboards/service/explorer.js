@@ -23,6 +23,7 @@ const COLUMNS = [
   ["Share", "percent", (row) => percent(row.percent)],
   ["95% interval", "percent_low", (row) => (row.percent === null ? "n/a" : `${fixed(row.percent_low, 1)} to ${percent(row.percent_high)}`)],
   ["Chart", "percent", bar],
+  ["Compared requests", "against_total", (row) => fixed(row.against_total, 0)],
   ["Compared share", "against_percent", (row) => percent(row.against_percent)],
   ["Change, points", "difference_points", (row) => signed(row.difference_points) + (row.is_significant ? " *" : "")],
   ["From mix", "mix_points", (row) => signed(row.mix_points)],
@@ -36,12 +37,14 @@ function tableOf(rows) {
   const body = rows.filter((row) => row.total || row.against_total).map((row) => element(
     "tr", "", element("th", "text", label(row)), ...columns.map(([, , cell]) => element("td", "", cell(row))),
   ));
+  const groups = [...Map.groupBy(rows.filter((row) => row.group_name && row.percent !== null), (row) => row.group_name)];
+  const subtotals = groups.map(([name, its]) => ` ${name}: ${percent(its.reduce((sum, row) => sum + row.percent, 0))}.`).join("");
   const count = rows.reduce((sum, row) => sum + row.total, 0);
   const apart = rows[0].not_supplied ? ` Another ${fixed(rows[0].not_supplied, 0)} did not supply it.` : "";
   const box = element("div", "scroll", element("table", "", element("thead", "", head), element("tbody", "", ...body)));
   return [
     "crossed_value" in rows[0] && element("h3", "", `${words(rows[0].crossed_with)}: ${rows[0].crossed_value ?? "not given"}`),
-    element("p", "note", `Shares of ${fixed(count, 0)} requests.${apart}`),
+    element("p", "note", `Shares of ${fixed(count, 0)} requests.${apart}${subtotals}`),
     body.length && Object.assign(box, { tabIndex: 0 }),
   ];
 }
@@ -59,7 +62,7 @@ async function answer() {
   const title = choices.tables[question.get("table")];
   if (!rows.some((row) => row.total || row.against_total)) return [element("p", "", "No request matches. Widen the dates, or remove a filter.")];
   const context = {
-    Period: `${question.get("from_date") ?? "first"} to ${question.get("to_date") ?? "last"}`,
+    Period: ["from", "to"].filter((end) => question.has(`${end}_date`)).map((end) => `${end} ${question.get(`${end}_date`)}`).join(" ") || "All dates",
     Filters: question.getAll("where").join("; "), "Shares by": form.weight.value, "Compared with": question.get("against"),
   };
   const groups = [...Map.groupBy(rows, (row) => row.crossed_value).values()];

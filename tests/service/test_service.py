@@ -109,6 +109,17 @@ def test_a_refusal_names_the_field_and_repeats_nothing_personal(served, change, 
     assert (reply.status_code, reply.json()["field"]) == (422, field)
     assert reply.json()["remedy"]
     assert "1951" not in reply.text
+    assert str(served.folder) not in reply.text
+
+
+def test_a_developers_slips_are_named(served):
+    fractions = PERSON | AHEAD | {"return_pct": 0.06}
+    assert (
+        served.client.post("/v1/project", json=fractions).json()["caveats"]
+        == "fraction_for_percent"
+    )
+    assert served.client.get("/v1/survey?from=2025-07-01").json()["remedy"] == "Is it from_date?"
+    assert "openapi.json" in served.client.get("/v1/illustrate").json()["remedy"]
 
 
 def test_values_drawn_from_the_schema_never_fail_the_service(served):
@@ -228,6 +239,8 @@ def test_the_explorer_keeps_its_question_in_the_address_and_downloads_it(page, s
     count = sum(r["state"] == "OH" and r["distributor_id"] == "<b>A</b>" for r in served.rows)
     expect(page.locator("h3").first).to_have_text("Distributor id: <b>A</b>")
     expect(page.get_by_text(f"Shares of {count} requests.").first).to_be_visible()
+    cell, bar = (page.locator(each).first.bounding_box() for each in (".bar", ".bar .share"))
+    assert (bar["x"], bar["width"] > cell["width"] / 2) == (cell["x"], True)
     with page.expect_download() as download:
         page.get_by_role("button", name="Download as CSV").click()
     text = download.value.path().read_text()

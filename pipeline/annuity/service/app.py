@@ -14,6 +14,7 @@ import pyarrow as pa
 from fastapi import FastAPI, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, PlainTextResponse
+from starlette.exceptions import HTTPException
 
 from annuity.common.bundled import bundled
 from annuity.common.caveats import Caveat
@@ -29,6 +30,7 @@ from annuity.features.survey.job import NO_EXPLORING, surveyed
 from annuity.features.survey.model.buckets import survey_tables
 from annuity.features.survey.model.filters import dimensions, usual_values
 from annuity.features.survey.request import SurveyRequest
+from annuity.intake.mapping import nearest
 from annuity.requests.base import fields_of
 from annuity.results.snapshot import open_snapshot
 from annuity.service.bodies import body_of
@@ -61,6 +63,8 @@ def service(warehouse: Path, hosts: Collection[str], token: str) -> FastAPI:
     app.add_middleware(Guard, hosts=hosts, token=token)
     app.exception_handler(AnnuityError)(_refused)
     app.exception_handler(RequestValidationError)(_unreadable)
+    app.exception_handler(HTTPException)(_no_such_route)
+    app.state.warehouse = warehouse
     _add_calculations(app, warehouse)
     _add_pages(app)
     return app
@@ -163,16 +167,31 @@ def _refused(request: Request, error: AnnuityError) -> Response:
         re.sub(r"--[a-z][a-z-]*", lambda flag: _NAMES_BY_FLAG.get(flag[0], flag[0]), text)
         for text in (error.cause, error.remedy)
     )
+    folder = (
+        f" {request.app.state.warehouse}"  # Where the server keeps its files is its own affair.
+    )
+    cause, remedy = cause.replace(folder, ""), remedy.replace(folder, "")
     flags = [_NAMES_BY_FLAG.get(flag) for flag in re.findall(r"--[a-z][a-z-]*", error.cause)]
     named = [word for word in re.findall(r"\w+_\w+", cause) if word in _PERSON]
     usual = _DATE_FIELDS.get(request.url.path.rpartition("/")[2], "period_end")
     return refusal(422, next(filter(None, [*flags, *named]), usual), cause, remedy)
 
 
-def _unreadable(_: Request, error: RequestValidationError) -> Response:
+def _unreadable(request: Request, error: RequestValidationError) -> Response:
     """FastAPI's own answer would repeat the value, and clients log what they are sent."""
     fault = error.errors()[0]
     field = next((part for part in fault["loc"][1:] if isinstance(part, str)), "body")
     field = field.encode(errors="replace").decode()
-    remedy = "/openapi.json gives each field's name and type. Write a date as 2026-06-30."
+    if fault["type"] == "extra_forbidden":
+        known = [*_NAMES_BY_FLAG.values(), *_PERSON]
+        guess = _NAMES_BY_FLAG.get(f"--{field}") or nearest(field, known)
+        remedy = f"Is it {guess}?" if guess != field else "Leave it out."
+        return refusal(422, field, f"This route has no field {field}.", remedy)
+    remedy = "/openapi.json gives each field's type and limits."
+    remedy = "Write it as 2026-06-30." if fault["type"].startswith("date") else remedy
     return refusal(422, field, f"{field} cannot be used: {fault['msg']}.", remedy)
+
+
+def _no_such_route(request: Request, error: HTTPException) -> Response:
+    cause = f"{error.detail}: {request.method} on this address."
+    return refusal(error.status_code, None, cause, "/openapi.json lists the routes.")

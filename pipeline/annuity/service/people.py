@@ -12,6 +12,7 @@ from typing import Any
 import pyarrow as pa
 
 from annuity.common.bases import MARKET_BASES
+from annuity.common.checks import flag_slips
 from annuity.common.errors import AnnuityError
 from annuity.common.settings import settings_file
 from annuity.features.illustration.bases import find_basis
@@ -77,6 +78,9 @@ class Illustrator:
         wanted = dict.fromkeys(COLUMNS + projection.INPUTS)
         table = pa.table({name: pa.array([row[name]], types.get(name)) for name in wanted})
         [projected] = projected_rows(table, found.basis, asked).to_pylist()
+        if slips := flag_slips(return_pct=asked.return_pct, inflation_pct=asked.inflation_pct):
+            codes = {slips[0].code, *(projected["caveats"] or "").split("+")} - {""}
+            projected["caveats"] = "+".join(sorted(codes))
         stated = {"projected_age": asked.retirement_age, "projected_return_pct": asked.return_pct}
         stated["projected_inflation_pct"] = asked.inflation_pct
         return dict(projected) | self._additional(person, on_basis, stated)

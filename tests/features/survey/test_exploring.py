@@ -69,6 +69,7 @@ def test_a_change_is_split_into_mix_and_behaviour(level):
     assert overall["mix_points"] + overall["behaviour_points"] == pytest.approx(
         overall["difference_points"]
     )
+    assert level(against="2025-Q2", **IN_2026) == level(against="2025-04-01:2025-06-30", **IN_2026)
     assert [row["is_significant"] for row in (*states, overall)] == [False, False, True]
 
 

@@ -144,9 +144,13 @@ def _other_range(against: str | None) -> tuple[date, date] | None:
         return None
     if re.fullmatch(r"\d{4}", text):
         return _range(as_date(f"{text}-01-01", "first date"), as_date(f"{text}-12-31"))
+    if quarter := re.fullmatch(r"([12]\d{3})[- ]?q([1-4])", text):
+        first = date(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
+        return _range(first, _month_end(first.replace(month=first.month + 2)))
     if len(ends := re.split(r":|\.\.|/", text)) != 2:
         raise AnnuityError(
-            f"--against is '{against}'.", "Give published, a year, or 2025-01-01:2025-06-30."
+            f"--against is '{against}'.",
+            "Give published, a year, 2025-Q1, or 2025-01-01:2025-06-30.",
         )
     first, last = (as_date(end, "date in --against") for end in ends)
     if first > last:

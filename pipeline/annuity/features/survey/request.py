@@ -43,7 +43,7 @@ class SurveyRequest(Surveyed):
     against: Annotated[
         str | None,
         Option(
-            "Compare the buckets with published (the 2019 survey), a year, or FIRST:LAST.",
+            "Compare with published (the 2019 survey), a year, 2025-Q1, or FIRST:LAST.",
             "PERIOD",
             accepts="str | int",
         ),
