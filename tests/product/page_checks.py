@@ -11,7 +11,7 @@ import annuity
 from annuity.features.statements.report.wording import read_wording
 from annuity.loading.committing import REAL_RECORDS
 from tests.doc_pages import PAGES, blocks
-from tests.paths import OUTSIDE
+from tests.paths import OUTSIDE, ROOT
 from tests.reports.helpers import index_of, pdf_text
 from tests.samples import ask, census_text, one, write
 
@@ -30,6 +30,24 @@ def _the_rule_and_a_logo(cli):
         pytest.skip("../shared/sources is absent")
     shutil.copy(rule, rule.name)
     write("logo.svg", "<svg/>")
+
+
+def _readme():
+    stated = re.findall(r"\*\*\$([\d.]+)\*\*", PAGES["README.md"].read_text())
+    assert ",".join(stated) == "645.21,532.87"
+    assert ",645.21,532.87," in Path("example-income.csv").read_text()
+
+
+def _tutorial():
+    assert one("SELECT count(*) FROM issued_statements", "tutorial-warehouse") == 3
+    assert "857.09" in pdf_text("mail/all-plans_2026-06-30_part-001.pdf")
+    exhibit = pdf_text("exhibit.pdf")
+    assert re.search(r"80%\s*of quote[\w ]+ no COLA", exhibit)
+    assert re.search(r"40%\s*of single and joint[\w ]+ life only", exhibit)
+    [offline] = re.findall(r"`annuity load treasury (\S+)`", PAGES["tutorial.md"].read_text())
+    annuity.load("treasury", ROOT / offline, warehouse="offline")
+    found = annuity.illustrate("correction.csv", period_end="2026-06-30", warehouse="offline")
+    assert str(found["single_life_monthly"][0]) == "123.29"
 
 
 def _experience():
@@ -97,6 +115,7 @@ BEFORE = {
     "statements.md": _the_rule_and_a_logo,
 }
 AFTER = {
+    "README.md": _readme,
     "comment-exhibit.md": _exhibit,
     "experience.md": _experience,
     "gic.md": _gic,
@@ -105,5 +124,6 @@ AFTER = {
     "longevity.md": _longevity,
     "market-benchmarks.md": _only_one_day_is_real,
     "statements.md": _statements,
+    "tutorial.md": _tutorial,
     "your-extract.md": _your_extract,
 }

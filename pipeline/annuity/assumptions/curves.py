@@ -194,8 +194,9 @@ def discount_of(snapshot: Snapshot, day: date, request: StoredRequest) -> Discou
 def latest_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
     """The last Treasury curve up to `day` that has all four terms."""
     if not (rows := latest_rows(snapshot, _TREASURY, day)):
+        when = "" if day == date.max else f" up to {day}"
         raise LackingError(
-            f"The warehouse {snapshot.root} has no day up to {day} with the 1-, 5-, 10- and "
+            f"The warehouse {snapshot.root} has no day{when} with the 1-, 5-, 10- and "
             "30-year Treasury yields.",
             fetch_treasury_remedy(day),
         )

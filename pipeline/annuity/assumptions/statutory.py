@@ -36,7 +36,8 @@ def ten_year_rate(snapshot: Snapshot, period_end: date) -> tuple[float, date]:
 
 
 def fetch_treasury_remedy(day: date) -> str:
-    return f"Run `annuity fetch treasury --year {day.year}`, or `annuity load treasury FILE`."
+    year = "YEAR" if day == date.max else day.year  # `date.max` asks for the latest day.
+    return f"Run `annuity fetch treasury --year {year}`, or `annuity load treasury FILE`."
 
 
 @remembered

@@ -143,3 +143,12 @@ def test_one_quote_gives_no_ranking_and_no_measure_of_error():
 def test_refusals(with_quotes, cli, arguments, message):
     assert message in cli("comment", *arguments, "--warehouse", with_quotes, code=1).err
     assert not list(Path().iterdir())
+
+
+def test_without_yields_the_advice_names_no_impossible_year(cli):
+    cli("template", "quotes", "--output", "quotes.csv")
+    cli("load", "quotes", "quotes.csv")
+    said = cli("comment", "--output", "exhibit.md").err
+    assert "fetch treasury --year YEAR" in said
+    assert "9999-" not in said
+    assert "year 9999" not in said
