@@ -1,5 +1,6 @@
 """The `annuity` command. Modules here import their jobs late, so that `--help` is instant."""
 
+import copy
 import importlib
 import io
 import itertools
@@ -10,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from annuity.cli.listing import Listing
+from annuity.cli.listing import GroupedFlags, Listing
 from annuity.common.errors import AnnuityError, explained
 from annuity.common.features import feature_modules
 from annuity.common.locations import local_path
@@ -43,12 +44,12 @@ def build_app(first_word: str = "") -> typer.Typer:
     """Every module here that has an `app` adds its commands, as does each feature's `commands.py`.
 
     Building them takes time, so if `first_word` names a command, only its module's are added.
+    If it is `--help`, the commands get no flags, since the list of commands shows none.
     """
     app = typer.Typer(
         cls=Listing,
         help="Annuity quote analytics, lifetime income illustrations and annuity valuation.",
         epilog="Example: annuity demo",
-        add_completion=False,
         context_settings={"max_content_width": 110},
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -56,10 +57,30 @@ def build_app(first_word: str = "") -> typer.Typer:
     )
     app.callback()(_main_options)
     for part in _parts_for(first_word):
-        for group in part.registered_groups:
-            group.cls = Listing
-        app.add_typer(part, cls=Listing)
+        app.add_typer(_for_help(part, has_flags=first_word != "--help"), cls=Listing)
     return app
+
+
+def _for_help(part: typer.Typer, *, has_flags: bool) -> typer.Typer:
+    """A copy of `part` whose help has our layout."""
+    part = copy.copy(part)
+    part.registered_commands = [*map(copy.copy, part.registered_commands)]
+    part.registered_groups = [*map(copy.copy, part.registered_groups)]
+    for command in part.registered_commands:
+        command.cls = GroupedFlags
+        if not has_flags:
+            command.name = _name_of(command)
+            command.help = command.help or command.callback.__doc__
+            command.callback = lambda: None
+    for group in part.registered_groups:
+        group.cls = Listing
+        if group.typer_instance:
+            group.typer_instance = _for_help(group.typer_instance, has_flags=has_flags)
+    return part
+
+
+def _name_of(command: typer.models.CommandInfo) -> str:
+    return command.name or typer.main.get_command_name(getattr(command.callback, "__name__", ""))
 
 
 def _parts_for(command: str) -> list[typer.Typer]:
@@ -77,10 +98,7 @@ def _parts_for(command: str) -> list[typer.Typer]:
 def _command_names(part: typer.Typer) -> list[str]:
     if isinstance(part.info.name, str):
         return [part.info.name]
-    commands = [
-        each.name or typer.main.get_command_name(getattr(each.callback, "__name__", ""))
-        for each in part.registered_commands
-    ]
+    commands = map(_name_of, part.registered_commands)
     return [*commands, *(str(group.name) for group in part.registered_groups)]
 
 

@@ -12,7 +12,8 @@ from annuity.requests.options import (
     WarehouseOption,
     with_read_options,
 )
-from annuity.requests.output import emit, exit_for, format_table
+from annuity.requests.output import emit, exit_for
+from annuity.requests.screen import format_table, terminal_width
 
 if TYPE_CHECKING:
     from annuity.loading.checking import CheckResult
@@ -100,11 +101,13 @@ def _print_reading(found: "CheckResult") -> None:
         if each["role"] not in found.headers
     }
     width = min(_WIDEST_COLUMN, max(map(len, [*used, *others]), default=0))
+    screen = terminal_width()
+    records = format_table(found.first_records, screen and screen - 2) if found.rows_good else ""
     sections = {
         "Columns": [f"{column:{width}}  {why}".rstrip() for column, why in used.items()],
         "Other columns": [f"{column:{width}}  {why}".rstrip() for column, why in others.items()],
         "Findings": found.findings,
-        "First records": format_table(found.first_records).splitlines() if found.rows_good else [],
+        "First records": records.splitlines(),
     }
     for title, lines in sections.items():
         if lines:

@@ -39,7 +39,7 @@ class Option:
     # The annotation that Python callers see, in the names of `requests/accepted.py`.
     accepts: str = ""
 
-    # Its spelling, if that is not its name; ARGUMENT for a bare word; NO_FLAG for none at all.
+    # Its spellings, if not its name; ARGUMENT for a bare word; NO_FLAG for none at all.
     flag: str = ""
     flag_type: Any = None
     flag_default: Any = None
@@ -65,7 +65,7 @@ class Field:
 
     @property
     def flag(self) -> str:
-        given = self.option.flag.partition("/")[0]
+        given = self.option.flag.partition("/")[0].partition(" ")[0]
         return given if given.startswith("--") else f"--{self.name.replace('_', '-')}"
 
     @property

@@ -56,7 +56,7 @@ def _parameter(field: Field) -> inspect.Parameter:
     else:
         parser = parse_date if kind is date else None
         flag = typer.Option(
-            option.flag or field.flag, metavar=unit, help=option.help, parser=parser
+            *(option.flag or field.flag).split(), metavar=unit, help=option.help, parser=parser
         )
     default = field.default if option.flag_default is None else option.flag_default
     default = inspect.Parameter.empty if field.is_required else default

@@ -28,6 +28,11 @@ def date_option(flag: str, help: str) -> Any:
     return typer.Option(flag, parser=parse_date, metavar="DATE", help=help)
 
 
+def show_option(help: str = "The table to show.") -> Any:
+    """`--table` is how released versions spelled it."""
+    return typer.Option("--show", "--table", help=help)
+
+
 def _check_output(path: Path | None) -> Path | None:
     # Checked before the work starts, so that a slip of the pen wastes no run.
     if path is not None and path.suffix.lower() not in OUTPUT_SUFFIXES:

@@ -2,12 +2,12 @@
 
 import sys
 from collections.abc import Iterable, Sequence
-from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from annuity.common.files import printable
 from annuity.common.messages import counted, notice
+from annuity.requests.screen import format_row, format_table, terminal_width
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -35,7 +35,7 @@ def emit(
     for part in [result] if isinstance(result, pa.Table) else result:
         shown.append(part.slice(0, max(0, most_rows - total)))
         total += part.num_rows
-    print(format_table(without_empty_caveats(pa.concat_tables(shown))))
+    print(format_table(without_empty_caveats(pa.concat_tables(shown)), terminal_width()))
     if total > most_rows:
         notice(f"These are the first {most_rows} of {total:,} rows. --output FILE writes them all.")
 
@@ -45,11 +45,7 @@ def emit_row(row: "pa.Table", output: Path | None) -> None:
     if output is not None:
         emit(row, output)
         return
-    row = without_empty_caveats(row)
-    cells = [format_table(row.select([name])).split("\n")[-1].strip() for name in row.column_names]
-    left, right = max(map(len, row.column_names)), max(map(len, cells))
-    for name, cell in zip(row.column_names, cells, strict=True):
-        print(f"{name:<{left}}  {cell:>{right}}".rstrip())
+    print(format_row(without_empty_caveats(row), terminal_width()))
 
 
 def without_empty_caveats(table: "pa.Table") -> "pa.Table":
@@ -64,28 +60,3 @@ def exit_for(refusals: Sequence[str], *, done: int) -> None:
         print(f"Error: {reason}", file=sys.stderr)
     if refusals:
         sys.exit(3 if done else 1)
-
-
-def format_table(table: "pa.Table") -> str:
-    """Aligned plain text. Nothing is cut or wrapped, so no digit is ever lost."""
-    columns = []
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        values = column.to_pylist()
-        cells = [_cell(name), *map(_cell, values)]
-        width = max(map(len, cells))
-        is_number = any(type(value) in (int, float, Decimal) for value in values)
-        padded = [cell.rjust(width) if is_number else cell.ljust(width) for cell in cells]
-        columns.append([padded[0], "-" * width, *padded[1:]])
-    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
-
-
-def _cell(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return repr(round(value, 6) if abs(value) >= 1e-3 else float(f"{value:.4g}"))
-    text = f"{value:f}" if isinstance(value, Decimal) else str(value)
-    # Control characters in users' text must not steer the terminal.
-    return "".join(char if char.isprintable() else " " for char in text)

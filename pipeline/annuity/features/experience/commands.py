@@ -6,7 +6,7 @@ import typer
 
 from annuity.features.experience.request import StudyRequest
 from annuity.requests.flags import with_request
-from annuity.requests.options import OutputOption
+from annuity.requests.options import OutputOption, show_option
 from annuity.requests.output import emit
 
 app = typer.Typer()
@@ -21,7 +21,7 @@ def experience(
     request: StudyRequest,
     table: Annotated[
         Literal["ratios", "select-pattern", "life-expectancy", "flags", "left-out"],
-        typer.Option(help="The table to give."),
+        show_option(),
     ] = "ratios",
     output: OutputOption = None,
 ) -> None:

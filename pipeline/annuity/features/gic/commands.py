@@ -15,7 +15,7 @@ from annuity.features.gic.request import (
     ValueRequest,
 )
 from annuity.requests.flags import with_request
-from annuity.requests.options import OutputOption
+from annuity.requests.options import OutputOption, show_option
 from annuity.requests.output import emit
 
 app = typer.Typer(
@@ -92,9 +92,7 @@ def match(request: MatchRequest, output: OutputOption = None) -> None:
 @with_request
 def project(
     request: ProjectRequest,
-    table: Annotated[
-        Literal["summary", "scenarios", "years"], typer.Option(help="The table to give.")
-    ] = "summary",
+    table: Annotated[Literal["summary", "scenarios", "years"], show_option()] = "summary",
     output: OutputOption = None,
 ) -> None:
     """Project along rate paths, for the reserve and the further capital that is needed."""

@@ -11,7 +11,7 @@ from annuity.features.gifts.request import (
     ValuationRequest,
 )
 from annuity.requests.flags import with_request
-from annuity.requests.options import OutputOption
+from annuity.requests.options import OutputOption, show_option
 from annuity.requests.output import emit, emit_row
 
 app = typer.Typer(
@@ -31,7 +31,7 @@ def value(
     request: ValuationRequest,
     table: Annotated[
         Literal["contracts", "summary", "shocks", "cash-flows", "reserves", "roll-forward"],
-        typer.Option(help="The table to give."),
+        show_option(),
     ] = "contracts",
     output: OutputOption = None,
 ) -> None:

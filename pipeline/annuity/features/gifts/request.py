@@ -288,7 +288,8 @@ class UsTerms(Request):
         Option("US: the IRS's table, for a gift made when a donor could choose."),
     ] = None
     table: Annotated[
-        Literal["quote", "years"], Option("US: give the quote, or the tax split of each year.")
+        Literal["quote", "years"],
+        Option("US: show the quote, or the tax split of each year.", flag="--show --table"),
     ] = "quote"
     report: Annotated[Report, Option("US: the donor's illustration, as .pdf, .html or .md.")] = None
     donor: Annotated[str | None, Option("US: the donor's name in the illustration.")] = None

@@ -6,7 +6,7 @@ import typer
 
 from annuity.features.longevity.request import FitRequest, RiskRequest
 from annuity.requests.flags import with_request
-from annuity.requests.options import OutputOption
+from annuity.requests.options import OutputOption, show_option
 from annuity.requests.output import emit
 
 _DATA = (
@@ -28,7 +28,7 @@ def fit(
     request: FitRequest,
     table: Annotated[
         Literal["kappas", "summary", "residuals"],
-        typer.Option(help="The table to give. The summary has the drift and covariance."),
+        show_option("The table to show. The summary has the drift and covariance."),
     ] = "kappas",
     output: OutputOption = None,
 ) -> None:
@@ -45,9 +45,7 @@ def fit(
 @with_request
 def risk(
     request: RiskRequest,
-    table: Annotated[
-        Literal["indicators", "windows", "fan"], typer.Option(help="The table to give.")
-    ] = "indicators",
+    table: Annotated[Literal["indicators", "windows", "fan"], show_option()] = "indicators",
     output: OutputOption = None,
 ) -> None:
     """Value at risk, and the chance and size of a deficit, year by year."""
