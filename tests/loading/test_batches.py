@@ -17,6 +17,9 @@ from annuity.loading import inbox_batches
 from annuity.loading.inbox import waiting_files
 from annuity.loading.inbox_batches import in_batches, take_files
 from annuity.operations import findings, nightly
+from annuity.operations.watch import last_night
+from annuity.results.loaded import refused_since
+from annuity.results.snapshot import open_snapshot
 from annuity.results.storing import open_warehouse
 from annuity.warehouse.transaction import Transaction
 from tests.samples import CENSUS_HEADER, TREASURY, ask, one, write
@@ -123,6 +126,28 @@ def test_a_person_who_is_skipped_by_a_later_file_of_the_batch_is_withdrawn(commi
     assert ask("SELECT DISTINCT participant_id FROM participants") == [("1",)]
     assert ask("SELECT plan_id, participant_id FROM withdrawals") == [("A", "2")]
     assert one("SELECT count(DISTINCT load_id) FROM skipped_participants") == 3
+
+
+def test_a_refused_plan_is_not_forgotten_when_another_plan_loads(monkeypatch, caplog):
+    def night(files):
+        send({name: text.replace("birth_date", "Born on") for name, text in files.items()})
+        annuity.nightly(run_date=NIGHT)
+        store = open_warehouse()
+        with open_snapshot(store) as snapshot:
+            still_open = findings.unmended_refusals(snapshot, last_night(store))
+            return [row["file"] for row in still_open], refused_since(snapshot, date(2026, 6, 30))
+
+    monkeypatch.setattr(nightly, "STEPS", {})
+    caplog.set_level("INFO", "annuity")
+    files = {"A.csv": census("A", [1], "#REF!"), "B.csv": "a,b\n1,2\n"}
+    files |= {f"{plan}.csv": census(plan, [1]) for plan in "CD"}
+    assert night(files) == (["A.csv", "B.csv"], 2)
+    assert caplog.text.count("'Born on'") == 1
+    assert night({"C-fix.csv": census("C", [1], 7)}) == (["A.csv", "B.csv"], 2)
+    assert night({"A-fix.csv": census("A", [1])}) == (["B.csv"], 1)
+    assert night({"B.csv": census("B", [1]), "E.csv": "c,d\n1,2\n"}) == (["E.csv"], 1)
+    annuity.undo(one("SELECT load_id FROM loads WHERE source_file LIKE '%E.csv'"))
+    assert night({}) == ([], 0)
 
 
 def test_the_last_file_to_name_a_person_wins():

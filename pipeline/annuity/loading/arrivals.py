@@ -117,6 +117,7 @@ def read_arrival(
     how: Correction,
     scheduler: str | None,
     inbox: str | None = None,
+    said: set[str] | None = None,
 ) -> Arrival | LoadResult:
     """Read an input, unless it was loaded before. `gated` must follow."""
     kind, source = stored.kind, opened.source
@@ -130,7 +131,12 @@ def read_arrival(
         history.refuse_if_undone(stored.undone, entry)
     gating.warm_up_for(kind, size_bytes=stamp[0] if stamp else 0)
     batch = opened.read(
-        kind, supplied, load_id=entry["load_id"], scheduler=scheduler, memory=stored.memory
+        kind,
+        supplied,
+        load_id=entry["load_id"],
+        scheduler=scheduler,
+        memory=stored.memory,
+        said=said,
     )
     if _stamp(source) != stamp:
         raise PassingError(f"{batch.name} changed while it was read.", "Load it when it is whole.")

@@ -118,6 +118,7 @@ class _Taking:
         self._day, self._scheduler, self._scratch = day, scheduler, scratch
         self.stored, self.taken = Stored(store, self._kind), Taken()
         self._done: set[str] = set()
+        self._said: set[str] = set()
         # The files that are read and not yet stored, what they have in common, and their records.
         self._waiting: list[_File] = []
         self._likeness: Hashable = None
@@ -169,7 +170,7 @@ class _Taking:
             supplied = period_of_file(name, self._inbox, self._kind, options)
             entry |= supplied
             outcome = read_arrival(
-                self.stored, opened, supplied, how, self._scheduler, str(self._inbox)
+                self.stored, opened, supplied, how, self._scheduler, str(self._inbox), self._said
             )
         except Exception as error:
             outcome = refusal_of(error, entry, None)

@@ -1,5 +1,6 @@
 """Why a file of the inbox was not loaded: the sort of failure, its record and its wording."""
 
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import duckdb
 
 from annuity.common.errors import AnnuityError, PassingError, SetupError, explained
 from annuity.common.files import printable
+from annuity.common.sql import select
 from annuity.intake.batch import Batch
 from annuity.intake.pasted import IN_AN_OPTIONS_FILE
 from annuity.intake.questions import RUN_AGAIN, unanswered, without_effects
@@ -42,7 +44,19 @@ def refusal_of(error: Exception, entry: dict[str, Any], batch: Batch | None) -> 
     if failure.questions:
         failure = unanswered(name, [*map(without_effects, failure.questions)])
     outcome = {"outcome": "refused", "reason": explained(failure, name)}
+    if batch and batch.definition.holds_failed_corrections:
+        outcome["plans"] = json.dumps(_plans_of(batch))
     return Refusal(failure, entry | outcome, batch)
+
+
+def _plans_of(batch: Batch) -> list[str]:
+    """A rejected row counts only if its cells are in their places: else its plan may be a name."""
+    rejected = select(
+        f"""SELECT DISTINCT record_key ->> 1 FROM ({batch.rejects_sql})
+        WHERE record_key IS NOT NULL AND field NOT IN ('plan_id', 'participant_id')
+            AND TRY_CAST(editable_row ->> 'birth_date' AS DATE) IS NOT NULL"""
+    )
+    return sorted({*batch.plans, *rejected[0].drop_null().to_pylist()})
 
 
 def record_refusals(store: Warehouse, refusals: Sequence[Refusal], folder: str) -> list[str]:

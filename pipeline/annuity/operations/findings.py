@@ -25,6 +25,7 @@ from annuity.operations.watch import Night, killed
 from annuity.results.kinds import calculation_names
 from annuity.results.lineage import stale_sentence, standing
 from annuity.results.loaded import rows_left_out, unmended_loads
+from annuity.results.refusals import refused_censuses
 from annuity.results.roll_call import LACKS_TERMS, everyone
 from annuity.results.snapshot import Snapshot, open_snapshot
 from annuity.warehouse.ledger import DamageError
@@ -266,10 +267,10 @@ def unmended_refusals(snapshot: Snapshot, night: Night) -> list[dict[str, str]]:
     """A refused file stands until it is sent again or taken out of refused/.
 
     As a corrected file may have another name, any later night's file of its kind and period counts.
-    Not so where a period's census comes in a file for each plan: that may be another plan's.
+    A census counts only if it has the refused file's plans.
     """
     refusals = snapshot.rows(
-        """SELECT bad.load_id, bad.kind, bad.inbox, bad.period_end, bad.reason,
+        """SELECT bad.load_id, bad.kind, bad.inbox, bad.reason,
             parse_filename(bad.source_file) AS file,
             coalesce(max(epoch(good.loaded_at)), 0) AS followed,
             bool_or(parse_filename(good.source_file) = parse_filename(bad.source_file)) AS is_resent
@@ -283,12 +284,8 @@ def unmended_refusals(snapshot: Snapshot, night: Night) -> list[dict[str, str]]:
         {"since": night.finished, "known": list(night.refused)},
     )
     for row in refusals:
-        if (
-            row["followed"]
-            and row["kind"] == "participants"
-            and _is_by_plan(snapshot, row["period_end"])
-        ):
-            row["followed"] = 0
+        if row["kind"] == "participants":
+            row["followed"] = refused_censuses(snapshot)[row["load_id"]].mended_at or 0
     kept = {place: _kept_names(open_inbox(place)) for place in {r["inbox"] for r in refusals}}
     return [
         row
@@ -297,12 +294,6 @@ def unmended_refusals(snapshot: Snapshot, night: Night) -> list[dict[str, str]]:
         and row["followed"] <= night.refused.get(row["load_id"], float("inf"))
         and any(kind == row["kind"] and row["file"] in name for kind, name in kept[row["inbox"]])
     ]
-
-
-def _is_by_plan(snapshot: Snapshot, period_end: date | None) -> bool:
-    query = """SELECT count(DISTINCT plan_id) > 2 AND count(DISTINCT load_id) > 2 AS is_so
-        FROM participants WHERE period_end = coalesce($day, (SELECT max(period_end) FROM loads))"""
-    return bool(snapshot.rows(query, {"day": period_end})[0]["is_so"])
 
 
 def _kept_names(inbox: Inbox) -> list[tuple[str, str]]:

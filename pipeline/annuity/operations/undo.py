@@ -49,7 +49,9 @@ def undo(load_id: str, *, warehouse: Location = None) -> None:
         query = "SELECT kind, outcome, coalesce(rows_stored - rows_erased, 0) FROM loads"
         found = transaction.preview().execute(f"{query} WHERE {its_own}").fetchall()
         freed = transaction.remove("holds", its_own)
-        if not (freed or (found and found[0][1] in ("loaded", "withdrawal"))):
+        # A refused census holds people, and leaves a caveat on the period's figures.
+        is_refused_census = bool(found) and found[0][:2] == ("participants", "refused")
+        if not (is_refused_census or (found and found[0][1] in ("loaded", "withdrawal"))):
             raise AnnuityError(
                 f"The load {load_id} was {found[0][1]}."
                 if found
@@ -63,8 +65,8 @@ def undo(load_id: str, *, warehouse: Location = None) -> None:
         follow_records(store, transaction, kind.name)
         gating.record_results(transaction, gating.check_published(transaction, kind), load_id)
     done = f"took out {counted(found[0][2], 'row')}, and restored {restored:,}"
-    if freed:
-        done = f"lifted {counted(freed, 'hold')}"
+    if is_refused_census:
+        done = f"lifted {counted(freed, 'hold')}, and the caveat of its refusal"
     notice(f"Undid load {load_id}: {done}.")
     if heir:
         warn(

@@ -67,10 +67,12 @@ class OpenInput:
         scheduler: str | None = "",
         memory: Memory | None = None,
         is_brief: bool = True,
+        said: set[str] | None = None,
     ) -> Batch:
         """Check every row, and say what the reader noticed. At a terminal, ask what is open.
 
         With `is_brief` the reading is told in a few lines. Without it, the caller shows it all.
+        `said` collects those lines, so that they are told only for the first of many files.
         """
         source = replace(self.source, memory=memory or Memory())
         while True:
@@ -89,8 +91,11 @@ class OpenInput:
                 if not (can_ask and (answers := ask_at_terminal(source.name, refusal.questions))):
                     raise
                 source = replace(source, options=source.options.with_entries({"answers": answers}))
+        said = set() if said is None else said
         for text in [*(glance.in_a_few_lines(batch) if is_brief else ()), *batch.notices]:
-            notice(f"{batch.name}: {text}")
+            if text not in said:
+                notice(f"{batch.name}: {text}")
+            said.add(text)
         for text in batch.warnings:
             warn(f"{batch.name}: {text}")
         return batch

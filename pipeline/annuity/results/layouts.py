@@ -58,7 +58,8 @@ def publish(connection: Connection) -> None:
 def ledger_columns(batch: "Batch") -> dict[str, Any]:
     """The columns of `loads` that say which answers a load used, and which it leaves behind."""
     if not batch.answers:
-        return {"layout": batch.layout}
+        is_census = batch.definition.holds_failed_corrections
+        return {"layout": batch.layout, "plans": json.dumps(batch.plans) if is_census else None}
     answers = [
         {
             "key": each.question.key,

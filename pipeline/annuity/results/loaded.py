@@ -17,6 +17,7 @@ from annuity.common.sql import identifier, literal
 from annuity.intake.rules.row_rules import key_text
 from annuity.intake.rules.skew import SKEW_CODE
 from annuity.results.inputs import Records, rejected_caveat
+from annuity.results.refusals import refused_censuses
 from annuity.results.snapshot import LackingError, Snapshot, lookup, remembered
 from annuity.warehouse.definitions import Field, record_kind
 from annuity.warehouse.records import kind_scope, not_withdrawn
@@ -158,11 +159,11 @@ def add_census_caveats(snapshot: Snapshot, period_end: date) -> list[str]:
 
 @lookup("refused_files", "the files refused for {0}", reads="participants")
 def refused_since(snapshot: Snapshot, period_end: date) -> int:
-    """Census files that the nightly run refused after the period's last load or withdrawal."""
+    """Census files that the nightly run refused, and that no later load has made good."""
     if count := _refused_by_period(snapshot).get(period_end, 0):
         sentence = (
-            f"The nightly run refused {counted(count, 'later census file')} for {period_end}, so "
-            "any corrections in them are not in these figures."
+            f"The nightly run refused {counted(count, 'census file')} for {period_end}. Until such "
+            "a file is sent again, its people and its corrections are not in these figures."
         )
         snapshot.add_caveat(Caveat("file_refused", sentence, count))
     return count
@@ -170,12 +171,8 @@ def refused_since(snapshot: Snapshot, period_end: date) -> int:
 
 @remembered
 def _refused_by_period(snapshot: Snapshot) -> dict[date, int]:
-    query = """SELECT period_end, count(*) AS files FROM (
-            FROM loads WHERE kind = 'participants'
-            QUALIFY load_number > max(load_number) FILTER (outcome IN ('loaded', 'withdrawal'))
-                OVER (PARTITION BY period_end)
-        ) WHERE outcome = 'refused' GROUP BY period_end"""
-    return {row["period_end"]: row["files"] for row in snapshot.rows(query)}
+    refused = refused_censuses(snapshot).values()
+    return Counter(each.period_end for each in refused if each.period_end and not each.mended_at)
 
 
 def _within(day: date, first: date | None, last: date | None) -> bool:
