@@ -1,6 +1,7 @@
 """No quiet success where the warehouse cannot be seen, limits on waiting, and the metrics."""
 
 import threading
+from contextlib import nullcontext
 from datetime import date
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
@@ -13,7 +14,11 @@ import annuity
 from annuity.common.errors import PassingError, SetupError
 from annuity.jobs import scheduled
 from annuity.operations import nightly
-from tests.samples import TREASURY, quotes_text, write
+from annuity.results.storing import open_warehouse
+from annuity.warehouse import logs
+from annuity.warehouse.store import Warehouse
+from annuity.warehouse.transaction import Transaction
+from tests.samples import TREASURY, ask, quotes_text, write
 
 DAY = date(2026, 7, 1)
 
@@ -55,6 +60,27 @@ def test_the_wait_for_a_lock_has_a_limit(lock, monkeypatch):
     with FileLock(lock), pytest.raises(PassingError, match="lock_wait_minutes"):
         scheduled.load_inbox_files(None, batch, DAY)
     assert waiting.exists()
+
+
+def test_where_locks_exclude_nobody_an_acknowledged_load_is_not_lost(monkeypatch):
+    def load(number):
+        annuity.load("quotes", write(f"{number}.csv", quotes_text([{}], first_id=number)))
+
+    def after_another_hosts_load(transaction):
+        monkeypatch.setattr(Transaction, "commit", commit)
+        load(2)
+        commit(transaction)
+
+    load(1)
+    commit = Transaction.commit
+    monkeypatch.setattr(Warehouse, "bare_lock", lambda _: nullcontext())
+    # The other host does not see this one's journal yet, as a network disk may cache its absence.
+    monkeypatch.setattr(logs, "recover", lambda _: None)
+    monkeypatch.setattr(Transaction, "commit", after_another_hosts_load)
+    with pytest.raises(PassingError, match="locks do not work"):
+        load(3)
+    assert ask("SELECT source_file FROM loads ORDER BY 1") == [("1.csv",), ("2.csv",)]
+    assert open_warehouse().damage() == []
 
 
 def test_a_night_writes_and_pushes_its_own_counts(monkeypatch):

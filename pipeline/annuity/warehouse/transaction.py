@@ -14,6 +14,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from annuity.common.errors import PassingError
 from annuity.common.sql import Connection
 from annuity.warehouse.catalog import NextCatalog, Publisher
 from annuity.warehouse.checksums import Checksum, fault
@@ -169,6 +170,7 @@ class Transaction:
             self.preview()
             ledger = self._ledger and self._with_new_files(self._ledger, changed)
             seal = self._catalog.finish(state_of(self._folder, ledger))
+            self._require_no_other_writer()
             before = {name: [file.name for file in self._before[name]] for name in changed}
             write_json(self._folder.journal, {"id": self._id, "before": before, "seal": seal})
             for name in sorted(changed, key=lambda name: (name == "loads", name)):
@@ -180,8 +182,18 @@ class Transaction:
                 )
                 if ledger:
                     ledger = ledger.with_tables({name: ledger.table(name).with_log_of(table.path)})
+            self._require_no_other_writer()
             self._catalog.publish(seal, ledger if changed else None)
         self._folder.journal.unlink()
+
+    def _require_no_other_writer(self) -> None:
+        """On some mounts the lock excludes no other host, whose change ours would then erase."""
+        if self._ledger and (now := read_ledger(self._folder)) and now.state != self._ledger.state:
+            raise PassingError(
+                f"Another writer changed {self._folder.root} while this one held its lock, so "
+                "locks do not work on that disk. This change was not made.",
+                "Run it again, and let only one host write there: see docs/guides/deployment.md.",
+            )
 
     def _with_new_files(self, ledger: Ledger, changed: Sequence[str]) -> Ledger:
         tables = {}
