@@ -129,18 +129,19 @@ def study_experience(
         end: The study's last day.
         by: What to group by: sex, duration, age, calendar_year, anniversary_year, issue_age,
             issue_year, annuitant, or any field of the records.
-        kind: Default: what the input holds; of loaded records, gifts if there are any. One of
-            "gifts", "contracts".
+        kind: The kind of record to study. Default: the kind in the file; without a file, the
+            loaded gifts if there are any. One of "gifts", "contracts".
         age_bands: The lowest age of each band.
         duration_bands: The lowest duration of each band.
-        mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
-            cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
-            these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
+        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000, iam-2012,
+            iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also give an
+            SOA table number, a file, a loaded table, or a .toml file from `experience --save-
+            basis`. For a table for each sex, write MALE,FEMALE or give two. EMPLOYEE+RETIREE
             joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
         select: Expect the table times 0.54 + 0.05 x duration, up to 1.29.
         save_basis: A .toml file for the fitted select pattern, to give as the mortality later.
         report: A .pdf, .html or .md report to write as well.
-        weight: What counts as one. One of "contracts", "lives", "income".
+        weight: How to weight deaths and exposure. One of "contracts", "lives", "income".
         exposure: The year to whose end a death is exposed. One of "contract-year", "calendar-
             year".
         annuitants: Whom to study. A second annuitant is exposed only after the first death. One
@@ -153,7 +154,8 @@ def study_experience(
             no cap unless one is given.
         confidence_pct: The level of the confidence intervals.
         full_credibility_deaths: The deaths that give full credibility.
-        improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
+        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers, as
+            MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
@@ -516,19 +518,20 @@ def value_gifts(
     Args:
         source: The gifts. Default: the loaded ones, whose valuation on a curve is stored.
         as_of: The valuation date, and that of the balances.
-        measure: The measure payments values the annuity payments alone, and needs no balances.
-            One of "full", "payments".
-        own_rates: With the measure payments: discount each gift at its `discount_rate_pct`.
-        california: With the measure payments: use California's tables and rates, by issue date.
-        new_york: With the measure payments: hold 115% of the reserve, as New York requires.
+        measure: What to value. The choice `payments` values the annuity payments alone, and
+            needs no balances. One of "full", "payments".
+        own_rates: With --measure payments, discount each gift at its `discount_rate_pct`.
+        california: With --measure payments, use California's tables and rates, by issue date.
+        new_york: With --measure payments, hold 115% of the reserve, as New York requires.
         since: Roll the liability forward from this earlier valuation date.
         opening: The gifts of that earlier date. Default: its stored valuation, else today's
             gifts.
         opening_rate_pct: The flat discount rate of that earlier date, if it was another.
         illiquidity_premium_pct: Added to the discount rate at every term.
-        mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
-            cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
-            these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
+        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000, iam-2012,
+            iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also give an
+            SOA table number, a file, a loaded table, or a .toml file from `experience --save-
+            basis`. For a table for each sex, write MALE,FEMALE or give two. EMPLOYEE+RETIREE
             joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
         report: A .pdf, .html or .md report to write as well.
         opinion: The report's draft opinion. Default: standard, if there is a risk adjustment.
@@ -542,7 +545,8 @@ def value_gifts(
         bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
         mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
         study: Use a stored experience study: its table, times its credibility-weighted ratio.
-        improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
+        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers, as
+            MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         spread_pct: What the fund earns less what it credits to balances.
         annual_expense: The cost of one agreement for a year.
@@ -597,9 +601,10 @@ def gift_rates(
         year: The year in which the gifts are made.
         ages: The ages, nearest birthday.
         joint: Price two lives, for each pair of the ages.
-        mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
-            cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
-            these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
+        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000, iam-2012,
+            iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also give an
+            SOA table number, a file, a loaded table, or a .toml file from `experience --save-
+            basis`. For a table for each sex, write MALE,FEMALE or give two. EMPLOYEE+RETIREE
             joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
         payment_frequency: How often payments fall, in arrears. One of "monthly", "quarterly",
             "semiannual", "annual".
@@ -609,7 +614,8 @@ def gift_rates(
         male_pct: Men's weight in the blended table.
         mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
         study: Use a stored experience study: its table, times its credibility-weighted ratio.
-        improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
+        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers, as
+            MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
@@ -674,9 +680,10 @@ def quote_gift(
         joint_sex: The second annuitant's sex.
         payout_pct: Your own payout rate. Default: the suggested one, lowered to pass the tax
             test.
-        mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
-            cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
-            these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
+        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000, iam-2012,
+            iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also give an
+            SOA table number, a file, a loaded table, or a .toml file from `experience --save-
+            basis`. For a table for each sex, write MALE,FEMALE or give two. EMPLOYEE+RETIREE
             joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
         rate_pct: The yearly return, net of expenses.
         payment_frequency: How often payments fall, in arrears. One of "monthly", "quarterly",
@@ -687,7 +694,8 @@ def quote_gift(
         male_pct: Men's weight in the blended table.
         mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
         study: Use a stored experience study: its table, times its credibility-weighted ratio.
-        improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
+        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers, as
+            MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         market_value: An insurer's price for the annuity at your payout rate. Default: an
             estimate.
@@ -702,7 +710,7 @@ def quote_gift(
         first_payment_date: US: the first payment. Default: one period after the gift.
         life_table: US: the IRS's table, for a gift made when a donor could choose. One of
             "2010CM", "2000CM".
-        table: US: give the quote, or the tax split of each year. One of "quote", "years".
+        table: US: show the quote, or the tax split of each year. One of "quote", "years".
         report: US: the donor's illustration, as .pdf, .html or .md.
         donor: US: the donor's name in the illustration.
         charity: US: the charity's name in the illustration.
@@ -745,10 +753,12 @@ def explain_illustration(
         run_id: A stored run to explain in place of the present figures, or "issued" for the run
             of the first statement that the person was sent.
         period_end: The last day of the statement period.
-        prices_of: On a market basis: the day whose prices to use.
+        prices_of: With --basis treasury-spread or pay-index, use the prices of this day.
         basis: One of dol, treasury-spread, pay-index, contract. dol is the statutory basis.
-        rate_pct: A what-if at this flat rate. Its results are never stored.
-        spread_bp: On treasury-spread: basis points to add to the 10-year Treasury yield.
+        rate_pct: Try this flat interest rate in place of the usual one. The results are not
+            stored.
+        spread_bp: With --basis treasury-spread, the basis points to add to the 10-year Treasury
+            yield.
         convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
             none. Default: the setting `convention`.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -786,10 +796,12 @@ def illustrate(
     Args:
         source: A census. Default: the loaded participants.
         period_end: The last day of the statement period.
-        prices_of: On a market basis: the day whose prices to use.
+        prices_of: With --basis treasury-spread or pay-index, use the prices of this day.
         basis: One of dol, treasury-spread, pay-index, contract. dol is the statutory basis.
-        rate_pct: A what-if at this flat rate. Its results are never stored.
-        spread_bp: On treasury-spread: basis points to add to the 10-year Treasury yield.
+        rate_pct: Try this flat interest rate in place of the usual one. The results are not
+            stored.
+        spread_bp: With --basis treasury-spread, the basis points to add to the 10-year Treasury
+            yield.
         convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
             none. Default: the setting `convention`.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -831,8 +843,10 @@ def project_income(
         inflation_pct: The yearly inflation until retirement.
         period_end: The last day of the statement period.
         basis: One of dol, treasury-spread, pay-index, contract. dol is the statutory basis.
-        rate_pct: A what-if at this flat rate. Its results are never stored.
-        spread_bp: On treasury-spread: basis points to add to the 10-year Treasury yield.
+        rate_pct: Try this flat interest rate in place of the usual one. The results are not
+            stored.
+        spread_bp: With --basis treasury-spread, the basis points to add to the 10-year Treasury
+            yield.
         convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
             none. Default: the setting `convention`.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -865,10 +879,12 @@ def rates(
 
     Args:
         period_end: The last day of the statement period.
-        prices_of: On a market basis: the day whose prices to use.
+        prices_of: With --basis treasury-spread or pay-index, use the prices of this day.
         basis: One of dol, treasury-spread, pay-index, contract. dol is the statutory basis.
-        rate_pct: A what-if at this flat rate. Its results are never stored.
-        spread_bp: On treasury-spread: basis points to add to the 10-year Treasury yield.
+        rate_pct: Try this flat interest rate in place of the usual one. The results are not
+            stored.
+        spread_bp: With --basis treasury-spread, the basis points to add to the 10-year Treasury
+            yield.
         convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
             none. Default: the setting `convention`.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -938,14 +954,16 @@ def explain_value(
         contract_id: The contract's identifier, with any leading zeros.
         source: The contracts. Default: the loaded ones.
         as_of: The valuation date.
-        rate_pct: A what-if at this flat rate. Its results are never stored.
+        rate_pct: Try this flat interest rate in place of the usual one. The results are not
+            stored.
         cpi_pct: The yearly growth of CPI contracts' payments. Default: the setting
             `current_cpi_pct`.
         reference: Discount on Treasury plus the reference spread, on the market's mortality. It
             needs no quotes.
-        mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
-            cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
-            these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
+        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000, iam-2012,
+            iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also give an
+            SOA table number, a file, a loaded table, or a .toml file from `experience --save-
+            basis`. For a table for each sex, write MALE,FEMALE or give two. EMPLOYEE+RETIREE
             joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
         curve: Spot rates to discount on: `term_years, rate_pct`.
         curve_date: Discount on the latest stored curve up to this day.
@@ -953,7 +971,8 @@ def explain_value(
         bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
         mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
         study: Use a stored experience study: its table, times its credibility-weighted ratio.
-        improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
+        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers, as
+            MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
@@ -1008,14 +1027,16 @@ def value_contracts(
         firm: Your firm's name, for the owners' pages.
         contact: Whom an owner can ask, in one line.
         tax_file: A file to write with the year-end fair market value of each IRA annuity.
-        rate_pct: A what-if at this flat rate. Its results are never stored.
+        rate_pct: Try this flat interest rate in place of the usual one. The results are not
+            stored.
         cpi_pct: The yearly growth of CPI contracts' payments. Default: the setting
             `current_cpi_pct`.
         reference: Discount on Treasury plus the reference spread, on the market's mortality. It
             needs no quotes.
-        mortality: annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014,
-            cpm2014-public or cpm2014-private; an SOA number, a file or a loaded table; two of
-            these, as MALE,FEMALE or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE
+        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000, iam-2012,
+            iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also give an
+            SOA table number, a file, a loaded table, or a .toml file from `experience --save-
+            basis`. For a table for each sex, write MALE,FEMALE or give two. EMPLOYEE+RETIREE
             joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
         curve: Spot rates to discount on: `term_years, rate_pct`.
         curve_date: Discount on the latest stored curve up to this day.
@@ -1023,7 +1044,8 @@ def value_contracts(
         bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
         mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
         study: Use a stored experience study: its table, times its credibility-weighted ratio.
-        improvement: none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.
+        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers, as
+            MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         scheduler: A Dask cluster to spread the work over. Default: the setting `scheduler`.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -1121,7 +1143,8 @@ def longevity_risk(
         ages: The ages to fit, such as 60-89. Both ends are included.
         years: The years to fit, written likewise.
         pensioners: Records of the kind `pensioners`. Default: the loaded contracts.
-        as_of: The day on which the loaded contracts stand. Default: today.
+        as_of: The day on which the loaded contracts stand, or members' birth dates give their
+            ages. Default: today.
         cpi_pct: The yearly growth of the loaded contracts that follow the CPI.
         valuation: Value on each year's own table (period), or with the trend carried on
             (cohort). One of "period", "cohort".
@@ -1183,7 +1206,7 @@ def market_carriers(
         date: The day of the quotes.
         from_date: Also count how often each carrier led, from this day on.
         age: The exact age at purchase, such as 65.5.
-        sex: U is a unisex price. One of "M", "F", "U".
+        sex: The annuitant's sex. U gives a unisex price. One of "M", "F", "U".
         joint_age: The age of a second life.
         joint_sex: The second life's sex. Default: the other sex, or U beside U. One of "M",
             "F", "U".
@@ -1270,7 +1293,7 @@ def explain_price(
         income: The monthly income wanted, in place of a premium.
         reference: Use the reference spread even where quotes or a published curve are loaded.
         age: The exact age at purchase, such as 65.5.
-        sex: U is a unisex price. One of "M", "F", "U".
+        sex: The annuitant's sex. U gives a unisex price. One of "M", "F", "U".
         joint_age: The age of a second life.
         joint_sex: The second life's sex. Default: the other sex, or U beside U. One of "M",
             "F", "U".
@@ -1332,7 +1355,7 @@ def price(
         income: The monthly income wanted, in place of a premium.
         reference: Use the reference spread even where quotes or a published curve are loaded.
         age: The exact age at purchase, such as 65.5.
-        sex: U is a unisex price. One of "M", "F", "U".
+        sex: The annuitant's sex. U gives a unisex price. One of "M", "F", "U".
         joint_age: The age of a second life.
         joint_sex: The second life's sex. Default: the other sex, or U beside U. One of "M",
             "F", "U".
@@ -1489,7 +1512,8 @@ def reconcile(
     Args:
         source: The other system's records. Default: the loaded ones, whose result is stored.
         period_end: The last day of the statement period.
-        rate_pct: A what-if at this flat rate. Its results are never stored.
+        rate_pct: Try this flat interest rate in place of the usual one. The results are not
+            stored.
         report: A page (.html, .pdf, .md) or a workbook (.xlsx) to write. Several may be given.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
@@ -1566,8 +1590,8 @@ def write_statements(
         wording: A wording file, or a folder of PLAN_ID.toml files. Default: the setting
             `statement_wording`, else our own.
         logo: A PNG, JPEG or SVG logo.
-        contact: Whom to ask, in one line.
-        features_note: Add that a refund or a period certain pays less.
+        contact: Whom participants can contact with questions, in one line.
+        features_note: Add a note that an annuity with a refund or a period certain pays less.
         market_basis: Add the income at insurers' prices. One of "treasury-spread", "pay-index".
         retirement_age: Add a projection to this age. It needs the return and the inflation too.
         return_pct: The account's yearly return until retirement, after fees.
@@ -1577,7 +1601,8 @@ def write_statements(
         issue: Record the statements as sent. They are never overwritten: a person gets another
             only if their figures change, and it is marked as corrected.
         duplex: Start each person on a new sheet.
-        delivery: Make only the statements due this way. One of "paper", "electronic".
+        delivery: Make statements only for the people who get them by this method. One of
+            "paper", "electronic".
         skip_zero_balances: Make no statement for a zero balance. A wording file can say so for
             one plan.
         reprint: Make issued statements again as they were sent, marked as copies.
@@ -1690,14 +1715,14 @@ def survey_quotes(
 
     Args:
         source: Quote requests. Default: the loaded ones.
-        show: What to show. One of "buckets", "subtotals", "averages", "excluded".
+        show: The table to show. One of "buckets", "subtotals", "averages", "excluded".
         by: Cross the buckets with another table, a field, year, quarter or month.
-        against: Compare the buckets with published (the 2019 survey), a year, or FIRST:LAST.
+        against: Compare with published (the 2019 survey), a year, 2025-Q1, or FIRST:LAST.
         where: Count only the requests with this value, such as state=OH or primary_age=60..69.
             It may be repeated.
         weight: Give shares of the requests, or of their premiums. One of "count", "premium".
-        intervals: Add 95% intervals, as a filter or a weight does unasked.
-        table: Keep only this table, such as cola.
+        intervals: Add 95% confidence intervals. --where and --weight premium add them too.
+        table: Keep only this one of the survey's tables, such as cola.
         from_date: The first quote date to count.
         to_date: The last quote date to count.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -1736,7 +1761,7 @@ def write_survey_workbook(
     Args:
         source: Quote requests. Default: the loaded ones.
         output: The .xlsx file to write.
-        table: Keep only this table, such as cola.
+        table: Keep only this one of the survey's tables, such as cola.
         from_date: The first quote date to count.
         to_date: The last quote date to count.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.

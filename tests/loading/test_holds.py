@@ -50,7 +50,7 @@ def test_a_file_refused_at_night_holds_whom_it_meant_to_correct_until_a_good_row
     assert len(illustrated()) == 7
     bad = "P1,01,1960-03-25,lots\nP1,02,1960-03-25,2500\nP1,03,1960-03-25,3,100,7\n"
     bad += ",04,1960-03-25,4100\nP1,5,1960-03-25,5100\nP1,99,1960-03-25,x\n"
-    with pytest.raises(AnnuityError, match="Held until a good row comes: 5 participants"):
+    with pytest.raises(AnnuityError, match="meant to correct 5 participants, now held"):
         drop(bad + ROWS[5])
     balances = {"01": None, "02": 2500, "03": None, "04": 4100, "05": 5100}
     assert ask(NOT_READY) == [(id_, "held", balance) for id_, balance in balances.items()]

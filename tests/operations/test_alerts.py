@@ -98,7 +98,7 @@ def test_a_bad_set_up_and_damage_still_send_their_alert(cli, alert_site):  # noq
     cli("nightly", code=1)
     bad_set_up, damage = alert_site.alerts
     assert "set-up failed" in bad_set_up
-    assert "Damaged in the warehouse" in damage
+    assert "damaged file" in damage
 
 
 def test_delivery_is_retried_and_its_failure_is_a_problem(cli, alert_site, monkeypatch):  # noqa: F811
@@ -180,7 +180,7 @@ def test_a_file_that_loads_cut_short_is_told_of_until_it_comes_whole(cli, alert_
     name, whole = "inbox/participants/2026-06-30/c.csv", census_text(*["1234.56"] * 30)
     write(name, whole[:-6], minutes_old=9)
     cli("nightly")
-    assert "looks cut short: 1 file of participants" in alert_site.alerts.pop()
+    assert "1 file of participants that may have been cut short" in alert_site.alerts.pop()
     assert "c.csv" in cli("status", "--check", code=1).out
     store = open_warehouse()
     assert findings(store, last_night(store), TODAY + timedelta(days=9)) == []

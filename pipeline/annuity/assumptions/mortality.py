@@ -142,7 +142,7 @@ def choose_mortality(
         )
     if chosen.scales and (improvement, base_year) != (None, None):
         raise AnnuityError(
-            f"The basis {given} was fitted with its own improvement.",
+            f"The saved mortality {given} was fitted with its own improvement.",
             "Leave out --improvement and --base-year.",
         )
     if base_year is not None:
@@ -335,9 +335,9 @@ def _read_basis(snapshot: Snapshot, path: str) -> ChosenMortality:
         table, improvement = str(saved["mortality"]), str(saved["improvement"])
         factors, base_year = np.array(saved["select_factors"], float), int(saved["base_year"])
     except KeyError as missing:
-        raise AnnuityError(f"The basis {path} has no entry {missing}.", remedy) from None
+        raise AnnuityError(f"The saved mortality {path} has no entry {missing}.", remedy) from None
     except (TypeError, ValueError) as error:
-        raise AnnuityError(f"The basis {path} cannot be read: {error}.", remedy) from None
+        raise AnnuityError(f"The saved mortality {path} cannot be read: {error}.", remedy) from None
     if (
         factors.ndim != 1
         or not 0 < len(factors) <= 50

@@ -56,7 +56,7 @@ def statutory_table(snapshot: Snapshot, year: int) -> StatutoryTable:
             year,
             {row["age"]: row["qx"] for row in loaded},
             f"loaded (load {loads})",
-            f"{remedy} Or take it out: `annuity undo {loaded[0]['load_id']}`.",
+            f"{remedy} Or take back the incomplete table: `annuity undo {loaded[0]['load_id']}`.",
             synthetic=any(row["synthetic"] for row in loaded),
         )
     if (status := _bundled_statuses().get(year)) is None:

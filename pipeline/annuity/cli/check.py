@@ -25,7 +25,8 @@ KindArgument = Annotated[
     str,
     typer.Argument(
         metavar="KIND",
-        help="quotes, participants, treasury, mortality, carrier-quotes, contracts, gifts, ...",
+        help="The kind of record, such as participants, quotes, carrier-quotes, treasury, "
+        "mortality, contracts or gifts.",
     ),
 ]
 QueryOption = Annotated[
@@ -38,7 +39,10 @@ QueryOption = Annotated[
 ]
 MaxRejectOption = Annotated[
     float | None,
-    typer.Option(metavar="PCT", help="Refuse a file with more of its rows rejected. Default: 5."),
+    typer.Option(
+        metavar="PCT",
+        help="Refuse the file if more than this percentage of its rows is rejected. Default: 5.",
+    ),
 ]
 
 
@@ -46,14 +50,18 @@ MaxRejectOption = Annotated[
 @with_read_options
 def check(
     kind: KindArgument,
-    file: Annotated[str, typer.Argument(metavar="FILE", help="The file to try.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="The file to check.")],
     query: QueryOption = None,
     period_end: OptionalPeriodEndOption = None,
     max_reject_pct: MaxRejectOption = None,
     output: OutputOption = None,
     write_options: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Write the reading, or its questions, as read options."),
+        typer.Option(
+            metavar="FILE",
+            help="Save how the file was read, and any questions about it, as a file of read "
+            "options.",
+        ),
     ] = None,
     warehouse: WarehouseOption = None,
     options: Any = None,
@@ -86,7 +94,10 @@ def check(
         emit(found.rejects, output, private=True)
     if not found.would_load:
         name = file if query is None else "these rows"  # A database's URL may hold a password.
-        refusal = f"A load would refuse {name}: too many rows are rejected, or a check failed."
+        refusal = (
+            f"A load would refuse {name}: too many rows are rejected, or a check failed. "
+            "Correct the problems shown above, and check again."
+        )
         exit_for([refusal], done=0)
 
 
@@ -118,7 +129,7 @@ def _print_reading(found: "CheckResult") -> None:
 
 @app.command(epilog="Example: annuity template participants --output census.xlsx")
 def template(kind: KindArgument, output: OutputOption = None) -> None:
-    """Write an example file of one kind; without --output, as CSV on stdout."""
+    """Write an example input file. Without --output, it is printed as CSV."""
     from annuity.loading.checking import template
     from annuity.reports.table_files import csv_text
 
@@ -131,7 +142,11 @@ def template(kind: KindArgument, output: OutputOption = None) -> None:
 @app.command(epilog="Example: annuity rejects --output rejects.xlsx")
 def rejects(
     load_id: Annotated[
-        str | None, typer.Argument(metavar="[LOAD]", help="Default: the latest load with rejects.")
+        str | None,
+        typer.Argument(
+            metavar="[LOAD]",
+            help="The load's identifier. Default: the latest load that rejected rows.",
+        ),
     ] = None,
     output: OutputOption = None,
     warehouse: WarehouseOption = None,

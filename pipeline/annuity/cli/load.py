@@ -34,8 +34,8 @@ def load(
         bool,
         typer.Option(
             "--replace",
-            help="The file is whole: withdraw the stored records that it lacks. For a census, "
-            "within its plans and period.",
+            help="Treat the file as complete, and withdraw the stored records that it lacks. A "
+            "census affects only its own plans and period.",
         ),
     ] = False,
     keep_absent: Annotated[
@@ -51,7 +51,7 @@ def load(
     warehouse: WarehouseOption = None,
     options: Any = None,
 ) -> None:
-    """Validate files, store their rows, and republish the catalog."""
+    """Check files, and store their good rows in the warehouse."""
     from annuity.loading.load import load_each
 
     refused = load_each(
@@ -77,16 +77,21 @@ def withdraw(
     kind: Annotated[
         str, typer.Argument(metavar="[KIND]", help="participants, gifts or contracts.")
     ] = "participants",
-    plan: Annotated[str | None, typer.Option(metavar="PLAN_ID", help="Their plan.")] = None,
+    plan: Annotated[
+        str | None, typer.Option(metavar="PLAN_ID", help="The participant's plan.")
+    ] = None,
     participant: Annotated[
-        str | None, typer.Option(metavar="PARTICIPANT_ID", help="Whom to withdraw.")
+        str | None, typer.Option(metavar="PARTICIPANT_ID", help="The participant to withdraw.")
     ] = None,
     period_end: OptionalPeriodEndOption = None,
     contract: Annotated[
-        str | None, typer.Option(metavar="CONTRACT_ID", help="For gifts and contracts.")
+        str | None, typer.Option(metavar="CONTRACT_ID", help="The gift or contract to withdraw.")
     ] = None,
     reason: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Kept, and shown in the roll call.")
+        str | None,
+        typer.Option(
+            metavar="TEXT", help="The reason, which is stored and shown in the roll call."
+        ),
     ] = None,
     warehouse: WarehouseOption = None,
 ) -> None:
@@ -109,7 +114,9 @@ def roll_call(
     period_end: PeriodEndOption,
     show: Annotated[
         Literal["people", "plans", "changes"],
-        typer.Option(help="Each person; counts and dollars by plan; or who came and went."),
+        typer.Option(
+            help="The table to show: each person, the totals of each plan, or who joined and left."
+        ),
     ] = "people",
     plan: Annotated[str | None, typer.Option(metavar="ID", help="Only this plan.")] = None,
     output: Annotated[
@@ -121,7 +128,7 @@ def roll_call(
     ] = None,
     warehouse: WarehouseOption = None,
 ) -> None:
-    """Everyone sent for a period, once: illustrated, ready, rejected, held or withdrawn.
+    """List everyone sent for a period as illustrated, ready, rejected, held or withdrawn.
 
     With --plan, and an --output that ends in .pdf, .html or .md, it writes the sponsor's report.
     """

@@ -31,7 +31,7 @@ app.add_typer(fetch)
 def nightly(
     inbox: InboxOption = None,
     run_date: Annotated[
-        date | None, date_option("--date", "The run's day. Default: today.")
+        date | None, date_option("--date", "The date of the nightly run. Default: today.")
     ] = None,
     statements: Annotated[
         bool, typer.Option("--statements", help="Also make the statements that a period lacks.")
@@ -64,7 +64,7 @@ def airflow(
     inbox: InboxOption = None,
     warehouse: WarehouseOption = None,
 ) -> None:
-    """Start a local Airflow, on loopback, with the project's DAGs."""
+    """Start Airflow with the project's DAGs, reachable only from this machine."""
     from annuity.common.bundled import bundled
     from annuity.operations.local_airflow import run_airflow
 

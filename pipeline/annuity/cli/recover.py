@@ -46,18 +46,22 @@ def status(
             "check",
         ]
         | None,
-        typer.Option(help="Only this table. --output without it writes freshness."),
+        typer.Option(
+            help="Show only this table. Without --show, --output writes the freshness table."
+        ),
     ] = None,
     check: Annotated[
         bool,
         typer.Option(
-            "--check", help="Only what is late, stale, rejected, held or damaged; exit 1 if any."
+            "--check",
+            help="Show only what is late, stale, rejected, held or damaged, and exit with 1 if "
+            "anything is.",
         ),
     ] = False,
     output: OutputOption = None,
     warehouse: WarehouseOption = None,
 ) -> None:
-    """Freshness, recent loads, rejects, gate results, what a period lacks, and stale results."""
+    """Show recent loads, rejected rows, quality checks, missing inputs and stale results."""
     from annuity.operations import status as job
 
     if check:
@@ -89,7 +93,10 @@ def status(
 
 @app.command(epilog="Example: annuity undo 3f9c1a7be042")
 def undo(
-    load_id: Annotated[str, typer.Argument(metavar="LOAD", help="As `annuity status` lists it.")],
+    load_id: Annotated[
+        str,
+        typer.Argument(metavar="LOAD", help="The load's identifier, which `annuity status` lists."),
+    ],
     warehouse: WarehouseOption = None,
 ) -> None:
     """Take back a load, and restore the rows that it had corrected."""
@@ -104,17 +111,22 @@ def erase(
         str | None, typer.Option(metavar="PLAN_ID", help="The participant's plan.")
     ] = None,
     participant: Annotated[
-        str | None, typer.Option(metavar="PARTICIPANT_ID", help="Whom to erase.")
+        str | None, typer.Option(metavar="PARTICIPANT_ID", help="The participant to erase.")
     ] = None,
     lift: Annotated[
-        bool, typer.Option("--lift", help="Let later files bring this participant again.")
+        bool, typer.Option("--lift", help="Allow this erased participant to be loaded again.")
     ] = False,
     again: Annotated[
-        bool, typer.Option("--again", help="Repeat every erasure, as after copying files back.")
+        bool,
+        typer.Option(
+            "--again", help="Repeat every erasure. Do this after copying old files back by hand."
+        ),
     ] = False,
     record_from: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="With --again: another warehouse, for its erasures."),
+        typer.Option(
+            metavar="DIR", help="With --again, also repeat the erasures of this other warehouse."
+        ),
     ] = None,
     inbox: InboxOption = None,
     output: OutputOption = None,

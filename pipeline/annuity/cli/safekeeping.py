@@ -25,7 +25,7 @@ def verify(
         bool,
         typer.Option(
             "--repair",
-            help="First make again a damaged Delta log, ledger, record of erasures or issued "
+            help="First rebuild any damaged Delta log, ledger, record of erasures or issued "
             "statement.",
         ),
     ] = False,
@@ -54,8 +54,12 @@ def verify(
 
 @app.command(epilog="Example: annuity backup s3://records/annuity")
 def backup(
-    destination: Annotated[str, typer.Argument(metavar="DEST", help="A folder, or s3://.")],
-    keep: Annotated[int, typer.Option(metavar="N", help="How many generations to keep there.")] = 7,
+    destination: Annotated[
+        str, typer.Argument(metavar="DEST", help="The folder or s3:// address to copy to.")
+    ],
+    keep: Annotated[
+        int, typer.Option(metavar="N", help="How many dated copies (generations) to keep there.")
+    ] = 7,
     warehouse: WarehouseOption = None,
 ) -> None:
     """Make a consistent, checked copy of the warehouse, copying only what is new."""
@@ -71,12 +75,15 @@ def backup(
 
 @app.command(epilog="Example: annuity restore s3://records/annuity --replace")
 def restore(
-    source: Annotated[str, typer.Argument(metavar="SOURCE", help="As `backup` was given it.")],
+    source: Annotated[
+        str, typer.Argument(metavar="SOURCE", help="The folder or s3:// address of the backup.")
+    ],
     replace: Annotated[
         bool, typer.Option("--replace", help="Replace the warehouse that is there.")
     ] = False,
     generation: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which generation. Default: the newest.")
+        str | None,
+        typer.Option(metavar="NAME", help="The generation to restore. Default: the newest."),
     ] = None,
     only_list: Annotated[
         bool, typer.Option("--list", help="Only list the generations, the newest first.")
@@ -116,7 +123,7 @@ def restore(
 @app.command(epilog="Example: annuity dismiss all")
 def dismiss(
     entry: Annotated[
-        str, typer.Argument(metavar="ENTRY", help="As `status --check` gives it, or all.")
+        str, typer.Argument(metavar="ENTRY", help="The entry that `status --check` names, or all.")
     ],
     warehouse: WarehouseOption = None,
 ) -> None:
@@ -128,7 +135,7 @@ def dismiss(
 
 @app.command(epilog="Example: annuity take-over --warehouse spare")
 def take_over(warehouse: WarehouseOption = None) -> None:
-    """Make a spare the live warehouse, with the lost one's statements, inboxes and backups."""
+    """Make a restored copy the live warehouse, in place of one that was lost."""
     from annuity.operations.restore import take_over
 
     take_over(warehouse=warehouse)

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from annuity.common.caveats import Caveat
+from annuity.common.messages import counted
 
 # A warning, and the caveat that goes on with the figures, if any.
 Oddity = tuple[str, Caveat | None]
 # True while a command that someone typed is reading the file that they named.
 is_on_screen = ContextVar("is_on_screen", default=False)
+_NOUNS = {"record": "record", "page_heading": "page heading"}
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,13 @@ class Dollars:
 
 def account_text(lines: Mapping[str, int], dollars: Dollars | None, kept: str = "stored") -> str:
     """With `dollars` it is for the screen: a sum of one row is a balance, which no log holds."""
-    sorts = " + ".join(
-        f"{count:,} {sort.replace('_', ' ')}" for sort, count in lines.items() if count
-    )
-    text = f"Lines: {sum(lines.values()):,} = {sorts}"
+    sorts = [
+        counted(count, _NOUNS.get(sort, f"{sort.replace('_', ' ')} line"))
+        for sort, count in lines.items()
+        if count
+    ]
+    listed = " and ".join(filter(None, [", ".join(sorts[:-1]), *sorts[-1:]]))
+    text = f"Read {counted(sum(lines.values()), 'line')}: {listed}."
     if dollars is None:
         return text
     return (

@@ -108,7 +108,7 @@ def unanswered(where: str, questions: Sequence[Question]) -> AnnuityError:
     if len(questions) == 1:
         error = AnnuityError(
             f"{where}: {questions[0].text}",
-            f"{RUN_AGAIN} the answer that is true:" + choice_lines(questions[0]),
+            f"{RUN_AGAIN} the answer that is true of your file:" + choice_lines(questions[0]),
         )
     else:
         listed = "".join(

@@ -100,7 +100,8 @@ def store_arrivals(store: Warehouse, arrivals: Sequence[Arrival]) -> list[LoadRe
     if is_mixed:
         warn(
             f"The warehouse {store.root} now holds both real and synthetic records. Keep them "
-            "apart."
+            "apart: take this load back with `annuity undo`, and load it into another "
+            "--warehouse."
         )
     if kind.after_load:
         with suppress(OSError), open_snapshot(store) as snapshot:
@@ -217,20 +218,25 @@ def _report(result: LoadResult, arrival: Arrival, warnings: list[str]) -> None:
     )
     if result.rows_withdrawn:
         notice(
-            f"Withdrew {counted(result.rows_withdrawn, 'stored record')} that it lacks. "
-            f"`annuity undo {result.load_id}` brings them back."
+            f"Withdrew {counted(result.rows_withdrawn, 'stored record')} that {batch.name} "
+            f"lacks. `annuity undo {result.load_id}` brings them back."
         )
     if result.rows_rejected:
         warn(
-            f"{batch.name}: rejected rows:{batch.rejects_explained()}\n"
-            f"`annuity rejects {result.load_id} --output rejects.csv` exports them for correction."
+            f"{batch.name}: these rows were rejected, and the others are "
+            f"stored:{batch.rejects_explained()}\n`annuity rejects {result.load_id} --output "
+            "rejects.csv` exports them for correction."
         )
     if result.rows_held:
         warn(
-            f"{batch.name}: held {counted(result.rows_held, 'participant')} whose correction was "
-            "rejected. They get no figure until a good row comes: `annuity roll-call` names them."
+            f"{batch.name}: held {counted(result.rows_held, 'participant')} whose correction "
+            "was rejected. They get no illustration until you load a good row for them. "
+            "`annuity roll-call` names them."
         )
     elif failed:
-        warn(f"{batch.name}: {counted(failed, 'correction')} failed, so the earlier rows stand.")
+        warn(
+            f"{batch.name}: {counted(failed, 'correction')} failed, so the earlier rows "
+            "stand. Correct the rejected rows, and load them again."
+        )
     for text in warnings:
         warn(f"{batch.name}: {text}")

@@ -44,8 +44,9 @@ class Correction:
     def require_fit_for(self, kind: Definition) -> None:
         if self.replace and kind.happens_once:
             raise AnnuityError(
-                f"No one file holds all the {kind.name}, so --replace would withdraw the history.",
-                "To take out a wrong file, `annuity undo` its load.",
+                f"No single file holds all the {kind.name}, so --replace would withdraw the "
+                "history.",
+                "To take out a wrong file, run `annuity undo` with its load's identifier.",
             )
 
 

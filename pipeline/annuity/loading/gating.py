@@ -137,7 +137,7 @@ def _own_suites() -> dict[str, Path]:
         return {}
     if not folder.is_dir():
         raise SetupError(
-            f"The setting expectations_folder names {folder}, which is no folder.",
+            f"The setting expectations_folder names {folder}, which is not a folder.",
             "Create it, or take the setting out.",
         )
     return {file.stem.lower().replace("_", "-"): file for file in sorted(folder.glob("*.json"))}

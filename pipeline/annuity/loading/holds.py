@@ -30,8 +30,9 @@ def hold(transaction: "Transaction", batch: Batch, period_end: date, load_id: st
         return ""
     count = transaction.append("holds", people.append_column("load_id", [[load_id] * len(people)]))
     return (
-        f" Held until a good row comes: {counted(count, 'participant')} whom it meant to correct. "
-        f"If the file was a mistake, `annuity undo {load_id}` frees them."
+        f" The file was meant to correct {counted(count, 'participant')}, now held until "
+        f"you load a good row. If the file was a mistake, `annuity undo {load_id}` ends "
+        "the hold."
     )
 
 

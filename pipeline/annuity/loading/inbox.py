@@ -69,7 +69,10 @@ def waiting_files(place: Place | Inbox) -> list[Waiting]:
         (
             [*unknown, *(item.name for item in found.astray)],
             warn,
-            f"is not read. Plain files wait in one of: {'/, '.join(kinds)}/.",
+            (
+                "is not read. The nightly run reads only ordinary files in these folders: "
+                f"{'/, '.join(kinds)}/."
+            ),
         ),
         (
             [item.name for item in found.unfinished],
@@ -79,7 +82,10 @@ def waiting_files(place: Place | Inbox) -> list[Waiting]:
         (
             [item.name for item in found.unsettled],
             notice,
-            "changed in the last minute, and is left for later.",
+            (
+                "changed in the last minute, and is left for later, in case it is still being "
+                "written."
+            ),
         ),
     ):
         for name in names[:_MOST_NAMED]:
@@ -105,8 +111,8 @@ def usable_options(name: str, inbox: Inbox, kind: Definition) -> ReadOptions | N
     mapped = options.field_sources() if options and not kind.layout else {}
     if unknown := set(mapped) - {field.name for field in kind.fields}:
         raise SetupError(
-            f"The {READ_OPTIONS} for {printable(inbox.at(name))} maps '{min(unknown)}', which is "
-            f"no field of {kind.name}.",
+            f"The {READ_OPTIONS} for {printable(inbox.at(name))} maps '{min(unknown)}', which "
+            f"is not a field of {kind.name}.",
             f"Choose from: {', '.join(field.name for field in kind.fields)}.",
         )
     return options and options.with_spare_answers()

@@ -88,7 +88,8 @@ def _for_the_inbox(reason: str, holding: str, folder: str) -> str:
         )
     if _READING_FLAG.search(reason):
         after += (
-            f" In the inbox a flag is a line of {options_file}: see docs/reference/input-files.md."
+            f" For a file in the inbox, write each flag as a line of {options_file}: see "
+            "docs/reference/input-files.md."
         )
     if "\n" in reason:
         return "\n".join(filter(None, [reason.rstrip(), after.strip()])) + "\n"
@@ -105,7 +106,9 @@ def _sorted_failure(error: Exception, path: str) -> AnnuityError:
     # The text of an unforeseen fault might quote a cell, so only its type and place are kept.
     fault = type(error).__name__
     if isinstance(error, _OUT_OF_RESOURCES):
-        return PassingError(f"Disk or memory failed the load ({fault}).", left)
+        return PassingError(
+            f"The load stopped because of a problem with the disk or memory ({fault}).", left
+        )
     modules = [frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__)]
     ours = [name for name in modules if name.startswith("annuity.")]
     in_reader = any(name.startswith("annuity.intake.") and ".gate." not in name for name in ours)

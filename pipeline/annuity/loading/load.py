@@ -104,7 +104,9 @@ def supplied_fields(definition: Definition, period_end: DateLike | None) -> dict
     if period_end is None:
         return {}
     if "period_end" not in definition.schema.names:
-        raise AnnuityError(f"{definition.name} have no period.", "Leave out --period-end.")
+        raise AnnuityError(
+            f"Records of the kind {definition.name} have no period.", "Leave out --period-end."
+        )
     return {"period_end": as_date(period_end, "period end")}
 
 

@@ -29,6 +29,8 @@ from annuity.warehouse.store import Warehouse
 Notifier = Callable[[str], object]
 _SECONDS = 60
 _WEBHOOK_PAUSES_SECONDS = (0, 1, 2)
+# Stands for the name of a step, when the run stopped outside any of them.
+WHOLE_RUN = "the whole run"
 
 
 def report_night(
@@ -46,7 +48,7 @@ def report_night(
     `unchecked` are kinds of result that the night has just brought up to date, or that another run
     is about to make.
     """
-    found = [Finding("failed", f"{name} failed.", remedy=SEE_THE_LOG) for name in failed]
+    found = [_failure(name) for name in failed]
     marks = {}
     try:
         store = open_warehouse(warehouse)
@@ -73,6 +75,16 @@ def report_night(
     return found
 
 
+def _failure(step: str) -> Finding:
+    """A step that failed more than once comes with its count, as `load_file (2)`."""
+    name, _, count = step.removesuffix(")").partition(" (")
+    subject = "The nightly run" if name == WHOLE_RUN else f"The step {name}"
+    what = f"{subject} failed." if count in ("", "1") else f"{subject} failed {count} times."
+    if name == "load_file":
+        what += " Not every file in the inbox was loaded."
+    return Finding("failed", what, remedy=SEE_THE_LOG)
+
+
 def report_run(
     dag_id: str, day: date, failed: Sequence[str], notifiers: Sequence[Notifier] = ()
 ) -> None:
@@ -82,7 +94,7 @@ def report_run(
         store = open_warehouse()
         marks, night = killed(store, f"{dag_id}."), last_night(store)
         said = night.failed if time.time() - night.finished < 24 * 3600 else []
-    found = [Finding("failed", f"{name} failed.") for name in failed if name not in said]
+    found = [_failure(name) for name in failed if name not in said]
     found += map(killed_finding, sorted(set(marks.values())))
     _send_summary(dag_id, day, found, notifiers)
     for mark in marks:

@@ -34,7 +34,7 @@ def _sections() -> Iterator[str]:
     kinds = sorted(record_kinds().values(), key=lambda kind: not kind.stored)
     for kind in kinds:
         yield from _input(kind)
-    yield "## Results and the ledger"
+    yield "## Results and the load history"
     for name, table in stored_tables().items():
         if not table.is_record and not name.startswith("replaced_"):
             yield f"### `{name}`\n\n{table.description}"

@@ -38,7 +38,7 @@ _UPLOAD_SECONDS = 3600
 _CUT_SHORT_DAYS = 7
 _FEWEST_ARRIVALS, _MOST_ARRIVALS, _LONG_WEEKEND_DAYS = 5, 12, 4
 _SEE_STATUS = "`annuity status --check` has the cause and the remedy, which may name a file."
-SEE_THE_LOG = "The run's log has the cause. Mend it, and run it again."
+SEE_THE_LOG = "The run's log gives the cause. Correct it, and start the run again."
 
 
 @dataclass(frozen=True)
@@ -95,9 +95,9 @@ def _nights(store: Warehouse, night: Night) -> Iterator[Finding]:
     if (night.finished or settings().late_after_hours) and silence > _late_after_seconds():
         since = f"for {silence / 3600:,.0f} hours" if night.finished else "yet"
         remedy = "Check cron or Airflow, and run `annuity nightly`."
-        yield Finding("late", f"No night has finished {since}.", remedy=remedy)
+        yield Finding("late", f"No nightly run has finished {since}.", remedy=remedy)
     if night.failed:
-        what = f"The last night failed in: {', '.join(night.failed)}."
+        what = f"The last nightly run failed in: {', '.join(night.failed)}."
         yield Finding("failed", what, remedy=SEE_THE_LOG)
     for name in sorted(set(killed(store).values())):
         yield killed_finding(name)
@@ -105,7 +105,9 @@ def _nights(store: Warehouse, night: Night) -> Iterator[Finding]:
 
 def killed_finding(name: str) -> Finding:
     return Finding(
-        "killed", f"{name} was killed.", remedy="Look for a lack of memory, or a restart."
+        "killed",
+        f"{name} was killed.",
+        remedy="Check whether the machine ran out of memory or was restarted.",
     )
 
 
@@ -176,8 +178,8 @@ def _warehouse(
     if not store.exists():
         return
     if damage := store.damage():
-        what = f"Damaged in the warehouse: {counted(len(damage), 'file')}."
-        remedy = "`annuity verify` has the remedy."
+        what = f"The warehouse has {counted(len(damage), 'damaged file')}."
+        remedy = "Run `annuity verify` to see how to repair it."
         yield Finding("damaged", what, f"{damage[0]} {remedy}", remedy)
         return
     if may_have_returned(store):
@@ -212,8 +214,8 @@ def _stale_results(snapshot: Snapshot, kinds: list[str]) -> Iterator[Finding]:
         if cause:
             stale[entry.kind].append(f"{stale_sentence(entry, cause)} {entry.remedy}")
     for kind, causes in stale.items():
-        what = f"Out of date in {kind}: {counted(len(causes), 'result')}."
-        remedy = "`annuity status --show results` has each remedy."
+        what = f"The warehouse has {counted(len(causes), 'stale result')} in {kind}."
+        remedy = "`annuity status --show results` says how to recompute each one."
         yield Finding("stale", what, remedy=remedy, causes=tuple(causes))
 
 
@@ -227,10 +229,15 @@ def _statements_owed(snapshot: Snapshot) -> Iterator[Finding]:
             continue  # The change may only be that a restore rolled back a correction.
         remedy = f"Run `annuity statements --period-end {period_end} --issue`."
         yield Finding(
-            "stale", f"Issued, and since changed: {count} of {period_end}.", remedy=remedy
+            "stale",
+            f"The figures of {count} of {period_end} have changed since they were issued.",
+            remedy=remedy,
         )
     if count_late := len(unsent.filter(unsent["is_late"])):
-        what = f"No illustration issued in twelve months: {counted(count_late, 'participant')}."
+        what = (
+            "No illustration has been issued in twelve months to "
+            f"{counted(count_late, 'participant')}."
+        )
         yield Finding("late", what, remedy="`annuity status --show unsent` lists them.")
 
 
@@ -251,7 +258,10 @@ def _late_feeds(snapshot: Snapshot, day: date) -> Iterator[Finding]:
         silence = (day - came["latest"]).days if came else None
         if allowed and (silence is None or silence > allowed):
             since = "yet" if silence is None else f"for {counted(silence, 'day')}"
-            what = f"No file of {kind} has come {since}; one is due every {allowed:g}."
+            what = (
+                f"No file of {kind} has come {since}. The most days allowed between files is "
+                f"{allowed:g}."
+            )
             yield Finding("late", what, remedy="Ask the sender, or change the setting feed_days.")
 
 
@@ -306,7 +316,10 @@ def _refused_files(snapshot: Snapshot, night: Night) -> Iterator[Finding]:
     for kind in sorted({row["kind"] for row in refusals}):
         its = [row for row in refusals if row["kind"] == kind]
         names = [row["file"] for row in its]
-        what = f"Refused, and not yet sent again: {counted(len(names), 'file')} of {kind}."
+        what = (
+            f"The nightly run refused {counted(len(names), 'file')} of {kind}, and no "
+            "correction has been loaded."
+        )
         yield Finding(
             "refused",
             what,
@@ -336,7 +349,8 @@ def _cut_short(snapshot: Snapshot, day: date) -> Iterator[Finding]:
         {"day": day, "days": _CUT_SHORT_DAYS},
     ):
         what = (
-            f"Loaded, but looks cut short: {counted(len(row['files']), 'file')} of {row['kind']}."
+            f"The warehouse holds {counted(len(row['files']), 'file')} of {row['kind']} that "
+            "may have been cut short."
         )
         remedy = "Have {} sent again whole, or `annuity undo` the load."
         yield Finding(
@@ -351,10 +365,10 @@ def _rejected_and_held(snapshot: Snapshot) -> Iterator[Finding]:
     )
     for kind in sorted({row["kind"] for row in loads if row["has_rejects"]} - {"participants"}):
         if count := rows_left_out(snapshot.for_another_result(), kind, None, None):
-            what = f"Rejected, and not yet mended: {counted(count, 'row')} of {kind}."
+            what = f"No correction has been loaded for {counted(count, 'rejected row')} of {kind}."
             first, *others = unmended_loads(snapshot, kind)
             remedy = f"`annuity rejects {first} --output rejects.csv` exports them"
-            remedy += f"; so too for {_first_few(others)}." if others else "."
+            remedy += f". Do the same for {_first_few(others)}." if others else "."
             causes = reject_causes(snapshot, [first, *others])
             yield Finding("rejected", what, remedy=remedy, causes=causes)
     census = [row for row in loads if row["kind"] == "participants" and row["period_end"]]
@@ -370,7 +384,9 @@ def _rejected_and_held(snapshot: Snapshot) -> Iterator[Finding]:
         WHERE state IN ('held', 'rejected') GROUP BY period_end, state ORDER BY period_end, state"""
     ):
         period_end, people = row["period_end"], counted(row["people"], "participant")
-        what = f"{row['state'].title()}, and so without a statement: {people} of {period_end}."
+        what = (
+            f"No statement can be made for {people} of {period_end}, whose state is {row['state']}."
+        )
         remedy = f"`annuity roll-call --period-end {period_end}` gives each reason."
         causes = tallied(row["causes"], "participant")
         yield Finding(row["state"], what, remedy=remedy, causes=causes)

@@ -51,7 +51,7 @@ def _as_text(store: Warehouse, timings: Timings, failed: Sequence[str], findings
         return {f'kind="{r["kind"]}",outcome="{o}"': r[o] for r in loads for o in outcomes}
 
     gauges: list[tuple[str, str, Mapping[str, float]]] = [
-        ("success", "1 if no step of the last night failed, else 0.", {"": int(not failed)}),
+        ("success", "1 if no step of the last nightly run failed, else 0.", {"": int(not failed)}),
         ("finished_timestamp_seconds", "When the last night ended.", {"": now}),
         ("duration_seconds", "How long the last night took.", {"": now - timings.started}),
         (

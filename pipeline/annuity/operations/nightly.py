@@ -20,7 +20,7 @@ from annuity.loading.inbox_batches import in_batches, take_files
 from annuity.loading.inbox_contents import prune_archive
 from annuity.loading.inbox_places import Inbox, Place, open_inbox
 from annuity.loading.setup import check_setup, require_if_made
-from annuity.operations.alerts import report_night
+from annuity.operations.alerts import WHOLE_RUN, report_night
 from annuity.operations.findings import Finding
 from annuity.operations.metrics import Timings
 from annuity.operations.upkeep import upkeep
@@ -96,7 +96,7 @@ def nightly(
         with running(store, "annuity nightly"):
             result = _work(store, open_inbox(inbox), day, scheduler, statements, run)
     except Exception as fault:
-        run.failed.append("set-up" if isinstance(fault, SetupError) else "the whole night")
+        run.failed.append("set-up" if isinstance(fault, SetupError) else WHOLE_RUN)
         try:
             run.report(day, inbox, warehouse)
         except PassingError as undelivered:
@@ -127,7 +127,7 @@ def _work(
         stored += taken.rows_stored
         problems += taken.problems
     notice(
-        f"Took {counted(len(stored), 'file')} from {inbox}; {len(problems)} could not be loaded."
+        f"Loaded {counted(len(stored), 'file')} from {inbox}; {len(problems)} could not be loaded."
     )
     run.timings.seconds["load_file"] = time.monotonic() - began
     run.failed.extend([f"load_file ({len(problems)})"] * bool(problems))

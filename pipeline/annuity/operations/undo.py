@@ -43,7 +43,10 @@ def undo(load_id: str, *, warehouse: Location = None) -> None:
     store.require()
     undone = store.query(f"SELECT kind FROM loads WHERE {its_own} AND outcome = 'undone'")
     if undone and bring_results_along(store, record_kind(undone[0][0].as_py())):
-        notice(f"Load {load_id} was undone already. The results have now followed it.")
+        notice(
+            f"Load {load_id} was undone already. The stored results have now been brought up "
+            "to date."
+        )
         return
     with store.transaction() as transaction:
         query = "SELECT kind, outcome, coalesce(rows_stored - rows_erased, 0) FROM loads"

@@ -61,7 +61,10 @@ def withdraw(
         {"kind": definition.name, "key": [str(key[name]) for name in definition.key]},
     )[0].to_pylist()
     if earlier and bring_results_along(store, definition):
-        notice(f"It was withdrawn already, by {earlier}. The results have now followed.")
+        notice(
+            f"It was withdrawn already, by {earlier}. The stored results have now been "
+            "brought up to date."
+        )
         return str(earlier)
     with store.transaction() as transaction:
         query = f"SELECT {key_list(definition.key)} FROM {theirs}"

@@ -55,7 +55,11 @@ OutputOption = Annotated[
 ]
 InboxOption = Annotated[
     Path | None,
-    typer.Option("--inbox", metavar="DIR", help="Default: $ANNUITY_INBOX, else ./inbox."),
+    typer.Option(
+        "--inbox",
+        metavar="DIR",
+        help="The folder from which new files are taken. Default: $ANNUITY_INBOX, else ./inbox.",
+    ),
 ]
 SchedulerOption = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help=help_of(Scheduler))
@@ -72,19 +76,29 @@ def _read_options(
     answers: Annotated[
         list[str] | None,
         typer.Option(
-            "--answer", metavar="KEY=CHOICE", help="Answer a question about the file. Repeatable."
+            "--answer",
+            metavar="KEY=CHOICE",
+            help="Answer a question about the file. It may be repeated.",
         ),
     ] = None,
     set_values: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="FIELD=VALUE", help="One value for all rows. Repeatable."),
+        typer.Option(
+            "--set",
+            metavar="FIELD=VALUE",
+            help="Give a field the same value on every row. It may be repeated.",
+        ),
     ] = None,
     sheet: Annotated[
         str | None, typer.Option(metavar="NAME", help="The sheet of a workbook to read.")
     ] = None,
     mapping: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help='TOML lines that name headers: balance = "EOP_AMT"'),
+        typer.Option(
+            metavar="FILE",
+            help="A TOML file that says which column holds each field, in lines such as balance = "
+            '"EOP_AMT"',
+        ),
     ] = None,
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The text encoding, such as cp1252.")
@@ -96,7 +110,7 @@ def _read_options(
         Literal["point", "comma"] | None, typer.Option(help="The decimal mark of numbers.")
     ] = None,
     serial_dates: Annotated[
-        bool, typer.Option("--serial-dates", help="Read 21634 as Excel's number of a day.")
+        bool, typer.Option("--serial-dates", help="Read a number such as 21634 as an Excel date.")
     ] = False,
 ) -> Any:
     from annuity.intake.options import ReadOptions

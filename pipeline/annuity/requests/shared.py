@@ -31,7 +31,8 @@ FilePath = Annotated[Path, _A_FILE, Option(accepts=_A_PATH)]
 Report = Annotated[FilePath | None, Option("A .pdf, .html or .md report to write as well.")]
 PeriodEnd = Annotated[date, Option("The last day of the statement period.")]
 WhatIfRate = Annotated[
-    float | None, Option("A what-if at this flat rate. Its results are never stored.")
+    float | None,
+    Option("Try this flat interest rate in place of the usual one. The results are not stored."),
 ]
 Scheduler = Annotated[
     str | None,
@@ -56,10 +57,12 @@ Seed = Annotated[int, Option("The same seed gives the same paths.", between=(0, 
 MortalityTable = Annotated[
     TableName,
     Option(
-        "annuity-2000-basic, annuity-2000, iam-2012, iam-2012-basic, cpm2014, cpm2014-public "
-        "or cpm2014-private; an SOA number, a file or a loaded table; two of these, as MALE,FEMALE "
-        "or given twice; or a saved basis (.toml). EMPLOYEE+RETIREE joins two tables at 65, and "
-        "EMPLOYEE+RETIREE@AGE at another age.",
+        "The mortality table. Built in are annuity-2000-basic, annuity-2000, iam-2012, "
+        "iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also give "
+        "an SOA table number, a file, a loaded table, or a .toml file from `experience "
+        "--save-basis`. For a table for each sex, write MALE,FEMALE or give two. "
+        "EMPLOYEE+RETIREE joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another "
+        "age.",
         unit="TABLE",
         accepts=f"{_A_PATH} | Sequence[{_A_PATH}]",
         flag_type=list[str],
@@ -89,7 +92,12 @@ class ReadsFiles(Request):
 class Improved(Request):
     improvement: Annotated[
         str | None,
-        Option("none, g, g2 or cpm-b; or SOA numbers, as MALE,FEMALE.", "SCALE", is_unstored=True),
+        Option(
+            "The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers, as "
+            "MALE,FEMALE.",
+            "SCALE",
+            is_unstored=True,
+        ),
     ] = None
     base_year: Annotated[
         int | None,

@@ -197,7 +197,10 @@ def warn_of_stale(snapshot: Snapshot, record_kind: str) -> None:
     for entry, cause in stale[-_MOST_NAMED:]:
         warn(f"{stale_sentence(entry, cause)} {entry.remedy}")
     if others := stale[:-_MOST_NAMED]:
-        warn(f"Also stale: {counted(len(others), 'other result')}. `annuity status` lists them.")
+        warn(
+            f"The same is true of {counted(len(others), 'other result')}. `annuity status` "
+            "lists them."
+        )
 
 
 def caveats_of(snapshot: Snapshot, kind: str, request: StoredRequest) -> list[Caveat]:

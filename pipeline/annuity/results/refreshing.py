@@ -80,7 +80,7 @@ def _refresh(snapshot: Snapshot, calculation: Calculation, day: date, outcome: R
             except AnnuityError as refusal:
                 is_problem = calculation.is_required and key in wanted
                 if is_problem:
-                    outcome.problems.append(f"Could not make {entry.title}. {refusal}")
+                    outcome.problems.append(f"Could not compute {entry.title}. {refusal}")
                 if entry.refusal is None and not isinstance(refusal, calculation.withdrawn_on):
                     is_current = False
                     warnings.append(f"Kept {entry.title} as they were. {refusal}")

@@ -25,7 +25,7 @@ def experience(
     ] = "ratios",
     output: OutputOption = None,
 ) -> None:
-    """Actual to expected mortality of gift annuities or contracts."""
+    """Compare actual with expected deaths among gift annuities or contracts."""
     from annuity.features.experience.job import study_experience
 
     emit(getattr(study_experience.run(request), table.replace("-", "_")), output)

@@ -108,7 +108,7 @@ def study_experience(request: StudyRequest) -> ExperienceStudy:
         and output_path(request.save_basis, "saved basis").suffix.lower() != ".toml"
     ):
         raise AnnuityError(
-            f"Cannot save a basis as {request.save_basis}.", "End the name in .toml."
+            f"Cannot save the fitted mortality as {request.save_basis}.", "End the name in .toml."
         )
     with open_snapshot(request.warehouse) as snapshot:
         chosen = _with_published_factors(
@@ -154,7 +154,7 @@ def study_experience(request: StudyRequest) -> ExperienceStudy:
             f"Fitted by {request.weight} to {subjects.kind} from {design.start} to {design.end}"
         )
         write_basis(fitted, origin, output_path(request.save_basis))
-        notice(f"Saved the basis to {request.save_basis}.")
+        notice(f"Saved the fitted mortality to {request.save_basis}.")
     if request.report is not None:
         from annuity.features.experience.report.document import StudyFacts, experience_report
         from annuity.reports.document import write_document
@@ -266,7 +266,9 @@ def _life_expectancy(chosen: ChosenMortality, study: Study, line: SelectLine | N
 
 def _with_published_factors(chosen: ChosenMortality, select: bool) -> ChosenMortality:
     if select and chosen.select_factors is not None:
-        raise AnnuityError("A saved basis has select factors of its own.", "Leave out --select.")
+        raise AnnuityError(
+            "Mortality saved by --save-basis has select factors of its own.", "Leave out --select."
+        )
     return replace(chosen, select_factors=PUBLISHED_FACTORS) if select else chosen
 
 

@@ -30,7 +30,7 @@ class Design(Request):
 
     start: Annotated[date, Option("The study's first day.", flag="--from")]
     end: Annotated[date, Option("The study's last day.", flag="--to")]
-    weight: Annotated[Weight, Option("What counts as one.")] = "contracts"
+    weight: Annotated[Weight, Option("How to weight deaths and exposure.")] = "contracts"
     exposure: Annotated[
         Literal["contract-year", "calendar-year"],
         Option("The year to whose end a death is exposed."),
@@ -111,7 +111,10 @@ class StudyRequest(Design, Improved, InWarehouse, ReadsFiles):
     ] = ()
     kind: Annotated[
         Literal["gifts", "contracts"] | None,
-        Option("Default: what the input holds; of loaded records, gifts if there are any."),
+        Option(
+            "The kind of record to study. Default: the kind in the file; without a file, the "
+            "loaded gifts if there are any."
+        ),
     ] = None
     age_bands: Annotated[Bands, Option("The lowest age of each band.", "70,80,90")] = ()
     duration_bands: Annotated[Bands, Option("The lowest duration of each band.", "1,2,6,11")] = ()
@@ -129,7 +132,8 @@ class StudyRequest(Design, Improved, InWarehouse, ReadsFiles):
     def _saves_what_it_measured(self) -> Self:
         if self.save_basis and self.age_basis != "last":
             raise AnnuityError(
-                "A saved basis is applied at age last birthday, so it must be fitted at that age.",
+                "Mortality saved by --save-basis is applied at age last birthday, so it must be "
+                "fitted at that age.",
                 "Leave out --age-basis, or use the study's ratio through --study.",
             )
         return self

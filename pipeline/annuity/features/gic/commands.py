@@ -20,7 +20,7 @@ from annuity.requests.output import emit
 
 app = typer.Typer(
     name="gic",
-    help="Guaranteed investment contracts: schedules, values, prices, matching and reserves.",
+    help="Value, price and match guaranteed investment contracts, and find their reserves.",
     epilog="Example: annuity gic match --assets bonds.csv --liabilities gics.csv --rate-pct 5",
     no_args_is_help=True,
 )
@@ -29,7 +29,7 @@ app = typer.Typer(
 @app.command(epilog="Example: annuity gic schedule gics.csv --rate-pct 7")
 @with_request
 def schedule(request: ScheduleRequest, output: OutputOption = None) -> None:
-    """The cash flows of contracts, or of bonds and loans."""
+    """List the cash flows of contracts, or of bonds and loans."""
     from annuity.features.gic.job import gic_schedule
 
     emit(gic_schedule.run(request), output)
@@ -38,7 +38,7 @@ def schedule(request: ScheduleRequest, output: OutputOption = None) -> None:
 @app.command(epilog="Example: annuity gic value gics.csv --rate-pct 7 --at-years 2")
 @with_request
 def value(request: ValueRequest, output: OutputOption = None) -> None:
-    """Book value and fair liquidation value."""
+    """Compute each contract's book value and fair liquidation value."""
     from annuity.features.gic.job import gic_value
 
     emit(gic_value.run(request), output)
@@ -47,7 +47,7 @@ def value(request: ValueRequest, output: OutputOption = None) -> None:
 @app.command(epilog="Example: annuity gic penalty gics.csv --rate-pct 7 --at-years 0.25")
 @with_request
 def penalty(request: PenaltyRequest, output: OutputOption = None) -> None:
-    """The penalty for failing to make promised deposits."""
+    """Compute the penalty for failing to make promised deposits."""
     from annuity.features.gic.job import gic_penalty
 
     emit(gic_penalty.run(request), output)
@@ -68,7 +68,7 @@ def share(request: ShareRequest, output: OutputOption = None) -> None:
 )
 @with_request
 def price(request: PriceRequest, output: OutputOption = None) -> None:
-    """The margin E + S (R - I), the rate to offer, expense adequacy and anti-selection."""
+    """Find the margin E + S (R - I) and the rate to offer, after expenses and anti-selection."""
     from annuity.features.gic.job import gic_price
 
     emit(gic_price.run(request), output)
@@ -79,7 +79,7 @@ def price(request: PriceRequest, output: OutputOption = None) -> None:
 )
 @with_request
 def match(request: MatchRequest, output: OutputOption = None) -> None:
-    """Durations, convexity, Redington's conditions, M-squared and the Fong-Vasicek bound."""
+    """Test how well assets match liabilities, by duration, convexity and M-squared."""
     from annuity.features.gic.job import gic_match
 
     emit(gic_match.run(request), output)
@@ -104,7 +104,7 @@ def project(
 @app.command(epilog="Example: annuity gic allocate instruments.csv --years 5")
 @with_request
 def allocate(request: AllocateRequest, output: OutputOption = None) -> None:
-    """The mix of instruments that guarantees the highest rate in every scenario."""
+    """Find the mix of instruments that guarantees the highest rate in every scenario."""
     from annuity.features.gic.job import gic_allocate
 
     emit(gic_allocate.run(request), output)

@@ -16,7 +16,7 @@ from annuity.requests.output import emit, emit_row
 
 app = typer.Typer(
     name="gifts",
-    help="Charitable gift annuities: liabilities, payout rates and quotes.",
+    help="Value charitable gift annuities, set their payout rates, and quote for a donor.",
     epilog="Example: annuity gifts value gifts.csv --as-of 2025-12-31 --rate-pct 4.5",
     no_args_is_help=True,
 )
@@ -35,7 +35,7 @@ def value(
     ] = "contracts",
     output: OutputOption = None,
 ) -> None:
-    """Liabilities: annuity, gift, expenses and risk adjustment."""
+    """Value the liabilities: the annuity, the gift, expenses and the risk adjustment."""
     if table == "roll-forward" and request.since is None:
         raise typer.BadParameter("a roll-forward needs its opening date: give --since DATE.")
     from annuity.features.gifts.job import value_gifts
@@ -47,7 +47,7 @@ def value(
 @app.command(epilog="Example: annuity gifts interim gifts.csv --as-of 2026-12-31")
 @with_request
 def interim(request: InterimRequest, output: OutputOption = None) -> None:
-    """The liability by the ratio method, between full valuations."""
+    """Estimate the liability by the ratio method, between full valuations."""
     from annuity.features.gifts.job import interim_gift_liability
 
     emit_row(interim_gift_liability.run(request), output)
@@ -56,7 +56,7 @@ def interim(request: InterimRequest, output: OutputOption = None) -> None:
 @app.command(epilog="Example: annuity gifts rates --year 2024 --rate-pct 4.75")
 @with_request
 def rates(request: RatesRequest, output: OutputOption = None) -> None:
-    """Payout rates that leave the target residuum. By default on iam-2012 with g2."""
+    """Find the payout rates that leave the target residuum. The default is iam-2012 with g2."""
     from annuity.features.gifts.pricing_job import gift_rates
 
     emit(gift_rates.run(request), output, most_rows=120)
@@ -68,7 +68,7 @@ def rates(request: RatesRequest, output: OutputOption = None) -> None:
 )
 @with_request
 def quote(request: QuoteRequest, output: OutputOption = None) -> None:
-    """One donor's payout and its tax, under Canada's rules or, with --country us, US rules."""
+    """Quote one donor's payout and tax, under Canada's rules or (--country us) US rules."""
     from annuity.features.gifts.pricing_job import quote_gift
 
     (emit_row if request.table == "quote" else emit)(quote_gift.run(request), output)

@@ -101,16 +101,19 @@ class ValuationRequest(Discounted, Scaled, Costs, Fund, InWarehouse, ReadsFiles)
     as_of: AsOf
     measure: Annotated[
         Literal["full", "payments"],
-        Option("The measure payments values the annuity payments alone, and needs no balances."),
+        Option(
+            "What to value. The choice `payments` values the annuity payments alone, and "
+            "needs no balances."
+        ),
     ] = "full"
     own_rates: Annotated[
-        bool, Option("With the measure payments: discount each gift at its `discount_rate_pct`.")
+        bool, Option("With --measure payments, discount each gift at its `discount_rate_pct`.")
     ] = False
     california: Annotated[
-        bool, Option("With the measure payments: use California's tables and rates, by issue date.")
+        bool, Option("With --measure payments, use California's tables and rates, by issue date.")
     ] = False
     new_york: Annotated[
-        bool, Option("With the measure payments: hold 115% of the reserve, as New York requires.")
+        bool, Option("With --measure payments, hold 115% of the reserve, as New York requires.")
     ] = False
     since: Annotated[
         date | None,

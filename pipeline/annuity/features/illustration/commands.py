@@ -28,7 +28,10 @@ def illustrate(
     request: IllustrateFlags,
     explain: Annotated[
         str | None,
-        typer.Option(metavar="PARTICIPANT", help="Show the working; --output gets every payment."),
+        typer.Option(
+            metavar="PARTICIPANT",
+            help="Show how this one's figures were computed. --output then writes every payment.",
+        ),
     ] = None,
     plan: Annotated[
         str | None, typer.Option(metavar="PLAN_ID", help="With --explain: the participant's plan.")
@@ -42,7 +45,7 @@ def illustrate(
     ] = None,
     output: OutputOption = None,
 ) -> None:
-    """Monthly lifetime income for each participant. A FILE is a one-off: nothing is stored."""
+    """Compute each participant's monthly lifetime income. With a FILE, nothing is stored."""
     from annuity.features.illustration.job import explain_illustration, stream_illustrations
 
     if explain is None and (plan or run):
@@ -65,7 +68,7 @@ def illustrate(
 @app.command(epilog="Example: annuity rates --period-end 2026-06-30 --output rates.csv")
 @with_request
 def rates(request: RatesRequest, output: OutputOption = None) -> None:
-    """Monthly income per $1,000 by age. Anyone under 67 takes the rate at 67."""
+    """Show the monthly income per $1,000 by age. Anyone under 67 takes the rate at 67."""
     from annuity.features.illustration.job import rates
 
     emit(rates.run(request), output)
@@ -77,7 +80,7 @@ def rates(request: RatesRequest, output: OutputOption = None) -> None:
 )
 @with_request
 def project(request: ProjectionRequest, output: OutputOption = None) -> None:
-    """An additional projection: income at a chosen age, with contributions and returns."""
+    """Project each participant's income at a chosen age, with contributions and returns."""
     from annuity.features.illustration.job import stream_projections
 
     emit(stream_projections(request), output)

@@ -46,7 +46,9 @@ class OnBasis(Request):
     rate_pct: WhatIfRate = None
     spread_bp: Annotated[
         float | None,
-        Option("On treasury-spread: basis points to add to the 10-year Treasury yield."),
+        Option(
+            "With --basis treasury-spread, the basis points to add to the 10-year Treasury yield."
+        ),
     ] = None
     convention: Conventions | None = None
 
@@ -57,7 +59,10 @@ class OfCensus(InWarehouse, ReadsFiles):
 
 class RatesRequest(OnBasis, InWarehouse):
     prices_of: Annotated[
-        date | None, Option("On a market basis: the day whose prices to use.", flag_type=str)
+        date | None,
+        Option(
+            "With --basis treasury-spread or pay-index, use the prices of this day.", flag_type=str
+        ),
     ] = None
 
 

@@ -19,15 +19,18 @@ app = typer.Typer()
 def value(
     request: ValueRequest,
     positions: Annotated[
-        bool, typer.Option("--positions", help="Only the columns of a positions file.")
+        bool, typer.Option("--positions", help="Give only the columns of a positions file.")
     ] = False,
     explain: Annotated[
         str | None,
-        typer.Option(metavar="CONTRACT", help="Show the working; --output gets every payment."),
+        typer.Option(
+            metavar="CONTRACT",
+            help="Show how this one's figures were computed. --output then writes every payment.",
+        ),
     ] = None,
     output: OutputOption = None,
 ) -> None:
-    """Income Value of contracts in force. A FILE is a one-off: nothing is stored."""
+    """Compute the Income Value of contracts in force. With a FILE, nothing is stored."""
     if request.rate_pct is not None and request.treasury_only:
         raise typer.BadParameter("give --rate-pct or --treasury-only, not both.")
     if (request.by and positions) or (

@@ -48,7 +48,7 @@ def risk(
     table: Annotated[Literal["indicators", "windows", "fan"], show_option()] = "indicators",
     output: OutputOption = None,
 ) -> None:
-    """Value at risk, and the chance and size of a deficit, year by year."""
+    """Measure the value at risk, and the chance and size of a deficit, year by year."""
     from annuity.features.longevity.job import longevity_risk
 
     if not (request.report or table == "windows"):

@@ -20,7 +20,8 @@ from annuity.requests.output import emit, emit_row, exit_for
 app = typer.Typer()
 market = typer.Typer(
     name="market",
-    help="The market against the rule, its carriers, and benchmarks from their quotes.",
+    help="Compare the market with the rule, rank carriers, and compute benchmarks from "
+    "their quotes.",
     epilog="Example: annuity market curve --date 2026-09-01",
     no_args_is_help=True,
 )
@@ -38,11 +39,15 @@ _SHOWN_OF_HISTORY = """period_end ten_year_pct statutory_per_1000 market_per_100
 def price(
     request: PriceRequest,
     explain: Annotated[
-        bool, typer.Option("--explain", help="Show the working; --output gets every year of it.")
+        bool,
+        typer.Option(
+            "--explain",
+            help="Show how the price was computed. --output then writes each year's figures.",
+        ),
     ] = False,
     output: OutputOption = None,
 ) -> None:
-    """The market price of an annuity, with a range. It needs no quotes of your own."""
+    """Estimate the market price of an annuity, with a range. It needs no quotes of your own."""
     if explain and (request.source is not None or request.forms):
         raise typer.BadParameter("--explain is for one annuity: leave out FILE and --forms.")
     from annuity.features.market.price import explain_price, stream_prices
@@ -63,7 +68,7 @@ def price(
 @market.command(epilog="Example: annuity market history --from 2024-10-01 --to 2026-09-30")
 @with_request
 def history(request: HistoryRequest, output: OutputOption = None) -> None:
-    """The rule's income at 67 against the market's, for each quarter."""
+    """Compare the rule's income at 67 with the market's, for each quarter."""
     from annuity.features.market.history import announced_history
 
     found = announced_history(request)
@@ -75,7 +80,7 @@ def history(request: HistoryRequest, output: OutputOption = None) -> None:
 @market.command(epilog="Example: annuity market carriers --date 2026-09-01 --age 70 --sex M")
 @with_request
 def carriers(request: CarriersRequest, output: OutputOption = None) -> None:
-    """Who pays most for one contract, by how much, and the money's worth."""
+    """Rank the carriers by what they pay for one annuity, and give its money's worth."""
     from annuity.features.market.carriers import market_carriers
 
     table = market_carriers.run(request)
@@ -94,7 +99,7 @@ def curve(request: DayRequest, output: OutputOption = None) -> None:
 @market.command(epilog="Example: annuity market fit --date 2025-06-03")
 @with_request
 def fit(request: FitRequest, output: OutputOption = None) -> None:
-    """Each quoted cell beside the market bases' price, as monthly income from $100,000."""
+    """Compare each quoted annuity with our market price, as monthly income from $100,000."""
     from annuity.features.market.fit import market_fit
 
     emit(market_fit.run(request), output)
@@ -103,7 +108,7 @@ def fit(request: FitRequest, output: OutputOption = None) -> None:
 @market.command(epilog="Example: annuity market sample --date 2026-09-01 --output sample.xlsx")
 @with_request
 def sample(request: DayRequest, output: OutputOption = None) -> None:
-    """The sample valuation table, for audits. It sets Income Value beside market premiums."""
+    """Show the sample valuation table, which sets Income Value beside market premiums."""
     from annuity.features.market.job import market_sample
 
     emit(market_sample.run(request), output)
@@ -112,7 +117,7 @@ def sample(request: DayRequest, output: OutputOption = None) -> None:
 @market.command(epilog="Example: annuity market index --date 2026-09-01")
 @with_request
 def index(request: DayRequest, output: OutputOption = None) -> None:
-    """The payout yield index and its components. Computed from quotes, it is not CANNEX's."""
+    """Compute the payout yield index and its components from quotes. It is not CANNEX's."""
     from annuity.features.market.job import market_index
 
     emit(market_index.run(request), output)

@@ -51,7 +51,7 @@ class Form(Request):
     """The terms of one annuity. What is not given is None, and `model/forms.py` fills it in."""
 
     age: Annotated[float | None, _AN_AGE, Option("The exact age at purchase, such as 65.5.")] = None
-    sex: Annotated[Sex | None, Option("U is a unisex price.")] = None
+    sex: Annotated[Sex | None, Option("The annuitant's sex. U gives a unisex price.")] = None
     joint_age: Annotated[float | None, _AN_AGE, Option("The age of a second life.")] = None
     joint_sex: Annotated[
         Sex | None, Option("The second life's sex. Default: the other sex, or U beside U.")

@@ -25,11 +25,11 @@ _FOR_FILES = ("age", "account", "provider", "period_end", "id_is_ssn", "syntheti
 def reconcile(
     request: ReconciliationRequest,
     show: Annotated[
-        str, typer.Option(metavar="TABLE", help=f"One of {', '.join(_TABLES)}.")
+        str, typer.Option(metavar="TABLE", help=f"The table to show: {', '.join(_TABLES)}.")
     ] = "rows",
     output: OutputOption = None,
 ) -> None:
-    """Explain how another system's illustrations differ from ours. A FILE is a one-off."""
+    """Explain how another system's illustrations differ. With a FILE, nothing is stored."""
     from annuity.features.reconciliation.job import table_of
 
     if show not in _TABLES:

@@ -213,7 +213,10 @@ def _report(run: StatementRun, sent_before: int, corrected: int, zeros: int) -> 
     merged = f" as rows of {printable(run.merge_file)}" if run.merge_file else ""
     notice(f"Made {counted(run.made, 'statement')}{merged}{from_earlier}. The index is {index}.")
     if sent_before or corrected:
-        notice(f"Issued before: {sent_before:,} still right, and {corrected:,} now corrected.")
+        notice(
+            f"Of the statements issued before, {sent_before:,} remained right and "
+            f"{corrected:,} had to be corrected."
+        )
     if zeros:
         notice(f"No statement for {counted(zeros, 'zero balance')}. The index lists them.")
     if run.issued:
@@ -221,7 +224,7 @@ def _report(run: StatementRun, sent_before: int, corrected: int, zeros: int) -> 
     if run.held:
         warn(
             f"No statement for {counted(run.held, 'participant')} rejected or held. The index "
-            "gives each reason: mend the census, load it, and run this again."
+            "gives each reason: correct the census, load it, and run this again."
         )
     if run.failed:
         warn(f"The index marks {counted(run.failed, 'statement')} as failed. {FONT_REMEDY}")

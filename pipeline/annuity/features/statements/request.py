@@ -80,10 +80,12 @@ class StatementsRequest(InWarehouse):
         ),
     ] = None
     logo: Annotated[FilePath | None, Option("A PNG, JPEG or SVG logo.")] = None
-    contact: Annotated[str | None, Option("Whom to ask, in one line.", "TEXT")] = None
-    features_note: Annotated[bool, Option("Add that a refund or a period certain pays less.")] = (
-        False
-    )
+    contact: Annotated[
+        str | None, Option("Whom participants can contact with questions, in one line.", "TEXT")
+    ] = None
+    features_note: Annotated[
+        bool, Option("Add a note that an annuity with a refund or a period certain pays less.")
+    ] = False
     market_basis: Annotated[MarketBasis | None, Option("Add the income at insurers' prices.")] = (
         None
     )
@@ -103,7 +105,8 @@ class StatementsRequest(InWarehouse):
     ] = False
     duplex: Annotated[bool, Option("Start each person on a new sheet.")] = False
     delivery: Annotated[
-        Literal["paper", "electronic"] | None, Option("Make only the statements due this way.")
+        Literal["paper", "electronic"] | None,
+        Option("Make statements only for the people who get them by this method."),
     ] = None
     skip_zero_balances: Annotated[
         bool,

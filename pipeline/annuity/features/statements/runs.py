@@ -76,7 +76,10 @@ def record_statements(
             forget(transaction, _KIND, covered or [""])
             write_results(transaction, Result(_KIND, request, printed_from))
     except OSError as error:
-        warn(f"The statements stand, but `status` will not know of them. {explained(error)}")
+        warn(
+            "The statements were written, but could not be recorded, so `annuity status` "
+            f"will not list them. {explained(error)}"
+        )
 
 
 def periods_due(snapshot: Snapshot, day: date) -> list[date]:

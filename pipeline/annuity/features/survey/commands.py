@@ -13,7 +13,7 @@ app = typer.Typer()
 @app.command(epilog="Example: annuity survey --table guarantee --by primary_sex")
 @with_request
 def survey(request: SurveyRequest, output: OutputOption = None) -> None:
-    """Distribution tables of quote requests, by annuity type.
+    """Count quote requests by age, guarantee and other features, for each annuity type.
 
     An --output that ends in .xlsx is a formatted workbook, with a summary and a sheet a table.
     With both --by and --against, the change is split into mix and behaviour.

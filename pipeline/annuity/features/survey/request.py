@@ -30,12 +30,14 @@ class Surveyed(QuoteDates, InWarehouse, ReadsFiles):
     """Which quote requests are counted, and in which tables."""
 
     source: Annotated[Source | None, Option("Quote requests. Default: the loaded ones.")] = None
-    table: Annotated[str | None, Option("Keep only this table, such as cola.")] = None
+    table: Annotated[
+        str | None, Option("Keep only this one of the survey's tables, such as cola.")
+    ] = None
 
 
 class SurveyRequest(Surveyed):
     show: Annotated[
-        Literal["buckets", "subtotals", "averages", "excluded"], Option("What to show.")
+        Literal["buckets", "subtotals", "averages", "excluded"], Option("The table to show.")
     ] = "buckets"
     by: Annotated[
         str | None, Option("Cross the buckets with another table, a field, year, quarter or month.")
@@ -63,7 +65,7 @@ class SurveyRequest(Surveyed):
         Literal["count", "premium"], Option("Give shares of the requests, or of their premiums.")
     ] = "count"
     intervals: Annotated[
-        bool, Option("Add 95% intervals, as a filter or a weight does unasked.")
+        bool, Option("Add 95% confidence intervals. --where and --weight premium add them too.")
     ] = False
 
     @property
