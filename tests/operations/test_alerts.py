@@ -62,7 +62,7 @@ def test_a_bad_night_sends_one_summary_that_names_nobody(cli, alert_site, monkey
     cli("nightly", code=3)
     [summary] = alert_site.alerts
     assert Path("mail.txt").read_text() == summary
-    for said in ("1 file of treasury", "Held", "Half-written", "wrong place"):
+    for said in ("1 file of treasury", "is held", "Half-written", "wrong place"):
         assert said in summary
     for personal in ("Doe", "001", "1980", ".csv"):
         assert personal not in summary

@@ -30,7 +30,7 @@ def illustrate(
         str | None,
         typer.Option(
             metavar="PARTICIPANT",
-            help="Show how this one's figures were computed. --output then writes every payment.",
+            help="Show the calculation step by step. --output then writes every payment.",
         ),
     ] = None,
     plan: Annotated[

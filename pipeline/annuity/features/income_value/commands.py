@@ -25,7 +25,7 @@ def value(
         str | None,
         typer.Option(
             metavar="CONTRACT",
-            help="Show how this one's figures were computed. --output then writes every payment.",
+            help="Show the calculation step by step. --output then writes every payment.",
         ),
     ] = None,
     output: OutputOption = None,
