@@ -1,6 +1,7 @@
 """What the inbox passes over, how long it keeps things, and an inbox in object storage."""
 
 import os
+import re
 import socket
 import tomllib
 from datetime import date
@@ -41,7 +42,10 @@ def test_a_refusal_names_the_inboxs_options_file_and_its_lines_can_be_pasted(cli
     assert "--read-options" not in said
     assert "inbox/participants/read-options.toml" in said
     lines = [line for line in said.splitlines() if line.startswith("  ")]
-    assert "balance" in tomllib.loads("\n".join(lines))["mapping"]
+    # One block is for a file with a header, and the other for a file without.
+    _, with_header, without = (tomllib.loads(each) for each in re.split(r"# .*", "\n".join(lines)))
+    assert "balance" in with_header["mapping"]
+    assert (without["header"], without["mapping"]["balance"]) == (False, "4")
 
 
 def test_the_archive_is_kept_unless_a_period_is_set(monkeypatch):
