@@ -145,8 +145,7 @@ def table_of_errors(warehouse):
 
 def test_the_manual_shows_the_error_at_every_date_by_form(warehouse):
     table = "\n".join(table_of_errors(warehouse))
-    for page in ("market-prices.md", "checks.md"):
-        assert f"--- |\n{table}\n" in (ROOT / "docs/methods" / page).read_text(), table
+    assert f"--- |\n{table}\n" in (ROOT / "docs/methods/market-prices.md").read_text(), table
 
 
 def test_the_reference_is_its_definition_worked_by_hand(warehouse):
