@@ -14,6 +14,7 @@ import typer
 from annuity.cli import build_app
 from annuity.requests.output import emit, emit_row
 from annuity.requests.screen import format_table
+from tests.samples import quotes_text, write
 
 CAVEAT = "The rate of 2026-06-01 is 4.47%, which is far from the day before. " * 3
 WIDE = pa.table(
@@ -54,6 +55,15 @@ def test_one_wide_row_runs_down_the_page(on_terminal, show):
     assert max(map(len, lines)) <= 100
     assert ["single_life_monthly", "1234567.89"] in [line.split() for line in lines]
     assert CAVEAT.strip() in " ".join(" ".join(lines).split())
+
+
+def test_the_surveys_buckets_stand_beside_their_figures(cli, monkeypatch):
+    file = write("q.csv", quotes_text([{}]))
+    monkeypatch.setenv("COLUMNS", "100")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    lines = cli("survey", file).out.splitlines()
+    assert max(map(len, lines)) <= 100
+    assert ["table_name", "bucket", "total", "percent"] in [line.split()[:4] for line in lines]
 
 
 def test_a_pipe_gets_one_line_for_each_row_however_wide(capsys, monkeypatch):

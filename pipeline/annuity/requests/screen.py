@@ -17,7 +17,10 @@ _GAP = "  "
 # The names of the figures that people run a command for.
 _MAIN_FIGURE = re.compile(
     r"monthly|income|liability|value|premium|balance|reserve|per_1000|difference|(^|_)ratio"
+    r"|^(total|percent|actual|expected)$"
 )
+# These only order and group the survey's rows, and would push its figures off the screen.
+_LAST = ("position", "group_name")
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,10 +115,9 @@ def _aligned(columns: Sequence[_Column], width: int | None = None) -> str:
 
 def _blocks(columns: list[_Column], width: int) -> list[list[_Column]]:
     """Narrower tables, each of which begins with the columns that tell the rows apart."""
-    keys = _keys(columns, width // 2)
+    columns = sorted(columns, key=lambda each: each.name in _LAST)
+    keys = _keys(columns, width * 3 // 5)
     rest = sorted((c for c in columns if c not in keys), key=lambda each: not each.is_main)
-    if not keys and _width(columns) > width:
-        keys = [_Column("row", [str(n + 1) for n in range(len(columns[0].cells))], True)]
     blocks = [keys + rest[:1]]
     for column in rest[1:]:
         # Long text may stay in a block that leaves it room enough to be read when wrapped.
@@ -127,14 +129,18 @@ def _blocks(columns: list[_Column], width: int) -> list[list[_Column]]:
 
 
 def _keys(columns: list[_Column], width: int) -> list[_Column]:
-    """The fewest leading columns that tell the rows apart, or none if they need over `width`."""
-    for count in range(1, len(columns) + 1):
-        keys = columns[:count]
-        if _width(keys) > width:
+    """The fewest leading columns that tell the rows apart, else a row number and those that fit."""
+    keys: list[_Column] = []
+    rows = len(columns[0].cells)
+    for column in columns:
+        if _width([*keys, column]) > width:
             break
-        if len(set(zip(*(each.cells for each in keys), strict=True))) == len(keys[0].cells):
+        keys.append(column)
+        if len(set(zip(*(each.cells for each in keys), strict=True))) == rows:
             return keys
-    return []
+    if keys == columns:
+        return keys
+    return [_Column("row", [str(n + 1) for n in range(rows)], is_number=True), *keys]
 
 
 def _said_once(columns: list[_Column], width: int) -> str:
