@@ -4,8 +4,8 @@ import json
 from dataclasses import replace
 from typing import Any
 
-from annuity.common.errors import AnnuityError
 from annuity.assumptions.mortality import ChosenMortality, mortality_of
+from annuity.common.errors import AnnuityError
 from annuity.results.kinds import StoredRequest
 from annuity.results.lineage import caveats_of
 from annuity.results.snapshot import LackingError, Snapshot, lookup

@@ -67,4 +67,5 @@ def _parameter(field: Field) -> inspect.Parameter:
 def _documented(field: Field) -> str:
     choices = ", ".join(f'"{each}"' for each in field.choices)
     text = f"{field.name}: {field.option.help}" + (f" One of {choices}." if choices else "")
-    return textwrap.fill(text, 92, initial_indent=" " * 4, subsequent_indent=" " * 8) + "\n"
+    lines = textwrap.wrap(text, 84, break_on_hyphens=False)  # A flag stays in one piece.
+    return "    " + "\n        ".join(lines) + "\n"

@@ -39,7 +39,9 @@ def test_a_premium_is_returned_at_the_end_of_the_month_of_death():
         "income_start_date": "2040-06-30",
         "premium": 210_000,
         "income": 7_000,
-        "deferral_death_benefit": "return_of_premium", "index_type": None, "cola_pct": None,
+        "deferral_death_benefit": "return_of_premium",
+        "index_type": None,
+        "cola_pct": None,
     }
     file = write("q.csv", ",".join(qlac) + "\n" + ",".join(str(v or "") for v in qlac.values()))
     working = annuity.explain_value("C0001", file, as_of="2025-06-30", rate_pct=5)

@@ -5,9 +5,9 @@ from datetime import date
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from annuity.features.gifts.pricing_job import quote_gift
 from annuity.features.experience.job import study_experience
 from annuity.features.gifts.job import value_gifts
+from annuity.features.gifts.pricing_job import quote_gift
 from annuity.loading.load import load
 from annuity.operations.demo.context import Demo
 from annuity.operations.demo.synthetic_gifts import synthetic_gifts
