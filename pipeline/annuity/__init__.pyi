@@ -78,8 +78,8 @@ def write_comment(
 
     Args:
         output: The .pdf, .md or .html file to write.
-        period_end: The statement period whose rate is compared with the market. Default: the
-            latest that has the data.
+        period_end: The statement period whose rate is compared with the market. Default:
+            the latest that has the data.
         from_date: The first quote date to count.
         to_date: The last quote date to count.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -127,35 +127,36 @@ def study_experience(
         source: Gifts or contracts. Default: the loaded ones, whose study is stored.
         start: The study's first day.
         end: The study's last day.
-        by: What to group by: sex, duration, age, calendar_year, anniversary_year, issue_age,
-            issue_year, annuitant, or any field of the records.
-        kind: The kind of record to study. Default: the kind in the file; without a file, the
-            loaded gifts if there are any. One of "gifts", "contracts".
+        by: What to group by: sex, duration, age, calendar_year, anniversary_year,
+            issue_age, issue_year, annuitant, or any field of the records.
+        kind: The kind of record to study. Default: the kind in the file; without a file,
+            the loaded gifts if there are any. One of "gifts", "contracts".
         age_bands: The lowest age of each band.
         duration_bands: The lowest duration of each band.
-        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000, iam-2012,
-            iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also give an
-            SOA table number, a file, a loaded table, or a .toml file from `experience --save-
-            basis`. For a table for each sex, write MALE,FEMALE or give two. EMPLOYEE+RETIREE
-            joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
+        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000,
+            iam-2012, iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also
+            give an SOA table number, a file, a loaded table, or a .toml file from `experience
+            --save-basis`. For a table for each sex, write MALE,FEMALE or give two.
+            EMPLOYEE+RETIREE joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
         select: Expect the table times 0.54 + 0.05 x duration, up to 1.29.
-        save_basis: A .toml file for the fitted select pattern, to give as the mortality later.
+        save_basis: A .toml file for the fitted select pattern, to give as the mortality
+            later.
         report: A .pdf, .html or .md report to write as well.
         weight: How to weight deaths and exposure. One of "contracts", "lives", "income".
-        exposure: The year to whose end a death is exposed. One of "contract-year", "calendar-
-            year".
-        annuitants: Whom to study. A second annuitant is exposed only after the first death. One
-            of "all", "primary", "second".
-        age_basis: The birthday whose age the table is read at. Behan and Clontz use the last,
-            which raises the ratio by about 5% on most tables. Use the nearest to judge a
+        exposure: The year to whose end a death is exposed. One of "contract-year",
+            "calendar-year".
+        annuitants: Whom to study. A second annuitant is exposed only after the first death.
+            One of "all", "primary", "second".
+        age_basis: The birthday whose age the table is read at. Behan and Clontz use the
+            last, which raises the ratio by about 5% on most tables. Use the nearest to judge a
             valuation. One of "last", "nearest".
         drop_cut_year: Leave out contract years that began before the study's first day.
-        income_cap: The most yearly income that one person counts for. A study of contracts has
-            no cap unless one is given.
+        income_cap: The most yearly income that one person counts for. A study of contracts
+            has no cap unless one is given.
         confidence_pct: The level of the confidence intervals.
         full_credibility_deaths: The deaths that give full credibility.
-        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers, as
-            MALE,FEMALE.
+        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers,
+            as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
@@ -217,7 +218,8 @@ def gic_match(
     Args:
         assets: `gic-holdings` or `time_years, amount`; there may be several.
         liabilities: `gic-contracts` or `time_years, amount`; there may be several.
-        shift_slope_pct: For the bound: the steepest rise of a shift, in points a year of term.
+        shift_slope_pct: For the bound: the steepest rise of a shift, in points a year of
+            term.
         tolerance_years: Durations this close count as equal.
         rate_pct: A flat annual effective discount rate, in place of a curve.
         curve: Spot rates to discount on: `term_years, rate_pct`.
@@ -301,7 +303,8 @@ def gic_price(
         target_return_pct: R: the return sought on surplus, after tax.
         surplus_return_pct: I: what surplus earns by itself, after tax.
         inflation_pct: The yearly growth of flat expenses.
-        cost_pct: E: the yearly cost of the risks and expenses that are not in the contracts.
+        cost_pct: E: the yearly cost of the risks and expenses that are not in the
+            contracts.
         paths: How many random paths to simulate.
         volatility_pct: The standard deviation of a year's change in the rate, in points.
         seed: The same seed gives the same paths.
@@ -370,7 +373,8 @@ def gic_schedule(
 
     Args:
         source: Records of the kind `gic-contracts` or `gic-holdings`.
-        rate_pct: A market rate for withdrawals, deposits, calls and prepayments to respond to.
+        rate_pct: A market rate for withdrawals, deposits, calls and prepayments to respond
+            to.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -521,21 +525,23 @@ def value_gifts(
         measure: What to value. The choice `payments` values the annuity payments alone, and
             needs no balances. One of "full", "payments".
         own_rates: With --measure payments, discount each gift at its `discount_rate_pct`.
-        california: With --measure payments, use California's tables and rates, by issue date.
+        california: With --measure payments, use California's tables and rates, by issue
+            date.
         new_york: With --measure payments, hold 115% of the reserve, as New York requires.
         since: Roll the liability forward from this earlier valuation date.
         opening: The gifts of that earlier date. Default: its stored valuation, else today's
             gifts.
         opening_rate_pct: The flat discount rate of that earlier date, if it was another.
         illiquidity_premium_pct: Added to the discount rate at every term.
-        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000, iam-2012,
-            iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also give an
-            SOA table number, a file, a loaded table, or a .toml file from `experience --save-
-            basis`. For a table for each sex, write MALE,FEMALE or give two. EMPLOYEE+RETIREE
-            joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
+        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000,
+            iam-2012, iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also
+            give an SOA table number, a file, a loaded table, or a .toml file from `experience
+            --save-basis`. For a table for each sex, write MALE,FEMALE or give two.
+            EMPLOYEE+RETIREE joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
         report: A .pdf, .html or .md report to write as well.
-        opinion: The report's draft opinion. Default: standard, if there is a risk adjustment.
-            One of "standard", "financial-reporting", "excluding-gifts", "excluding-expenses".
+        opinion: The report's draft opinion. Default: standard, if there is a risk
+            adjustment. One of "standard", "financial-reporting", "excluding-gifts",
+            "excluding-expenses".
         charity: The charity's name in the report.
         store: Store a valuation of the loaded gifts even at a flat rate.
         rate_pct: A flat annual effective discount rate, in place of a curve.
@@ -544,9 +550,10 @@ def value_gifts(
         treasury_only: Discount on the bare Treasury curve.
         bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
         mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
-        study: Use a stored experience study: its table, times its credibility-weighted ratio.
-        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers, as
-            MALE,FEMALE.
+        study: Use a stored experience study: its table, times its credibility-weighted
+            ratio.
+        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers,
+            as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         spread_pct: What the fund earns less what it credits to balances.
         annual_expense: The cost of one agreement for a year.
@@ -601,21 +608,22 @@ def gift_rates(
         year: The year in which the gifts are made.
         ages: The ages, nearest birthday.
         joint: Price two lives, for each pair of the ages.
-        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000, iam-2012,
-            iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also give an
-            SOA table number, a file, a loaded table, or a .toml file from `experience --save-
-            basis`. For a table for each sex, write MALE,FEMALE or give two. EMPLOYEE+RETIREE
-            joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
-        payment_frequency: How often payments fall, in arrears. One of "monthly", "quarterly",
-            "semiannual", "annual".
+        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000,
+            iam-2012, iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also
+            give an SOA table number, a file, a loaded table, or a .toml file from `experience
+            --save-basis`. For a table for each sex, write MALE,FEMALE or give two.
+            EMPLOYEE+RETIREE joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
+        payment_frequency: How often payments fall, in arrears. One of "monthly",
+            "quarterly", "semiannual", "annual".
         residuum_pct: The share of the donation to be left at death.
         least_present_value_pct: The least that the residuum may be worth today, as such a
             share.
         male_pct: Men's weight in the blended table.
         mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
-        study: Use a stored experience study: its table, times its credibility-weighted ratio.
-        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers, as
-            MALE,FEMALE.
+        study: Use a stored experience study: its table, times its credibility-weighted
+            ratio.
+        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers,
+            as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
@@ -678,32 +686,34 @@ def quote_gift(
         sex: The annuitant's sex: F or M.
         joint_birth_date: A second annuitant's date of birth.
         joint_sex: The second annuitant's sex.
-        payout_pct: Your own payout rate. Default: the suggested one, lowered to pass the tax
-            test.
-        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000, iam-2012,
-            iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also give an
-            SOA table number, a file, a loaded table, or a .toml file from `experience --save-
-            basis`. For a table for each sex, write MALE,FEMALE or give two. EMPLOYEE+RETIREE
-            joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
+        payout_pct: Your own payout rate. Default: the suggested one, lowered to pass the
+            tax test.
+        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000,
+            iam-2012, iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also
+            give an SOA table number, a file, a loaded table, or a .toml file from `experience
+            --save-basis`. For a table for each sex, write MALE,FEMALE or give two.
+            EMPLOYEE+RETIREE joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
         rate_pct: The yearly return, net of expenses.
-        payment_frequency: How often payments fall, in arrears. One of "monthly", "quarterly",
-            "semiannual", "annual".
+        payment_frequency: How often payments fall, in arrears. One of "monthly",
+            "quarterly", "semiannual", "annual".
         residuum_pct: The share of the donation to be left at death.
         least_present_value_pct: The least that the residuum may be worth today, as such a
             share.
         male_pct: Men's weight in the blended table.
         mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
-        study: Use a stored experience study: its table, times its credibility-weighted ratio.
-        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers, as
-            MALE,FEMALE.
+        study: Use a stored experience study: its table, times its credibility-weighted
+            ratio.
+        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers,
+            as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         market_value: An insurer's price for the annuity at your payout rate. Default: an
             estimate.
-        market_rate_pct: The rate at which that price is estimated. Default: the yearly return.
+        market_rate_pct: The rate at which that price is estimated. Default: the yearly
+            return.
         reinsured: The charity buys the annuity and keeps the rest.
         spread_pct: What the fund earns less what it credits to balances.
-        rate_7520_pct: US: the section 7520 rate. Default: the best of the gift's month and the
-            two before.
+        rate_7520_pct: US: the section 7520 rate. Default: the best of the gift's month and
+            the two before.
         cost_basis: US: what the donor paid for the property. Default: a gift of cash.
         jointly_owned: US: both annuitants own the property, so the gain is spread over both
             lives.
@@ -750,15 +760,15 @@ def explain_illustration(
         participant_id: The participant's identifier, with any leading zeros.
         source: A census. Default: the loaded participants.
         plan_id: The participant's plan, if the identifier is in several.
-        run_id: A stored run to explain in place of the present figures, or "issued" for the run
-            of the first statement that the person was sent.
+        run_id: A stored run to explain in place of the present figures, or "issued" for the
+            run of the first statement that the person was sent.
         period_end: The last day of the statement period.
         prices_of: With --basis treasury-spread or pay-index, use the prices of this day.
         basis: One of dol, treasury-spread, pay-index, contract. dol is the statutory basis.
         rate_pct: Try this flat interest rate in place of the usual one. The results are not
             stored.
-        spread_bp: With --basis treasury-spread, the basis points to add to the 10-year Treasury
-            yield.
+        spread_bp: With --basis treasury-spread, the basis points to add to the 10-year
+            Treasury yield.
         convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
             none. Default: the setting `convention`.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -800,8 +810,8 @@ def illustrate(
         basis: One of dol, treasury-spread, pay-index, contract. dol is the statutory basis.
         rate_pct: Try this flat interest rate in place of the usual one. The results are not
             stored.
-        spread_bp: With --basis treasury-spread, the basis points to add to the 10-year Treasury
-            yield.
+        spread_bp: With --basis treasury-spread, the basis points to add to the 10-year
+            Treasury yield.
         convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
             none. Default: the setting `convention`.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -845,8 +855,8 @@ def project_income(
         basis: One of dol, treasury-spread, pay-index, contract. dol is the statutory basis.
         rate_pct: Try this flat interest rate in place of the usual one. The results are not
             stored.
-        spread_bp: With --basis treasury-spread, the basis points to add to the 10-year Treasury
-            yield.
+        spread_bp: With --basis treasury-spread, the basis points to add to the 10-year
+            Treasury yield.
         convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
             none. Default: the setting `convention`.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -883,8 +893,8 @@ def rates(
         basis: One of dol, treasury-spread, pay-index, contract. dol is the statutory basis.
         rate_pct: Try this flat interest rate in place of the usual one. The results are not
             stored.
-        spread_bp: With --basis treasury-spread, the basis points to add to the 10-year Treasury
-            yield.
+        spread_bp: With --basis treasury-spread, the basis points to add to the 10-year
+            Treasury yield.
         convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
             none. Default: the setting `convention`.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -913,8 +923,8 @@ def replay(
     Args:
         period_end: The last day of the statement period.
         basis: The basis of the run.
-        run_id: The run, as the view `illustration_runs` lists it, or `issued` for the one from
-            which statements were first issued. Default: the period's latest.
+        run_id: The run, as the view `illustration_runs` lists it, or `issued` for the one
+            from which statements were first issued. Default: the period's latest.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
@@ -958,21 +968,22 @@ def explain_value(
             stored.
         cpi_pct: The yearly growth of CPI contracts' payments. Default: the setting
             `current_cpi_pct`.
-        reference: Discount on Treasury plus the reference spread, on the market's mortality. It
-            needs no quotes.
-        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000, iam-2012,
-            iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also give an
-            SOA table number, a file, a loaded table, or a .toml file from `experience --save-
-            basis`. For a table for each sex, write MALE,FEMALE or give two. EMPLOYEE+RETIREE
-            joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
+        reference: Discount on Treasury plus the reference spread, on the market's
+            mortality. It needs no quotes.
+        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000,
+            iam-2012, iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also
+            give an SOA table number, a file, a loaded table, or a .toml file from `experience
+            --save-basis`. For a table for each sex, write MALE,FEMALE or give two.
+            EMPLOYEE+RETIREE joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
         curve: Spot rates to discount on: `term_years, rate_pct`.
         curve_date: Discount on the latest stored curve up to this day.
         treasury_only: Discount on the bare Treasury curve.
         bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
         mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
-        study: Use a stored experience study: its table, times its credibility-weighted ratio.
-        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers, as
-            MALE,FEMALE.
+        study: Use a stored experience study: its table, times its credibility-weighted
+            ratio.
+        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers,
+            as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
@@ -1031,21 +1042,22 @@ def value_contracts(
             stored.
         cpi_pct: The yearly growth of CPI contracts' payments. Default: the setting
             `current_cpi_pct`.
-        reference: Discount on Treasury plus the reference spread, on the market's mortality. It
-            needs no quotes.
-        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000, iam-2012,
-            iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also give an
-            SOA table number, a file, a loaded table, or a .toml file from `experience --save-
-            basis`. For a table for each sex, write MALE,FEMALE or give two. EMPLOYEE+RETIREE
-            joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
+        reference: Discount on Treasury plus the reference spread, on the market's
+            mortality. It needs no quotes.
+        mortality: The mortality table. Built in are annuity-2000-basic, annuity-2000,
+            iam-2012, iam-2012-basic, cpm2014, cpm2014-public and cpm2014-private. You can also
+            give an SOA table number, a file, a loaded table, or a .toml file from `experience
+            --save-basis`. For a table for each sex, write MALE,FEMALE or give two.
+            EMPLOYEE+RETIREE joins two tables at 65, and EMPLOYEE+RETIREE@AGE at another age.
         curve: Spot rates to discount on: `term_years, rate_pct`.
         curve_date: Discount on the latest stored curve up to this day.
         treasury_only: Discount on the bare Treasury curve.
         bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
         mortality_multiple: Multiply every death rate by this: 0.9 is 90% of the table.
-        study: Use a stored experience study: its table, times its credibility-weighted ratio.
-        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers, as
-            MALE,FEMALE.
+        study: Use a stored experience study: its table, times its credibility-weighted
+            ratio.
+        improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers,
+            as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         scheduler: A Dask cluster to spread the work over. Default: the setting `scheduler`.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -1079,7 +1091,8 @@ def fit_longevity(
     """Fit the Cairns-Blake-Dowd model to deaths and central exposures.
 
     Args:
-        deaths: A 1x1 file of the Human Mortality Database, or a table of `year, age, deaths`.
+        deaths: A 1x1 file of the Human Mortality Database, or a table of `year, age,
+            deaths`.
         exposures: The same, for central exposure. One input may serve as both.
         sex: female, male or total.
         ages: The ages to fit, such as 60-89. Both ends are included.
@@ -1136,19 +1149,21 @@ def longevity_risk(
     """How far a liability may rise on each of the coming years' mortality.
 
     Args:
-        deaths: A 1x1 file of the Human Mortality Database, or a table of `year, age, deaths`.
+        deaths: A 1x1 file of the Human Mortality Database, or a table of `year, age,
+            deaths`.
         exposures: The same, for central exposure. One input may serve as both.
         rate_pct: The annual effective discount rate.
         sex: female, male or total.
         ages: The ages to fit, such as 60-89. Both ends are included.
         years: The years to fit, written likewise.
         pensioners: Records of the kind `pensioners`. Default: the loaded contracts.
-        as_of: The day on which the loaded contracts stand, or members' birth dates give their
-            ages. Default: today.
+        as_of: The day on which the loaded contracts stand, or members' birth dates give
+            their ages. Default: today.
         cpi_pct: The yearly growth of the loaded contracts that follow the CPI.
         valuation: Value on each year's own table (period), or with the trend carried on
             (cohort). One of "period", "cohort".
-        compare_years: Spans of years to compare. Default: all, and the last 50, 30, 20 and 10.
+        compare_years: Spans of years to compare. Default: all, and the last 50, 30, 20 and
+            10.
         drift_years: The fitted years that give the drift. Default: all.
         clip_cohorts: How many of the first and of the last years of birth to leave out.
         open_population: Deaths and exposures that disagree give a caveat, not a refusal.
@@ -1213,8 +1228,8 @@ def market_carriers(
         continuation_pct: The share of the payment that the survivor keeps. Default: 100.
         reduces_on: The death that lowers the payment. Default: primary_death. One of
             "primary_death", "first_death", "secondary_death".
-        guarantee_type: What is paid even after death. Default: life_only. One of "life_only",
-            "period_certain", "cash_refund", "installment_refund".
+        guarantee_type: What is paid even after death. Default: life_only. One of
+            "life_only", "period_certain", "cash_refund", "installment_refund".
         guarantee_years: The years certain, from the first payment.
         cola_pct: The yearly rise in payments, compounded.
         deferral_months: Months from the purchase to the first payment. Default: 1.
@@ -1249,7 +1264,8 @@ def market_history(
     Args:
         from_date: Show the quarters that end on or after this day.
         to_date: Show the quarters that end on or before this day.
-        reference: Use the reference spread even where quotes or a published curve are loaded.
+        reference: Use the reference spread even where quotes or a published curve are
+            loaded.
         report: A .pdf, .html or .md file for the chart and the table.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
@@ -1291,7 +1307,8 @@ def explain_price(
         date: The day of the purchase.
         premium: The single premium, in dollars. Default: 100,000.
         income: The monthly income wanted, in place of a premium.
-        reference: Use the reference spread even where quotes or a published curve are loaded.
+        reference: Use the reference spread even where quotes or a published curve are
+            loaded.
         age: The exact age at purchase, such as 65.5.
         sex: The annuitant's sex. U gives a unisex price. One of "M", "F", "U".
         joint_age: The age of a second life.
@@ -1300,8 +1317,8 @@ def explain_price(
         continuation_pct: The share of the payment that the survivor keeps. Default: 100.
         reduces_on: The death that lowers the payment. Default: primary_death. One of
             "primary_death", "first_death", "secondary_death".
-        guarantee_type: What is paid even after death. Default: life_only. One of "life_only",
-            "period_certain", "cash_refund", "installment_refund".
+        guarantee_type: What is paid even after death. Default: life_only. One of
+            "life_only", "period_certain", "cash_refund", "installment_refund".
         guarantee_years: The years certain, from the first payment.
         cola_pct: The yearly rise in payments, compounded.
         deferral_months: Months from the purchase to the first payment. Default: 1.
@@ -1353,7 +1370,8 @@ def price(
         forms: Set the usual forms side by side, with what each costs this person.
         premium: The single premium, in dollars. Default: 100,000.
         income: The monthly income wanted, in place of a premium.
-        reference: Use the reference spread even where quotes or a published curve are loaded.
+        reference: Use the reference spread even where quotes or a published curve are
+            loaded.
         age: The exact age at purchase, such as 65.5.
         sex: The annuitant's sex. U gives a unisex price. One of "M", "F", "U".
         joint_age: The age of a second life.
@@ -1362,8 +1380,8 @@ def price(
         continuation_pct: The share of the payment that the survivor keeps. Default: 100.
         reduces_on: The death that lowers the payment. Default: primary_death. One of
             "primary_death", "first_death", "secondary_death".
-        guarantee_type: What is paid even after death. Default: life_only. One of "life_only",
-            "period_certain", "cash_refund", "installment_refund".
+        guarantee_type: What is paid even after death. Default: life_only. One of
+            "life_only", "period_certain", "cash_refund", "installment_refund".
         guarantee_years: The years certain, from the first payment.
         cola_pct: The yearly rise in payments, compounded.
         deferral_months: Months from the purchase to the first payment. Default: 1.
@@ -1415,7 +1433,8 @@ def market_compare(
 
     Args:
         date: The day of the quotes.
-        corporate_pct: A corporate bond yield to score. Default: the flat rate that fits best.
+        corporate_pct: A corporate bond yield to score. Default: the flat rate that fits
+            best.
         held_out: Score each method on ages that it was not fitted to, as the exhibit does.
             Nothing is stored.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
@@ -1510,11 +1529,13 @@ def reconcile(
     """Explain how another system's illustrations differ from ours.
 
     Args:
-        source: The other system's records. Default: the loaded ones, whose result is stored.
+        source: The other system's records. Default: the loaded ones, whose result is
+            stored.
         period_end: The last day of the statement period.
         rate_pct: Try this flat interest rate in place of the usual one. The results are not
             stored.
-        report: A page (.html, .pdf, .md) or a workbook (.xlsx) to write. Several may be given.
+        report: A page (.html, .pdf, .md) or a workbook (.xlsx) to write. Several may be
+            given.
         warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
@@ -1580,31 +1601,35 @@ def write_statements(
         basis: The basis of the required figures: dol (statutory) or contract.
         plan_id: Write only this plan's statements.
         participant_id: Write only this person's statement.
-        file_format: A tagged PDF; a web page; or one file of figures and paragraphs, for your
-            own statement system. One of "pdf", "html", "merge".
-        merge_format: The merge file's format. Default: csv. One of "csv", "parquet", "json".
+        file_format: A tagged PDF; a web page; or one file of figures and paragraphs, for
+            your own statement system. One of "pdf", "html", "merge".
+        merge_format: The merge file's format. Default: csv. One of "csv", "parquet",
+            "json".
         per_plan: Make one PDF of each plan, for printing.
-        combined: Make one print file of all plans, in ZIP code order, and manifest.csv for the
-            vendor.
+        combined: Make one print file of all plans, in ZIP code order, and manifest.csv for
+            the vendor.
         part_size: The most statements in each part of the combined file. Default: 5,000.
         wording: A wording file, or a folder of PLAN_ID.toml files. Default: the setting
             `statement_wording`, else our own.
         logo: A PNG, JPEG or SVG logo.
         contact: Whom participants can contact with questions, in one line.
-        features_note: Add a note that an annuity with a refund or a period certain pays less.
-        market_basis: Add the income at insurers' prices. One of "treasury-spread", "pay-index".
-        retirement_age: Add a projection to this age. It needs the return and the inflation too.
+        features_note: Add a note that an annuity with a refund or a period certain pays
+            less.
+        market_basis: Add the income at insurers' prices. One of "treasury-spread",
+            "pay-index".
+        retirement_age: Add a projection to this age. It needs the return and the inflation
+            too.
         return_pct: The account's yearly return until retirement, after fees.
         inflation_pct: The yearly inflation until retirement.
         convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
             none. Default: the setting `convention`.
-        issue: Record the statements as sent. They are never overwritten: a person gets another
-            only if their figures change, and it is marked as corrected.
+        issue: Record the statements as sent. They are never overwritten: a person gets
+            another only if their figures change, and it is marked as corrected.
         duplex: Start each person on a new sheet.
         delivery: Make statements only for the people who get them by this method. One of
             "paper", "electronic".
-        skip_zero_balances: Make no statement for a zero balance. A wording file can say so for
-            one plan.
+        skip_zero_balances: Make no statement for a zero balance. A wording file can say so
+            for one plan.
         reprint: Make issued statements again as they were sent, marked as copies.
         version: With --reprint: 1 for the first statement, 2 for its correction, and so on.
             Default: each person's latest.
@@ -1684,7 +1709,8 @@ def wording_text(*, from_rule: str | os.PathLike[str] | None = None) -> str:
     """A wording file for statements, to save, edit and give to `write_statements`.
 
     Args:
-        from_rule: Your copy of 29 CFR 2520.105-3, to use its model language in place of ours.
+        from_rule: Your copy of 29 CFR 2520.105-3, to use its model language in place of
+            ours.
 
     Returns:
         The file's text, in TOML.
@@ -1718,9 +1744,10 @@ def survey_quotes(
         show: The table to show. One of "buckets", "subtotals", "averages", "excluded".
         by: Cross the buckets with another table, a field, year, quarter or month.
         against: Compare with published (the 2019 survey), a year, 2025-Q1, or FIRST:LAST.
-        where: Count only the requests with this value, such as state=OH or primary_age=60..69.
-            It may be repeated.
-        weight: Give shares of the requests, or of their premiums. One of "count", "premium".
+        where: Count only the requests with this value, such as state=OH or
+            primary_age=60..69. It may be repeated.
+        weight: Give shares of the requests, or of their premiums. One of "count",
+            "premium".
         intervals: Add 95% confidence intervals. --where and --weight premium add them too.
         table: Keep only this one of the survey's tables, such as cola.
         from_date: The first quote date to count.

@@ -88,12 +88,9 @@ class Airflow:
 
     def command(self, *arguments):
         environment = os.environ | {"AIRFLOW_HOME": str(Path("airflow-home").resolve())}
-        subprocess.run(
-            [sys.executable, "-m", "airflow", *arguments],
-            env=environment,
-            check=True,
-            capture_output=True,
-        )
+        command = [sys.executable, "-m", "airflow", *arguments]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, (done.stdout + done.stderr)[-3000:]
 
 
 @pytest.fixture
