@@ -228,7 +228,7 @@ def test_records_go_from_the_inbox_to_a_stored_result_and_out_again(cli, warehou
     assert night() == {"match": 248, "unexplained": 1}
     assert one("SELECT DISTINCT caveats FROM reconciliations") == "rows_rejected"
     assert ask("SELECT participant_id, finding FROM reconciliation_census") == [
-        ("00001", "not_in_records")
+        ("00001", "rejected_in_records")
     ]
     assert one(
         f"SELECT count(*) FROM gate_results JOIN loads USING (load_id) WHERE kind = '{KIND}'"

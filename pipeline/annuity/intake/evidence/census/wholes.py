@@ -137,6 +137,12 @@ def _by_arithmetic(
         extract.recast(target, "subtotal", "a subtotal", f"{sentence}.")
         parts.remove(target)
         return _by_arithmetic(extract, amounts, wholes, parts, may_ask=may_ask)
+    with_loans = amounts.of(target) + amounts.owed - amounts.defaulted
+    if share < 1 and close(with_loans, amounts.total(used), len(used) + 1).all():
+        extract.draft.findings.append(
+            f"'{target.header}' + the loans = {quoted(used, ' + ')}, for everyone."
+        )
+        return Account([target], ADDS_UP, has_loans=False, is_proved=True, parts=used)
     if share < 1:
         if not may_ask:
             return None
