@@ -135,9 +135,10 @@ def test_a_name_without_a_font_is_reported_and_stops_no_other(unprintable, cli, 
     assert "Participant ID 3" in text_for("out", "A", "3")
 
 
-def test_a_dask_cluster_makes_the_same_files(with_census):
+def test_a_dask_cluster_makes_the_same_files(with_census, monkeypatch):
     from distributed import LocalCluster
 
+    monkeypatch.setattr("annuity.features.statements.report.files._PIECE_ROWS", 2)
     asked = {"period_end": PERIOD_END, "warehouse": with_census}
     write_statements(**asked, output="here")
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
