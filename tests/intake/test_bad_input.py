@@ -87,6 +87,7 @@ def test_rows_that_share_a_key():
         (b"\n \n", "is empty"),
         (CENSUS_HEADER.encode(), "header but no rows"),
         (b"plan_id,participant_id,birth_date\nA,1,1980-01-01\n", "no column for balance"),
+        (b"SSN,Deferral,Match,Total\n123-45-6789,10.00,5.00,15.00\n", "for birth_date, and an"),
         (b"\x00\x01\x02" * 50, "zero bytes"),
         (b"PAR1 cut short", "damaged"),
         (gzip.compress(census_text(*range(99)).encode())[:-20], "unfinished gzip"),

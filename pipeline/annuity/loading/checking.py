@@ -168,8 +168,8 @@ def template(kind: str) -> pa.Table:
 
     Example:
         >>> import annuity
-        >>> annuity.template("pensioners").to_pylist()
-        [{'age': 65, 'count': 120, 'annual_pension': 18000, 'synthetic': True}]
+        >>> annuity.template("pensioners").select(["age", "count", "synthetic"]).to_pylist()
+        [{'age': 65, 'count': 120, 'synthetic': True}]
     """
     fields = [f for f in record_kind(kind).fields if f.optional or f.example is not None]
     columns = {f.name: f.example if isinstance(f.example, list) else [f.example] for f in fields}

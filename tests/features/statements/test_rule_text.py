@@ -62,7 +62,9 @@ def test_other_copies_of_the_rule_read_the_same(rule):
     page = "<p>" + re.sub(r"\*(.*?)\*", r"<em>\1</em>", html.escape(rule)) + "</p>"
     for text, encoding in [(wrapped, "cp1252"), (page, "utf-8"), (rule, "utf-16")]:
         Path("copy").write_text(text, encoding=encoding)
-        assert wording_text(from_rule="copy") == wording_text(from_rule=RULE)
+        assert wording_text(from_rule="copy") == wording_text(from_rule=RULE).replace(
+            f"from {RULE}.", "from copy."
+        )
 
 
 def test_another_text_is_refused(rule, cli):

@@ -11,6 +11,7 @@ from annuity.intake.evidence.census.roles import PERSON_ROLES, PLAN_ROLES, UNKNO
 from annuity.intake.evidence.matching import by_words, seems_to_be
 from annuity.intake.evidence.sample import Column
 from annuity.intake.evidence.words import known
+from annuity.intake.pasted import needs_options
 
 _BALANCES = ("balance", "part", "some_balance", "unknown_money", "vested", "units", "opening")
 
@@ -40,6 +41,13 @@ def _refuse_if_no_census(extract: Extract) -> None:
         seems = f"a file of {other}"
     elif not has_people:
         seems = "a table of something other than people"
+    elif draft.column_of("participant_id") and extract.of("balance", "part"):
+        raise needs_options(
+            f"{draft.source.name}: there is no column for birth_date, and an illustration needs "
+            "each person's age.",
+            "Ask the sender to add the birth dates, in a column or in a second sheet.",
+            {"If the file has them under another header": {"mapping": {"birth_date": "HEADER"}}},
+        )
     elif extract.of(*_BALANCES[:3], "vested") or (
         extract.of("unknown_money") and not extract.of("no_balance")
     ):
