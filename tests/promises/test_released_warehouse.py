@@ -67,10 +67,10 @@ def test_a_migration_leaves_current_results_current_and_no_module_path(release, 
     lineage = "SELECT result, result_key, request, digest, epoch_us(computed_at) FROM lineage"
     before, states_before = sorted(ask(lineage)), states()
     stale = {row["result"]: row["cause"] for row in states_before if row["state"] == "stale"}
-    # Two methods have been corrected since, and a reconciliation now has older tables to try.
+    # Three methods have been corrected since.
     assert "method" in stale.pop("income_values")
     assert "method" in stale.pop("experience_studies")
-    assert not before or "417(e) table of 2023" in stale.pop("reconciliations")
+    assert not before or "method" in stale.pop("reconciliations")
     assert stale == {}
     assert any(row["state"] == "unchecked" for row in states_before) == (not before)
     cli("upkeep")

@@ -470,3 +470,13 @@ class TestBeyondTheSample:
     def test_a_later_table_of_loans_is_joined(self):
         loans = ("Plan No,Emp No,Loan No,Principal Balance", "7,00098,1,5.00")
         assert dollars(self.long("Value", "100.00", "", *loans))[-3:] == [100, 105, 100]
+
+
+def test_a_default_that_is_not_the_loans_leaves_the_loan_in():
+    file = census(
+        "Plan No,Emp No,Born,Value,Loan Bal,Glide Path",
+        "7,00001,01/25/1960,100.00,5.00,Default",
+        "7,00002,01/25/1961,200.00,,Default",
+        "7,00003,01/25/1962,300.00,7.00,Custom",
+    )
+    assert dollars(file) == [105, 200, 307]

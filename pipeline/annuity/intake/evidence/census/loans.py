@@ -242,12 +242,18 @@ def _default_cells(extract: Extract, loans: Loans, owed: Column | None) -> dict[
         *extract.labels,
         *(c for c in extract.of("detail", "loan_count") if has(c.concepts, "note loan")),
     ):
+        if column in draft.fields["participant_id"]:
+            continue
         draft.watch.patterns.setdefault(column.at, pattern_for("default"))
-        seen = dict.fromkeys(
-            cell for cell, has_one in zip(column.cells, has_loan, strict=True) if has_one
-        )
+        of_cells = np.array(column.cells)
+        # A bare "Default" that people without a loan have too is about something else.
+        elsewhere = set(of_cells[~has_loan & (extract.owner >= 0)].tolist())
+        is_about_loans = has(column.concepts, "loan")
         found[column.header] = [
-            cell for cell in seen if is_loan_label(cell) and _says_default(cell)
+            cell
+            for cell in dict.fromkeys(of_cells[has_loan].tolist())
+            if is_loan_label(cell) and _says_default(cell)
+            if is_about_loans or "loan" in said(cell).head or cell not in elsewhere
         ]
     return {header: values for header, values in found.items() if values}
 
