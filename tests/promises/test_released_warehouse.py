@@ -130,7 +130,8 @@ def test_its_results_are_checked_by_the_first_night_and_then_follow_corrections(
 ):
     tables = unpack(release, Path())
     monkeypatch.delitem(STEPS, "dashboard")
-    assert "stale" not in cli("status").out.lower()
+    listed = annuity.status()["results"].to_pylist()
+    assert all("method" in row["cause"] for row in listed if row["state"] == "stale")
     Path("inbox").mkdir()
     cli("nightly", "--date", "2026-07-02")
     assert annuity.status()["results"].num_rows == 0
@@ -144,12 +145,21 @@ def test_its_results_are_checked_by_the_first_night_and_then_follow_corrections(
     assert lost_rows(tables, ["illustrations", "illustration_runs"]) == {}
     for run in (run for run in runs if run["basis"] in remade):
         assert annuity.replay(**{name: run[name] for name in ("period_end", "basis", "run_id")})
-    for name, figure in (("income_values", "income_value"), ("gift_valuations", "liability")):
-        at = tables[name]["columns"].index(figure)
-        then = sorted(row[at] for row in tables[name]["rows"] if row[at] is not None)
-        assert (
-            sorted(r[0] for r in rows_of(name, [figure], "warehouse") if r[0] is not None) == then
-        )
+    at = tables["gift_valuations"]["columns"].index("liability")
+    then = sorted(row[at] for row in tables["gift_valuations"]["rows"] if row[at] is not None)
+    now = rows_of("gift_valuations", ["liability"], "warehouse")
+    assert sorted(row[0] for row in now if row[0] is not None) == then
+    # A premium returned in deferral is now paid at death, and so is worth a little more.
+    returned = ask("""SELECT contract_id FROM contracts JOIN income_values USING (contract_id)
+        WHERE deferral_death_benefit = 'return_of_premium' AND status = 'deferred'""")
+    values = dict(rows_of("income_values", ["contract_id", "income_value"], "warehouse"))
+    for row in tables["income_values"]["rows"]:
+        old = dict(zip(tables["income_values"]["columns"], row, strict=True))
+        then, now = old["income_value"], values[old["contract_id"]]
+        if (old["contract_id"],) in returned:
+            assert 1 < float(now) / float(then) < 1.01
+        else:
+            assert now == then
     assert scheduled.periods_to_print(date(2026, 4, 1), None) == []
 
     contract = annuity.sql("SELECT * REPLACE (income + 1 AS income) FROM contracts LIMIT 1")

@@ -387,7 +387,11 @@ def test_after_each_change_a_night_gives_what_a_fresh_warehouse_would(monkeypatc
         load("inputs")
     asked_for(shutil.copytree("inputs", "kept"))
     annuity.write_statements(period_end=JUNE, output="sent", warehouse="kept")
-    sent = {file: file.read_bytes() for file in Path("sent").rglob("*.*")}
+
+    def files_sent():
+        return {file: file.read_bytes() for file in Path("sent").rglob("*") if file.is_file()}
+
+    sent = files_sent()
     assert {result for result, *_ in computed_at()} == set(calculation_names())
 
     figures_changed = False
@@ -415,11 +419,16 @@ def test_after_each_change_a_night_gives_what_a_fresh_warehouse_would(monkeypatc
         fresh = asked_for(shutil.copytree("inputs", f"fresh-{number}"))
         assert results_in("kept") == results_in(fresh), change.name
 
-        # Statements are reported, and never touched.
+        # Statements are reported, and only an erasure touches them.
         figures_changed |= DOL in change.affects
         left = annuity.status(warehouse="kept")["results"]["result"].to_pylist()
         assert left == ["statements"] * figures_changed, change.name
-        assert {file: file.read_bytes() for file in Path("sent").rglob("*.*")} == sent
+        if "erasure" in change.name:
+            [erased] = sent.keys() - files_sent().keys()
+            assert "002" in erased.name
+            del sent[erased]
+            sent[Path("sent/index.csv")] = Path("sent/index.csv").read_bytes()
+        assert files_sent() == sent, change.name
 
     assert "stale" in cli("status", "--warehouse", "kept").out
     annuity.write_statements(period_end=JUNE, output="again", warehouse="kept")

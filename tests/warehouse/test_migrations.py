@@ -15,7 +15,7 @@ import annuity
 from annuity.common.errors import AnnuityError
 from annuity.features.survey import catalog as survey_catalog
 from annuity.results.storing import open_warehouse
-from annuity.warehouse import catalog, parquet
+from annuity.warehouse import catalog, migrations, parquet
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.delta import Table
 from annuity.warehouse.folder import FORMAT_VERSION, read_json, write_json
@@ -154,7 +154,10 @@ def test_a_migration_killed_at_each_point_ends_whole(store):
     )
     assert list(map(int, codes.split())) == [KILLED] * len(POINTS)
     for root in roots:
-        assert marker(root) == WHOLE | {"migrating_from": 1}, root
+        # By these points, the steps to format 2 are done, and need not be done again.
+        late = {"catalog_built", "catalog_published", *(s.__name__ for s in migrations.STEPS[3])}
+        reached = 2 if root in late else 1
+        assert marker(root) == WHOLE | {"migrating_from": reached}, root
         killed = open_warehouse(root)
         if root == "between_tables":
             assert rows(killed, ADDED) == [(7, None, count)]
