@@ -110,7 +110,7 @@ def test_positions_for_four_fields_do_not_drop_a_loan_in_silence(caplog):
 def test_accounts_that_are_due_no_statement_are_skipped_and_counted(prefix, skipped, dollars):
     found = annuity.check("participants", case(prefix), period_end=PERIOD)
     assert (found.rows_good, found.rows_rejected) == (6, 0)
-    assert f"+ {skipped} skipped\n" in found.account
+    assert f"6 records and {skipped} skipped line" in found.account
     assert found.account.endswith(f"+ {dollars} skipped")
 
 

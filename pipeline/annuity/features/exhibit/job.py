@@ -80,7 +80,10 @@ def write_comment(request: CommentRequest) -> Path:
     if not market.bases:
         warn("The rule's income is left out. It needs yields: `annuity load treasury FILE`.")
     if not market.ranked:
-        warn("No methods are ranked. That needs more prices: `annuity load carrier-quotes FILE`.")
+        warn(
+            "The exhibit does not rank the ways of estimating income against market prices, as "
+            "it has too few prices. Load them with `annuity load carrier-quotes FILE`."
+        )
     if has_requests:
         document = exhibit(sums, period_in_words(sums, first, last), market, min_count)
     else:
@@ -106,4 +109,4 @@ def _explain(refusal: AnnuityError) -> None:
     if "--basis" not in str(refusal):
         warn(f"A figure is left out of the exhibit. {refusal}")
     else:
-        notice(f"A basis is left out of the exhibit. {refusal.cause}")
+        notice(f"One way of estimating income is left out of the exhibit. {refusal.cause}")

@@ -285,4 +285,7 @@ def _report(sums: pa.Table, snapshot: Snapshot, source: Input | None) -> None:
         if grid.not_supplied.any()
     ]
     if lacking:
-        notice(f"Not supplied, and so left out of a table's shares: {'; '.join(lacking)}.")
+        notice(
+            f"Not supplied, and so left out of a table's shares: {'; '.join(lacking)}. If a "
+            "missing column means none, docs/guides/survey.md shows how to say so with --set."
+        )

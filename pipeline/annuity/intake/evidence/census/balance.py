@@ -41,7 +41,8 @@ def find_balance(extract: Extract, loans: Loans) -> None:
     if is_inside and not loans.rows and (loans.columns or account.defaulted_inside):
         form["less"] = [column.header for column in (*loans.columns, *account.defaulted_inside)]
         draft.findings.append(
-            f"The loans are inside {quoted(account.columns)}, and are taken off it."
+            f"The loans are inside {quoted(account.columns)}. They are stored apart from the "
+            "balance, so that each is counted once."
         )
     if loans.rows and not draft.is_users("loan_balance"):
         form["unless"] = loans.rows
