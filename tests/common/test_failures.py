@@ -113,7 +113,7 @@ def test_a_url_makes_no_folder(cli):
         ("inbox/read-options.toml", "[", "cannot be used"),
         ("inbox/read-options.toml", 'mapping = "absent.toml"', "cannot be used"),
         ("inbox/read-options.toml", "[mapping]\npremium = 3", "in quotes"),
-        ("inbox/read-options.toml", '[mapping]\npremum = "P"', "no field"),
+        ("inbox/read-options.toml", '[mapping]\npremum = "P"', "not a field of quotes"),
     ],
 )
 def test_a_broken_file_of_the_set_up_blames_no_data(path, text, cause):
