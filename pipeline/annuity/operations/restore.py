@@ -343,6 +343,8 @@ def take_over(*, warehouse: Location = None) -> None:
         >>> restored = annuity.restore("spare", warehouse="second")
         >>> shutil.rmtree("trial")
         >>> annuity.take_over(warehouse="second")
+        >>> annuity.sql("SELECT kind FROM loads", warehouse="second").to_pylist()
+        [{'kind': 'gifts'}]
     """
     store = open_warehouse(warehouse)
     store.require()
