@@ -50,9 +50,11 @@ def test_a_copy_has_the_words_and_figures_that_were_sent(corrected, version, ori
     assert not list(Path("out").rglob("*4321*"))
 
 
-def test_one_persons_copy_goes_to_a_new_address_and_spares_the_folder(corrected):
-    copy_of(corrected / "warehouse")
-    index = shutil.copytree(corrected / "first", Path("out")) / "index.csv"
+def test_one_persons_copy_goes_to_a_new_address_and_spares_the_folder(with_addresses):
+    copy_of(with_addresses)
+    run(plan_id="A", issue=True)
+    send(at("60601", "a1", balance="70000", name="Ann Bell", address_1="9 Oak Ave"))
+    index = Path("out/index.csv")
     listed = index.read_bytes()
     asked = {"reprint": True, "new_address": True, "file_format": "html", "version": 1}
     with pytest.raises(AnnuityError, match="No address has been loaded that differs"):
