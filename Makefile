@@ -11,15 +11,18 @@ QUICK := actuarial $(addprefix features/,gic longevity illustration/test_statuto
 	gifts/test_valuation.py market/test_grids.py) \
 	intake/test_columns.py product/test_surface.py promises/test_public_surface.py
 
-.PHONY: demo test test-quick lint bench airflow install install-dev lock docs promise restate
+.PHONY: demo test test-long test-quick lint bench airflow install install-dev lock docs promise restate
 
 demo: install  ## Build ./warehouse and ./demo from synthetic records and show the headline figures
 	$(BIN)/annuity demo
 
-test: install-dev  ## Run every test; add ARGS="-k survey" to choose
+test: install-dev  ## Run the tests; add ARGS="-k survey" to choose
 	-@(command -v chromium || command -v chromium-browser || command -v google-chrome) >/dev/null || $(BIN)/playwright install chromium
 	@$(BIN)/python -m compileall -q pipeline  # Many tests start processes, which would each compile it.
-	$(PYTEST) $(ARGS)
+	$(PYTEST) -m "not long" $(ARGS)
+
+test-long: install-dev  ## The few exhaustive tests that `make test` leaves out, for their time
+	$(PYTEST) -m long $(ARGS)
 
 test-quick: install-dev  ## The arithmetic, the reading of columns and the public surface, in under a minute
 	$(PYTEST) $(addprefix tests/,$(QUICK)) $(ARGS)

@@ -247,10 +247,13 @@ def results_in(warehouse):
     tables = ["caveats", "survey", *(t for kind in all_calculations() for t in kind.tables)]
     only = {"caveats": "WHERE result <> 'statements'"}
     kept = f"COLUMNS(lambda name: NOT regexp_full_match(name, '{PROVENANCE}'))"
-    return {
-        table: ask(f"SELECT {kept} FROM {table} {only.get(table, '')} ORDER BY ALL", warehouse)
-        for table in tables
-    }
+
+    def rows(table):
+        """A sum's last bits depend on the order in which its rows are read."""
+        found = ask(f"SELECT {kept} FROM {table} {only.get(table, '')} ORDER BY ALL", warehouse)
+        return [[round(v, 9) if isinstance(v, float) else v for v in row] for row in found]
+
+    return {table: rows(table) for table in tables}
 
 
 def named(result, key):
@@ -378,6 +381,7 @@ print(*snapshot.LOOKUPS)"""
     assert all(re.fullmatch("[a-z_]+", name) for name in [*known, *calculation_names()])
 
 
+@pytest.mark.long
 def test_after_each_change_a_night_gives_what_a_fresh_warehouse_would(monkeypatch, cli, caplog):
     monkeypatch.delitem(STEPS, "dashboard")  # It stores nothing, and takes most of a night.
     monkeypatch.setenv("ANNUITY_CURRENT_CPI_PCT", "2")

@@ -53,6 +53,7 @@ def assert_a_rerun_ends_right():
     assert [DeltaTable(f"warehouse/delta/{name}").count() for name in tables] == [50, 1, 2, 10]
 
 
+@pytest.mark.long
 def test_kill_9_at_each_stage(load_with):
     seen = []
     for step in itertools.count(1):

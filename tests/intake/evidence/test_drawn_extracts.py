@@ -1,5 +1,7 @@
 """Drawn people in a drawn layout give the right people and dollars, or a question."""
 
+import pytest
+
 from annuity.common.errors import AnnuityError
 from annuity.intake import limits
 from annuity.intake.evidence import sample
@@ -24,6 +26,7 @@ def test_never_another_figure(tmp_path):
     assert sum(is_read(seed, tmp_path) for seed in range(80)) >= 64
 
 
+@pytest.mark.long
 def test_a_file_longer_than_its_sample_is_read_alike(tmp_path, monkeypatch):
     monkeypatch.setattr(sample, "MOST_ROWS", 60)
     monkeypatch.setattr(limits, "PIECE_BYTES", 9_000)
