@@ -8,6 +8,7 @@ import pkgutil
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from typing import Any
@@ -46,12 +47,20 @@ NEED_A_WAREHOUSE = ("run_step", "value_month_end", "tidy")
 def call(name: str, *arguments: Any) -> Any:
     """Bad data or a bad set-up fails the task at once. Airflow retries any other fault."""
     from annuity.common.errors import AnnuityError, PassingError
+    from annuity.common.settings import alert_setting
     from annuity.jobs import scheduled
+
+    def reach_aws() -> None:
+        if connection := alert_setting("aws_connection"):
+            scheduled.use_aws_connection(login_of(connection))
 
     running = get_current_context()["ti"]
     try:
         if name == "report":  # A bad set-up needs its alert too.
+            with suppress(AnnuityError, AirflowFailException):
+                reach_aws()
             return scheduled.report(*arguments)
+        reach_aws()
         task_name, made_at = f"{running.dag_id}.{running.task_id}", Variable.get(MADE_AT, None)
         try:
             result = scheduled.run_task(task_name, name, *arguments, made_at=made_at)
@@ -65,6 +74,15 @@ def call(name: str, *arguments: Any) -> Any:
     if not found_at and name in NEED_A_WAREHOUSE:
         raise AirflowSkipException("No task has found a warehouse yet. The first load makes one.")
     return result
+
+
+def login_of(connection: str) -> dict[str, Any]:
+    try:
+        found = Connection.get(connection)
+    except AirflowNotFoundException as absent:
+        raise AirflowFailException(str(absent)) from None
+    fields = ("conn_type", "host", "port", "schema", "login", "password")
+    return {name: getattr(found, name) for name in fields} | {"extra": found.extra_dejson}
 
 
 def notify(name: str, summary: str) -> None:
@@ -245,12 +263,7 @@ def annuity_database() -> None:
 
     @task(outlets=[RECORDS])
     def load_query() -> Any:
-        try:
-            found = Connection.get(parameter("connection"))
-        except AirflowNotFoundException as absent:
-            raise AirflowFailException(str(absent)) from None
-        fields = ("conn_type", "host", "port", "schema", "login", "password")
-        login = {name: getattr(found, name) for name in fields} | {"extra": found.extra_dejson}
+        login = login_of(parameter("connection"))
         period_end = (given := parameter("period_end")) and date.fromisoformat(given)
         query, replace = parameter("query"), parameter("replace")
         return call("load_query", parameter("kind"), login, query, period_end, replace)

@@ -29,16 +29,19 @@ def kill(_killer):
         temporary = Path("tmp").resolve()
         temporary.mkdir(exist_ok=True)
         order = [str(Path.cwd()), str(temporary), function, call, list(map(str, arguments))]
+        order.append(dict(os.environ))
         print(json.dumps(order), file=_killer.stdin, flush=True)
         assert int(_killer.stdout.readline()) == -signal.SIGKILL
 
     return run
 
 
-def _run(folder, temporary, function, call, arguments):
+def _run(folder, temporary, function, call, arguments, environment):
     from annuity.cli import main
 
     os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(environment)
     os.dup2(2, 1)
     sys.modules["tempfile"].tempdir = temporary
     module, _, name = function.partition(":")
@@ -60,6 +63,7 @@ if __name__ == "__main__":
     for needed in ("loading.load", "operations.restore", "features.statements.job"):
         importlib.import_module(f"annuity.{needed}")
     importlib.import_module("pandas")
+    importlib.import_module("boto3")
     for line in sys.stdin:
         if (child := os.fork()) == 0:
             try:

@@ -55,7 +55,7 @@ _NAMES_BY_MODULE = {
     "operations.dictionary": ["data_dictionary"],
     "operations.erase": ["erase_again", "erase_participant", "lift_erasure"],
     "operations.nightly": ["nightly"],
-    "operations.query": ["sql"],
+    "operations.query": ["catalog", "sql"],
     "operations.restore": ["restore", "take_over"],
     "operations.rolled_back": ["dismiss"],
     "operations.status": ["status"],

@@ -196,7 +196,7 @@ def latest_treasury(snapshot: Snapshot, day: date) -> DatedCurve:
     if not (rows := latest_rows(snapshot, _TREASURY, day)):
         when = "" if day == date.max else f" up to {day}"
         raise LackingError(
-            f"The warehouse {snapshot.root} has no day{when} with the 1-, 5-, 10- and "
+            f"The warehouse {snapshot.location} has no day{when} with the 1-, 5-, 10- and "
             "30-year Treasury yields.",
             fetch_treasury_remedy(day),
         )
@@ -275,7 +275,7 @@ def latest_curve(snapshot: Snapshot, day: date) -> DatedCurve:
         return found
     when = "" if day == date.max else f" of {day} or earlier"
     raise LackingError(
-        f"The warehouse {snapshot.root} has no market curve{when}.", fit_a_curve(day)
+        f"The warehouse {snapshot.location} has no market curve{when}.", fit_a_curve(day)
     )
 
 

@@ -53,7 +53,7 @@ def loaded_mortality(name: str, *, warehouse: Location = None) -> Mortality:
 
     Args:
         name: The table's name. A 417(e) table's is like "417(e) 2026".
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         An `annuity.actuarial.Mortality`.

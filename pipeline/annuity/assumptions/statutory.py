@@ -28,7 +28,7 @@ def ten_year_rate(snapshot: Snapshot, period_end: date) -> tuple[float, date]:
     if day not in quoted:
         raise LackingError(
             f"The 10-year Treasury rate of {day}, the first business day of the period's last "
-            f"month, is not in the warehouse {snapshot.root}.",
+            f"month, is not in the warehouse {snapshot.location}.",
             fetch_treasury_remedy(day),
         )
     flag_slipped_yields(snapshot, day, [120])

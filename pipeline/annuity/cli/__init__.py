@@ -19,8 +19,8 @@ from annuity.common.messages import logger
 from annuity.common.transfers import output_path
 from annuity.common.version import VERSION
 
-_LOCAL_FLAGS = ("--warehouse", "--home")
-_LOCATION_FLAGS = (*_LOCAL_FLAGS, "--inbox", "--output", "--report")
+_LOCAL_FLAGS = ("--home",)
+_LOCATION_FLAGS = (*_LOCAL_FLAGS, "--warehouse", "--inbox", "--output", "--report")
 
 
 def _print_version(is_asked: bool) -> None:

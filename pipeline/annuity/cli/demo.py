@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from annuity.common.files import printable
 from annuity.common.messages import logger
 from annuity.requests.options import WarehouseOption
 
@@ -52,7 +53,7 @@ def demo(
     print("\nFrom synthetic records, with real Treasury rates and one day of real prices:")
     print(*(f"- {line}" for line in headlines), sep="\n")
     program = "annuity" if shutil.which("annuity") else shlex.quote(sys.argv[0])
-    where = f" --warehouse {shlex.quote(str(warehouse))}" if warehouse else ""
+    where = f" --warehouse {shlex.quote(printable(warehouse))}" if warehouse else ""
     print("\nTry next:", *(f"{program} {command}{where}" for command in _NEXT), sep="\n  ")
     print(f"\nOpen the dashboard: {output / 'reports' / 'dashboard' / 'index.html'}")
     print(f"Start the explorer and the portal's example (extra `serve`): {program} serve{where}")

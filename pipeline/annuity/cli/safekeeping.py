@@ -9,6 +9,10 @@ from annuity.common.messages import counted
 from annuity.requests.options import WarehouseOption
 
 app = typer.Typer()
+_TRY_REPAIR = (
+    " First try `annuity verify --repair`, which loses no row. It can mend a log, the ledger, the "
+    "record of erasures, and another engine's OPTIMIZE or VACUUM."
+)
 
 AcceptLostErasures = Annotated[
     bool,
@@ -26,7 +30,7 @@ def verify(
         typer.Option(
             "--repair",
             help="First rebuild any damaged Delta log, ledger, record of erasures or issued "
-            "statement.",
+            "statement, and take back tables after another engine's OPTIMIZE or VACUUM.",
         ),
     ] = False,
     accept_lost_erasures: AcceptLostErasures = False,
@@ -45,8 +49,7 @@ def verify(
         "Error: The tables are sound, but those statements are not as they were issued."
         if found.is_only_statements
         else "Error: The warehouse is damaged. Put those files back, or run "
-        "`annuity restore SOURCE --replace`. If only a log, the ledger or the record of erasures "
-        "is damaged, `annuity verify --repair` mends it and loses no row.",
+        "`annuity restore SOURCE --replace`." + _TRY_REPAIR * (not repair),
         file=sys.stderr,
     )
     sys.exit(1)

@@ -27,4 +27,4 @@ def serve(
     from annuity.results.storing import open_warehouse
     from annuity.service.running import serve
 
-    serve(open_warehouse(warehouse).root, host, port, workers, allowed_host or ())
+    serve(open_warehouse(warehouse).location, host, port, workers, allowed_host or ())

@@ -1,5 +1,6 @@
-"""The `sql` and `dictionary` commands."""
+"""The `sql`, `catalog` and `dictionary` commands."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -23,6 +24,20 @@ def sql(
     from annuity.warehouse.read_only import run_read_only
 
     emit(run_read_only(open_warehouse(warehouse), query), output, private=True)
+
+
+@app.command(epilog="Example: annuity catalog --output views.duckdb")
+def catalog(
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Put a copy here. Its name ends in .duckdb."),
+    ] = None,
+    warehouse: WarehouseOption = None,
+) -> None:
+    """Print the path of a local DuckDB file that has the warehouse's current views."""
+    from annuity.operations.query import catalog
+
+    print(catalog(output=output, warehouse=warehouse))
 
 
 @app.command(epilog="Example: annuity dictionary > data-dictionary.md")

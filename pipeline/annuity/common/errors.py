@@ -64,7 +64,7 @@ class AnnuityError(Exception):
 
     def __str__(self) -> str:
         gap = "" if self.cause.endswith("\n") else " "
-        return f"{self.cause}{gap}{self.remedy}".strip()
+        return with_whole_urls(f"{self.cause}{gap}{self.remedy}".strip())
 
 
 class SetupError(AnnuityError):

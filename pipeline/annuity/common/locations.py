@@ -16,7 +16,7 @@ def local_path(location: str | os.PathLike[str], what: str) -> Path:
         # The rest of a URL may hold a password, so it is not quoted.
         raise SetupError(
             f"{what} is a URL ({url[1]}://...), which cannot be used here.",
-            "Name a path on a local or mounted disk. Only inputs, outputs, the inbox and backups "
-            "may be elsewhere, and only on s3://.",
+            "Name a path on a local or mounted disk. Only the warehouse, inputs, outputs, the "
+            "inbox and backups may be elsewhere, and only on s3://.",
         )
     return Path(location)

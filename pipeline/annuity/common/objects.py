@@ -6,16 +6,17 @@ bucket as a whole, so a policy for one prefix is enough.
 """
 
 import errno
+import itertools
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from annuity.common.disk import replacing_on_disk
 from annuity.common.errors import PassingError, SetupError
@@ -27,6 +28,13 @@ _ATTEMPTS = 4
 # A larger object is sent, or copied, in parts. One request can copy at most 5 GB.
 _SENT_PART_BYTES, _COPIED_PART_BYTES = 16 << 20, 256 << 20
 _PASSING_CODES = {"RequestTimeout", "IncompleteBody", "BadDigest", "408", "409", "429"}
+_THREADS = 8
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class RefusedError(SetupError):
+    """The store is there, and will not do what was asked."""
 
 
 @dataclass(frozen=True)
@@ -51,16 +59,26 @@ def bucket_and_key(url: str) -> tuple[str, str]:
     return bucket, key
 
 
-def list_objects(url: str) -> list[StoredObject]:
+def list_objects(url: str, *, at_most: int | None = None) -> list[StoredObject]:
     """Every object below a prefix, at any depth, by name. A prefix with none is no fault."""
     bucket, key = bucket_and_key(url)
     prefix = f"{key}/" if key else ""
     with faults_explained(url):
         pages = client().get_paginator("list_objects_v2").paginate(Bucket=bucket, Prefix=prefix)
-        found = [each for page in pages for each in page.get("Contents", ())]
-    # A key that ends in a slash only stands for a folder.
-    files = (_stored(bucket, each, prefix) for each in found if not each["Key"].endswith("/"))
-    return sorted(files, key=lambda each: each.name)
+        found = (each for page in pages for each in page.get("Contents", ()))
+        # A key that ends in a slash only stands for a folder.
+        files = (_stored(bucket, each, prefix) for each in found if not each["Key"].endswith("/"))
+        return sorted(itertools.islice(files, at_most), key=lambda each: each.name)
+
+
+def list_folders(url: str) -> list[str]:
+    """The URLs of the prefixes just below a prefix."""
+    bucket, key = bucket_and_key(url)
+    with faults_explained(url):
+        listing = client().get_paginator("list_objects_v2")
+        pages = listing.paginate(Bucket=bucket, Prefix=f"{key}/", Delimiter="/")
+        found = [each["Prefix"] for page in pages for each in page.get("CommonPrefixes", ())]
+    return [join(f"s3://{bucket}/{prefix}") for prefix in found]
 
 
 def stat(url: str) -> StoredObject | None:
@@ -84,7 +102,7 @@ def exists(url: str) -> bool:
 def download(url: str, path: Path) -> None:
     """`path` appears whole or not at all."""
     bucket, key = bucket_and_key(url)
-    with _absent_if_unlisted(url), faults_explained(url), replacing_on_disk(path) as scratch:
+    with absent_if_unlisted(url), faults_explained(url), replacing_on_disk(path) as scratch:
         body = client().get_object(Bucket=bucket, Key=key)["Body"]
         with closing(body), scratch.open("wb") as target:
             shutil.copyfileobj(body, target, _SENT_PART_BYTES)
@@ -94,6 +112,22 @@ def upload(path: Path, url: str) -> None:
     """The object appears whole or not at all. Until then, any earlier one of that name stays."""
     with path.open("rb") as source, faults_explained(url):
         client().upload_fileobj(source, *bucket_and_key(url), Config=_in_parts(_SENT_PART_BYTES))
+
+
+def put(content: bytes, url: str) -> None:
+    bucket, key = bucket_and_key(url)
+    with faults_explained(url):
+        client().put_object(Bucket=bucket, Key=key, Body=content)
+
+
+def for_each(request: Callable[[Item], Result], items: Collection[Item]) -> list[Result]:
+    """Make several requests at once, since each spends most of its time waiting."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    if len(items) < 2:
+        return list(map(request, items))
+    with ThreadPoolExecutor(_THREADS) as pool:
+        return list(pool.map(request, items))
 
 
 def move(url: str, new_url: str) -> None:
@@ -149,6 +183,7 @@ def _client_for(process_id: int, variables: tuple[tuple[str, str], ...]) -> Any:
         retries={"mode": "standard", "total_max_attempts": _attempts(aws)},
         connect_timeout=10,
         read_timeout=60,
+        max_pool_connections=4 * _THREADS,
         signature_version=None if session.get_credentials() else UNSIGNED,  # A public bucket.
         # Not every store that speaks S3 takes the newer checksums.
         request_checksum_calculation="when_required",
@@ -172,11 +207,11 @@ def _no_object(url: str) -> FileNotFoundError:
 
 
 @contextmanager
-def _absent_if_unlisted(url: str) -> Iterator[None]:
+def absent_if_unlisted(url: str) -> Iterator[None]:
     """Under a policy for one prefix, S3 denies a request for a key that is merely absent."""
     try:
         yield
-    except SetupError:
+    except RefusedError:
         if not exists(url):
             raise _no_object(url) from None
         raise
@@ -214,7 +249,7 @@ def faults_explained(url: str) -> Iterator[None]:
 
 
 def _refusal(url: str, error: Exception) -> SetupError:
-    return SetupError(
+    return RefusedError(
         f"{join(url)} was refused: {' '.join(str(error).split()).rstrip('.')}.",
         "Check the address, the AWS_* credentials and region, and the bucket's policy.",
     )

@@ -45,6 +45,8 @@ class Settings:
 
     warehouse: Path = Path("warehouse")
     inbox: Path = Path("inbox")
+    cache_folder: Path | None = None
+    aws_connection: str = ""
     scheduler: str = ""
     max_reject_pct: float = 5.0
     retention_days: float = 7.0
@@ -141,7 +143,7 @@ def _convert(name: str, value: Any, kind: object, origin: str, folder: Path) -> 
     if kind in (str, Path, Path | None):
         if not isinstance(value, str):
             raise SetupError(f"{origin} must be text.", "Put it in quotes.")
-        if name in ("inbox", "metrics_file") and is_url(value):
+        if name in ("warehouse", "inbox", "metrics_file") and is_url(value):
             return Path(value)
         return _text(name, value, origin) if kind is str else folder / _path(value, origin)
     return _number(name, value, kind, origin)

@@ -28,6 +28,20 @@ def fetched(location: Place, scratch: Path) -> Path:
     return copy
 
 
+def exists(location: Place) -> bool:
+    if objects.is_url(location):
+        return objects.exists(objects.join(location))
+    return Path(location).exists()
+
+
+def delete(location: Place) -> None:
+    """A file that is already gone is no fault."""
+    if objects.is_url(location):
+        objects.delete(objects.join(location))
+    else:
+        Path(location).unlink(missing_ok=True)
+
+
 def read_bytes(location: Place) -> bytes:
     if not objects.is_url(location):
         return Path(location).read_bytes()
@@ -36,27 +50,44 @@ def read_bytes(location: Place) -> bytes:
 
 
 @contextmanager
-def mirrored(location: Place, *, last: str = "") -> Iterator[Path]:
-    """A folder, or a local copy of a prefix whose changes are sent back if the block succeeds.
-
-    The file named `last` is sent after the others, so that it never lists what is not there yet.
-    """
+def copied(location: Place) -> Iterator[Path]:
+    """A folder, or a local copy of a prefix."""
     if not objects.is_url(location):
         yield local_path(location, "output")
         return
     with scratch_folder() as folder:
-        for each in objects.list_objects(objects.join(location)):
-            if not (copy := (folder / each.name).resolve()).is_relative_to(folder.resolve()):
+        listed = objects.list_objects(objects.join(location))
+        for each in listed:
+            if not (folder / each.name).resolve().is_relative_to(folder.resolve()):
                 raise SetupError(f"{each.url} is named as if outside its prefix.", "Remove it.")
-            objects.download(each.url, copy)
+        objects.for_each(lambda each: objects.download(each.url, folder / each.name), listed)
+        yield folder
+
+
+@contextmanager
+def mirrored(location: Place, *, last: str = "") -> Iterator[Path]:
+    """`copied`, but the copy's changes are sent back if the block succeeds.
+
+    The file named `last` is sent after the others, so that it never lists what is not there yet.
+    """
+    with copied(location) as folder:
+        if not objects.is_url(location):
+            yield folder
+            return
+
+        def send(name: str) -> None:
+            objects.upload(folder / name, objects.join(location, name))
+
         before = _digests(folder)
         yield folder
         after = _digests(folder)
-        for name in sorted(after, key=lambda name: name == last):
-            if after[name] != before.get(name):
-                objects.upload(folder / name, objects.join(location, name))
-        for name in before.keys() - after.keys():
-            objects.delete(objects.join(location, name))
+        changed = {name for name in after if after[name] != before.get(name)}
+        # The folder's own record goes first, as it tells the files' next checksums.
+        first = {name for name in changed if name.startswith(".") or "/." in name}
+        for names in (first, changed - first - {last}, changed & {last}):
+            objects.for_each(send, names)
+        gone = [objects.join(location, name) for name in before.keys() - after.keys()]
+        objects.for_each(objects.delete, gone)
 
 
 def _digests(folder: Path) -> dict[str, bytes]:

@@ -1,5 +1,6 @@
 """What each Airflow task calls. Paths, dates and counts go in and out, never rows."""
 
+import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
@@ -9,6 +10,7 @@ from urllib.parse import quote, urlencode
 
 from annuity.actuarial.statutory import rate_date
 from annuity.common.errors import AnnuityError, SetupError
+from annuity.common.files import printable
 from annuity.common.messages import warn
 from annuity.common.ssn import mask_ssns
 from annuity.features.illustration.job import ensure_illustrations
@@ -37,9 +39,30 @@ def run_task(task: str, function: str, *arguments: Any, made_at: str | None = No
         return globals()[function](*arguments)
 
 
+def use_aws_connection(login: Mapping[str, Any]) -> None:
+    """From now on this process reaches S3 with the fields of an Airflow connection."""
+    extra = login["extra"]
+    if login["conn_type"] != "aws" or extra.get("role_arn"):
+        raise SetupError(
+            "The setting aws_connection must name a connection of type aws that has no role_arn.",
+            "Give it a key and a secret, or a profile_name. To use a role, give it to the workers.",
+        )
+    given = {
+        "AWS_ACCESS_KEY_ID": login["login"] or extra.get("aws_access_key_id"),
+        "AWS_SECRET_ACCESS_KEY": login["password"] or extra.get("aws_secret_access_key"),
+        "AWS_SESSION_TOKEN": extra.get("aws_session_token"),
+        "AWS_PROFILE": extra.get("profile_name"),
+    }
+    if any(given.values()):  # None of the worker's own credentials may mix with these.
+        for name in given:
+            os.environ.pop(name, None)
+    given |= {"AWS_REGION": extra.get("region_name"), "AWS_ENDPOINT_URL": extra.get("endpoint_url")}
+    os.environ.update({name: str(value) for name, value in given.items() if value})
+
+
 def warehouse_found() -> str | None:
     """Where this worker sees the warehouse, if it does."""
-    return str(store.root) if (store := open_warehouse()).exists() else None
+    return printable(store.location) if (store := open_warehouse()).exists() else None
 
 
 def list_inbox(inbox: str | None, most_files: int) -> list[dict[str, str | None]]:
@@ -102,7 +125,9 @@ def run_step(name: str, day: date) -> list[str]:
     """
     require_if_made(store := open_warehouse(), open_inbox())
     if not store.exists():
-        warn(f"There is no warehouse at {store.root} yet, so the step {name} has nothing to do.")
+        warn(
+            f"There is no warehouse at {store.location} yet, so the step {name} has nothing to do."
+        )
         return []
     if (outcome := STEPS[name](store, day)).problems:
         raise AnnuityError("\n".join(outcome.problems))

@@ -184,7 +184,7 @@ def rejects(load_id: str | None = None, *, warehouse: Location = None) -> pa.Tab
 
     Args:
         load_id: The load, as `status` lists it. Default: the latest with rejected rows.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         A table of those rows, each with the reason.

@@ -99,7 +99,7 @@ def store_arrivals(store: Warehouse, arrivals: Sequence[Arrival]) -> list[LoadRe
         _report(results[each.load_id], each, warnings[each.load_id])
     if is_mixed:
         warn(
-            f"The warehouse {store.root} now holds both real and synthetic records. Keep them "
+            f"The warehouse {store.location} now holds both real and synthetic records. Keep them "
             "apart: take this load back with `annuity undo`, and load it into another "
             "--warehouse."
         )

@@ -215,7 +215,9 @@ def _applied(store: Warehouse) -> dict[str, Any]:
 
 
 def note_applied(store: Warehouse) -> None:
-    write_json(store.root / _APPLIED, _applied(store))
+    applied = _applied(store)
+    with store.changing_notes():
+        write_json(store.root / _APPLIED, applied)
 
 
 def may_have_returned(store: Warehouse) -> bool:

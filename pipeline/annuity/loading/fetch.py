@@ -28,7 +28,7 @@ def fetch_treasury(year: int | None = None, *, warehouse: Location = None) -> Lo
 
     Args:
         year: The year to download. Default: this year.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         What the load did, as `load` returns it.
@@ -68,7 +68,7 @@ def fetch_credit_spread(*, warehouse: Location = None) -> LoadResult:
     """Download the monthly 10-year HQM corporate and Treasury rates from FRED, and load them.
 
     Args:
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         What the load did, as `load` returns it.

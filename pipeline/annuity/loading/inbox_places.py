@@ -157,7 +157,9 @@ class BucketInbox:
         """Only a request can show what the bucket's policy allows."""
 
     def lock(self, store: Warehouse) -> AbstractContextManager[object]:
-        return holding(store.root / "inbox.lock", "this inbox") if store.exists() else nullcontext()
+        if not (store.folder.url or store.exists()):
+            return nullcontext()
+        return holding(store.location / "inbox.lock", "this inbox")
 
     @contextmanager
     def fetched(self, name: str) -> Iterator[Path]:

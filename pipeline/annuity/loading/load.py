@@ -61,7 +61,7 @@ def load(
         keep_absent: Keep the stored values of columns that the input lacks.
         again: Load it although the same content was loaded before with the same options.
         scheduler: A Dask scheduler's address, to spread the work. Default: the setting `scheduler`.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         The `load_id`; the `outcome`, "loaded" or "already_loaded"; counts such as `rows_stored` and
@@ -81,7 +81,7 @@ def load(
     how.require_fit_for(definition)
     limit_pct = reject_limit_pct(max_reject_pct)
     with (
-        open_input(with_query(source, query) or source, options, store.root) as opened,
+        open_input(with_query(source, query) or source, options, store.location) as opened,
         closing(Stored(store, definition)) as stored,
     ):
         result = read_arrival(stored, opened, supplied, how, scheduler)

@@ -34,7 +34,7 @@ def roll_call(
         show: "people"; "plans" for counts and dollars by plan; or "changes" for who came or went
             since the period before.
         plan_id: Only this plan.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         A table. Among people, those who get no statement come first.

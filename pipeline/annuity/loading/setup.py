@@ -32,9 +32,10 @@ def check_setup(store: Warehouse | None = None, scheduler: str | None = None) ->
     if scheduler_address(scheduler) and not importlib.util.find_spec("distributed"):
         raise missing_dask()
     store.exists()
-    if not store.folder.is_writable():
+    if not store.is_writable():
         raise SetupError(
-            f"The warehouse {store.root} cannot be written to.", "Check its permissions."
+            f"The warehouse {store.location} cannot be written to.",
+            "Check its permissions, or the bucket's policy.",
         )
 
 
@@ -54,7 +55,7 @@ def require_if_made(store: Warehouse, inbox: Inbox, made_at: str | None = None) 
     else:
         return
     raise SetupError(
-        f"There is no warehouse at {store.root}, although {sign}.",
+        f"There is no warehouse at {store.location}, although {sign}.",
         "Check ANNUITY_WAREHOUSE, and that this machine can see that place. If the warehouse is "
         f"lost, use `annuity restore`. To begin a new one on purpose, {afresh}.",
     )

@@ -10,6 +10,7 @@ from datetime import date
 
 from annuity.common.errors import AnnuityError, PassingError, SetupError
 from annuity.common.settings import alert_setting
+from annuity.common.transfers import delete
 from annuity.loading.inbox_contents import contents
 from annuity.loading.inbox_places import Place, open_inbox
 from annuity.operations.findings import (
@@ -71,7 +72,7 @@ def report_night(
         with suppress(AnnuityError, OSError):
             show_findings(open_warehouse(warehouse), found)
     for mark in marks:
-        mark.unlink(missing_ok=True)
+        delete(mark)
     return found
 
 
@@ -98,7 +99,7 @@ def report_run(
     found += map(killed_finding, sorted(set(marks.values())))
     _send_summary(dag_id, day, found, notifiers)
     for mark in marks:
-        mark.unlink(missing_ok=True)
+        delete(mark)
 
 
 def _night_ended(store: Warehouse, place: Place) -> Night:

@@ -7,18 +7,18 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from filelock import FileLock
-
-from annuity.common import objects
 from annuity.common.errors import AnnuityError, SetupError
+from annuity.common.locks import holding
 from annuity.common.messages import counted, notice, warn
 from annuity.common.scratch import scratch_folder
 from annuity.common.settings import settings_file
+from annuity.common.transfers import copied
 from annuity.features.statements.folders import RECORD as FOLDER_RECORD
-from annuity.features.statements.folders import FolderRecord, is_inside, known_places
+from annuity.features.statements.folders import FolderRecord, is_inside, known_places, place_of
 from annuity.loading.erased import RECORD, KnownErasures, erased_people, may_have_returned
 from annuity.loading.rolled_back import outstanding
 from annuity.operations.erase import erase_in_copy
+from annuity.operations.erase_versions import clear_versions
 from annuity.operations.verify import untied_totals
 from annuity.results.storing import Location, now, open_warehouse
 from annuity.warehouse.backups import BackupPlace, DamagedBackupError, Manifest, generation_name
@@ -29,7 +29,7 @@ from annuity.warehouse.inspection import data_files, full_damage
 from annuity.warehouse.ledger import DamageError, Ledger, read_ledger, refuse, state_of
 from annuity.warehouse.store import Warehouse
 
-SETTINGS = "settings.toml"
+SETTINGS, _STATEMENTS = "settings.toml", "statements"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +54,7 @@ def backup(
     Args:
         destination: A folder outside the warehouse, or an `s3://` address.
         keep: How many generations to keep there, this one included.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         The `generation`'s name, `made_at`, the number of its `files`, and this run's
@@ -70,13 +70,19 @@ def backup(
     """
     store = open_warehouse(warehouse)
     store.require()
-    if not objects.is_url(destination) and Path(destination).resolve().is_relative_to(store.root):
+    if is_inside(store, place_of(os.fspath(destination))):
         raise SetupError(
-            f"{destination} is inside the warehouse.", "Back up to another disk, or to s3://."
+            f"{destination} is inside the warehouse.",
+            "Back up to another disk, or to another s3:// prefix.",
         )
     if keep < 1:
         raise AnnuityError(f"--keep {keep} would keep no backup.", "Give 1 or more.")
-    with _one_at_a_time(store), scratch_folder() as scratch:
+    with (
+        _one_at_a_time(store),
+        store.back_end.reading(),
+        scratch_folder() as scratch,
+        copied(store.location / _STATEMENTS) as statements,
+    ):
         place, made = BackupPlace(os.fspath(destination), scratch), []
         refuse(untied_totals(store))
         erased_people(store)
@@ -84,14 +90,16 @@ def backup(
         erasures.add_warehouse(store.root)
         described = _description(store, place, held, erasures)
         place.note_erasures(erasures.as_saved())
-        faulty = _faulty_statements(store)
+        faulty = _faulty_statements(store, statements)
 
         def attempt() -> list[str]:
-            ledger = read_ledger(store.folder)
+            ledger = store.back_end.fetch(logs=True)
             tables = ledger or _steady_tables(store.folder)
             if damage := full_damage(store.folder, tables):
                 return damage
-            contents = _contents(store.folder, tables, bool(ledger), scratch, settings_file())
+            contents = _contents(
+                store.folder, tables, bool(ledger), scratch, settings_file(), statements
+            )
             sources, digests = _split(contents)
             manifest = _with_good_copies(replace(described, digests=digests), faulty, held)
             sources = {n: path for n, path in sources.items() if manifest.digests[n] == digests[n]}
@@ -110,6 +118,9 @@ def backup(
                     f"{older.generation}, so it is deleted."
                 )
         place.publish(cleared)
+        if any(erasures.standing() - set(each.erasures) for each in held):
+            for failure in clear_versions(place.location, lambda name: name.startswith("files/")):
+                warn(failure.left)
     return Backup(
         made_at=manifest.made_at,
         generation=manifest.generation,
@@ -121,8 +132,8 @@ def backup(
 
 def _one_at_a_time(store: Warehouse) -> AbstractContextManager[object]:
     """Or each would delete the copies that the other had just made."""
-    is_writable = store.folder.is_writable()
-    return FileLock(store.root / "backup.lock", mode=0o660) if is_writable else nullcontext()
+    lock = store.location / "backup.lock"
+    return holding(lock, "the backups") if store.is_writable() else nullcontext()
 
 
 def _description(
@@ -149,8 +160,8 @@ def _description(
     if held:
         _refuse_another(place, held[0], manifest, identity)
         _refuse_older(store, place, held[0], manifest, erasures)
-    if store.folder.is_writable():
-        with changing_identity(store.folder) as identity:
+    if store.is_writable():
+        with changing_identity(store) as identity:
             identity.backups = list(dict.fromkeys([*identity.backups, place.location]))
     return replace(manifest, identity=asdict(identity))
 
@@ -192,14 +203,17 @@ def _kept(store: Warehouse, held: list[Manifest], count: int) -> list[Manifest]:
     return [each for place, each in enumerate(held) if place < count or each is pinned]
 
 
-def _faulty_statements(store: Warehouse) -> list[str]:
+def _faulty_statements(store: Warehouse, statements: Path) -> list[str]:
     """The issued files under the warehouse that are missing or altered, by their names in it."""
-    folders = [Path(place) for place in known_places(store) if is_inside(store, place)]
+    own = store.location / _STATEMENTS
+    below = {
+        p: Path(p).relative_to(own) for p in known_places(store) if Path(p).is_relative_to(own)
+    }
     return [
-        (folder / file).relative_to(store.root).as_posix()
-        for folder in folders
-        if folder.is_dir()
-        for file in FolderRecord(store, str(folder), folder).faulty_files()
+        Path(_STATEMENTS, folder, file).as_posix()
+        for place, folder in below.items()
+        if (statements / folder).is_dir()
+        for file in FolderRecord(store, place, statements / folder).faulty_files()
     ]
 
 
@@ -230,7 +244,9 @@ def _cleared(
             warn(sentence)
         ledger = read_ledger(copy.folder) or Ledger()
         sources, digests = _split(
-            _contents(copy.folder, ledger, True, scratch, copy.root / SETTINGS)
+            _contents(
+                copy.folder, ledger, True, scratch, copy.root / SETTINGS, copy.root / _STATEMENTS
+            )
         )
         cleared = replace(manifest, digests=digests, erasures=sorted(erasures.standing()))
         place.store(cleared, sources, held)
@@ -255,11 +271,18 @@ def _steady_tables(folder: Folder) -> Ledger:
 
 
 def _contents(
-    folder: Folder, tables: Ledger, has_ledger: bool, scratch: Path, settings: Path
+    folder: Folder,
+    tables: Ledger,
+    has_ledger: bool,
+    scratch: Path,
+    settings: Path,
+    statements: Path,
 ) -> Iterator[tuple[str, Path, str]]:
     """Each file's name in the backup, where to read it, and its digest."""
 
     def inside(path: Path) -> str:
+        if path.is_relative_to(statements):
+            return f"{_STATEMENTS}/{path.relative_to(statements).as_posix()}"
         return path.relative_to(folder.root).as_posix()
 
     for path, expected in data_files(folder, tables):
@@ -277,7 +300,7 @@ def _contents(
         if path.exists():
             copy = Path(shutil.copyfile(path, scratch / name))
             yield name, copy, checksum_of(copy).digest
-    for path in [*folder.secrets.glob("*.key"), *(folder.root / "statements").rglob("*")]:
+    for path in [*folder.secrets.glob("*.key"), *statements.rglob("*")]:
         is_scratch = path.suffix == ".lock" or "/." in inside(path).replace(
             f"/{FOLDER_RECORD}/", "/"
         )

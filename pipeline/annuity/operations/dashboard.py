@@ -6,7 +6,7 @@ from pathlib import Path
 
 from annuity.common.files import replacing
 from annuity.common.messages import counted
-from annuity.common.transfers import output_path
+from annuity.common.transfers import exists, output_path, read_bytes
 from annuity.features.dashboard.job import feature_sections
 from annuity.features.dashboard.request import DashboardRequest
 from annuity.operations.findings import Finding, findings
@@ -55,12 +55,12 @@ def draw_nightly_copy(store: Warehouse) -> None:
 
 def show_findings(store: Warehouse, found: Sequence[Finding]) -> None:
     """Put them on the nightly copy, even if this night failed before it could draw a new one."""
-    if (path := _folder(store) / "index.html").exists():
-        _write(path, with_section(path.read_text(encoding="utf-8"), _last_night(store, found)))
+    if exists(path := _folder(store) / "index.html"):
+        _write(path, with_section(read_bytes(path).decode(), _last_night(store, found)))
 
 
 def _folder(store: Warehouse) -> Path:
-    return store.root / "dashboard"
+    return store.location / "dashboard"
 
 
 def _draw(store: Warehouse, night: Section, folder: Path, *, is_private: bool = False) -> Path:

@@ -11,11 +11,12 @@ from pathlib import Path
 import pyarrow as pa
 
 from annuity.common.errors import AnnuityError, PassingError, SetupError
+from annuity.common.files import printable
 from annuity.common.messages import notice, warn
 from annuity.common.objects import is_url
 from annuity.common.scratch import sweep_scratch
 from annuity.common.ssn import mask_ssns, shown_id
-from annuity.common.transfers import mirrored
+from annuity.common.transfers import delete, exists, read_bytes
 from annuity.intake.erasure.people import People, Person, exact
 from annuity.intake.erasure.rows import Search
 from annuity.intake.options import ReadOptions
@@ -28,6 +29,11 @@ from annuity.operations.erase_tables import (
     identify,
     remove_people,
     tables_reached,
+)
+from annuity.operations.erase_versions import (
+    clear_inbox_versions,
+    clear_versions,
+    clear_warehouse_versions,
 )
 from annuity.operations.salvage import tell_backups
 from annuity.results.storing import Location, open_warehouse
@@ -63,7 +69,7 @@ def erase_participant(
         plan_id: The participant's plan.
         participant_id: The participant's identifier, with any leading zeros.
         inbox: The inbox's folder. Default: $ANNUITY_INBOX, else ./inbox.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         The table `erased` (`place, rows, done`), and in `left` what must be dealt with by hand.
@@ -96,7 +102,7 @@ def erase_participant(
     places += _clear_inboxes(store, inbox, people, removed.mention, participant_id.strip())
     if not places and (was_whole or not was_erased):
         if was_erased:
-            (store.root / erased.UNFINISHED).unlink()
+            _finish(store, is_applied=False)
         raise AnnuityError(
             f"Nothing is held on participant '{shown_id(participant_id)}' of plan '{plan_id}'.",
             "They are erased already."
@@ -108,11 +114,13 @@ def erase_participant(
             erased.record_erasure(store, plan_id, participant_id, rows, others)
         tell_backups(store.folder)
     if was_whole or was_erased:
-        _finish(store)
+        places += _finish(store)
     notice(
-        "Later files will not bring them back. Erasure cannot reach exports, files that were "
-        "loaded from outside the inbox, or a bucket's old versions. It reaches older backups when "
-        "this warehouse next backs up to their place."
+        "Later files will not bring them back. Erasure cannot reach exports, or files that were "
+        "loaded from outside the inbox. It reaches older backups when this warehouse next backs "
+        "up to their place."
+        + " It reaches another machine's cache when that machine next opens the warehouse."
+        * bool(store.folder.url)
     )
     return _result(places)
 
@@ -130,7 +138,7 @@ def erase_again(
         record_from: Another warehouse's folder, whose erasures are added first.
         archives: Search the inbox's old files too.
         inbox: The inbox's folder. Default: $ANNUITY_INBOX, else ./inbox.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         The table `erased` (`place, rows, done`), and in `left` what must be dealt with by hand.
@@ -145,13 +153,14 @@ def erase_again(
     store = open_warehouse(warehouse)
     store.require()
     if record_from is not None:
-        if not erased.read_record(Path(record_from)):
+        other = open_warehouse(record_from).root
+        if not erased.read_record(other):
             raise AnnuityError(
                 f"{record_from} has no record of erasures.",
                 f"Name the folder that holds {erased.RECORD} and secrets/.",
             )
         with store.locked():
-            erased.carry_erasures(Path(record_from), store.root)
+            erased.carry_erasures(other, store.root)
     if not (people := erased.erased_people(store)):
         return _result([])
     with store.transaction() as transaction:
@@ -162,8 +171,7 @@ def erase_again(
     places = list(_clear_warehouse(store, removed))
     if archives:
         places += _clear_inboxes(store, inbox, people, removed.mention)
-    _finish(store)
-    return _result(places)
+    return _result(places + _finish(store))
 
 
 def erase_in_copy(store: Warehouse) -> list[str]:
@@ -188,10 +196,13 @@ def _remember(store: Warehouse, removed: Removed) -> None:
     write_json(file, found | {"mention": removed.mention})
 
 
-def _finish(store: Warehouse) -> None:
-    erased.note_applied(store)
-    for file in (store.root / erased.UNFINISHED, *store.root.glob(".????????????????*.json")):
-        file.unlink(missing_ok=True)
+def _finish(store: Warehouse, *, is_applied: bool = True) -> list[Cleared]:
+    if is_applied:
+        erased.note_applied(store)
+    with store.changing_notes():
+        for file in (store.root / erased.UNFINISHED, *store.root.glob(".????????????????*.json")):
+            file.unlink(missing_ok=True)
+    return list(clear_warehouse_versions(store))  # Old versions of the ledger held that file.
 
 
 def lift_erasure(plan_id: str, participant_id: str, *, warehouse: Location = None) -> None:
@@ -200,7 +211,7 @@ def lift_erasure(plan_id: str, participant_id: str, *, warehouse: Location = Non
     Args:
         plan_id: The participant's plan.
         participant_id: The participant's identifier, with any leading zeros.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         None.
@@ -216,7 +227,7 @@ def lift_erasure(plan_id: str, participant_id: str, *, warehouse: Location = Non
     """
     store, shown = _opened(plan_id, participant_id, warehouse), shown_id(participant_id)
     if (store.root / erased.UNFINISHED).exists():
-        erase_again(warehouse=store.root)  # Or a later erasure would take their new statements.
+        erase_again(warehouse=store.location)  # Or a later erasure would take their new statements.
     with store.locked():
         if not erased.record_lifting(store, plan_id, participant_id):
             raise AnnuityError(
@@ -241,7 +252,7 @@ def _result(places: list[Cleared]) -> Erasure:
         for each in places
         if not each.left
     ]
-    left = [mask_ssns(each.left) for each in places if each.left]
+    left = list(dict.fromkeys(mask_ssns(each.left) for each in places if each.left))
     return Erasure(erased=pa.Table.from_pylist(done, _ERASED), left=left)
 
 
@@ -257,10 +268,11 @@ def _clear_warehouse(
         if rows:
             yield Cleared(table, rows, "their name blanked" if by_name else "deleted")
     yield from _clear_statements(store, removed, is_copy)
-    page = store.root / "dashboard" / "index.html"
-    if removed.mention and page.exists() and re.search(removed.mention, page.read_text("utf-8")):
-        page.unlink()
-        yield Cleared(str(page), 1, "deleted, until the next night draws it")
+    page = store.location / "dashboard" / "index.html"
+    if removed.mention and exists(page) and re.search(removed.mention, read_bytes(page).decode()):
+        delete(page)
+        yield Cleared(printable(page), 1, "deleted, until the next night draws it")
+    yield from clear_warehouse_versions(store)
 
 
 def _clear_statements(store: Warehouse, removed: Removed, is_copy: bool) -> Iterator[Cleared]:
@@ -278,18 +290,22 @@ def _clear_statements(store: Warehouse, removed: Removed, is_copy: bool) -> Iter
             left = f"Their statement was issued to {place}, which has gone. Clear any copy."
             yield from [Cleared(place, left=left)] * (place in issued_to)
             continue
-        count = 0
+        count, may_remain = 0, f"Their statements may still be in {place}."
         try:
-            with mirrored(place) as folder:
+            with folders.working_copy(store, place) as folder:
                 record = folders.FolderRecord(store, place, folder)
                 if owner := record.other_owner(identity):
                     raise SetupError(f"It now belongs to the warehouse {owner}.")
                 custody.refuse_if_in_use(record)
                 if not is_copy:
                     custody.catch_up(record)
-                count = erase_from_folder(record, removed.keys | erased_in(record, people))
+                try:
+                    count = erase_from_folder(record, removed.keys | erased_in(record, people))
+                except SetupError as in_part:  # What was done must still be sent back.
+                    yield Cleared(place, left=f"{may_remain} {in_part}")
+            yield from clear_versions(place, folders.is_ours)
         except (SetupError, PassingError, OSError) as fault:
-            yield Cleared(place, left=f"Their statements may still be in {place}. {fault}")
+            yield Cleared(place, left=f"{may_remain} {fault}")
         if count:
             yield Cleared(place, count, "deleted")
 
@@ -297,7 +313,7 @@ def _clear_statements(store: Warehouse, removed: Removed, is_copy: bool) -> Iter
 def _left_to_the_live_one(store: Warehouse, what: str) -> Iterator[Cleared]:
     live = identity_of(store.folder).live
     sentence = f"This warehouse is a spare, so it has left {what} alone."
-    if live and live.stands_apart_from(store.root):
+    if live and live.stands_apart_from(store.location):
         warn(sentence)
     else:
         remedy = "If the live one is lost, `annuity take-over` finishes this erasure."
@@ -329,6 +345,7 @@ def _clear_inboxes(
             if inbox.is_there():
                 with inbox.lock(store):
                     yield from clear_inbox(store, inbox, search, mention)
+                yield from clear_inbox_versions(str(inbox))
             elif is_asked:
                 raise SetupError("There is no such folder.", "Check --inbox.")
         except (SetupError, PassingError, OSError) as fault:

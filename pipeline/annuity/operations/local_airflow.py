@@ -15,9 +15,10 @@ from pathlib import Path
 
 from annuity.common.bundled import bundled
 from annuity.common.errors import AnnuityError
+from annuity.common.files import printable
 from annuity.common.messages import notice
-from annuity.common.settings import settings
 from annuity.loading.inbox_places import FolderInbox, open_inbox
+from annuity.results.storing import open_warehouse
 
 _AIRFLOW = [sys.executable, "-P", "-m", "airflow"]
 _STOP_SECONDS = 10
@@ -35,9 +36,7 @@ def run_airflow(home: Path, port: int, inbox: Path | None, warehouse: Path | Non
     home, place = home.resolve(), open_inbox(inbox)
     for folder in (home, *([place.root] if isinstance(place, FolderInbox) else [])):
         folder.mkdir(mode=0o770, parents=True, exist_ok=True)
-    environment = _environment(
-        home, port, str(place), (warehouse or settings().warehouse).resolve()
-    )
+    environment = _environment(home, port, str(place), open_warehouse(warehouse).location)
     log_file = home / "services.log"
     stopped = AnnuityError("An Airflow service stopped.", f"See {log_file}.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -98,7 +97,7 @@ def _environment(home: Path, port: int, inbox: str, warehouse: Path) -> dict[str
         "AIRFLOW__API__BASE_URL": f"http://127.0.0.1:{port}",
         "AIRFLOW__CORE__EXECUTION_API_SERVER_URL": f"http://127.0.0.1:{port}/execution/",
         "ANNUITY_INBOX": inbox,
-        "ANNUITY_WAREHOUSE": str(warehouse),
+        "ANNUITY_WAREHOUSE": printable(warehouse),
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")]),
     }
     return adjustable | dict(os.environ) | fixed

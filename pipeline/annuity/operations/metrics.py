@@ -35,7 +35,7 @@ def write_metrics(store: Warehouse, timings: Timings, failed: Sequence[str], fin
         if chosen.metrics_url:
             _push(chosen.metrics_url, text)
         if chosen.metrics_file or store.exists():
-            with replacing(chosen.metrics_file or store.root / "metrics.prom") as scratch:
+            with replacing(chosen.metrics_file or store.location / "metrics.prom") as scratch:
                 scratch.write_text(text, encoding="utf-8")
     except (AnnuityError, OSError) as fault:
         warn(f"The night's metrics were not written. {explained(fault)}")

@@ -74,7 +74,7 @@ def nightly(
         run_date: The run's day; periods that end after it are left for later. Default: today.
         scheduler: A Dask scheduler's address, to spread the work. Default: the setting `scheduler`.
         statements: Also make the statements that a period lacks, as the period-end DAG does.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         `files_done`, `rows_stored`, and in `problems` each file or later step that failed.
@@ -153,7 +153,7 @@ def files_to_take(store: Warehouse, inbox: Inbox) -> list[Waiting]:
     if store.exists() and may_have_returned(store):
         from annuity.operations.erase import erase_again
 
-        for sentence in erase_again(archives=True, inbox=str(inbox), warehouse=store.root).left:
+        for sentence in erase_again(archives=True, inbox=str(inbox), warehouse=store.location).left:
             warn(sentence)
     return files
 
@@ -197,7 +197,7 @@ def update_dashboard(store: Warehouse, day: date) -> Refreshed:
 
 def _tidy(store: Warehouse, inbox: Inbox, day: date) -> Refreshed:
     prune_archive(inbox, day)
-    upkeep(warehouse=store.root)
+    upkeep(warehouse=store.location)
     return Refreshed()
 
 

@@ -1,16 +1,18 @@
 """Puts a backup in a warehouse's place, with the issues and erasures that came after it."""
 
 import os
-import socket
+import shutil
 import time
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from annuity.common.errors import SetupError
-from annuity.common.files import read_toml
+from annuity.common.errors import PassingError, SetupError
+from annuity.common.files import printable, read_toml
 from annuity.common.messages import counted, notice, warn
+from annuity.common.objects import is_url
 from annuity.common.settings import settings_file
+from annuity.common.transfers import delete, mirrored
 from annuity.features.statements.custody import catch_up_with_folders
 from annuity.features.statements.folders import FolderRecord, add_issues, note_checksums
 from annuity.features.statements.report.index import checksum
@@ -41,8 +43,16 @@ from annuity.warehouse.folder import (
     write_bytes,
     write_json,
 )
-from annuity.warehouse.identity import IDENTITY, Identity, changing_identity, identity_of, named
+from annuity.warehouse.identity import (
+    IDENTITY,
+    Identity,
+    changing_identity,
+    host_of,
+    identity_of,
+    named,
+)
 from annuity.warehouse.keys import read_key
+from annuity.warehouse.ledger import DamageError
 from annuity.warehouse.store import Warehouse
 
 _MOST_LISTED = 20
@@ -68,7 +78,7 @@ def restore(
         generation: The name of the generation to restore. Default: the newest.
         accept_lost_erasures: Go on although some erasures cannot be known, so that erased people
             may come back. Without it, that is refused.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         The backup's `generation`, `made_at` and `files`, and the `files_copied` and `bytes_copied`.
@@ -86,26 +96,33 @@ def restore(
     if read_json(folder.marker).get("restoring"):
         # The tables that were ready may be all that still knows of the latest issues.
         with store.bare_lock():
-            _swap(folder)
+            _swap(folder, folder.root / "statements")
         replace = True
-    _refuse_overwriting(folder, replace)
+    _refuse_overwriting(store, replace)
     with folder.staging() as scratch:
         place = BackupPlace(os.fspath(source), scratch)
         manifest = place.chosen(generation)
         staged = open_warehouse(scratch / "restored")
         size_bytes = place.fetch(manifest, staged.root)
         staged.require()
+        if folder.url:
+            with staged.locked():
+                pass  # This upgrades it: a bucket has never held an earlier format.
         with store.bare_lock():
-            _refuse_overwriting(folder, replace)
+            _refuse_overwriting(store, replace)
             folder.sweep_staging(older_than=time.time())
             _carry_over(store, staged, place, manifest, accept_lost_erasures)
             if not folder.marker.exists() and not folder.ledger.parent.exists():
                 folder.prepare()
-            staged.root.rename(_ready(folder).root)
-            folder.mark(FORMAT_VERSION, restoring=1)
-            _swap(folder)
+            with mirrored(store.location / "statements") as statements:
+                _spare_issued_files(store, staged, statements)
+                folder.mark(FORMAT_VERSION, restoring=1)
+                store.back_end.save()
+                staged.root.rename(folder.ready)
+                _swap(folder, statements)
+            store.back_end.save(whole=True)
     catch_up_with_folders(store)
-    for sentence in erase_again(warehouse=store.root).left if erased_people(store) else ():
+    for sentence in erase_again(warehouse=store.location).left if erased_people(store) else ():
         warn(sentence)
     if standing := sum(not entry["lifted"] for entry in read_record(store.root)):
         notice(f"Applied {counted(standing, 'erasure')} again, so those people stay erased.")
@@ -120,12 +137,17 @@ def restore(
     )
 
 
-def _refuse_overwriting(folder: Folder, replace: bool) -> None:
-    if folder.root.is_file():
+def _refuse_overwriting(store: Warehouse, replace: bool) -> None:
+    if (folder := store.folder).root.is_file():
         folder.exists()
-    if not replace and (folder.marker.exists() or folder.table("loads").parent.exists()):
+    try:
+        store.back_end.refresh()
+        is_there = folder.marker.exists() or folder.table("loads").parent.exists()
+    except DamageError:
+        is_there = True
+    if is_there and not replace:
         raise SetupError(
-            f"There is already a warehouse at {folder.root}. Nothing was changed.",
+            f"There is already a warehouse at {store.location}. Nothing was changed.",
             "Add --replace to give up all that it gained since the backup, or name another folder "
             "with --warehouse.",
         )
@@ -147,7 +169,10 @@ def _carry_over(
         later = later[:1]
     live = Identity.of(newest.identity)
     identity = _identity_after(store.folder, live)
-    others = [Path(live.root)] if live.stands_apart_from(store.root) else []
+    others = []
+    if live.stands_apart_from(store.location):
+        with suppress(SetupError, PassingError):
+            others = [open_warehouse(live.root).root]
     are_known = _carry_erasures(store.root, staged.root, place, others)
     if not (are_known or accepts_loss):
         raise lost_erasures_error()
@@ -167,7 +192,6 @@ def _carry_over(
         note_lost_erasures(staged)
     for sentence in erase_in_copy(staged):
         warn(sentence)
-    _spare_issued_files(store, staged)
     write_json(staged.root / IDENTITY, asdict(identity))
 
 
@@ -177,9 +201,7 @@ def _identity_after(folder: Folder, backed_up: Identity) -> Identity:
     is_itself = bool(set(identity.names) & set(backed_up.names))
     if not backed_up.names:  # An earlier release made the backup.
         is_itself = folder.table("loads").parent.exists() and not identity.live
-    is_gone = backed_up.host == socket.gethostname() and not backed_up.stands_apart_from(
-        folder.root
-    )
+    is_gone = backed_up.host == host_of(folder) and not backed_up.stands_apart_from(folder.location)
     named(identity, folder)
     if is_itself or is_gone:
         identity.succeed(backed_up)
@@ -207,8 +229,9 @@ def _readable(folder: Folder) -> dict[str, str]:
     tables, partial = readable_tables(folder)
     if partial:
         warn(
-            f"Part of {' and '.join(partial)} in {folder.root} cannot be read, so what came after "
-            "the backup may not all be known. The folders of statements will say what was issued."
+            f"Part of {' and '.join(partial)} in {folder.location} cannot be read, so what came "
+            "after the backup may not all be known. The folders of statements will say what was "
+            "issued."
         )
     return tables
 
@@ -228,11 +251,11 @@ def _carry_issues(staged: Warehouse, states: list[dict[str, str]]) -> None:
         notice(f"Kept the record of {counted(count, 'statement')} issued since the backup.")
 
 
-def _spare_issued_files(store: Warehouse, staged: Warehouse) -> None:
+def _spare_issued_files(store: Warehouse, staged: Warehouse, statements: Path) -> None:
     """Where anything was issued, the backup only fills in what is missing or damaged."""
     for copy in staged.root.glob("statements/*/"):
-        folder = store.root / "statements" / copy.name
-        record = FolderRecord(staged, str(folder), folder)
+        folder = statements / copy.name
+        record = FolderRecord(staged, printable(store.location / "statements" / copy.name), folder)
         rows = staged.query(
             f"""SELECT DISTINCT file, sha256, sha256_after_erasure FROM issued_statements
             WHERE {record.is_here_sql()}"""
@@ -253,15 +276,11 @@ def _spare_issued_files(store: Warehouse, staged: Warehouse) -> None:
                 path.unlink()
 
 
-def _ready(folder: Folder) -> Folder:
-    return Folder(folder.root / "staging" / "ready")
-
-
-def _swap(folder: Folder) -> None:
+def _swap(folder: Folder, statements: Path) -> None:
     """The marker refuses every other command until the last step. Each step can be run again."""
-    ready = _ready(folder)
+    ready = Folder(folder.ready)
     if not ready.marker.exists():
-        return  # An earlier release began this restore, or another process has finished it.
+        return  # The restore was cut short before this, or another process has finished it.
     keys = {key.name: key.read_bytes() for key in ready.secrets.glob("*.key")}
     for name, content in keys.items():
         write_bytes(private_folder(folder.secrets) / name, content)
@@ -276,15 +295,16 @@ def _swap(folder: Folder) -> None:
     for derived in (folder.journal, folder.seal, folder.catalog, folder.verified):
         derived.unlink(missing_ok=True)
     remove(folder.root / "dashboard")
+    delete(folder.location / "dashboard" / "index.html")
     if (ready.root / "delta").exists():
         remove(folder.root / "delta")
         (ready.root / "delta").rename(folder.root / "delta")
     for path in sorted(ready.root.glob("statements/**/*")):
-        target = folder.root / path.relative_to(ready.root)
+        target = statements / path.relative_to(ready.root / "statements")
         private_folder(target.parent)
         if path.is_file():
-            path.replace(target)
-    _put_settings_back(ready.root / SETTINGS, folder.root)
+            shutil.move(path, target)
+    _put_settings_back(ready.root / SETTINGS, folder.location)
     for path in [folder.root, *folder.root.glob("delta/**/"), *folder.root.glob("secrets/")]:
         make_durable(path)
     ready.marker.replace(folder.marker)
@@ -299,7 +319,9 @@ def _put_settings_back(saved: Path, root: Path) -> None:
         return
     with suppress(OSError, ValueError):
         its_own = Path(str(read_toml(saved).get("warehouse", root))).expanduser()
-        if not file.exists() and (file.parent / its_own).resolve() == root:
+        if not is_url(its_own):
+            its_own = (file.parent / its_own).resolve()
+        if not file.exists() and its_own == root:
             write_bytes(file, saved.read_bytes())
             notice(f"Put the backup's settings in {file}.")
             return
@@ -330,7 +352,7 @@ def take_over(*, warehouse: Location = None) -> None:
     It is refused while the live warehouse is still in its folder.
 
     Args:
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         None.
@@ -348,8 +370,8 @@ def take_over(*, warehouse: Location = None) -> None:
     """
     store = open_warehouse(warehouse)
     store.require()
-    with changing_identity(store.folder) as identity:
-        if (live := identity.live) and live.stands_apart_from(store.root):
+    with changing_identity(store) as identity:
+        if (live := identity.live) and live.stands_apart_from(store.location):
             raise SetupError(
                 f"The live warehouse is still at {live.root}.",
                 "To replace it, restore over it with --replace, which keeps what it has issued "
@@ -358,6 +380,6 @@ def take_over(*, warehouse: Location = None) -> None:
         if live:
             identity.succeed(live)
     catch_up_with_folders(store)
-    for sentence in erase_again(archives=True, warehouse=store.root).left:
+    for sentence in erase_again(archives=True, warehouse=store.location).left:
         warn(sentence)
-    notice(f"{store.root} is the live warehouse.")
+    notice(f"{store.location} is the live warehouse.")

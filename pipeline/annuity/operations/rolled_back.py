@@ -111,7 +111,7 @@ def dismiss(entry: str, *, warehouse: Location = None) -> int:
     Args:
         entry: Its identifier, as `status` gives it. "all" dismisses every load, undo and
             withdrawal, but not the warning that erasures were lost.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         How many entries were dismissed.

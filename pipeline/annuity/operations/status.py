@@ -57,7 +57,7 @@ def status(
     Args:
         period_end: The period whose readiness to show. Default: the last quarter's end and the
             next.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         Tables by name. `freshness` and `loads` say what came in; `rejects` and `gate` cover the

@@ -27,7 +27,7 @@ def undo(load_id: str, *, warehouse: Location = None) -> None:
 
     Args:
         load_id: The identifier that `load` or `withdraw` returned, or that `status` lists.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         None.

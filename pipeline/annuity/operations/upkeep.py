@@ -22,7 +22,7 @@ def upkeep(*, retention_days: float | None = None, warehouse: Location = None) -
 
     Args:
         retention_days: How long superseded files stay. Default: the setting of that name, 7.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         A table of `table, files_merged, files_deleted`, for each table that has files.

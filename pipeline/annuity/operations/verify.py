@@ -14,7 +14,6 @@ from annuity.results.storing import Location, open_warehouse
 from annuity.warehouse.catalog import published_hash
 from annuity.warehouse.definitions import Definition, record_kinds
 from annuity.warehouse.folder import read_json
-from annuity.warehouse.inspection import full_damage, superseded_damage
 from annuity.warehouse.ledger import Ledger, read_ledger
 from annuity.warehouse.store import Warehouse
 
@@ -37,10 +36,11 @@ def verify(
 
     Args:
         repair: First make a damaged Delta log again from the ledger, or the ledger from the logs.
+            Take back tables after another engine's OPTIMIZE or VACUUM.
             Fetch a lost record of erasures from the backups, and make issued files again.
         accept_lost_erasures: With `repair`, give up the erasures that no backup knows, so that
             files load again. Erased people may then come back.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         `damage`, with a sentence for each fault, and the `files` and `size_bytes` checked.
@@ -58,7 +58,7 @@ def verify(
     if repair:
         from annuity.warehouse.repair import repair as mend
 
-        with store.bare_lock():
+        with store.bare_lock(), store.back_end.repairing():
             are_known = _mend_erasures(store, accept_lost_erasures)
             mend(folder)
         if not are_known:
@@ -68,7 +68,7 @@ def verify(
         nonlocal ledger
         if recorded := read_ledger(folder):
             ledger = recorded
-            return full_damage(folder, ledger, note=True) + superseded_damage(folder, ledger)
+            return store.back_end.damage(whole=True)
         from annuity.warehouse.logs import ledger_from_logs
 
         warn("This warehouse has no checksums yet, so only its logs and totals are checked.")
@@ -76,9 +76,9 @@ def verify(
         return []
 
     if not (damage := store.undisturbed(damaged_files)):
-        if published_hash(folder) != read_json(folder.seal).get("sha256"):
+        if not folder.url and published_hash(folder) != read_json(folder.seal).get("sha256"):
             warn(f"{folder.catalog} was absent or altered, and is built again from the tables.")
-        with store.connect(just_verified=True) as catalog:
+        with store.connect(just_verified=not folder.url) as catalog:
             damage = _untied_rows(catalog) or _untied_dollars(catalog)
     try:
         erased_people(store)

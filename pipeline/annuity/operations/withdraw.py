@@ -35,7 +35,7 @@ def withdraw(
         participant_id: The participant's identifier, with any leading zeros.
         contract_id: For a gift or a contract: its identifier.
         reason: Why. It is kept, and shown in the roll call.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         The identifier that `undo` takes.

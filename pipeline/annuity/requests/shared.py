@@ -45,7 +45,7 @@ Scheduler = Annotated[
 WarehouseFolder = Annotated[
     Location,
     Option(
-        "The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.",
+        "A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.",
         unit="DIR",
         accepts="Location",
         flag_type=Path | None,

@@ -138,7 +138,7 @@ def open_records(
     a caveat of the result that `snapshot` belongs to.
     """
     address = scheduler_address(scheduler)
-    shared_at = open_warehouse(warehouse).root if address else None
+    shared_at = open_warehouse(warehouse).location if address else None
     with open_input(source, options, shared_at) as opened:
         batch = opened.read(record_kind(kind), supplied, scheduler=address)
         rejected = f"{counted(batch.rows_rejected, 'row')} of {batch.rows_read:,}"

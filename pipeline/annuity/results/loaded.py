@@ -253,7 +253,7 @@ def loaded_records(
     table = snapshot.query(f"FROM {kind} ORDER BY contract_id").combine_chunks()
     if not table.num_rows:
         raise LackingError(
-            f"The warehouse {snapshot.root} holds no {kind}.",
+            f"The warehouse {snapshot.location} holds no {kind}.",
             f"Give a FILE, or run `annuity load {kind} FILE`.",
         )
     if synthetic := bool(pc.any(table["synthetic"]).as_py()):

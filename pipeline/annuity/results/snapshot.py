@@ -96,8 +96,8 @@ class Snapshot:
         return self._moment.store
 
     @property
-    def root(self) -> Path:
-        return self.store.root
+    def location(self) -> Path:
+        return self.store.location
 
     @property
     def catalog(self) -> Connection:

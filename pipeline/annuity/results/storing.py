@@ -8,9 +8,9 @@ from typing import TypeAlias
 import pyarrow as pa
 
 from annuity.common.features import feature_modules
-from annuity.common.locations import local_path
 from annuity.common.settings import settings
 from annuity.common.sql import Connection, cursor, identifier, literal
+from annuity.common.transfers import output_path
 from annuity.warehouse.catalog import Files
 from annuity.warehouse.store import Warehouse
 
@@ -19,7 +19,7 @@ Location: TypeAlias = str | os.PathLike[str] | None
 
 def open_warehouse(warehouse: Location = None) -> Warehouse:
     """The warehouse named, else the one in the settings. It need not exist yet."""
-    root = settings().warehouse if warehouse is None else local_path(warehouse, "The warehouse")
+    root = settings().warehouse if warehouse is None else output_path(warehouse, "The warehouse")
     return Warehouse(root, _publish)
 
 

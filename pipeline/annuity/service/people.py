@@ -51,7 +51,7 @@ class _Prepared:
 class Illustrator:
     def __init__(self, warehouse: Path) -> None:
         self._warehouse = warehouse
-        self._watched = (open_warehouse(warehouse).folder.ledger, settings_file())
+        self._store, self._settings_file = open_warehouse(warehouse), settings_file()
         self._prepared = lru_cache(maxsize=1024)(self._prepare)
 
     def illustration(self, person: Row, options: Row) -> Row:
@@ -104,7 +104,7 @@ class Illustrator:
         return {name: text for name, text in texts.items() if text != usual[name]}
 
     def _on(self, options: Row, plan_id: str | None) -> _Prepared:
-        stamps = tuple(map(_stamp, self._watched))
+        stamps = self._store.stamp(), _stamp(self._settings_file)
         frozen = tuple((n, tuple(v) if isinstance(v, list) else v) for n, v in options.items())
         return self._prepared(frozen, plan_id, stamps)
 

@@ -32,7 +32,7 @@ def serve(
     import uvicorn
 
     hosts = [name.lower() for name in (*_LOOPBACK_NAMES, host, *allowed_hosts)]
-    os.environ[CONFIGURATION] = json.dumps({"warehouse": str(warehouse.resolve()), "hosts": hosts})
+    os.environ[CONFIGURATION] = json.dumps({"warehouse": str(warehouse), "hosts": hosts})
     address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
     notice(f"The explorer is at {address}/ and the portal's example at {address}/portal.")
     uvicorn.run(

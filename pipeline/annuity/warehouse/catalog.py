@@ -17,7 +17,6 @@ from annuity.warehouse.folder import (
     keep_private,
     make_durable,
     read_json,
-    write_bytes,
     write_json,
 )
 from annuity.warehouse.ledger import Ledger, state_of
@@ -125,20 +124,19 @@ class NextCatalog:
         self.connection.execute("CHECKPOINT annuity; USE memory; DETACH annuity")
         keep_private(self.path)
         make_durable(self.path)
-        return seal_of(self._folder, self.path, state)
+        return sealed_beside(self._folder, self.path, state)
 
-    def publish(self, seal: dict[str, str], ledger: Ledger | None) -> None:
-        """Make a change visible. Nothing after its first rename needs disk space."""
-        next_seal, next_ledger = self.path.with_suffix(".json"), self.path.with_name("ledger.json")
-        write_json(next_seal, seal)
-        if ledger:
-            write_bytes(next_ledger, ledger.as_bytes())
-            next_ledger.replace(self._folder.ledger)
-        # A log left by an analyst's writable connection belongs to the old file.
-        self._folder.catalog.with_suffix(".duckdb.wal").unlink(missing_ok=True)
-        self.path.replace(self._folder.catalog)
-        next_seal.replace(self._folder.seal)
-        with suppress(OSError):  # The change stands, so it must not be reported as refused.
-            if ledger:
-                make_durable(self._folder.ledger.parent)
-            make_durable(self._folder.root)
+
+def sealed_beside(folder: Folder, catalog: Path, state: str) -> dict[str, str]:
+    write_json(catalog.with_suffix(".json"), seal := seal_of(folder, catalog, state))
+    return seal
+
+
+def publish(folder: Folder, catalog: Path) -> None:
+    """Swap in a catalog and the seal beside it. This needs no disk space."""
+    # A log left by an analyst's writable connection belongs to the old file.
+    folder.catalog.with_suffix(".duckdb.wal").unlink(missing_ok=True)
+    catalog.replace(folder.catalog)
+    catalog.with_suffix(".json").replace(folder.seal)
+    with suppress(OSError):  # The change stands, so it must not be reported as refused.
+        make_durable(folder.root)

@@ -23,7 +23,8 @@ _REMEMBERED_SECONDS = 600
 class Checksum(NamedTuple):
     size_bytes: int
     blocks: str
-    changed_ns: int = 0  # The inode's change time, which no program can set back.
+    # The inode's change time, which no program can set back; or when the file was superseded.
+    changed_ns: int = 0
     rows: int = 0
 
     @property
@@ -50,13 +51,19 @@ def _block(descriptor: int, size_bytes: int, number: int) -> str:
     return f"{zlib.crc32(os.pread(descriptor, end - start, start)):08x}"
 
 
+def size_fault(size_bytes: int, expected: Checksum) -> str | None:
+    if size_bytes == expected.size_bytes:
+        return None
+    return f"has {size_bytes:,} bytes, and should have {expected.size_bytes:,}"
+
+
 def fault(path: Path, expected: Checksum, blocks: Iterable[int] | None = None) -> str | None:
     """What is wrong with the file's size, or with these blocks of it (by default, all)."""
     if blocks is None:
         blocks = range(len(expected.blocks) // _DIGITS)
     try:
-        if (size_bytes := path.stat().st_size) != expected.size_bytes:
-            return f"has {size_bytes:,} bytes, and should have {expected.size_bytes:,}"
+        if problem := size_fault(size_bytes := path.stat().st_size, expected):
+            return problem
         if numbers := sorted(blocks, reverse=True):
             with path.open("rb", buffering=0) as file:
                 for number in numbers:

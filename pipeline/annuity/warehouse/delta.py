@@ -101,12 +101,18 @@ class Table:
             deleted = self._delta.vacuum(
                 retention_hours, dry_run=False, enforce_retention_duration=False, full=True
             )
-            if deleted:
-                self._delta.create_checkpoint()
-                self._delta.cleanup_metadata()
+        if deleted:
+            self.shorten_log()
         for entry in self._log.iterdir():
             keep_private(entry)
         return len(deleted)
+
+    def shorten_log(self) -> None:
+        """Write a checkpoint, and delete the entries before it that are over 30 days old."""
+        if self._delta is not None:
+            with self._explained():
+                self._delta.create_checkpoint()
+                self._delta.cleanup_metadata()
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -13,13 +13,33 @@ from typing import Any
 
 from annuity.common.errors import SetupError
 from annuity.common.files import replacing
+from annuity.common.objects import is_url
+from annuity.common.transfers import read_bytes
 
 FORMAT_VERSION = 3
+# A new scratch folder is not locked at once.
+STAGING_GRACE_SECONDS = 60
 
 
 @dataclass(frozen=True)
 class Folder:
     root: Path
+    # Of the warehouse in object storage, if `root` is only this machine's cache of it.
+    url: str = ""
+
+    @property
+    def location(self) -> Path:
+        """Where the warehouse is, as its users name it."""
+        return Path(self.url) if self.url else self.root
+
+    @property
+    def cache_marker(self) -> Path:
+        return self.root / "cache.json"
+
+    @property
+    def ready(self) -> Path:
+        """A restored warehouse that is about to take this one's place."""
+        return self.root / "staging" / "ready"
 
     @property
     def marker(self) -> Path:
@@ -59,7 +79,7 @@ class Folder:
     def exists(self) -> bool:
         """Whether a warehouse is here. One that this release cannot read is refused."""
         if not self.marker.exists():
-            if (nearest := self._nearest_existing()).is_file():
+            if (nearest := self.nearest_existing()).is_file():
                 raise SetupError(
                     f"{nearest} is a file, so {self.root} cannot be a warehouse.",
                     "Name a folder with --warehouse.",
@@ -74,15 +94,10 @@ class Folder:
             raise SetupError(f"{self.marker} is damaged.", "Restore it from a backup.")
         if marker.get("restoring"):
             raise SetupError(
-                f"A restore of {self.root} is under way, or was cut short.",
+                f"A restore of {self.location} is under way, or was cut short.",
                 "If it was cut short, run `annuity restore SOURCE --replace` again.",
             )
-        if version > FORMAT_VERSION:
-            raise SetupError(
-                f"The warehouse {self.root} has format version {version}, newer than the "
-                f"version {FORMAT_VERSION} that this release reads.",
-                "Upgrade annuity-pipeline. Nothing was changed.",
-            )
+        refuse_newer(self.location, version)
         return True
 
     def whole_format(self) -> int:
@@ -93,18 +108,14 @@ class Folder:
     def mark(self, version: int, **progress: int) -> None:
         write_json(self.marker, {"format_version": version, **progress})
 
-    def is_writable(self) -> bool:
-        lock = self.root / "write.lock"
-        needed = (self._nearest_existing(), lock)
-        return all(os.access(path, os.W_OK) or not path.exists() for path in needed)
-
-    def _nearest_existing(self) -> Path:
+    def nearest_existing(self) -> Path:
         return next(path for path in (self.root, *self.root.parents) if path.exists())
 
     def prepare(self) -> None:
         """Make ready for a new warehouse."""
         # A folder that already holds the user's own files keeps the user's own mode.
-        if {entry.name for entry in self.root.iterdir()} <= {"staging", "write.lock", "secrets"}:
+        ours = {"staging", "write.lock", "notes.lock", "secrets"}
+        if {entry.name for entry in self.root.iterdir()} <= ours:
             keep_private(self.root)
         private_folder(self.root / "delta")
         private_folder(self.ledger.parent)
@@ -141,8 +152,18 @@ class Folder:
                         shutil.rmtree(scratch)
 
 
+def refuse_newer(location: Path | str, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise SetupError(
+            f"The warehouse {location} has format version {version}, newer than the "
+            f"version {FORMAT_VERSION} that this release reads.",
+            "Upgrade annuity-pipeline. Nothing was changed.",
+        )
+
+
 def private_folder(path: Path) -> Path:
-    path.mkdir(mode=0o770, parents=True, exist_ok=True)
+    if not is_url(path):
+        path.mkdir(mode=0o770, parents=True, exist_ok=True)
     return path
 
 
@@ -165,7 +186,7 @@ def make_durable(path: Path) -> None:
 def read_json(path: Path) -> dict[str, Any]:
     """The file's object; empty if it is absent or damaged."""
     try:
-        content = json.loads(path.read_bytes())
+        content = json.loads(read_bytes(path))
     except (FileNotFoundError, ValueError):
         return {}
     return content if isinstance(content, dict) else {}
@@ -180,4 +201,5 @@ def write_bytes(path: Path, content: bytes) -> None:
         scratch.write_bytes(content)
         keep_private(scratch)
         make_durable(scratch)
-    make_durable(path.parent)
+    if not is_url(path):
+        make_durable(path.parent)

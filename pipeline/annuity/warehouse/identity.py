@@ -5,6 +5,7 @@ of a warehouse that still exists is a spare: it leaves the live one's folders, i
 alone.
 """
 
+import json
 import socket
 import uuid
 from collections.abc import Iterator, Mapping
@@ -13,7 +14,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from annuity.common.errors import PassingError, SetupError
+from annuity.common.objects import RefusedError, is_url
 from annuity.warehouse.folder import Folder, read_json, write_json
+from annuity.warehouse.store import Warehouse
 
 IDENTITY = "identity.json"
 
@@ -36,15 +40,15 @@ class Identity:
         known["live"] = cls.of(saved["live"]) if saved.get("live") else None
         return cls(**known)
 
-    def stands_apart_from(self, root: Path) -> bool:
-        """Whether this warehouse is still in its own folder, and that is not `root`."""
-        if not self.names or Path(self.root).resolve() == root:
+    def stands_apart_from(self, location: Path) -> bool:
+        """Whether this warehouse is still in its own place, and that is not `location`."""
+        if not self.names or location in (Path(self.root), Path(self.root).resolve()):
             return False
         try:
-            there = read_json(Path(self.root, IDENTITY))
-        except PermissionError:
+            there = _identity_at(self.root)
+        except (PermissionError, RefusedError, PassingError):
             return True
-        except OSError:
+        except (OSError, SetupError):
             return False
         return there.get("root") == self.root and self.names[0] in there.get("names", ())
 
@@ -65,17 +69,24 @@ def identity_of(folder: Folder) -> Identity:
     """It has no name until the warehouse first writes outside itself."""
     file = folder.root / IDENTITY
     saved = Identity.of(read_json(file))
-    if saved.stands_apart_from(folder.root):
+    if saved.stands_apart_from(folder.location):
         return Identity(live=saved.live or saved, spare_since=file.stat().st_ctime)
     return saved
 
 
-@contextmanager
-def changing_identity(folder: Folder) -> Iterator[Identity]:
-    """What the block changes is saved."""
-    from filelock import FileLock
+def _identity_at(root: str) -> dict[str, Any]:
+    if not is_url(root):
+        return read_json(Path(root, IDENTITY))
+    from annuity.warehouse.bucket.head import Head, read_head
 
-    with FileLock(folder.root / "identity.lock", mode=0o660):
+    return dict(json.loads((read_head(root) or Head()).notes.get(IDENTITY, b"{}")))
+
+
+@contextmanager
+def changing_identity(store: Warehouse) -> Iterator[Identity]:
+    """What the block changes is saved."""
+    folder = store.folder
+    with store.changing_notes():
         identity = named(identity_of(folder), folder)
         yield identity
         if asdict(identity) != read_json(folder.root / IDENTITY):
@@ -84,5 +95,10 @@ def changing_identity(folder: Folder) -> Iterator[Identity]:
 
 def named(identity: Identity, folder: Folder) -> Identity:
     identity.names = identity.names or [uuid.uuid4().hex[:16]]
-    identity.root, identity.host = str(folder.root), socket.gethostname()
+    identity.root, identity.host = folder.url or str(folder.root), host_of(folder)
     return identity
+
+
+def host_of(folder: Folder) -> str:
+    """Only from the same host can a warehouse be seen to be gone. Any machine sees a bucket."""
+    return "s3" if folder.url else socket.gethostname()

@@ -6,6 +6,7 @@ new one in its place is the step at which a change has happened.
 
 import hashlib
 import re
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -16,7 +17,7 @@ from annuity.warehouse.checksums import Checksum, checksum_of, fault, sealed, un
 from annuity.warehouse.folder import Folder, read_json, write_bytes
 
 Checksums = Mapping[str, Checksum]
-_LOG_ENTRY = re.compile(r"\d{20}\.(json|checkpoint.*\.parquet)|_last_checkpoint")
+is_log_entry = re.compile(r"\d{20}\.(json|checkpoint.*\.parquet)|_last_checkpoint").fullmatch
 REMEDY = (
     "`annuity verify` lists all the damage. Put the file back, or run "
     "`annuity restore SOURCE --replace`; docs/guides/recovery.md has the steps."
@@ -49,8 +50,17 @@ class TableRecord:
     def rows(self) -> int:
         return sum(file.rows for file in self.files.values())
 
+    @property
+    def ahead_problem(self) -> str:
+        """What is wrong with a log entry that is later than this record."""
+        return (
+            f"is later than the ledger, which has version {self.version} of the table. If another "
+            "engine's OPTIMIZE or VACUUM wrote it, run `annuity verify --repair`"
+        )
+
     def with_files(self, files: Checksums) -> "TableRecord":
-        left = {name: file for name, file in self.files.items() if name not in files}
+        now_ns = time.time_ns()
+        left = {n: f._replace(changed_ns=now_ns) for n, f in self.files.items() if n not in files}
         return replace(self, files=files, superseded={**self.superseded, **left})
 
     def with_log_of(self, table: Path) -> "TableRecord":
@@ -74,7 +84,7 @@ class TableRecord:
             if name >= first and (problem := fault(log / name, expected))
         ]
         return damage + [
-            f"{log / name} is later than the ledger, which has version {self.version} of the table."
+            f"{log / name} {self.ahead_problem}."
             for name in log_entries(table)
             if name.endswith(".json") and name > latest
         ]
@@ -83,7 +93,7 @@ class TableRecord:
 def log_entries(table: Path) -> list[str]:
     log = table / "_delta_log"
     names = (entry.name for entry in log.iterdir()) if log.is_dir() else ()
-    return sorted(filter(_LOG_ENTRY.fullmatch, names))
+    return sorted(filter(is_log_entry, names))
 
 
 @dataclass(frozen=True)
@@ -109,6 +119,10 @@ class Ledger:
         return hashlib.sha256("\n".join(files).encode()).hexdigest()
 
     def as_bytes(self) -> bytes:
+        return self._sealed
+
+    @cached_property
+    def _sealed(self) -> bytes:
         tables = {name: {"version": t.version, **vars(t)} for name, t in self.tables.items()}
         return sealed({"secrets": self.secrets, "tables": tables})
 

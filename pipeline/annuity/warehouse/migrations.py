@@ -71,7 +71,7 @@ def migrate(migration: Migration) -> None:
         refuse(forgotten_files(folder))
         # One may be left from a later state, if older files were copied over it.
         folder.ledger.unlink(missing_ok=True)
-    notice(f"Upgrading the warehouse {folder.root} from format {found} to {FORMAT_VERSION}.")
+    notice(f"Upgrading the warehouse {folder.location} from format {found} to {FORMAT_VERSION}.")
     for version in range(found + 1, FORMAT_VERSION + 1):
         # First, so that earlier releases refuse the warehouse before anything in it changes.
         folder.mark(FORMAT_VERSION, migrating_from=version - 1)

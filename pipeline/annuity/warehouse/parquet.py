@@ -65,6 +65,10 @@ def scan(definition: Definition, files: Sequence[Path], *, filename: bool = Fals
     return selects[0] if len(selects) == 1 else f"SELECT * FROM ({' UNION ALL '.join(selects)})"
 
 
+def stored_name(change: str, number: int, schema: pa.Schema) -> str:
+    return f"{change}-{number:05}-{columns_tag(schema.names)}.parquet"
+
+
 def columns_tag(names: Iterable[str]) -> str:
     """Goes in a file's name, so that `scan` need not open each file to learn its columns."""
     return hashlib.sha256(",".join(sorted(names)).encode()).hexdigest()[:8]

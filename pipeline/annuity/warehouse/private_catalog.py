@@ -9,19 +9,19 @@ from annuity.common.scratch import scratch_folder
 from annuity.warehouse.catalog import Files, NextCatalog, Publisher, published_hash
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.folder import Folder, read_json
-from annuity.warehouse.ledger import Ledger, parsed_ledger, read_ledger, refuse
+from annuity.warehouse.ledger import Ledger, parsed_ledger, refuse
 from annuity.warehouse.logs import forgotten_files, listed_files
 
 _TRIES = 20
 
 
-def private_catalog(folder: Folder, publisher: Publisher) -> tuple[bytes, Ledger | None]:
-    """The bytes of a catalog of what was last published, and its ledger. It takes no lock."""
-    if ledger := read_ledger(folder):
-        return _built(folder, publisher, ledger.as_bytes()), ledger
+def private_catalog(folder: Folder, publisher: Publisher, ledger: Ledger | None) -> bytes:
+    """The bytes of a catalog of what was last published. It takes no lock."""
+    if ledger:
+        return _built(folder, publisher, ledger.as_bytes())
     for _ in range(_TRIES):
         try:
-            return _built_from_logs(folder, publisher, _state(folder)), None
+            return _built_from_logs(folder, publisher, _state(folder))
         except _ChangedError:
             continue
     raise PassingError(f"The warehouse {folder.root} keeps changing.", "Run this again.")

@@ -50,7 +50,7 @@ def run_read_only(warehouse: Warehouse, query: str) -> Iterator[pa.Table]:
         except duckdb.PermissionException:
             raise AnnuityError(
                 "The query names a file outside the warehouse's tables.",
-                f"To join other files, open {warehouse.folder.catalog} in DuckDB itself.",
+                "To join other files, use DuckDB itself on the file that `annuity catalog` names.",
             ) from None
         # A fault met while streaming reaches us through Arrow, as an OSError.
         except (duckdb.Error, pa.ArrowException, OSError) as error:

@@ -6,12 +6,13 @@ from dataclasses import replace
 from annuity.common.messages import notice, warn
 from annuity.warehouse.checksums import fault
 from annuity.warehouse.folder import Folder, write_json
-from annuity.warehouse.ledger import DamageError, Ledger, log_entries, read_ledger
+from annuity.warehouse.foreign import take_back
+from annuity.warehouse.ledger import DamageError, Ledger, TableRecord, log_entries, read_ledger
 from annuity.warehouse.logs import ledger_from_logs, recover
 
 
 def repair(folder: Folder) -> None:
-    """No data file is written or deleted. The caller holds the lock."""
+    """No data file is changed or deleted. The caller holds the lock."""
     try:
         ledger = read_ledger(folder)
     except DamageError:
@@ -26,15 +27,21 @@ def repair(folder: Folder) -> None:
         ledger = replace(ledger, secrets=tuple(n for n in ledger.secrets if n not in lost))
         ledger.save(folder)
         warn(f"Gave up the lost keys {', '.join(lost)}.")
-    for name in ledger.tables:
+    for name, record in ledger.tables.items():
+        if _is_ahead(folder, record, name) and not folder.journal.exists():
+            take_back(folder, read_ledger(folder) or ledger, name)
         _start_log_again(folder, read_ledger(folder) or ledger, name)
+
+
+def _is_ahead(folder: Folder, record: TableRecord, name: str) -> bool:
+    entries = log_entries(folder.table(name))
+    return any(each.endswith(".json") and int(each[:20]) > record.version for each in entries)
 
 
 def _start_log_again(folder: Folder, ledger: Ledger, name: str) -> None:
     path, record = folder.table(name), ledger.table(name)
     # A log that is ahead may hold the only mention of rows that someone wants.
-    is_ahead = any(e.endswith(".json") and int(e[:20]) > record.version for e in log_entries(path))
-    if is_ahead or not record.log_damage(path, whole=True):
+    if _is_ahead(folder, record, name) or not record.log_damage(path, whole=True):
         return
     if any(fault(path / file, expected) for file, expected in record.files.items()):
         return

@@ -1,8 +1,8 @@
 """A change to several Delta tables that readers see whole or not at all.
 
 New files are written first, unreferenced. The journal then names the tables that will change,
-they commit, and the ledger and the catalog are swapped in. Whoever next takes the lock and finds a
-journal makes those tables what the ledger says they are.
+they commit, the back end puts the new ledger in place, and the catalog is swapped in. Whoever next
+takes the lock and finds a journal makes those tables what the ledger says they are.
 """
 
 import itertools
@@ -14,14 +14,13 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from annuity.common.errors import PassingError
 from annuity.common.sql import Connection
-from annuity.warehouse.catalog import NextCatalog, Publisher
+from annuity.warehouse.back_ends import BackEnd
+from annuity.warehouse.catalog import NextCatalog, Publisher, publish
 from annuity.warehouse.checksums import Checksum, fault
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.delta import Table
 from annuity.warehouse.folder import (
-    Folder,
     keep_private,
     make_durable,
     private_folder,
@@ -29,7 +28,7 @@ from annuity.warehouse.folder import (
 )
 from annuity.warehouse.ledger import Ledger, read_ledger, refuse, state_of
 from annuity.warehouse.logs import data_checksum
-from annuity.warehouse.parquet import ROWS_PER_GROUP, columns_tag, conformed, open_writer, scan
+from annuity.warehouse.parquet import ROWS_PER_GROUP, conformed, open_writer, scan, stored_name
 
 ROWS_PER_FILE = 8 * ROWS_PER_GROUP
 
@@ -37,8 +36,9 @@ ROWS_PER_FILE = 8 * ROWS_PER_GROUP
 class Transaction:
     """Made by `Warehouse.transaction()`, which holds the write lock."""
 
-    def __init__(self, folder: Folder, scratch: Path, publisher: Publisher) -> None:
-        self._folder = folder
+    def __init__(self, back_end: BackEnd, scratch: Path, publisher: Publisher) -> None:
+        self._back_end = back_end
+        self._folder = folder = back_end.folder
         self._id = uuid.uuid4().hex[:16]
         self._numbers = itertools.count()
         self._ledger = read_ledger(folder)
@@ -170,7 +170,8 @@ class Transaction:
             self.preview()
             ledger = self._ledger and self._with_new_files(self._ledger, changed)
             seal = self._catalog.finish(state_of(self._folder, ledger))
-            self._require_no_other_writer()
+            if self._ledger:
+                self._back_end.require_unchanged(self._ledger, changed)
             before = {name: [file.name for file in self._before[name]] for name in changed}
             write_json(self._folder.journal, {"id": self._id, "before": before, "seal": seal})
             for name in sorted(changed, key=lambda name: (name == "loads", name)):
@@ -182,18 +183,10 @@ class Transaction:
                 )
                 if ledger:
                     ledger = ledger.with_tables({name: ledger.table(name).with_log_of(table.path)})
-            self._require_no_other_writer()
-            self._catalog.publish(seal, ledger if changed else None)
-        self._folder.journal.unlink()
-
-    def _require_no_other_writer(self) -> None:
-        """On some mounts the lock excludes no other host, whose change ours would then erase."""
-        if self._ledger and (now := read_ledger(self._folder)) and now.state != self._ledger.state:
-            raise PassingError(
-                f"Another writer changed {self._folder.root} while this one held its lock, so "
-                "locks do not work on that disk. This change was not made.",
-                "Run it again, and let only one host write there: see docs/guides/deployment.md.",
-            )
+            if changed and self._ledger and ledger:
+                self._back_end.commit(self._ledger, ledger)
+            publish(self._folder, self._catalog.path)
+        self._folder.journal.unlink(missing_ok=True)
 
     def _with_new_files(self, ledger: Ledger, changed: Sequence[str]) -> Ledger:
         tables = {}
@@ -208,7 +201,7 @@ class Transaction:
         self.connection.close()
 
     def _new_path(self, table: str, schema: pa.Schema) -> Path:
-        name = f"{self._id}-{next(self._numbers):05}-{columns_tag(schema.names)}.parquet"
+        name = stored_name(self._id, next(self._numbers), schema)
         return private_folder(self._folder.table(table)) / name
 
     def _add(self, table: str, path: Path) -> Path:

@@ -43,7 +43,7 @@ def pieces_of(
         request.source,
         options=request.options,
         scheduler=scheduler,
-        warehouse=snapshot.root,
+        warehouse=snapshot.location,
         snapshot=snapshot,
     ) as batch:
         snapshot.announce()

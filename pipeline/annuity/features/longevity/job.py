@@ -209,7 +209,7 @@ def _loaded_contracts(
 
     if not snapshot.rows("SELECT 1 FROM contracts LIMIT 1"):
         raise AnnuityError(
-            f"There is nothing to value: no contracts are loaded at {snapshot.root}.",
+            f"There is nothing to value: no contracts are loaded at {snapshot.location}.",
             "Give --pensioners FILE, or run `annuity load contracts FILE`.",
         )
     contracts, synthetic = contracts_in_force(snapshot, day, cpi_pct)

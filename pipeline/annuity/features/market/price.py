@@ -129,12 +129,11 @@ def stream_prices(request: PriceRequest) -> Iterator[pa.Table]:
 
 def _market(request: OnePriceRequest) -> tuple[Market, tuple[Caveat, ...]]:
     """A long-lived process fits a day once. Every commit writes a new ledger, which ends that."""
-    folder = open_warehouse(request.warehouse).folder
-    asked = folder.root.resolve(), request.date, request.reference
-    if not folder.ledger.exists():
+    store = open_warehouse(request.warehouse)
+    asked = store.location, request.date, request.reference
+    if (stamp := store.stamp()) is None:
         return _market_of.__wrapped__(*asked, None)
-    ledger = folder.ledger.stat()
-    return _market_of(*asked, (ledger.st_ino, ledger.st_mtime_ns, settings().market_stale_days))
+    return _market_of(*asked, (stamp, settings().market_stale_days))
 
 
 @lru_cache(maxsize=64)

@@ -20,6 +20,7 @@ from annuity.features.statements.folders import (
     is_inside,
     known_places,
     place_of,
+    working_copy,
 )
 from annuity.features.statements.remaking import IssuedStatements
 from annuity.features.statements.report.index import checksum
@@ -45,8 +46,8 @@ def register(
     record = FolderRecord(store, place := place_of(location), folder)
     identity = identity_of(store.folder)
     _refuse_if_anothers(record)
-    if store.folder.is_writable():
-        with changing_identity(store.folder) as identity:
+    if store.is_writable():
+        with changing_identity(store) as identity:
             if place not in identity.folders and not is_inside(store, place):
                 identity.folders.append(place)
     else:
@@ -139,7 +140,7 @@ def note_issue(store: Warehouse, location: str | Path) -> None:
 def _opened(store: Warehouse, place: str, only: str = "") -> Iterator[FolderRecord]:
     """Of a place in object storage, `only` one subfolder need be fetched."""
     if not (only and objects.is_url(place)):
-        with mirrored(place) as folder:
+        with working_copy(store, place) as folder:
             yield FolderRecord(store, place, folder)
         return
     with mirrored(objects.join(place, only)) as part, scratch_folder() as folder:

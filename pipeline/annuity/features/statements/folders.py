@@ -4,7 +4,9 @@ In a folder's `.issued/`, `folder.json` names the warehouses that write there. B
 of each run's rows of `issued_statements`, from which a restored warehouse learns what it has lost.
 """
 
-from collections.abc import Iterable, Mapping
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,11 @@ import pyarrow as pa
 
 from annuity.common import objects
 from annuity.common.files import replacing
+from annuity.common.locks import holding
 from annuity.common.sql import connect, literal
+from annuity.common.transfers import mirrored
 from annuity.features.statements.issues import PERSON
+from annuity.features.statements.report import names
 from annuity.features.statements.report.index import checksum
 from annuity.intake.erasure.people import People
 from annuity.intake.erasure.rows import keys_sql
@@ -30,17 +35,38 @@ ANY_CHECKSUM = "any"
 Key = tuple[str, str]
 
 
+def is_ours(name: str) -> bool:
+    """Whether statements give a file this name, at any depth. A prefix may hold others' files."""
+    *folders, last = name.split("/")
+    return (
+        RECORD in folders or last == names.INDEX or names.is_list(last) or bool(names.stem_of(last))
+    )
+
+
 def place_of(location: str | Path) -> str:
     """The one spelling of a folder or an address."""
     return objects.join(location) if objects.is_url(location) else str(Path(location).resolve())
 
 
 def is_inside(store: Warehouse, place: str) -> bool:
-    return Path(place).is_relative_to(store.root)
+    return Path(place).is_relative_to(store.location)
 
 
 def own_places(store: Warehouse) -> list[str]:
+    if url := store.folder.url:
+        return objects.list_folders(objects.join(url, "statements"))
     return sorted(str(folder) for folder in store.root.glob("statements/*/"))
+
+
+@contextmanager
+def working_copy(store: Warehouse, location: str | Path, *, last: str = "") -> Iterator[Path]:
+    """The folder itself, or a copy of an address that no other process is working on."""
+    with ExitStack() as stack:
+        if objects.is_url(location) and store.exists() and store.is_writable():
+            digest = hashlib.sha256(place_of(location).encode()).hexdigest()[:16]
+            lock = store.location / f"statements-{digest}.lock"
+            stack.enter_context(holding(lock, place_of(location)))
+        yield stack.enter_context(mirrored(location, last=last))
 
 
 def known_places(store: Warehouse) -> list[str]:

@@ -16,9 +16,9 @@ from annuity.common.files import printable
 from annuity.common.messages import counted, notice, warn
 from annuity.common.scratch import scratch_folder
 from annuity.common.settings import settings
-from annuity.common.transfers import mirrored
 from annuity.features.illustration.model.contract import CONTRACT
 from annuity.features.statements.custody import note_issue, refuse_while_rolled_back, register
+from annuity.features.statements.folders import working_copy
 from annuity.features.statements.issues import issued_print_files
 from annuity.features.statements.record import draft_issue, record_issue
 from annuity.features.statements.report.files import Done, write_print_files, write_separate_files
@@ -80,7 +80,7 @@ def write_statements(request: StatementsRequest) -> StatementRun:
         if request.issue:
             refuse_while_rolled_back(snapshot.store, last)
         layout = Layout(
-            folder=upload.enter_context(mirrored(request.output, last=INDEX)),
+            folder=upload.enter_context(working_copy(snapshot.store, request.output, last=INDEX)),
             url=url,
             suffix=request.suffix,
             per_plan=request.per_plan,
@@ -125,7 +125,7 @@ def write_statements(request: StatementsRequest) -> StatementRun:
                     if request.market_basis is None
                     else [request.basis, request.market_basis],
                     request.plan_id,
-                    layout.folder,
+                    layout.place,
                     on_set_wording=request.wording is None,
                     is_whole=not run.failed and request.delivery is None,
                 )
@@ -246,7 +246,7 @@ def print_own_statements(store: Warehouse, period_end: date) -> int:
     """
     folder = own_folder(store, period_end)
     private_folder(folder.parent)
-    run = write_statements(period_end=period_end, output=folder, warehouse=store.root)
+    run = write_statements(period_end=period_end, output=folder, warehouse=store.location)
     if run.failed:
         raise AnnuityError(f"{run.failed:,} statements could not be made.", f"See {run.index}.")
     return run.made

@@ -12,9 +12,9 @@ from annuity.common.errors import AnnuityError
 from annuity.common.files import printable
 from annuity.common.messages import counted, notice, warn
 from annuity.common.sql import literal
-from annuity.common.transfers import mirrored
 from annuity.features.statements.choosing import plan_of
 from annuity.features.statements.custody import register
+from annuity.features.statements.folders import working_copy
 from annuity.features.statements.issues import PERSON, corrections_due
 from annuity.features.statements.remaking import IssuedStatements
 from annuity.features.statements.report import names
@@ -60,7 +60,7 @@ def reprint(request: StatementsRequest) -> StatementRun:
             FROM ({issued.query})"""
         # A larger run is sorted on disk.
         snapshot.catalog.execute("SET memory_limit = '400MB'")
-        with mirrored(request.output, last=names.INDEX) as folder:
+        with working_copy(snapshot.store, request.output, last=names.INDEX) as folder:
             register(snapshot.store, request.output, folder)
             layout = _layout(snapshot, request, folder)
             with working_in(layout):

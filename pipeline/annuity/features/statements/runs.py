@@ -7,6 +7,7 @@ from pathlib import Path
 
 from annuity.common.errors import explained
 from annuity.common.messages import warn
+from annuity.common.transfers import exists
 from annuity.features.illustration.model.basis import STATUTORY
 from annuity.features.statements.report.names import INDEX
 from annuity.results.kinds import Calculation, Result, StoredRequest, declare, key_of
@@ -37,7 +38,7 @@ _UNPRINTED = {"load_id", "run_id", "product_version", "caveats"}
 
 def own_folder(store: Warehouse, period_end: date) -> Path:
     """Where the nightly run and the DAG put a period's statements."""
-    return store.root / "statements" / str(period_end)
+    return store.location / "statements" / str(period_end)
 
 
 def record_statements(
@@ -45,7 +46,7 @@ def record_statements(
     period_end: date,
     bases: Sequence[str],
     plan_id: str | None,
-    folder: Path,
+    place: str,
     *,
     on_set_wording: bool,
     is_whole: bool,
@@ -60,7 +61,7 @@ def record_statements(
     addressees(printed_from, period_end, plan_id)
     if on_set_wording:
         set_wording(printed_from)
-    is_own = folder.resolve() == own_folder(store, period_end)
+    is_own = Path(place) == own_folder(store, period_end)
     request = _request(period_end, bases[0], is_own, plan_id)
     # The nightly run must try again where some of its statements failed.
     if (is_own and not is_whole) or is_current(printed_from, _KIND, request):
@@ -97,11 +98,11 @@ def periods_due(snapshot: Snapshot, day: date) -> list[date]:
             changed = {use.lookup for use in changed_inputs(snapshot, entry)}
             shown = {"statement_figures", "statement_addressees"}
             is_due = (
-                entry.is_of_another_method or bool(changed & shown) or not (folder / INDEX).exists()
+                entry.is_of_another_method or bool(changed & shown) or not exists(folder / INDEX)
             )
         else:
             # Release 0.1.0 left this mark, and no lineage.
-            is_due = not (folder / f".{run['run_id']}").exists()
+            is_due = not exists(folder / f".{run['run_id']}")
         due += [period_end] * is_due
     return due
 

@@ -31,7 +31,7 @@ def demo(
     Args:
         full_size: Make 913,870 quote requests, as many as the 2019 survey had, not 100,000.
         output: The folder for the input files and the reports.
-        warehouse: The warehouse's folder. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
 
     Returns:
         The headline figures, as sentences.
@@ -44,7 +44,9 @@ def demo(
     """
     store = open_warehouse(warehouse)
     _refuse_real_records(store)
-    context = Demo(store.root, Path(output, "inputs"), Path(output, "reports"), full_size=full_size)
+    context = Demo(
+        store.location, Path(output, "inputs"), Path(output, "reports"), full_size=full_size
+    )
     for folder in (context.inputs, context.reports):
         folder.mkdir(parents=True, exist_ok=True)
     headlines = []
@@ -57,6 +59,6 @@ def demo(
 def _refuse_real_records(store: Warehouse) -> None:
     if store.exists() and store.query(f"FROM loads WHERE {REAL_RECORDS}").num_rows:
         raise AnnuityError(
-            f"The warehouse {store.root} holds real records, and the demo's are synthetic.",
+            f"The warehouse {store.location} holds real records, and the demo's are synthetic.",
             "Give the demo its own: annuity demo --warehouse demo/warehouse",
         )

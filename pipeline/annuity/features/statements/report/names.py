@@ -79,8 +79,12 @@ def lists_in(folder: Path, *kinds: str) -> list[Path]:
     ]
 
 
+def is_list(file: str) -> bool:
+    return bool(_LIST.fullmatch(file))
+
+
 def is_merge_file(file: str) -> bool:
-    return file.startswith(MERGE) and bool(_LIST.fullmatch(file))
+    return file.startswith(MERGE) and is_list(file)
 
 
 def stem_of(file: str) -> str | None:
