@@ -10,6 +10,8 @@ from pathlib import Path
 import httpx
 import pytest
 
+from annuity.common import objects
+
 
 class Store:
     """It counts its requests, and `meddle(request, serve)` may answer one in its place."""
@@ -80,6 +82,18 @@ def on_machine(name):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ANNUITY_CACHE_FOLDER", str(Path(name).resolve()))
         yield Path(name)
+
+
+def delta_table(warehouse, name):
+    """As another engine opens it: on a disk, or at the address that `point_at` has set."""
+    from deltalake import DeltaTable
+
+    if not objects.is_url(warehouse):
+        return DeltaTable(f"{warehouse}/delta/{name}")
+    assert os.environ["AWS_ENDPOINT_URL"].startswith("http://127.0.0.1:")
+    given = ("AWS_ENDPOINT_URL", "AWS_REGION", "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY")
+    options = {name: os.environ[name] for name in given} | {"AWS_ALLOW_HTTP": "true"}
+    return DeltaTable(objects.join(warehouse, "delta", name), storage_options=options)
 
 
 def point_at(monkeypatch, endpoint):

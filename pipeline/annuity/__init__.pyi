@@ -32,6 +32,7 @@ from annuity.operations.erase import erase_again as erase_again
 from annuity.operations.erase import erase_participant as erase_participant
 from annuity.operations.erase import lift_erasure as lift_erasure
 from annuity.operations.nightly import nightly as nightly
+from annuity.operations.query import catalog as catalog
 from annuity.operations.query import sql as sql
 from annuity.operations.restore import restore as restore
 from annuity.operations.restore import take_over as take_over
@@ -51,7 +52,8 @@ def write_dashboard(
     Args:
         output: The folder to write index.html in.
         private: For the operator alone: name files, and give each refusal in full.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         The path of the page.
@@ -82,7 +84,8 @@ def write_comment(
             the latest that has the data.
         from_date: The first quote date to count.
         to_date: The last quote date to count.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         The path of the file.
@@ -158,7 +161,8 @@ def study_experience(
         improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers,
             as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -226,7 +230,8 @@ def gic_match(
         curve_date: Discount on the latest stored curve up to this day.
         treasury_only: Discount on the bare Treasury curve.
         bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -268,7 +273,8 @@ def gic_penalty(
         curve_date: Discount on the latest stored curve up to this day.
         treasury_only: Discount on the bare Treasury curve.
         bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -428,7 +434,8 @@ def gic_value(
         curve_date: Discount on the latest stored curve up to this day.
         treasury_only: Discount on the bare Treasury curve.
         bootstrapped: Discount on spot rates bootstrapped from every Treasury tenor.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -459,7 +466,8 @@ def interim_gift_liability(
         last_liability: The last full valuation. Default: the latest earlier one stored.
         last_rough: The rough measure on that valuation's date. Give both or neither.
         rough: The rough measure now. Default: the total of the account balances.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -570,7 +578,8 @@ def value_gifts(
         target_capital_pct: The target capital, as a share of the assets.
         rate_shock_pct: The shift of all rates, down and up, in points.
         equity_shock_pct: The fall in equities.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -625,7 +634,8 @@ def gift_rates(
         improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers,
             as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         A table with a row for each age or pair. `rounded_rate_pct` is the rate to offer.
@@ -724,7 +734,8 @@ def quote_gift(
         report: US: the donor's illustration, as .pdf, .html or .md.
         donor: US: the donor's name in the illustration.
         charity: US: the charity's name in the illustration.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         A table of one row, or one for each tax year. docs/methods/gift-pricing.md has its columns.
@@ -771,7 +782,8 @@ def explain_illustration(
             Treasury yield.
         convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
             none. Default: the setting `convention`.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -814,7 +826,8 @@ def illustrate(
             Treasury yield.
         convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
             none. Default: the setting `convention`.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -859,7 +872,8 @@ def project_income(
             Treasury yield.
         convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
             none. Default: the setting `convention`.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -897,7 +911,8 @@ def rates(
             Treasury yield.
         convention: Any of eleven_24ths, semiannual_rate, age_nearest and whole_dollars; or
             none. Default: the setting `convention`.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         A table with a row for each age.
@@ -925,7 +940,8 @@ def replay(
         basis: The basis of the run.
         run_id: The run, as the view `illustration_runs` lists it, or `issued` for the one
             from which statements were first issued. Default: the period's latest.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         The run's table, as `illustrate` returns it.
@@ -985,7 +1001,8 @@ def explain_value(
         improvement: The improvement scale: none, g, g2 or cpm-b; or two SOA table numbers,
             as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -1060,7 +1077,8 @@ def value_contracts(
             as MALE,FEMALE.
         base_year: The year that your own table stands for, from which improvement runs.
         scheduler: A Dask cluster to spread the work over. Default: the setting `scheduler`.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -1176,7 +1194,8 @@ def longevity_risk(
         corridor_pct: The corridor, as a share of the liability.
         material_pct: A greater chance than this of passing the corridor is material.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         The tables `indicators` (by year), `windows` (by span of years) and `fan` (percentiles).
@@ -1235,7 +1254,8 @@ def market_carriers(
         deferral_months: Months from the purchase to the first payment. Default: 1.
         annuity_type: Needed only for certain_only, which pays for the years certain and no
             longer. One of "single_life", "joint_life", "certain_only".
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         A table with a row for each carrier, the best first, in monthly income from $100,000.
@@ -1267,7 +1287,8 @@ def market_history(
         reference: Use the reference spread even where quotes or a published curve are
             loaded.
         report: A .pdf, .html or .md file for the chart and the table.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         A table with a row for each `period_end`. `gap_pct` is how much more the market pays, and
@@ -1324,7 +1345,8 @@ def explain_price(
         deferral_months: Months from the purchase to the first payment. Default: 1.
         annuity_type: Needed only for certain_only, which pays for the years certain and no
             longer. One of "single_life", "joint_life", "certain_only".
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         Its `price`, the working in `sentences`, and its `payments` by year. Their present values
@@ -1387,7 +1409,8 @@ def price(
         deferral_months: Months from the purchase to the first payment. Default: 1.
         annuity_type: Needed only for certain_only, which pays for the years certain and no
             longer. One of "single_life", "joint_life", "certain_only".
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -1409,7 +1432,8 @@ def market_fit(
     Args:
         date: The day of the quotes.
         from_date: Fit every quoted day from this one to the day of the quotes.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         A table with a row for each cell, in monthly income from $100,000.
@@ -1437,7 +1461,8 @@ def market_compare(
             best.
         held_out: Score each method on ages that it was not fitted to, as the exhibit does.
             Nothing is stored.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         A table with a row for each `method`. A lower penalty is better.
@@ -1456,7 +1481,8 @@ def market_curve(*, date: DateLike, warehouse: Location = None) -> Table:
 
     Args:
         date: The day of the quotes.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         A table with a row for each term: the Treasury yield, the spread and the rate.
@@ -1481,7 +1507,8 @@ def market_index(*, date: DateLike, warehouse: Location = None) -> Table:
 
     Args:
         date: The day of the quotes.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         A table of the index and its components, each with its `yield_pct`.
@@ -1504,7 +1531,8 @@ def market_sample(*, date: DateLike, warehouse: Location = None) -> Table:
 
     Args:
         date: The day of the quotes.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         A table of sample contracts, with each one's Income Value beside the market's premium.
@@ -1536,7 +1564,8 @@ def reconcile(
             stored.
         report: A page (.html, .pdf, .md) or a workbook (.xlsx) to write. Several may be
             given.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -1636,7 +1665,8 @@ def write_statements(
         issued_on: With --reprint: only the statements issued on this day.
         new_address: With --reprint: address each copy to the address that was loaded last.
         scheduler: A Dask cluster to spread the work over. Default: the setting `scheduler`.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         The counts `made`, `kept`, `failed`, `held`, `incomplete` and `issued`; the path `index` of
@@ -1669,7 +1699,8 @@ def write_sponsor_report(
         period_end: The last day of the statement period.
         output: The .pdf, .html or .md file to write.
         plan_id: The plan. It may be left out if only one is loaded.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
 
     Returns:
         The report's path.
@@ -1752,7 +1783,8 @@ def survey_quotes(
         table: Keep only this one of the survey's tables, such as cola.
         from_date: The first quote date to count.
         to_date: The last quote date to count.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:
@@ -1791,7 +1823,8 @@ def write_survey_workbook(
         table: Keep only this one of the survey's tables, such as cola.
         from_date: The first quote date to count.
         to_date: The last quote date to count.
-        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else ./warehouse.
+        warehouse: A folder or an s3:// address. Default: $ANNUITY_WAREHOUSE, else
+            ./warehouse.
         options: A `ReadOptions`, to settle what an input's layout leaves open.
 
     Returns:

@@ -15,8 +15,7 @@ from annuity.common.errors import PassingError, SetupError
 from annuity.jobs import scheduled
 from annuity.operations import nightly
 from annuity.results.storing import open_warehouse
-from annuity.warehouse import logs
-from annuity.warehouse.store import Warehouse
+from annuity.warehouse import back_ends, logs
 from annuity.warehouse.transaction import Transaction
 from tests.samples import TREASURY, ask, quotes_text, write
 
@@ -73,7 +72,7 @@ def test_where_locks_exclude_nobody_an_acknowledged_load_is_not_lost(monkeypatch
 
     load(1)
     commit = Transaction.commit
-    monkeypatch.setattr(Warehouse, "bare_lock", lambda _: nullcontext())
+    monkeypatch.setattr(back_ends, "holding", lambda *_: nullcontext())
     # The other host does not see this one's journal yet, as a network disk may cache its absence.
     monkeypatch.setattr(logs, "recover", lambda _: None)
     monkeypatch.setattr(Transaction, "commit", after_another_hosts_load)

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import pyarrow.parquet as pq
-from deltalake import DeltaTable
+import pytest
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -30,8 +30,9 @@ from annuity.operations.restore import restore
 from annuity.operations.verify import verify
 from annuity.results.snapshot import open_snapshot
 from annuity.results.storing import open_warehouse
+from tests.object_store import delta_table, on_machine
 from tests.samples import CENSUS_HEADER, TREASURY, fingerprint, read_csv, write
-from tests.warehouse.damage import killed
+from tests.warehouse.damage import killed, killed_on_a_bucket
 
 RUNS = int(os.environ.get("STATEFUL_RUNS", 0))
 ONE_OF_FIVE = st.sampled_from(["101", "202", "303", "404", "505"])
@@ -87,7 +88,7 @@ class Machine(RuleBasedStateMachine):
         assert self.standing() == [load_id for load_id, _, _ in self.loads]
         assert verify(**self.where).damage == []
         assert not may_have_returned(open_warehouse(self.root))
-        assert DeltaTable(self.root / "delta/participants").count() == len(rows)
+        assert delta_table(self.root, "participants").count() == len(rows)
         assert not self.erased & set(
             self.column("SELECT participant_id FROM replaced_participants")
         )
@@ -107,7 +108,7 @@ class Machine(RuleBasedStateMachine):
 
     @initialize()
     def start(self):
-        annuity.load("treasury", write(self.root.with_name("t.csv"), TREASURY), **self.where)
+        annuity.load("treasury", write(self.copy.with_name("t.csv"), TREASURY), **self.where)
         self.load({"101", "202", "303"}, False, None)
 
     @rule(people=st.sets(ONE_OF_FIVE, min_size=1), is_whole=st.booleans(), kill_at=KILL_AT)
@@ -189,7 +190,30 @@ class Machine(RuleBasedStateMachine):
         self.check()
 
 
-def test_seeded_runs():
+class BucketMachine(Machine):
+    """Two machines take turns to do the work, and a third looks at what they have done."""
+
+    bucket = ""
+
+    def __init__(self):
+        super().__init__()
+        self.root = f"{self.bucket}/{Path(self.folder.name).name}"
+        self.where, self.machines = {"warehouse": self.root}, itertools.cycle("AAB")
+
+    def is_killed(self, work, kill_at):
+        with on_machine(next(self.machines)):
+            return killed_on_a_bucket(partial(work, **self.where), self.root, kill_at or 10**9)
+
+
+@pytest.fixture(params=["disk", "bucket"])
+def machine_class(request, monkeypatch):
+    if request.param == "disk":
+        return Machine
+    monkeypatch.setattr(BucketMachine, "bucket", request.getfixturevalue("bucket"))
+    return BucketMachine
+
+
+def test_seeded_runs(machine_class):
     chosen = settings(
         max_examples=RUNS or 2,
         stateful_step_count=25 if RUNS else 5,
@@ -197,12 +221,12 @@ def test_seeded_runs():
         phases=list(Phase) if RUNS else [Phase.generate],
         suppress_health_check=list(HealthCheck),
     )
-    run_state_machine_as_test(Machine, settings=chosen)
+    run_state_machine_as_test(machine_class, settings=chosen)
 
 
-def test_one_run_with_every_operation():
+def test_one_run_with_every_operation(machine_class):
     """So few seeded runs cannot be relied on to meet them all."""
-    machine = Machine()
+    machine = machine_class()
     machine.start()
     machine.load({"101", "404"}, False, 12)
     machine.back_up()

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from annuity.common import objects
+
 
 def delete(path):
     path.unlink()
@@ -63,5 +65,26 @@ def killed(work, folder, step):
     except Killed:
         shutil.rmtree(folder)
         frozen.rename(folder)
+        return True
+    return False
+
+
+def killed_on_a_bucket(work, url, step):
+    """The work's nth request is never sent, nor any later one. Its leases then expire."""
+    steps, send = itertools.count(1), objects.faults_explained
+
+    def until_killed(address):
+        if next(steps) >= step:
+            raise Killed
+        return send(address)
+
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(objects, "faults_explained", until_killed)
+            work()
+    except Killed:
+        for each in objects.list_objects(url):
+            if each.name.endswith(".lock"):
+                objects.delete(each.url)
         return True
     return False

@@ -37,6 +37,7 @@ def check_setup(store: Warehouse | None = None, scheduler: str | None = None) ->
             f"The warehouse {store.location} cannot be written to.",
             "Check its permissions, or the bucket's policy.",
         )
+    store.back_end.catch_up()
 
 
 def require_if_made(store: Warehouse, inbox: Inbox, made_at: str | None = None) -> None:

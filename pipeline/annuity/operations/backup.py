@@ -21,7 +21,13 @@ from annuity.operations.erase import erase_in_copy
 from annuity.operations.erase_versions import clear_versions
 from annuity.operations.verify import untied_totals
 from annuity.results.storing import Location, now, open_warehouse
-from annuity.warehouse.backups import BackupPlace, DamagedBackupError, Manifest, generation_name
+from annuity.warehouse.backups import (
+    BackupPlace,
+    DamagedBackupError,
+    Manifest,
+    generation_name,
+    is_of_a_generation,
+)
 from annuity.warehouse.checksums import checksum_of
 from annuity.warehouse.folder import Folder
 from annuity.warehouse.identity import Identity, changing_identity, identity_of
@@ -119,7 +125,7 @@ def backup(
                 )
         place.publish(cleared)
         if any(erasures.standing() - set(each.erasures) for each in held):
-            for failure in clear_versions(place.location, lambda name: name.startswith("files/")):
+            for failure in clear_versions(place.location, is_of_a_generation):
                 warn(failure.left)
     return Backup(
         made_at=manifest.made_at,

@@ -54,6 +54,7 @@ def verify(
     """
     store, ledger = open_warehouse(warehouse), Ledger()
     store.require()
+    store.back_end.catch_up()
     folder = store.folder
     if repair:
         from annuity.warehouse.repair import repair as mend

@@ -46,6 +46,9 @@ class BackEnd(Protocol):
     def commit(self, before: Ledger, after: Ledger) -> None:
         """The step at which a change has happened. It is refused unless `before` is current."""
 
+    def catch_up(self) -> None:
+        """Finish what was to follow the last commit, if its writer did not."""
+
     def roll_back(self) -> None:
         """Undo in the folder a transaction that failed."""
 
@@ -113,6 +116,9 @@ class Disk:
             next_ledger.replace(self.folder.ledger)
         with suppress(OSError):  # The change stands, so it must not be reported as refused.
             make_durable(self.folder.ledger.parent)
+
+    def catch_up(self) -> None:
+        pass
 
     def roll_back(self) -> None:
         from annuity.warehouse.logs import recover

@@ -61,6 +61,11 @@ def generation_name(made_at: str, taken: Collection[str] = ()) -> str:
     return next(n for n in (name, *later) if not any(t >= n for t in taken if t.startswith(name)))
 
 
+def is_of_a_generation(stored: str) -> bool:
+    """A copy, or a list of copies, whose names may hold people's identifiers."""
+    return stored == MANIFEST or stored.startswith(("files/", f"{_GENERATIONS}/"))
+
+
 class BackupPlace:
     def __init__(self, location: str | Path, scratch: Path) -> None:
         self._scratch = scratch

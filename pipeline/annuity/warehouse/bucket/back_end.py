@@ -125,6 +125,12 @@ class Bucket:
         if not set(self._cache.head().commits[-1:]) <= set(self._base.commits):
             raise self._outrun() from None
 
+    def catch_up(self) -> None:
+        head = self._cache.head()
+        if (head.unsent or head.gone) and self.is_writable():
+            with self._turn(mending=False):
+                pass
+
     def roll_back(self) -> None:
         with self._cache.locked():
             if self._cache.etag == self._base.etag:
