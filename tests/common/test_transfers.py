@@ -76,4 +76,5 @@ def test_a_refusal_names_the_place_once_and_as_it_was_given(cli, bucket):
     assert said.count("none.csv") == said.count(f"{bucket}/none.csv") == 1
     said = cli("rates", *WHAT_IF, "--output", f"{bucket}-absent/r.csv", code=1).err
     assert "There is no bucket" in said
-    assert "mounted disk" in cli("status", "--warehouse", bucket, code=1).err
+    assert f"no warehouse at {bucket}." in cli("status", "--warehouse", bucket, code=1).err
+    assert "mounted disk" in cli("status", "--warehouse", "gs://a/b", code=1).err

@@ -105,6 +105,7 @@ def test_the_nightly_dag_gives_the_tables_of_a_local_disk(bucket, store, outside
     # $125,000 at the real 4.47% of 1 June 2026.
     assert annuity.sql(query, warehouse=url)[0].to_pylist() == ["833.05"]
     for name in ("statements/2026-06-30/A/001_2026-06-30.pdf", "metrics.prom"):
-        assert objects.exists(f"{url}/{name}") and Path("warehouse", name).exists()
+        assert objects.exists(f"{url}/{name}")
+        assert Path("warehouse", name).exists()
     assert b"The last nightly run ended" in read_bytes(f"{url}/dashboard/index.html")
     assert annuity.verify(warehouse=url).damage == []

@@ -123,7 +123,7 @@ def test_a_step_that_failed_in_the_night_is_not_reported_twice(alert_site):  # n
 def test_a_killed_run_is_noticed_and_a_live_one_is_not(alert_site):  # noqa: F811
     dying = """import os, pathlib, types
 from annuity.operations.watch import running
-store = types.SimpleNamespace(root=pathlib.Path("warehouse"), exists=lambda: True)
+store = types.SimpleNamespace(location=pathlib.Path("warehouse"), exists=lambda: True)
 with running(store, "annuity nightly"):
     os.kill(os.getpid(), 9)"""
     with running(open_warehouse(), "alive"):

@@ -104,6 +104,24 @@ def test_old_versions_that_cannot_be_listed_are_left_to_do(bucket, url, store, i
     assert holding_them(bucket, "cache") == []
 
 
+def test_a_policy_for_one_prefix_is_enough_and_erasure_finds_drafts_under_it(url, store):
+    """It denies what S3 would under docs/guides/deployment.md's policy, absent keys included."""
+
+    def enforce(request, serve):
+        key = request.path.strip("/").partition("/")[2] or request.args.get("prefix", "")
+        if key.startswith("w/") and (reply := serve()).status_code != 404:
+            return reply
+        return error(403, "AccessDenied")
+
+    store.meddle = enforce
+    annuity.load("treasury", write("t.csv", TREASURY))
+    annuity.load("participants", write("c.csv", CENSUS), period_end="2026-06-30")
+    annuity.write_statements(output=f"{url}/drafts", **JUNE)
+    assert annuity.erase_participant("A", "ZQ77123").left == []
+    pages = [each.name for each in objects.list_objects(f"{url}/drafts/A")]
+    assert (pages, annuity.verify().damage) == (["BB20456_2026-06-30.html"], [])
+
+
 @pytest.mark.parametrize("release", RELEASES)
 def test_backup_and_restore_move_a_released_warehouse_there_and_back(bucket, url, release):
     def tables(place):

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from annuity.results.storing import open_warehouse
-from annuity.warehouse import catalog, delta, folder, migrations
+from annuity.warehouse import catalog, delta, folder, migrations, transaction
 from tests.warehouse.added_columns import add_columns
 
 KILLED = 9
@@ -17,7 +17,7 @@ POINTS = {
     "marked": (folder.Folder, "mark"),
     "between_tables": (delta.Table, "_settle"),
     "catalog_built": (catalog.NextCatalog, "finish"),
-    "catalog_published": (catalog.NextCatalog, "publish"),
+    "catalog_published": (transaction, "publish"),
 } | {step.__name__: (steps, step) for steps in migrations.STEPS.values() for step in steps}
 
 

@@ -69,6 +69,7 @@ def test_four_writers_at_once_lose_and_double_nothing(url, store, leases_work):
 
         if request.method == "PUT" and request.path.endswith(".lock"):
             return Response(headers={"ETag": '"granted"'})
+        return None
 
     store.meddle = None if leases_work else grant_every_lease
     repeated = ten_quotes(8)
@@ -125,6 +126,7 @@ def test_a_lost_reply_hides_no_commit_and_no_lease(url, store):
                 seen.add(condition)
                 serve()
                 return error(500, "InternalError")
+        return None
 
     seen, store.meddle = set(), lose_each_first_reply
     with pytest.MonkeyPatch.context() as patch:
@@ -209,6 +211,7 @@ def test_a_store_without_conditional_writes_is_refused(url, store, header, cli):
             request.environ.pop(header, None)
         elif request.method == "PUT":
             return error(501, "NotImplemented")
+        return None
 
     store.meddle = ignore_or_refuse
     assert "conditional writes" in cli("load", "quotes", ten_quotes(0), code=1).err

@@ -2,7 +2,7 @@
 
 from contextlib import closing
 from dataclasses import dataclass
-from email.utils import parsedate_to_datetime
+from email.utils import formatdate, parsedate_to_datetime
 from functools import lru_cache
 from typing import Any
 
@@ -33,7 +33,9 @@ def read(url: str, *, known_etag: str = "") -> Revision:
                 content = body.read()
     except FileNotFoundError:
         return Revision()
-    now = parsedate_to_datetime(reply["ResponseMetadata"]["HTTPHeaders"]["date"])
+    now = parsedate_to_datetime(
+        reply["ResponseMetadata"]["HTTPHeaders"].get("date", formatdate(usegmt=True))
+    )
     return Revision(reply["ETag"], content, (now - reply["LastModified"]).total_seconds())
 
 

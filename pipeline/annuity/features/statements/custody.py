@@ -48,7 +48,8 @@ def register(
     _refuse_if_anothers(record)
     if store.is_writable():
         with changing_identity(store) as identity:
-            if place not in identity.folders and not is_inside(store, place):
+            is_own = Path(place).parent == store.location / "statements"
+            if place not in identity.folders and not is_own:
                 identity.folders.append(place)
     else:
         warn(f"The warehouse is read-only, so an erasure will not know of {place}.")

@@ -29,12 +29,16 @@ from annuity.warehouse.folder import (
 
 # A larger file is checked when it arrives, if it is touched, and as its blocks are read.
 _ALWAYS_CHECKED_BYTES = 1 << 20
+_REMEDY = "Name a folder that can be written to in the setting cache_folder."
 
 
 def _root_for(url: str) -> Path:
     caches = settings().cache_folder
     if caches is None:
-        caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "annuity")
+        try:
+            caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "annuity")
+        except RuntimeError:
+            raise SetupError("This user has no home folder to hold a cache.", _REMEDY) from None
     endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL", "")
     digest = hashlib.sha256(f"{endpoint} {url}".encode()).hexdigest()[:12]
     return caches.resolve() / f"{objects.bucket_and_key(url)[0]}-{digest}"
@@ -75,7 +79,7 @@ class Cache:
             except OSError as error:
                 raise SetupError(
                     f"The cache of {self.url} cannot be made at {self._root}: {error.strerror}.",
-                    "Name a folder that can be written to in the setting cache_folder.",
+                    _REMEDY,
                 ) from None
         return self._root
 
