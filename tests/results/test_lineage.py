@@ -247,13 +247,10 @@ def results_in(warehouse):
     tables = ["caveats", "survey", *(t for kind in all_calculations() for t in kind.tables)]
     only = {"caveats": "WHERE result <> 'statements'"}
     kept = f"COLUMNS(lambda name: NOT regexp_full_match(name, '{PROVENANCE}'))"
-
-    def rows(table):
-        """A sum's last bits depend on the order in which its rows are read."""
-        found = ask(f"SELECT {kept} FROM {table} {only.get(table, '')} ORDER BY ALL", warehouse)
-        return [[round(v, 9) if isinstance(v, float) else v for v in row] for row in found]
-
-    return {table: rows(table) for table in tables}
+    return {
+        table: ask(f"SELECT {kept} FROM {table} {only.get(table, '')} ORDER BY ALL", warehouse)
+        for table in tables
+    }
 
 
 def named(result, key):

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -19,6 +21,17 @@ _uncompiled_allowance = 10_000
 _NEVER_COMPILED = 160
 # No less than kernel.MOST_DATES, as `extra` has this length for a book's months too.
 _BLOCK = 8192
+_stays_uncompiled = ContextVar("stays_uncompiled", default=False)
+
+
+@contextmanager
+def uncompiled() -> Iterator[None]:
+    """For figures that are stored unrounded, and must not depend on what ran before them."""
+    earlier = _stays_uncompiled.set(True)
+    try:
+        yield
+    finally:
+        _stays_uncompiled.reset(earlier)
 
 
 def run_kernel(
@@ -98,7 +111,7 @@ def _knots(curve: Curve) -> Floats:
 
 def _kernel_for(size: int) -> Callable[..., int]:
     global _uncompiled_allowance
-    if size <= _NEVER_COMPILED:
+    if size <= _NEVER_COMPILED or _stays_uncompiled.get():
         return kernel.value_contracts
     _uncompiled_allowance -= size
     if _uncompiled_allowance >= 0:

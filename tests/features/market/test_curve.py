@@ -6,10 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from annuity.actuarial import Contracts, Curve
+from annuity.actuarial import Contracts, Curve, engine
 from annuity.assumptions.curves import latest_curve
 from annuity.assumptions.income_value_standard import standard_mortality, treasury_curve
 from annuity.common.errors import AnnuityError
+from annuity.features.market.day import MarketDay
 from annuity.features.market.job import (
     market_compare,
     market_curve,
@@ -193,3 +194,14 @@ def test_history_follows_new_corrected_and_undone_quotes(cli, caplog):
     assert after.rate_pct(10) > before.rate_pct(10) + 0.3
     cli("undo", later.load_id)
     assert days("market_curves", "curve_date") == days("market_comparisons", "quote_date") == [DAY]
+
+
+def test_a_curve_does_not_depend_on_how_many_contracts_the_process_has_valued(monkeypatch):
+    load_treasury()
+    load_quotes([quote(0, 100 + 8 * age, primary_age=age) for age in range(55, 71)])
+    found = []
+    for allowance in (10_000, 0):
+        monkeypatch.setattr(engine, "_uncompiled_allowance", allowance)
+        with open_snapshot(None) as snapshot:
+            found.append(MarketDay(snapshot, date.fromisoformat(DAY)).curve())
+    assert found[0] == found[1]

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from annuity.actuarial import Curve, Mortality
+from annuity.actuarial.engine import uncompiled
 from annuity.assumptions.curves import published_curve
 from annuity.assumptions.income_value_standard import (
     TERMS_YEARS,
@@ -52,6 +53,7 @@ class MarketDay:
     def __init__(self, snapshot: Snapshot, day: date) -> None:
         self._snapshot, self._day = snapshot, day
 
+    @uncompiled()
     def curve(self) -> Results:
         mortality = standard_mortality(self._day.year)
         published = published_curve(self._snapshot, self._day, "rate_pct")
@@ -110,6 +112,7 @@ class MarketDay:
             ]
         }
 
+    @uncompiled()
     def comparison(self, corporate_pct: float | None = None) -> Results:
         self._quoted.require()
         cells, treasury = self._cells, self._quoted.treasury
