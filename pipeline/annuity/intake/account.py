@@ -12,7 +12,9 @@ from annuity.common.messages import counted
 Oddity = tuple[str, Caveat | None]
 # True while a command that someone typed is reading the file that they named.
 is_on_screen = ContextVar("is_on_screen", default=False)
-_NOUNS = {"record": "record", "page_heading": "page heading"}
+# The sort of the records, where a line holds several. They then add up to no count of lines.
+SHARING = "record_sharing_a_line"
+_NOUNS = {"record": "record", SHARING: "record", "page_heading": "page heading"}
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,13 @@ def account_text(lines: Mapping[str, int], dollars: Dollars | None, kept: str = 
         if count
     ]
     listed = " and ".join(filter(None, [", ".join(sorts[:-1]), *sorts[-1:]]))
-    text = f"Read {counted(sum(lines.values()), 'line')}: {listed}."
+    if SHARING in lines:
+        text = f"Read {listed}. The input has several records side by side."
+    elif sum(lines.values()) == lines.get("record"):
+        text = f"Read {listed}."
+    else:
+        unit = "line" if lines.get("header") else "row"
+        text = f"Read {counted(sum(lines.values()), unit)}: {listed}."
     if dollars is None:
         return text
     return (

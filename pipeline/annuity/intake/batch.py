@@ -18,7 +18,7 @@ from annuity.common.columns import nulls
 from annuity.common.errors import AnnuityError
 from annuity.common.messages import counted
 from annuity.common.sql import select
-from annuity.intake.account import Dollars
+from annuity.intake.account import SHARING, Dollars
 from annuity.intake.derivations import with_helpers, without_helpers
 from annuity.intake.evidence.draft import NOT_USED, Draft, Reading
 from annuity.intake.layout.headers import Columns
@@ -29,6 +29,7 @@ from annuity.intake.raw import Source
 from annuity.intake.reading import read_pieces
 from annuity.intake.rules import oddities
 from annuity.intake.rules.accounting import other_lines
+from annuity.intake.rules.checking import Checked
 from annuity.intake.rules.duplicates import check_spellings, find_duplicates
 from annuity.intake.rules.made_up_keys import made_up_key, number_repeats
 from annuity.intake.rules.skew import skewed_fields
@@ -196,7 +197,8 @@ def read_once(
 
     rows_good = sum(piece.rows_good for piece in kept)
     rows_rejected = sum(piece.rows_read - piece.rows_good - piece.rows_skipped for piece in pieces)
-    lines = {"header": 0, "record": rows_good, "rejected": rows_rejected} | other.counts
+    sort = SHARING if definition.layout and _share_lines(definition, kept) else "record"
+    lines = {"header": 0, sort: rows_good, "rejected": rows_rejected} | other.counts
     if rows_aside := sum(piece.rows_skipped for piece in aside):
         lines["skipped"] = lines.get("skipped", 0) + rows_aside
     rows_whole = rows_good + rows_aside - sum(piece.rows_skipped for piece in pieces)
@@ -219,6 +221,9 @@ def read_once(
         "totals_line": other.totals_line,
     }
     places = plan.columns.places
+    given = frozenset({*places, *plan.supplied, *source.options.values_set()}).union(
+        *(piece.derived for piece in pieces), plan.gathering.fields if plan.gathering else ()
+    )
     batch = Batch(
         name=source.name,
         definition=without_helpers(plan.columns.definition),
@@ -233,11 +238,9 @@ def read_once(
         notices=[*table.notices, *_column_notices(plan.columns, draft), *other.notices],
         warnings=warnings + [warning for warning, _ in odd],
         lines=lines,
-        dollars=dollars if dollars.field else None,
+        dollars=dollars if dollars.field in given else None,
         caveats=[caveat for _, caveat in odd if caveat],
-        fields_given=frozenset({*places, *plan.supplied, *source.options.values_set()}).union(
-            *(piece.derived for piece in pieces), plan.gathering.fields if plan.gathering else ()
-        ),
+        fields_given=given,
         header=table.header,
         reading=draft.reading,
         skipped_files=[piece.skipped_file for piece in aside if piece.skipped_file],
@@ -250,6 +253,11 @@ def read_once(
         batch.warnings.append(caveat.sentence)
     batch.notices.extend(_skipped_notices(batch))
     return batch
+
+
+def _share_lines(definition: Definition, pieces: list[Checked]) -> bool:
+    good = scan(definition, [piece.good_file for piece in pieces if piece.good_file])
+    return bool(select(f"SELECT count(DISTINCT line) < count(*) FROM ({good})")[0][0].as_py())
 
 
 def _skipped_notices(batch: Batch) -> list[str]:

@@ -88,6 +88,8 @@ class Source:
     interview: Interview | None = None
     # What tells this content from any other, where its bytes do not.
     digest: str = ""
+    # The SQL that gave these rows, if they come from a database. It may name a person.
+    query: str = field(default="", repr=False)
 
     def ask(self, question: Question) -> str:
         """The name of the choice to go on with, which the caller carries out.

@@ -86,7 +86,7 @@ def queried(query: DatabaseQuery, options: ReadOptions, scratch: Path) -> Source
     )
     content = repr([pq.read_schema(path).names, count, total[0][0].as_py()])
     digest = hashlib.sha256(content.encode()).hexdigest()
-    return Source(path, query.name, options, scratch, digest=digest)
+    return Source(path, query.name, options, scratch, digest=digest, query=query.sql)
 
 
 def _write(batches: Iterable[pa.RecordBatch], path: Path) -> int:

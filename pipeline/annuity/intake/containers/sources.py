@@ -111,7 +111,10 @@ def open_table(source: Source, score: HeaderScore) -> RawTable:
     if start.startswith(b"PAR1"):
         from annuity.intake.containers.columnar import open_parquet
 
-        return open_parquet(source, path)
+        result = open_parquet(source, path)
+        if source.query:
+            return replace(result, format="database", header_line=0, header_rows=0)
+        return result
     if start.startswith(b"PK\x03\x04"):
         from annuity.intake.containers.xlsx import open_xlsx
 
