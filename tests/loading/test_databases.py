@@ -166,3 +166,15 @@ def test_sqlite_is_only_read(sqlite):
 
 def test_the_url_of_another_database_is_not_repeated(cli):
     assert "hunter2" not in cli("load", "quotes", "mysql://me:hunter2@host/db", code=1).err
+
+
+def test_the_messages_of_a_query_speak_of_no_file(sqlite):
+    yields = "SELECT '2026-06-01' AS curve_date, 3.7 AS yld_3m, 4.47 AS yld_10y"
+    found = annuity.check("treasury", sqlite, query=yields)
+    assert found.account == "Read 2 records. The input has several records side by side."
+    assert found.read_as["format"] == "database"
+    assert "header_line" not in found.read_as
+    found = annuity.check("participants", sqlite, query="SELECT * FROM census", period_end=END)
+    assert found.account.startswith("Read 3 rows: 2 records and 1 rejected")
+    with pytest.raises(AnnuityError, match=r"\): there is no column .* Select the daily"):
+        annuity.check("treasury", sqlite, query="SELECT * FROM census")
