@@ -2,8 +2,8 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 # What changes in a header from one period to the next: a date, a year, a quarter or a month.
 _PERIOD = re.compile(
@@ -20,9 +20,13 @@ def undated(text: str) -> str:
     return _PERIOD.sub(" ", text.casefold())
 
 
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "", undated(name))
+
+
 def layout_of(header: Sequence[str]) -> str:
     """A name that files with these columns share, in whatever order and for whatever period."""
-    names = sorted(re.sub(r"[\W_]+", "", undated(name)) for name in header)
+    names = sorted(map(_plain, header))
     return hashlib.sha256("\n".join(names).strip().encode(errors="replace")).hexdigest()[:12]
 
 
@@ -38,12 +42,26 @@ class Remembered:
 
 
 @dataclass(frozen=True)
+class EarlierReading:
+    """The role that a load gave to each of its headers."""
+
+    load_id: str
+    roles: Mapping[str, str]
+
+    def role_of(self, header: str) -> str | None:
+        alike = (role for its, role in self.roles.items() if _plain(its) == _plain(header))
+        return self.roles.get(header) or next(alike, None)
+
+
+@dataclass(frozen=True)
 class Memory:
     """The answers that are remembered for one kind of record, the latest first."""
 
     answers: Sequence[Remembered] = ()
     # Given some plans and some identifiers, how many of them are stored in those plans.
     count_stored: Callable[[Sequence[str], Sequence[str]], int] = lambda plans, identifiers: 0
+    # By layout, its latest load. Only for a kind whose identifiers may be made up.
+    readings: Mapping[str, EarlierReading] = field(default_factory=dict)
 
     def recall(self, layout: str, plans: Collection[str]) -> dict[str, Remembered]:
         """By key, the answers that were given for this layout and for every one of these plans."""

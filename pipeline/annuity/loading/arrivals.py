@@ -19,6 +19,7 @@ from annuity.intake.raw import Source
 from annuity.loading import corrections, gating, history
 from annuity.loading.corrections import Correction
 from annuity.loading.erased import drop_erased, read_record
+from annuity.loading.reused_numbers import has_found_key, refuse_reused_numbers
 from annuity.results import layouts
 from annuity.results.inputs import OpenInput
 from annuity.warehouse.definitions import Definition
@@ -100,7 +101,8 @@ class Stored:
         return history.undone_loads(self.catalog, self.kind) if self.catalog else []
 
     def note(self, arrival: Arrival) -> None:
-        """The gate compares the next file with this one too, although it is not stored yet."""
+        """The next file is compared with this one too, although it is not stored yet."""
+        self.memory = layouts.with_reading(self.memory, arrival.batch, arrival.load_id)
         if load := gating.as_recent_load(arrival.batch, arrival.period_end):
             self.recent_loads = [load, *self.recent_loads][: gating.RECENT_LOADS]
 
@@ -150,6 +152,8 @@ def gated(stored: Stored, arrival: Arrival, max_reject_pct: float | None = None)
     kind, period_end, erasures = stored.kind, arrival.period_end, read_record(stored.store.root)
     batch, suppressed = drop_erased(stored.store, arrival.batch)
     failed, rests_on, checks = 0, [], []
+    if not arrival.how.replace and has_found_key(batch) and stored.catalog:
+        refuse_reused_numbers(stored.catalog, batch, period_end)
     if kind.is_roster and batch.rows_lost and stored.catalog:
         failed = corrections.failed_corrections(stored.catalog, batch, period_end)
     if arrival.how.keep_absent and stored.catalog:

@@ -5,11 +5,12 @@ It is derived from the ledger, so undoing a load also forgets its answers.
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from annuity.common.sql import Connection
-from annuity.intake.memory import Memory, Remembered
+from annuity.intake.memory import EarlierReading, Memory, Remembered
 from annuity.warehouse.catalog import describe
 from annuity.warehouse.definitions import Definition
 from annuity.warehouse.store import Warehouse
@@ -85,7 +86,28 @@ def memory_of(store: Warehouse, catalog: Connection, kind: Definition) -> Memory
         [kind.name],
     )
     answers = [Remembered(*row) for row in found.fetchall()]
-    return Memory(answers, partial(_count_stored, store, kind))
+    return Memory(answers, partial(_count_stored, store, kind), _readings(catalog, kind))
+
+
+def _readings(catalog: Connection, kind: Definition) -> dict[str, EarlierReading]:
+    if not any(each.made_up for each in kind.fields):
+        return {}
+    found = catalog.execute(
+        """SELECT layout, arg_max(load_id, load_number), arg_max(reading, load_number) FROM loads
+        WHERE kind = ? AND outcome = 'loaded' AND reading IS NOT NULL GROUP BY layout""",
+        [kind.name],
+    )
+    return {
+        layout: EarlierReading(load, {c["header"]: c["role"] for c in json.loads(text)["columns"]})
+        for layout, load, text in found.fetchall()
+    }
+
+
+def with_reading(memory: Memory, batch: "Batch", load_id: str) -> Memory:
+    """The memory as it will be once this batch is stored."""
+    roles = {column.header: column.role for column in batch.reading.columns}
+    latest = {batch.layout: EarlierReading(load_id, roles)}
+    return replace(memory, readings={**memory.readings, **latest})
 
 
 def _count_stored(

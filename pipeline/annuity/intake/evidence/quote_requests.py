@@ -6,7 +6,6 @@ from annuity.common.errors import Choice, Question
 from annuity.intake.evidence.annuities import (
     amend,
     field_of,
-    ignore,
     is_ours,
     numbers,
     record_rows,
@@ -16,6 +15,7 @@ from annuity.intake.evidence.annuities import (
 from annuity.intake.evidence.carrier_rows import read_carriers
 from annuity.intake.evidence.draft import Draft
 from annuity.intake.evidence.matching import is_readable
+from annuity.intake.evidence.row_numbers import read_row_numbers
 from annuity.intake.evidence.sample import Column
 from annuity.intake.evidence.words import has
 from annuity.intake.questions import choice_name
@@ -38,7 +38,7 @@ _MOST_REJECTED_SHARE = 0.05
 
 def read(draft: Draft) -> None:
     _only_date(draft)
-    _identifier(draft)
+    read_row_numbers(draft)
     _tests(draft)
     read_carriers(draft)
     _deferral_unit(draft)
@@ -61,21 +61,6 @@ def _only_date(draft: Draft) -> None:
     ]
     if len(recent) == 1 and not draft.is_settled("quote_date"):
         draft.use("quote_date", recent[0], "It is the only other column of recent dates.")
-
-
-def _identifier(draft: Draft) -> None:
-    """A row number starts again in the next file, and would replace this one's requests."""
-    column = draft.column_of("quote_id")
-    if (
-        column is None
-        or "quote_id" not in draft.entries.get("mapping", {})
-        or is_ours(draft, "quote_id")
-    ):
-        return
-    counts_rows = list(dict.fromkeys(numbers(column)))[:3] == [1, 2, 3]
-    if counts_rows and not has(column.concepts, "quote request"):
-        release(draft, "quote_id")
-        ignore(draft, column, "It only numbers the rows.")
 
 
 def _tests(draft: Draft) -> None:
