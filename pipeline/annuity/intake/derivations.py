@@ -41,6 +41,8 @@ class Derivations:
     # Rows that meet one of these are kept, with a caveat.
     doubts: tuple[Rule, ...]
     row_for_each: Mapping[str, Gathering]
+    # The fields that date a record whose `dated_by` is empty.
+    dated_otherwise_by: tuple[str, ...]
 
 
 @cache
@@ -73,7 +75,14 @@ def derivations(names: tuple[str, ...]) -> Derivations:
             for file in files
             for name, entry in file.get("row_for_each", {}).items()
         },
+        tuple(file["dated_otherwise_by"] for file in files if "dated_otherwise_by" in file),
     )
+
+
+def record_day(definition: Definition, form: str = "{}") -> str:
+    """SQL for the day from which a record counts. `form` is the SQL that reads one field."""
+    names = (definition.dated_by, *derivations(definition.derived).dated_otherwise_by)
+    return f"coalesce({', '.join(map(form.format, names))})" if definition.dated_by else ""
 
 
 def gathering_of(definition: Definition, row_for_each: str | None) -> Gathering | None:

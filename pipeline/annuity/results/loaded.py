@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from annuity.common.caveats import Caveat
 from annuity.common.messages import counted, notice
 from annuity.common.sql import identifier, literal
+from annuity.intake.derivations import record_day
 from annuity.intake.rules.row_rules import key_text
 from annuity.intake.rules.skew import SKEW_CODE
 from annuity.results.inputs import Records, rejected_caveat
@@ -64,7 +65,7 @@ def row_hash(fields: Sequence[Field], *first: str) -> str:
 def _by_day(snapshot: Snapshot, kind: str, unused: str, events: str) -> list[np.ndarray]:
     """One pass serves every date, so that a long history costs a night little."""
     definition = record_kind(kind)
-    day = definition.dated_by
+    day = record_day(definition)
     apart = {*unused.split(), *events.split()}
     fields = [field for field in definition.fields if field.name not in apart]
     parts = [f"SELECT {day} AS day, 1 AS n, {row_hash(fields)} AS h FROM {definition.table}"]
@@ -131,7 +132,7 @@ def _loads_with_caveats(snapshot: Snapshot, kind: str) -> list[dict[str, Any]]:
     if not caveats:
         return []
     in_force = snapshot.rows(
-        f"""SELECT load_id, list(DISTINCT {record_kind(kind).dated_by or "current_date"}) AS days
+        f"""SELECT load_id, list(DISTINCT {record_day(record_kind(kind)) or "current_date"}) AS days
         FROM {record_kind(kind).table}
         WHERE load_id IN ({", ".join(map(literal, caveats))}) GROUP BY load_id ORDER BY load_id"""
     )
@@ -207,12 +208,12 @@ def _unmended(snapshot: Snapshot, kind: str) -> Counter[tuple[date | None, str]]
     released = tuple(name for name in definition.key if name not in later_fields)
     forms = {definition.key, released, tuple(name for name in released if name != "premium")}
     keys = ", ".join(key_text(replace(definition, key=key)) for key in forms)
+    day = record_day(definition, "TRY_CAST(editable_row ->> '{}' AS DATE)") or "NULL"
     rows = snapshot.rows(
         f"""WITH rejected AS MATERIALIZED (
             FROM (
-                SELECT load_id, load_number, record_key, coalesce(
-                    period_end, TRY_CAST(editable_row ->> '{record_kind(kind).dated_by}' AS DATE)
-                ) AS day, CAST(to_json(
+                SELECT load_id, load_number, record_key, coalesce(period_end, {day}) AS day,
+                CAST(to_json(
                     CAST(CAST(record_key AS JSON) AS VARCHAR[])[:{len(kind_scope(definition))}]
                 ) AS VARCHAR) AS scope
                 FROM rejected_rows JOIN loads USING (load_id)

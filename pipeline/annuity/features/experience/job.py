@@ -25,7 +25,7 @@ from annuity.features.experience.model.design import Grouping
 from annuity.features.experience.model.exposure import Expected
 from annuity.features.experience.model.flags import describe_flags
 from annuity.features.experience.model.full_study import run_full_study
-from annuity.features.experience.model.lives import contracts_as_gifts
+from annuity.features.experience.model.lives import contracts_as_gifts, is_commercial
 from annuity.features.experience.model.select_pattern import (
     PUBLISHED_FACTORS,
     SelectLine,
@@ -225,6 +225,13 @@ def _run(
     for reason, count in study.left_out.items():
         notice(f"Left out {counted(count, 'record')}: {reason}.")
     snapshot.add_caveat(*_beyond_the_table(study, chosen))
+    if is_commercial(records) and (undated := records["purchase_date"].null_count):
+        sentence = (
+            f"The purchase_date of {counted(undated, 'contract')} is not known, so their exposure "
+            "and duration are counted from the first payment. For any that was deferred, the "
+            "study lacks the years of deferral, and the duration is too short."
+        )
+        snapshot.add_caveat(Caveat("purchase_unknown", sentence, undated))
     snapshot.add_caveat(*(Caveat("doubtful_records", text) for text in study.warnings))
     # A flag names its group, which may be one charity: the stored caveat only counts them.
     for text in describe_flags(study.flags):

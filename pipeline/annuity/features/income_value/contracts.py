@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -14,8 +15,10 @@ from annuity.common.checks import fraction_slips, number_between
 from annuity.common.errors import AnnuityError
 from annuity.features.income_value.model.in_force import CODE_FIELDS, in_force
 from annuity.features.income_value.model.valuation import (
+    PURCHASE_UNKNOWN,
     bought_by,
     faults_named,
+    perhaps_bought_by,
 )
 from annuity.features.income_value.request import Valued
 from annuity.results.inputs import open_records
@@ -55,7 +58,10 @@ def contracts_in_force(
 ) -> tuple[Contracts, bool]:
     """The loaded contracts as they stand on a date, and whether any is synthetic."""
     with pieces_of(snapshot, Valued(as_of=as_of), scheduler="") as pieces:
-        rows = bought_by(pa.concat_tables(pieces), as_of)
+        loaded = pa.concat_tables(pieces)
+    rows = bought_by(loaded, as_of)
+    if count := perhaps_bought_by(loaded, as_of):
+        snapshot.add_caveat(replace(PURCHASE_UNKNOWN, count=count))
     if not rows.num_rows:
         raise none_bought(as_of)
     with faults_named(rows):

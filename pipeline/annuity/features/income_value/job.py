@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial
 
 import pyarrow as pa
@@ -12,6 +13,7 @@ from annuity.assumptions.curves import BOOTSTRAPPED, REFERENCE, discount_curve
 from annuity.assumptions.income_value_standard import standard_mortality
 from annuity.assumptions.market_mortality import STANDARD, Longevity, market_mortality
 from annuity.assumptions.mortality import choose_mortality
+from annuity.assumptions.prices import Rows
 from annuity.assumptions.studies import study_mortality
 from annuity.common.caveats import Caveat
 from annuity.common.dates import DateLike, as_date
@@ -26,9 +28,11 @@ from annuity.features.income_value.contracts import (
     stated_cpi_pct,
 )
 from annuity.features.income_value.model.valuation import (
+    PURCHASE_UNKNOWN,
     Assumptions,
     bought_by,
     payments_of,
+    perhaps_bought_by,
     totals_by,
     values_and_caveats,
 )
@@ -37,13 +41,14 @@ from annuity.requests.functions import public
 from annuity.requests.shared import Discounted
 from annuity.results.kinds import Calculation, Result, StoredRequest, declare
 from annuity.results.loaded import content
-from annuity.results.snapshot import Snapshot, open_snapshot, setting
+from annuity.results.snapshot import Snapshot, lookup, open_snapshot, remembered, setting
 from annuity.results.store import store_results
 from annuity.results.storing import Location
 from annuity.warehouse.definitions import stored_tables
 from annuity.warehouse.parquet import plain
 
 POSITION_COLUMNS = ["contract_id", "value_code", "income_value", "valuation_date", "synthetic"]
+_BOUGHT = "coalesce(purchase_date, income_start_date) <= $day"
 
 
 @dataclass(frozen=True)
@@ -118,7 +123,7 @@ def update_income_values(
     """Store the values of any loaded contracts, on the market curve. Returns how many."""
     request = ValueRequest(as_of=as_date(as_of), scheduler=scheduler, warehouse=warehouse)
     with open_snapshot(warehouse) as snapshot:
-        bought = "SELECT 1 FROM contracts WHERE purchase_date <= $day LIMIT 1"
+        bought = f"SELECT 1 FROM contracts WHERE {_BOUGHT} LIMIT 1"
         if not snapshot.rows(bought, {"day": request.as_of}):
             return 0
     return sum(part.num_rows for part in stream_values(request))
@@ -209,10 +214,24 @@ def _current_values(
         yield from (pa.table(batch) for batch in stored.to_arrow_reader(PIECE_ROWS))
 
 
+@lookup("contracts_perhaps_bought", "the loaded contracts", reads="contracts")
+def _perhaps_bought(snapshot: Snapshot, day: date) -> int:
+    return sum(row["contracts"] for row in _starts_without_purchase(snapshot) if row["day"] > day)
+
+
+@remembered
+def _starts_without_purchase(snapshot: Snapshot) -> Rows:
+    return snapshot.rows(
+        "SELECT income_start_date AS day, count(*) AS contracts FROM contracts "
+        "WHERE purchase_date IS NULL GROUP BY day"
+    )
+
+
 def _result(snapshot: Snapshot, assumed: Assumptions, request: ValueRequest) -> Result:
     day = assumed.as_of
     content(snapshot, "contracts", None, day, "", "primary_death_date joint_death_date")
-    indexed = "SELECT 1 FROM contracts WHERE index_type = 'cpi' AND purchase_date <= $day LIMIT 1"
+    _perhaps_bought(snapshot, day)  # They change no value, but are a caveat.
+    indexed = f"SELECT 1 FROM contracts WHERE index_type = 'cpi' AND {_BOUGHT} LIMIT 1"
     if not assumed.is_cpi_given and snapshot.rows(indexed, {"day": day}):
         setting(snapshot, "current_cpi_pct")
     stored = request.stored() | {"discount_basis": assumed.discount_basis}
@@ -273,17 +292,18 @@ def _values(
         sentence = f"{caveat.sentence} This concerns {counted(count, 'contract')}."
         snapshot.add_caveat(replace(caveat, sentence=sentence, count=count))
     snapshot.announce()
-    if valued < read:
-        notice(f"Left out {counted(read - valued, 'contract')} bought after {assumed.as_of}.")
+    if later := read - valued - caveats[PURCHASE_UNKNOWN]:
+        notice(f"Left out {counted(later, 'contract')} bought after {assumed.as_of}.")
 
 
 def _value_piece(
     assumed: Assumptions, shared: tuple[Caveat, ...], extra: Sequence[str], piece: pa.Table
 ) -> tuple[int, pa.Table | None, Counter[Caveat]]:
     rows = bought_by(piece, assumed.as_of)
+    unsure = Counter({PURCHASE_UNKNOWN: perhaps_bought_by(piece, assumed.as_of)})
     if not rows.num_rows:
-        return piece.num_rows, None, Counter()
+        return piece.num_rows, None, unsure
     values, caveats = values_and_caveats(assumed, rows, shared)
     for name in (*extra, "load_id"):
         values = values.append_column(name, rows[name])
-    return piece.num_rows, values, caveats
+    return piece.num_rows, values, caveats + unsure

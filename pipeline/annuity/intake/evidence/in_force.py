@@ -5,7 +5,7 @@ import re
 import statistics
 from datetime import date
 
-from annuity.common.errors import Choice, Question
+from annuity.common.errors import AnnuityError, Choice, Question
 from annuity.intake.evidence import cells
 from annuity.intake.evidence.annuities import field_of, numbers, record_rows, release, skip_rows
 from annuity.intake.evidence.draft import Draft
@@ -44,6 +44,7 @@ def read(draft: Draft) -> None:
         _gift_payment(draft)
     else:
         _risen_income(draft)
+        _ages_without_purchase(draft)
 
 
 def _identifier(draft: Draft) -> None:
@@ -72,7 +73,8 @@ def _annuitants(draft: Draft) -> None:
         return
     key, number = draft.column_of("contract_id"), draft.column_of("life_number")
     born = draft.column_of("primary_birth_date") or draft.column_of("primary_age")
-    issued = draft.column_of("issue_date") or draft.column_of("purchase_date")
+    dates = map(draft.column_of, ("issue_date", "purchase_date", "income_start_date"))
+    issued = next(filter(None, dates), None)
     rows: dict[str, list[int]] = {}
     for at, cell in enumerate(key.cells if key else ()):
         if cell and born and born.cells[at]:
@@ -282,3 +284,14 @@ def _risen_income(draft: Draft) -> None:
         if draft.column_of("current_income") is draft.fields[names[0]][0]:
             release(draft, "current_income")
         draft.add(mapping={"income_is_current": {"value": True}})
+
+
+def _ages_without_purchase(draft: Draft) -> None:
+    if draft.is_settled("purchase_date"):
+        return
+    for age in filter(None, map(draft.column_of, ("primary_age", "joint_age"))):
+        raise AnnuityError(
+            f"{draft.source.name}: '{age.header}' is read as an age at issue, but no column gives "
+            "the day of issue, so today's age is not known.",
+            "Add each annuitant's birth date, or each contract's purchase_date.",
+        )

@@ -11,7 +11,7 @@ from annuity.intake.plan import Plan
 from annuity.intake.values.parsing import Parsed, as_mask, as_text, trimmed
 
 # A person was alive on the first of these that the record has.
-_ALIVE_ON = ("issue_date", "purchase_date", "quote_date", "period_end")
+_ALIVE_ON = ("issue_date", "purchase_date", "quote_date", "period_end", "income_start_date")
 _SHORT_YEAR = r"^\w{1,9}[-/., ]+\w{1,9}[-/., ]+\d\d($|[ T])|^\d\d?[A-Za-z]{3}\d\d$"
 _DAYS_PER_YEAR = 365.25
 

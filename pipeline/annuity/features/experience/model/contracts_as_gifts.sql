@@ -3,7 +3,7 @@ SELECT
         -- An empty sex marks a record with no life at risk.
         CASE WHEN annuity_type <> 'certain_only' THEN primary_sex END AS primary_sex
     ),
-    purchase_date AS issue_date,
+    coalesce(purchase_date, income_start_date) AS issue_date,
     -- Deaths stop being reported when a temporary annuity stops paying.
     CASE WHEN temporary_years > 0
         THEN add_months(income_start_date, round(12 * least(temporary_years, 200))) - 1

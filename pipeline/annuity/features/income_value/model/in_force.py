@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from annuity.actuarial import Contracts, years_between
 from annuity.actuarial.arrays import Array, Floats, Integers
@@ -104,6 +105,11 @@ def _coded(column: pa.ChunkedArray, default: str) -> pa.DictionaryArray:
     return pa.DictionaryArray.from_arrays(coded.indices.fill_null(len(labels) - 1), labels)
 
 
+def counted_from(rows: pa.Table) -> pa.ChunkedArray:
+    """The day of purchase. Where that is not known, the first payment is the latest it can be."""
+    return pc.coalesce(rows["purchase_date"], rows["income_start_date"])
+
+
 def in_force(rows: pa.Table, as_of: date, cpi_pct: float | None) -> InForce:
     """`rows` are contracts bought by `as_of`. A later death has not happened yet."""
     today = np.array(as_of, "datetime64[D]")
@@ -129,7 +135,8 @@ def in_force(rows: pa.Table, as_of: date, cpi_pct: float | None) -> InForce:
     per_year = np.take(
         [PAYMENTS_PER_YEAR[f] for f in frequency.dictionary.to_pylist()], frequency.indices
     )
-    start, premium = np.asarray(rows["income_start_date"]), number("premium")
+    # Only a refund uses the premium, and a contract that has one is not read without it.
+    start, premium = np.asarray(rows["income_start_date"]), np.nan_to_num(number("premium"))
     first, current = number("income"), number("current_income")
     schedule = _Schedule(start, per_year, first, 1 + cola_pct / 100)
     made = schedule.count_before(today)
@@ -243,7 +250,7 @@ def in_force(rows: pa.Table, as_of: date, cpi_pct: float | None) -> InForce:
         premium=np.where(floats, (refundable + behind) * (refundable > 0), premium),
         cola_pct=cola_pct,
         air_pct=rows["air_pct"],
-        years_since_selection=years_between(rows["purchase_date"], today),
+        years_since_selection=years_between(counted_from(rows), today),
         deferral_death_benefit=pa.DictionaryArray.from_arrays(
             lapsing * (1 + has("deferral_death_benefit", "none")), CODES["deferral_death_benefit"]
         ),
@@ -264,7 +271,7 @@ def in_force(rows: pa.Table, as_of: date, cpi_pct: float | None) -> InForce:
         death_benefit=death_benefit,
         has_certain_payments=certain_left > 0,
         follows_cpi=follows_cpi,
-        premium=premium,
+        premium=number("premium"),
         payment_unknown=payment_unknown,
         certain_unknown=certain_unknown,
         flagged={caveat: rows for caveat, rows in flagged.items() if rows.any()},

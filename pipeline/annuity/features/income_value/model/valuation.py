@@ -21,7 +21,7 @@ from annuity.common.columns import repeated
 from annuity.common.errors import AnnuityError
 from annuity.common.money import to_cents
 from annuity.common.sql import identifier, select
-from annuity.features.income_value.model.in_force import STATUSES, InForce, in_force
+from annuity.features.income_value.model.in_force import STATUSES, InForce, counted_from, in_force
 
 VALUE_CODE = "INV"
 # These fields of a contract stay with its value.
@@ -32,6 +32,16 @@ _MEASURES = (
     "commuted_value",
     "death_benefit",
     "payments_to_date",
+)
+PURCHASE_UNKNOWN = Caveat(
+    "purchase_unknown",
+    "Some contracts have no purchase_date, and their payments begin after the valuation date. "
+    "They may have been in force by then, but are left out. Give purchase_date.",
+)
+_SELECTION_ASSUMED = Caveat(
+    "selection_assumed",
+    "The mortality table depends on the years since purchase. Where the day of purchase is not "
+    "known, they are counted from the first payment.",
 )
 
 
@@ -60,8 +70,14 @@ class Assumptions:
 
 
 def bought_by(rows: pa.Table, as_of: date) -> pa.Table:
-    bought = pc.less_equal(rows["purchase_date"], as_of)
+    bought = pc.less_equal(counted_from(rows), as_of)
     return rows if pc.all(bought).as_py() else rows.filter(bought)
+
+
+def perhaps_bought_by(rows: pa.Table, as_of: date) -> int:
+    """How many of those that `bought_by` leaves out may have been bought all the same."""
+    is_later = pc.greater(rows["income_start_date"], as_of)
+    return int(pc.sum(pc.and_(rows["purchase_date"].is_null(), is_later), min_count=0).as_py())
 
 
 def values_and_caveats(
@@ -75,6 +91,8 @@ def values_and_caveats(
         commuted = _commuted_values(book, assumed.curve)
     values[book.payment_unknown] = commuted[book.certain_unknown] = np.nan
     flagged = book.flagged | book_gaps(book.contracts._book, assumed.mortality)
+    if rows["purchase_date"].null_count and any(t.is_select for t in assumed.mortality.values()):
+        flagged[_SELECTION_ASSUMED] = np.asarray(rows["purchase_date"].is_null())
 
     def same(value: object, kind: pa.DataType) -> pa.Array:
         return repeated(pa.scalar(value, kind), rows.num_rows)
@@ -105,7 +123,10 @@ def values_and_caveats(
 def totals_by(values: pa.Table, fields: Sequence[str]) -> pa.Table:
     """A contract with no value adds nothing to a total, so each row counts those apart."""
     groups = ", ".join(map(identifier, fields))
-    sums = ", ".join(f"sum({name})::DECIMAL(18, 2) AS {name}" for name in _MEASURES)
+    totals = {name: f"sum({name})" for name in _MEASURES}
+    # No caveat marks a premium that is not known, so a part must not pass for the whole.
+    totals["initial_premium"] = "if(count(initial_premium) = count(*), sum(initial_premium), NULL)"
+    sums = ", ".join(f"{total}::DECIMAL(18, 2) AS {name}" for name, total in totals.items())
     return select(
         f"""SELECT {groups}, count(*) AS contracts,
             count(*) - count(income_value) AS without_value, {sums},
