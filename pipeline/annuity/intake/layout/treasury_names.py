@@ -3,8 +3,6 @@
 import re
 from collections.abc import Sequence
 
-from annuity.intake.evidence.words import split_words
-
 _NUMBER = r"(?P<count>\d{1,3}(?:[._,]\d)?)"
 _UNIT = r"(?P<unit>m|mos?|mths?|months?|y|yrs?|years?)"
 _PUBLISHED_NAMES = [
@@ -48,6 +46,11 @@ _OTHER_SERIES = _words(
 )
 
 
+def _split(name: str) -> list[str]:
+    """`ParYield10Y` as par, yield, 10, y."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
 def published_tenor(name: str) -> float | None:
     """In months, for a name such as `10 Yr` or `DGS10`."""
     return _months(_PUBLISHED_NAMES, name.strip())
@@ -55,7 +58,7 @@ def published_tenor(name: str) -> float | None:
 
 def own_tenor(name: str) -> float | None:
     """In months, for a name such as `yld_10y` or `y10`, if Treasury publishes that tenor."""
-    words = split_words(name)
+    words = _split(name)
     rest = " ".join(word for word in words if word not in _OF_A_YIELD)
     # UST10 is in years, as DGS10 is. A bare UST3 could as well be the bill.
     if rest in ("5", "7", "10", "20", "30") and _TREASURY.intersection(words):
@@ -81,7 +84,7 @@ def tenors_in(header: Sequence[str]) -> dict[int, float]:
 
 
 def field_by_words(name: str) -> str | None:
-    words = set(split_words(name))
+    words = set(_split(name))
     if words & _DAY and words <= _OF_A_DAY:
         return "date"
     if words & _YIELD and words <= _OF_A_YIELD:
@@ -91,14 +94,14 @@ def field_by_words(name: str) -> str | None:
 
 
 def months_per_unit(name: str) -> int | None:
-    words = split_words(name)
+    words = _split(name)
     return 1 if _MONTHS.intersection(words) else 12 if _YEARS.intersection(words) else None
 
 
 def other_series_in(text: str) -> str | None:
     """The first word that speaks of something other than nominal Treasury yields."""
-    return next((word for word in split_words(text) if word in _OTHER_SERIES), None)
+    return next((word for word in _split(text) if word in _OTHER_SERIES), None)
 
 
 def says_treasury(name: str) -> bool:
-    return bool(_TREASURY.intersection(split_words(name)))
+    return bool(_TREASURY.intersection(_split(name)))
