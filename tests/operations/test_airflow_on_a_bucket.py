@@ -92,8 +92,9 @@ def test_the_nightly_dag_gives_the_tables_of_a_local_disk(bucket, store, outside
     assert done.returncode == 0, [line for line in said.splitlines() if "Exception:" in line]
     assert "hunter2" not in said
     tasks = Path("machines.txt").read_text().split()
+    assert {"load_file", "valuations", "dashboard", "statements"} <= set(tasks)
     # The last task has nothing to report, and so needs no table.
-    assert len(list(Path("machines").glob("*/HOME/.cache/annuity/*"))) == len(tasks) - 1 == 14
+    assert len(list(Path("machines").glob("*/HOME/.cache/annuity/*"))) == len(tasks) - 1
 
     assert annuity.nightly(run_date="2026-07-01", statements=True).problems == []
     on_the_bucket, on_the_disk = tables_in(url), tables_in("warehouse")

@@ -144,6 +144,8 @@ def test_backup_and_restore_move_a_released_warehouse_there_and_back(bucket, url
     assert (tables("back"), annuity.verify(warehouse="back").damage) == (before, [])
     with pytest.raises(SetupError, match=f"still at {url}"):
         annuity.take_over(warehouse="back")
+    objects.move(f"{url}/ledger.json", f"{url}/ledger.json.old")
+    annuity.take_over(warehouse="back")
 
 
 def test_statements_in_the_warehouse_travel_with_it(url):
@@ -172,6 +174,19 @@ def test_a_killed_run_is_seen_from_another_machine_and_reported_once(url, kill, 
         assert killed(store) == {}
     assert "annuity nightly was killed" in Path("alerts.txt").read_text()
     assert objects.list_objects(f"{url}/running") == []
+
+
+def test_a_mistyped_inbox_gives_no_quiet_night(bucket, url, caplog):
+    caplog.set_level("INFO", "annuity")
+    assert scheduled.list_batches(f"{bucket}/inbox", 1) == []
+    objects.put(TREASURY.encode(), f"{bucket}/inbox/treasury/t.csv")
+    [batch] = scheduled.list_batches(f"{bucket}/inbox", 1)
+    scheduled.load_inbox_files(f"{bucket}/inbox", batch, date(2026, 7, 1))
+    assert f"Made a new warehouse at {url}." in caplog.text
+    objects.delete(f"{bucket}/inbox/archive/treasury/2026-07-01/t.csv")
+    assert scheduled.list_batches(f"{bucket}/inbox", 1) == []
+    with pytest.raises(SetupError, match=f"have come from {bucket}/inbox"):
+        annuity.nightly(inbox=f"{bucket}/inbx")
 
 
 def test_a_long_lived_service_sees_another_machines_load(url):

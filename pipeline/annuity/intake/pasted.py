@@ -17,6 +17,7 @@ from annuity.intake.mapping import field_sources, texts, toml_value
 # Those that a refusal prints. No field has such a name.
 _PLAIN_KEYS = frozenset({"ignore", "combine_rows", "date_order", "decimal"})
 _MOST_LINES = 500
+GIVE_THE_PERIOD = "Give the period with --period-end."
 IN_AN_OPTIONS_FILE = "in a file, and give it with --read-options"
 
 

@@ -215,6 +215,10 @@ def _settle_conventions(source: Source, table: RawTable, passes: Passes) -> None
         raise unanswered(source.name, found)
 
 
+class UnreadableValueError(AnnuityError):
+    """The fault is in the read options, and not in the file."""
+
+
 def _with_values_set(
     source: Source, definition: Definition, supplied: Mapping[str, Any], guess: Conventions
 ) -> dict[str, Any]:
@@ -228,7 +232,7 @@ def _with_values_set(
         is_unreadable = parsed.unreadable is not None and parsed.unreadable.true_count
         if is_unreadable or (value is None and not fields[name].optional):
             remedy = row_rules.how_to_write(fields[name]) if is_unreadable else "Give one."
-            raise AnnuityError(f"The value that is set for {name} cannot be read.", remedy)
+            raise UnreadableValueError(f"The value that is set for {name} cannot be read.", remedy)
         if value is not None and values.setdefault(name, value) != value:
             raise AnnuityError(f"{name} is given twice, as two values.", "Leave one out.")
     return values

@@ -126,11 +126,8 @@ def read_arrival(
     stamp = _stamp(source)
     entry = history.entry_for(kind, source, supplied)
     entry |= {"inbox": inbox, "correction": "+".join(how.flags) or None}
-    is_known = entry["file_hash"] in stored.file_hashes
-    if is_known and stored.catalog and (repeat := repeat_of(stored.catalog, kind, entry, how)):
+    if repeat := _earlier(stored, entry, how):
         return repeat
-    if not how.again:
-        history.refuse_if_undone(stored.undone, entry)
     gating.warm_up_for(kind, size_bytes=stamp[0] if stamp else 0)
     batch = opened.read(
         kind,
@@ -143,8 +140,21 @@ def read_arrival(
     if _stamp(source) != stamp:
         raise PassingError(f"{batch.name} changed while it was read.", "Load it when it is whole.")
     entry = history.with_answers(entry, batch)
-    entry["period_end"] = entry["period_end"] or _period_of(batch)
+    if not entry["period_end"] and (period_end := _period_of(batch)):
+        entry["period_end"] = period_end
+        if repeat := _earlier(stored, entry, how):
+            return repeat
     return Arrival(batch, entry, how, source.scratch)
+
+
+def _earlier(stored: Stored, entry: dict[str, Any], how: Correction) -> LoadResult | None:
+    is_known = entry["file_hash"] in stored.file_hashes
+    catalog = stored.catalog if is_known else None
+    if catalog and (repeat := repeat_of(catalog, stored.kind, entry, how)):
+        return repeat
+    if not how.again:
+        history.refuse_if_undone(stored.undone, entry)
+    return None
 
 
 def gated(stored: Stored, arrival: Arrival, max_reject_pct: float | None = None) -> Arrival:
@@ -191,13 +201,31 @@ def repeat_of(
     catalog: Connection, kind: Definition, entry: dict[str, Any], how: Correction
 ) -> LoadResult | None:
     """The earlier load, if this content was loaded before in the same way."""
-    if how.again or not (load_id := history.same_load(catalog, entry, how.flags)):
+    earlier = [] if how.again else history.loads_of_content(catalog, entry)
+    alike = [
+        e for e in earlier if history.is_read_alike(e, entry) and {*how.flags} <= {*e["flags"]}
+    ]
+    if not alike:
         return None
-    name = entry["source_file"]
+    name, load_id = entry["source_file"], alike[0]["load_id"]
     notice(f"{name} was already loaded, as load {load_id}. Nothing changed.")
     if since := corrections.overtaken(catalog, kind, load_id, how):
         warn(f"{name}: {since}. To put it in force once more, load it with --again.")
     return LoadResult(load_id=load_id, kind=kind.name, source_file=name, outcome="already_loaded")
+
+
+def undoing_warnings(catalog: Connection, arrival: Arrival) -> list[str]:
+    """The same file, read another way, is a new load. It may bring back what was corrected."""
+    kind, how = arrival.batch.definition, arrival.how
+    for load in [] if how.again else history.loads_of_content(catalog, arrival.entry):
+        if load["period_end"] == arrival.period_end:
+            since = corrections.overtaken(catalog, kind, load["load_id"], Correction())
+            said = (
+                f"it was loaded before with other options, as load {load['load_id']}, and {since}. "
+                f"Its rows are now in force again. `annuity undo {arrival.load_id}` reverses that."
+            )
+            return [said] * bool(since)
+    return []
 
 
 def _stamp(source: Source) -> tuple[int, int] | None:

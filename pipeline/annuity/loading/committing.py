@@ -25,7 +25,7 @@ from annuity.intake.account import account_text
 from annuity.intake.batch import Batch
 from annuity.intake.erasure.people import loose
 from annuity.loading import corrections, gating, history
-from annuity.loading.arrivals import Arrival, LoadResult, repeat_of
+from annuity.loading.arrivals import Arrival, LoadResult, repeat_of, undoing_warnings
 from annuity.loading.erased import is_personal, read_record
 from annuity.loading.skipped import store_skipped
 from annuity.results.refreshing import follow_records
@@ -85,6 +85,8 @@ def store_arrivals(store: Warehouse, arrivals: Sequence[Arrival]) -> list[LoadRe
                 results[each.load_id] = repeat
         if not (new := [each for each in arrivals if each.load_id not in results]):
             return list(results.values())
+        seen = [each for each in new if each.entry["file_hash"] in known]
+        undoing = {each.load_id: undoing_warnings(catalog, each) for each in seen}
         counts, warnings = _write(store, transaction, new)
         is_mixed = _mixes_real_with_synthetic(transaction.preview(), list(counts))
     for each in new:
@@ -96,7 +98,7 @@ def store_arrivals(store: Warehouse, arrivals: Sequence[Arrival]) -> list[LoadRe
             account=account_text(each.batch.lines, each.batch.dollars),
             **counts[each.load_id],
         )
-        _report(results[each.load_id], each, warnings[each.load_id])
+        _report(results[each.load_id], each, warnings[each.load_id] + undoing.get(each.load_id, []))
     if is_mixed:
         warn(
             f"The warehouse {store.location} now holds both real and synthetic records. Keep them "

@@ -82,21 +82,28 @@ def file_hashes(catalog: Connection, kind: Definition) -> set[str]:
     return {file_hash for (file_hash,) in found.fetchall()}
 
 
-def same_load(catalog: Connection, entry: dict[str, Any], flags: list[str]) -> str | None:
-    """The latest standing load of this content, read this way, with at least these flags.
-
-    A file that comes again with no answers is the same as when it came with them.
-    """
-    found = catalog.execute(
-        """SELECT arg_max(load_id, load_number) FROM loads
-        WHERE outcome = 'loaded' AND kind = $1 AND file_hash = $2
-            AND (options = $3
-                OR json_merge_patch(options, '{"answers": null}')::TEXT = json($3)::TEXT)
-            AND list_has_all(string_split(coalesce(correction, ''), '+'), CAST($4 AS VARCHAR[]))""",
-        [entry["kind"], entry["file_hash"], entry["options"], flags],
+def loads_of_content(catalog: Connection, entry: dict[str, Any]) -> list[dict[str, Any]]:
+    """The standing loads of the same bytes, however they were read. The latest is first."""
+    found = catalog.sql(
+        """SELECT load_id, options, period_end, string_split(coalesce(correction, ''), '+') AS flags
+        FROM loads WHERE outcome = 'loaded' AND kind = ? AND file_hash = ?
+        ORDER BY load_number DESC""",
+        params=[entry["kind"], entry["file_hash"]],
     )
-    load_id: str | None = found.fetchall()[0][0]
-    return load_id
+    return list(found.to_arrow_table().to_pylist())
+
+
+def is_read_alike(load: dict[str, Any], entry: dict[str, Any], *, but: str = "") -> bool:
+    """Whether an earlier load had this one's options, leaving aside the one named by `but`.
+
+    It does not matter whether a period was given or found in the file. A file that comes again with
+    no answers is the same as when it came with them.
+    """
+    then, now = json.loads(load["options"] or "{}"), json.loads(entry["options"])
+    ignored = {but, *["answers"] * ("answers" not in now)}
+    if entry["period_end"] and entry["period_end"] == load["period_end"]:
+        ignored.add("period_end")
+    return all(then.get(name) == now.get(name) for name in {*then, *now} - ignored)
 
 
 def undone_loads(catalog: Connection, kind: Definition) -> list[dict[str, Any]]:
@@ -118,15 +125,12 @@ def refuse_if_undone(undone: list[dict[str, Any]], entry: dict[str, Any]) -> Non
     path = PurePath(entry["source_file"])
     is_archived = not entry["inbox"] and "archive" in path.parts[:-1]
 
-    def reading(options: str) -> object:
-        return json.loads(options) | {"answers": None}
-
     for load in undone:
         is_same = load["file_hash"] == entry["file_hash"]
         if is_archived:
             is_refused = is_same and entry["period_end"] in (None, load["period_end"])
         else:
-            is_refused = is_same and reading(load["options"]) == reading(entry["options"])
+            is_refused = is_same and is_read_alike(load, entry, but="answers")
             is_refused &= bool(entry["inbox"] or load["is_rolled_back"])
         if is_refused:
             raise AnnuityError(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from annuity.common.errors import AnnuityError, SetupError
+from annuity.common.errors import SetupError
 from annuity.common.files import printable
 from annuity.common.messages import notice, warn
 from annuity.common.scratch import scratch_folder
@@ -137,13 +137,8 @@ def period_of_file(
         for year, month, day in (map(int, found) for found in _DATE_IN_NAME.findall(last))
         if year > 1900 and 1 <= month <= 12 and day == calendar.monthrange(year, month)[1]
     }
-    if len(month_ends) != 1:
-        raise AnnuityError(
-            f"{printable(path)} does not say which period it is for.",
-            f"Put it in a folder such as {kind.name}/2026-06-30/, put that one month end in its "
-            "name, or give it a period_end column.",
-        )
-    return {"period_end": month_ends.pop()}
+    # Failing that, the reader looks for the date of the balances.
+    return {"period_end": month_ends.pop()} if len(month_ends) == 1 else {}
 
 
 def file_away(

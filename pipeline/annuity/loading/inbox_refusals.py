@@ -13,8 +13,9 @@ from annuity.common.errors import AnnuityError, PassingError, SetupError, explai
 from annuity.common.files import printable
 from annuity.common.sql import select
 from annuity.intake.batch import Batch
-from annuity.intake.pasted import IN_AN_OPTIONS_FILE
+from annuity.intake.pasted import GIVE_THE_PERIOD, IN_AN_OPTIONS_FILE
 from annuity.intake.questions import RUN_AGAIN, unanswered, without_effects
+from annuity.intake.reading import UnreadableValueError
 from annuity.loading import gating
 from annuity.loading.history import record_load
 from annuity.loading.holds import hold
@@ -79,6 +80,12 @@ def _for_the_inbox(reason: str, holding: str, folder: str) -> str:
     """A night takes no flags. Lines that are meant to be pasted get no sentence joined on."""
     options_file = f"{folder}/{READ_OPTIONS}"
     reason = reason.replace(IN_AN_OPTIONS_FILE, f"in {options_file}")
+    reason = reason.replace(
+        GIVE_THE_PERIOD,
+        "The file does not say which period it is for. Put it in a folder such as "
+        f"{folder}/2026-06-30/, put that one month end in its name, or give it a period_end "
+        "column.",
+    )
     after = holding.strip()
     if "--answer " in reason:
         reason = reason.replace(RUN_AGAIN, "Load it once with `annuity load`, and")
@@ -101,6 +108,8 @@ def _sorted_failure(error: Exception, path: str) -> AnnuityError:
     left = f"{printable(path)} is not at fault, and is left where it is."
     if isinstance(error, gating.GateError) and any(r.suite == "published" for r in error.results):
         return SetupError(str(error), left)
+    if isinstance(error, UnreadableValueError):
+        return SetupError(f"{error} Correct it in {READ_OPTIONS}.", left)
     if isinstance(error, AnnuityError):
         return error
     # The text of an unforeseen fault might quote a cell, so only its type and place are kept.

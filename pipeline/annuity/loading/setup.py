@@ -4,10 +4,11 @@ import importlib.util
 import shlex
 import shutil
 
+from annuity.common import objects
 from annuity.common.errors import SetupError
 from annuity.common.parallel import missing_dask, scheduler_address
 from annuity.common.settings import settings
-from annuity.loading.inbox_places import ARCHIVE, Inbox
+from annuity.loading.inbox_places import ARCHIVE, BucketInbox, Inbox
 from annuity.warehouse.definitions import record_kinds
 from annuity.warehouse.store import Warehouse
 
@@ -60,6 +61,19 @@ def require_if_made(store: Warehouse, inbox: Inbox, made_at: str | None = None) 
         "Check ANNUITY_WAREHOUSE, and that this machine can see that place. If the warehouse is "
         f"lost, use `annuity restore`. To begin a new one on purpose, {afresh}.",
     )
+
+
+def refuse_mistyped(store: Warehouse, inbox: Inbox) -> None:
+    """A prefix that does not exist looks like an empty one, and would give a quiet night."""
+    if not isinstance(inbox, BucketInbox) or objects.list_objects(inbox.url, at_most=1):
+        return
+    query = "SELECT inbox FROM loads WHERE inbox IS NOT NULL GROUP BY 1 ORDER BY max(load_number)"
+    used = store.query(query)[0].to_pylist() if store.exists() else []
+    if used and inbox.url not in used:
+        raise SetupError(
+            f"There is nothing at {inbox}, and this warehouse's files have come from {used[-1]}.",
+            "Check the inbox's address. If you have changed it on purpose, put a file in it.",
+        )
 
 
 def _absent(setting: str, sort: str, name: object) -> SetupError:

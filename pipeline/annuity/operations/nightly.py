@@ -19,7 +19,7 @@ from annuity.loading.inbox import Waiting, waiting_files
 from annuity.loading.inbox_batches import in_batches, take_files
 from annuity.loading.inbox_contents import prune_archive
 from annuity.loading.inbox_places import Inbox, Place, open_inbox
-from annuity.loading.setup import check_setup, require_if_made
+from annuity.loading.setup import check_setup, refuse_mistyped, require_if_made
 from annuity.operations.alerts import WHOLE_RUN, report_night
 from annuity.operations.findings import Finding
 from annuity.operations.metrics import Timings
@@ -150,6 +150,8 @@ def files_to_take(store: Warehouse, inbox: Inbox) -> list[Waiting]:
     """A night's first step. Nothing is computed for a person who should not be there."""
     files = waiting_files(inbox)
     require_if_made(store, inbox)
+    if not files:
+        refuse_mistyped(store, inbox)
     if store.exists() and may_have_returned(store):
         from annuity.operations.erase import erase_again
 

@@ -375,7 +375,9 @@ def take_over(*, warehouse: Location = None) -> None:
             raise SetupError(
                 f"The live warehouse is still at {live.root}.",
                 "To replace it, restore over it with --replace, which keeps what it has issued "
-                "and erased. Otherwise move it away first.",
+                "and erased. Otherwise move it away first."
+                + " On S3, it is enough to rename its ledger.json."
+                * is_url(live.root),
             )
         if live:
             identity.succeed(live)

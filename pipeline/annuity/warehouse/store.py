@@ -11,6 +11,7 @@ import duckdb
 import pyarrow as pa
 
 from annuity.common.errors import SetupError
+from annuity.common.messages import notice
 from annuity.common.scratch import scratch_folder
 from annuity.common.sql import Connection, connect, literal
 from annuity.warehouse.back_ends import back_end_at
@@ -194,6 +195,7 @@ class Warehouse:
                 Ledger().save(self.folder)
                 self.folder.mark(FORMAT_VERSION)
                 self.back_end.save()
+                notice(f"Made a new warehouse at {self.location}.")
             recover(self.folder)
             self.folder.sweep_staging(older_than=time.time() - STAGING_GRACE_SECONDS)
             yield

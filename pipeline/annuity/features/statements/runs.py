@@ -154,7 +154,8 @@ STATEMENTS = declare(
         name=_KIND,
         method_version=1,
         title="the {basis} statements of {period_end} ({plans}, {place})",
-        remedy="They were left as they are. `annuity statements` makes them again.",
+        remedy="They were left as they are. `annuity statements --period-end {period_end} --output "
+        "FOLDER` makes them again. Name the folder, and any plan, that you named before.",
         key=("period_end", "basis", "place", "plans"),
     )
 )

@@ -8,9 +8,9 @@ from annuity.common.errors import AnnuityError
 from annuity.intake.containers.fixed_width import filter_span, span_name
 from annuity.intake.derivations import with_helpers, without_helpers
 from annuity.intake.mapping import FieldSource, nearest
-from annuity.intake.pasted import needs_options
+from annuity.intake.pasted import GIVE_THE_PERIOD, needs_options
 from annuity.intake.raw import FIXED_WIDTH, FieldScore, RawTable, Source, distinct_headers
-from annuity.warehouse.definitions import NUMERIC_TYPES, Definition, Field, squash
+from annuity.warehouse.definitions import NUMERIC_TYPES, Definition, Field, codes, squash
 
 # Columns that our own exports add. They are no news to the user who loads one again.
 EXPORT_COLUMNS = (
@@ -257,7 +257,7 @@ def _missing_columns(
 ) -> AnnuityError:
     cause = f"there is no column for {', '.join(f.name for f in missing)}."
     others = [f for f in missing if f.name != "period_end"]
-    advice = "Give the period with --period-end. " if len(others) < len(missing) else ""
+    advice = f"{GIVE_THE_PERIOD} " if len(others) < len(missing) else ""
     if not others:
         return AnnuityError(f"{where}: {cause}", advice.strip())
     shared = [
@@ -269,6 +269,9 @@ def _missing_columns(
     if shared:
         flags = " ".join(f"--set {name}=VALUE" for name in shared[:3])
         advice += f"If all rows have one value, give it: {flags}. "
+        for coded in (f for f in others if f.name in shared[:3] and f.type == "code"):
+            if len(labels := codes(coded.codes).labels) < 10:
+                advice += f"The values of {coded.name} are {', '.join(labels)}. "
     lines: dict[str, Any] = {
         f.name: {"value": "VALUE"} if f.name in shared else "HEADER" for f in others
     }
