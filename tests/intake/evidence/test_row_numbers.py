@@ -19,7 +19,7 @@ REQUESTS = [f"2026-03-0{n},6{n},M,{n}00000,Life only" for n in range(1, 7)]
 
 def log(header, first, requests, name="log.csv"):
     rows = "".join(f"{n},{row}\n" for n, row in enumerate(requests, first))
-    return write(name, f"{header},quote_date,age,gender,premium,product\n{rows}")
+    return write(name, f"{header},date,age,gender,premium,product\n{rows}")
 
 
 def load(file, kind="quotes", **options):
@@ -45,6 +45,8 @@ def test_a_databases_id_identifies_its_quotes_in_every_query():
     assert not last_caveats()
     # Another system that counts from 1 holds other requests.
     other = log("id", 1, REQUESTS[3:])
+    with pytest.raises(AnnuityError, match="id_column=identifier"):
+        load(other)
     with pytest.raises(AnnuityError, match="3 rows would replace stored quotes"):
         load(other, answers={"id_column": "identifier"})
 
@@ -65,13 +67,6 @@ def in_turn(*files, kind="quotes", **options):
                 arrival = gated(known, read_arrival(known, opened, {}, Correction(), ""))
                 known.note(arrival)
     return arrival.batch.headers.get("quote_id"), [each.code for each in arrival.batch.caveats]
-
-
-def test_a_files_column_is_read_as_the_last_load_read_it_and_the_doubt_is_stored():
-    load(log("ID", 1, REQUESTS[:3]))
-    load(log("ID", 2, REQUESTS[1:3]))
-    assert stored() == (3, 6)
-    assert "assumed_id_column" in last_caveats()
 
 
 def test_the_files_of_one_night_are_read_alike_or_asked_about():
