@@ -4,16 +4,20 @@ import json
 import os
 import subprocess
 import sys
+from datetime import date
 from pathlib import Path
 
 import annuity
+from annuity.actuarial import Curve
 from annuity.common import objects
 from annuity.common.bundled import bundled
 from annuity.common.transfers import read_bytes
+from annuity.operations.demo.synthetic_market import synthetic_carrier_quotes
+from annuity.reports.table_files import write_table
 from annuity.warehouse.definitions import stored_tables
 from tests.object_store import error
-from tests.promises.main_job import fill_the_inbox
-from tests.promises.releases import RELEASES, catalog_columns, rows_of, unpack
+from tests.promises.releases import catalog_columns, rows_of
+from tests.samples import census_text, quotes_text, write
 
 # A cluster policy. As on Kubernetes, each task starts on an empty machine, and has no keys.
 POLICY = """
@@ -44,8 +48,9 @@ dags = DagBag(sys.argv[1]).dags
 for name in ("annuity_nightly", "annuity_period_end"):
     assert dags[name].test(run_conf={"date": "2026-07-01"}).state == "success"
 """
-# These say when and where a row was made.
-PROVENANCE = ("load_id", "run_id", "source_file", "inbox", "inputs", "digest")
+# These say when and where a row was made, or are digests of loads' random identifiers.
+PROVENANCE = ("load_id", "run_id", "source_file", "inbox", "census_hash", "inputs", "digest")
+YIELDS = "Date,1 Yr,5 Yr,10 Yr,30 Yr\n2026-06-01,3.8,4.2,4.47,5.0\n"
 
 
 def tables_in(place):
@@ -60,13 +65,23 @@ def tables_in(place):
     }
 
 
-def test_the_nightly_dag_gives_the_tables_of_a_local_disk(bucket, store, outside, monkeypatch):
-    unpack(RELEASES[0], Path())
-    annuity.backup("safe")
-    annuity.restore("safe", warehouse=(url := f"{bucket}/warehouse"))
-    fill_the_inbox(outside, monkeypatch)
+def test_the_nightly_dag_gives_the_tables_of_a_local_disk(bucket, store):
+    url = f"{bucket}/warehouse"
+    write("inbox/treasury/t.csv", YIELDS, minutes_old=9)
+    write(
+        "inbox/quotes/q.csv",
+        quotes_text([{}, {"state": "TX"}] * 15 + [{"state": "ZZ"}]),
+        minutes_old=9,
+    )
+    write("inbox/participants/2026-06-30/c.csv", census_text(125_000, 50_000), minutes_old=9)
+    write("inbox/participants/2026-06-30/fix.csv", census_text(60_000, first_id=2), minutes_old=8)
+    write_table(synthetic_carrier_quotes(date(2026, 6, 1), Curve.flat(5.2), 1), Path("c.csv"))
+    write("inbox/carrier-quotes/c.csv", Path("c.csv").read_bytes(), minutes_old=9)
     for file in sorted(Path("inbox").rglob("*.*"), key=os.path.getmtime):
         objects.upload(file, f"{bucket}/{file}")
+        # Both inboxes then give their files in the same order.
+        arrived = objects.stat(f"{bucket}/{file}").modified.timestamp() - 600
+        os.utime(file, (arrived, arrived))
     store.meddle = lambda request, _: (
         "Credential=denied" in request.headers["Authorization"] and error(403, "InvalidAccessKeyId")
     )
@@ -98,11 +113,12 @@ def test_the_nightly_dag_gives_the_tables_of_a_local_disk(bucket, store, outside
 
     assert annuity.nightly(run_date="2026-07-01", statements=True).problems == []
     on_the_bucket, on_the_disk = tables_in(url), tables_in("warehouse")
+    assert all(
+        on_the_disk[view] for view in ("market_curves", "rejected_rows", "replaced_participants")
+    )
     for view, rows in on_the_disk.items():
         assert on_the_bucket[view] == rows, view
-    query = (
-        "SELECT single_life_monthly::TEXT FROM illustrations WHERE (basis, plan_id) = ('dol', 'A')"
-    )
+    query = "SELECT single_life_monthly::TEXT FROM illustrations WHERE participant_id = '001'"
     # $125,000 at the real 4.47% of 1 June 2026.
     assert annuity.sql(query, warehouse=url)[0].to_pylist() == ["833.05"]
     for name in ("statements/2026-06-30/A/001_2026-06-30.pdf", "metrics.prom"):

@@ -19,7 +19,7 @@ from annuity.operations.watch import killed, running
 from annuity.results.storing import open_warehouse
 from annuity.service.people import Illustrator
 from tests.object_store import error, on_machine
-from tests.promises.releases import RELEASES, catalog_columns, rows_of, unpack
+from tests.promises.releases import catalog_columns, rows_of, unpack
 from tests.samples import TREASURY, write
 
 CENSUS = """plan_id,participant_id,name,birth_date,balance
@@ -122,14 +122,13 @@ def test_a_policy_for_one_prefix_is_enough_and_erasure_finds_drafts_under_it(url
     assert (pages, annuity.verify().damage) == (["BB20456_2026-06-30.html"], [])
 
 
-@pytest.mark.parametrize("release", RELEASES)
-def test_backup_and_restore_move_a_released_warehouse_there_and_back(bucket, url, release):
+def test_backup_and_restore_move_a_released_warehouse_there_and_back(bucket, url):
     def tables(place):
         views = catalog_columns(place)
         chosen = ("loads", "quotes", "participants", "illustrations", "survey", "issued_statements")
         return {view: rows_of(view, views[view], place) for view in chosen}
 
-    unpack(release, Path())
+    unpack("f0667b1", Path())  # The oldest format passes through every later one.
     before = tables("warehouse")
     annuity.backup("safe", warehouse="warehouse")
     annuity.restore("safe")

@@ -242,3 +242,16 @@ def test_one_run_with_every_operation(machine_class):
     machine.back_up()
     assert machine.erased == {"202"}
     machine.teardown()
+
+
+@pytest.mark.long
+def test_on_a_bucket_a_kill_anywhere_in_an_erasure_or_a_restore(bucket, monkeypatch):
+    monkeypatch.setattr(BucketMachine, "bucket", bucket)
+    for kill_at in range(14, 140, 14):
+        machine = BucketMachine()
+        machine.start()
+        machine.back_up()
+        machine.erase(0, kill_at)
+        machine.restore(kill_at)
+        assert machine.expected().keys() == {"202", "303", "999"}
+        machine.teardown()

@@ -8,7 +8,7 @@ _AUDIENCES = {
     "To begin": "demo template check load rejects",
     "For recordkeepers": "illustrate rates project statements wording roll-call withdraw reconcile "
     "replay",
-    "For analysts": "survey sql dictionary price market dashboard comment",
+    "For analysts": "survey sql catalog dictionary price market dashboard comment",
     "For actuaries": "value gifts experience longevity gic",
     "For the operator": "nightly airflow fetch status undo erase verify backup restore dismiss "
     "take-over upkeep",

@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from annuity.common.bundled import bundled
+from annuity.common.scratch import scratch_folder
 from annuity.common.sql import Connection, connect, identifier, literal
 from annuity.common.version import VERSION
 from annuity.warehouse.checked_reads import ReadCheck
@@ -91,6 +92,11 @@ class NextCatalog:
         self._folder, self._publisher = folder, publisher
         self.path = scratch / "next.duckdb"
         self.starts_from_previous = copy_if_sound(folder, self.path, state_of(folder, ledger))
+        self.has_views = self.starts_from_previous
+        if ledger and not ledger.tables and not self.has_views:
+            columns = sum(len(table.columns) for table in stored_tables().values())
+            self.path.write_bytes(_empty_catalog(publisher, columns))
+            self.has_views = True
         self.reads = ReadCheck(folder, ledger)
         self.connection = connect()
         # The old storage version lets DuckDB 1.x clients open it.
@@ -125,6 +131,17 @@ class NextCatalog:
         keep_private(self.path)
         make_durable(self.path)
         return sealed_beside(self._folder, self.path, state)
+
+
+@cache
+def _empty_catalog(publisher: Publisher, column_count: int) -> bytes:
+    """Every new warehouse starts from the same one, which is most of the work of a first load."""
+    with scratch_folder() as scratch:
+        catalog = NextCatalog(Folder(scratch), scratch, publisher, None)
+        with catalog.connection:
+            catalog.refresh(dict.fromkeys(sorted(stored_tables()), ()))
+            catalog.finish("")
+        return catalog.path.read_bytes()
 
 
 def sealed_beside(folder: Folder, catalog: Path, state: str) -> dict[str, str]:

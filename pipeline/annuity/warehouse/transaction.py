@@ -48,7 +48,7 @@ class Transaction:
         self._only_compacted: set[str] = set()
         write_json(folder.journal, {"id": self._id})
         self._catalog = NextCatalog(folder, scratch, publisher, self._ledger)
-        self._unpublished = set() if self._catalog.starts_from_previous else set(stored_tables())
+        self._unpublished = set() if self._catalog.has_views else set(stored_tables())
 
     def files(self, table: str) -> list[Path]:
         """The table's files, with this transaction's changes so far. A damaged table is refused.
