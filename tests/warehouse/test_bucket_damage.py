@@ -1,5 +1,7 @@
 """A damaged cache mends itself, and damage in the bucket is named there."""
 
+import shutil
+from contextlib import nullcontext
 from pathlib import Path
 
 import duckdb
@@ -45,6 +47,16 @@ def test_a_large_file_that_decays_in_the_cache_is_fetched_again(url, monkeypatch
     with pytest.raises(PassingError, match="cache"):
         rows()
     assert rows() == 10
+
+
+@pytest.mark.parametrize("name", ["", "secrets", "delta"])
+def test_what_is_deleted_from_a_cache_in_use_stays_in_the_bucket(url, name):
+    key = (store := open_warehouse()).secret("statements")
+    outcome = nullcontext() if name == "delta" else pytest.raises(PassingError, match="in use")
+    with outcome, store.locked():
+        shutil.rmtree(store.root / name)
+    assert (rows(), open_warehouse().secret("statements")) == (10, key)
+    assert annuity.verify().damage == []
 
 
 def test_a_cache_is_never_taken_for_the_warehouse(url):

@@ -23,6 +23,8 @@ from annuity.warehouse.checksums import fault
 from annuity.warehouse.ledger import DamageError, Ledger, read_ledger, refuse
 
 _COMMITS_REMEMBERED = 100
+# The only small file that a writer deletes: that of an erasure under way.
+_PASSING_NOTES = {"erasing.json"}
 _RUN_AGAIN = "Run this again. A file that is already loaded is not loaded twice."
 
 
@@ -118,7 +120,7 @@ class Bucket:
                 raise
             finally:
                 del _WRITING.heads[self._url]
-            self._cache.uncommitted.unlink()
+            self._cache.uncommitted.unlink(missing_ok=True)
 
     def _require_own_cache(self) -> None:
         """A reader here that sees a later head takes away what this writer has prepared."""
@@ -153,13 +155,25 @@ class Bucket:
         self._commit(after)
 
     def save(self, *, whole: bool = False) -> None:
-        ledger = (self.folder.ledger.exists() and read_ledger(self.folder)) or Ledger()
+        ledger = (self.folder.ledger.exists() and read_ledger(self.folder)) or self._base.ledger
         if whole:
             self._commit(ledger, table_objects(self._url), trusts_bucket=False)
         elif (ledger, self._cache.notes()) != (self._base.ledger, self._base.notes):
             self._commit(ledger)
         else:
             self._require_own_cache()
+            self._notes()
+
+    def _notes(self) -> dict[str, bytes]:
+        """What someone has deleted from the cache meanwhile must not be deleted from the bucket."""
+        base, notes = self._base, self._cache.notes()
+        is_whole = base.notes.keys() - _PASSING_NOTES <= notes.keys()
+        if not (is_whole and self._cache.uncommitted.exists()):
+            raise PassingError(
+                f"Files were deleted from the cache {self.folder.root} while it was in use.",
+                _RUN_AGAIN,
+            )
+        return notes
 
     def _commit(
         self, ledger: Ledger, strays: Collection[str] = (), *, trusts_bucket: bool = True
@@ -169,6 +183,7 @@ class Bucket:
         They were listed before this commit, so whoever uploaded them can no longer commit them.
         """
         base, head, root = self._base, Head(ledger=ledger), self.folder.root
+        notes = self._notes()
         held = base.needed if trusts_bucket else {}
         new = {
             name
@@ -181,9 +196,7 @@ class Bucket:
         )
         unsent = {name: (root / name).read_bytes() for name in sorted(new) if LOG in name}
         gone = sorted({*base.gone, *base.listed, *strays} - head.listed.keys())
-        self._replace_head(
-            replace(head, notes=self._cache.notes(), unsent=unsent, gone=tuple(gone))
-        )
+        self._replace_head(replace(head, notes=notes, unsent=unsent, gone=tuple(gone)))
         try:
             self._follow()
         except (AnnuityError, OSError) as trouble:
@@ -277,7 +290,7 @@ class Bucket:
         objects.for_each(self._cache.download, unlisted)
         yield
         dropped = [name for name in unlisted if not (root / name).exists()]
-        self._commit(read_ledger(self.folder) or Ledger(), dropped)
+        self._commit(read_ledger(self.folder) or head.ledger, dropped)
 
 
 def _in_doubt(outage: PassingError) -> PassingError:
