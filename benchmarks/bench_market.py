@@ -27,9 +27,14 @@ import json, sys, time
 from datetime import date
 import pyarrow.parquet as pq
 from annuity.actuarial import Curve
-from annuity.features.illustration.model.basis import Basis, income_per_1000
-from annuity.features.illustration.model.spreads import with_equivalent_spreads
-from annuity.assumptions.income_value_standard import standard_mortality, treasury_curve
+try:
+    from annuity.features.illustration.model.basis import Basis, income_per_1000
+    from annuity.features.illustration.model.spreads import with_equivalent_spreads
+    from annuity.assumptions.income_value_standard import standard_mortality, treasury_curve
+except ModuleNotFoundError:  # The release has them elsewhere.
+    from annuity.illustration.basis import Basis, income_per_1000
+    from annuity.illustration.spreads import with_equivalent_spreads
+    from annuity.market.standard import standard_mortality, treasury_curve
 quotes, treasury = pq.read_table(sys.argv[1]), treasury_curve({YIELDS})
 mortality = standard_mortality(2026)
 single, joint = income_per_1000(mortality["U"], Curve.flat(5.5))
@@ -46,8 +51,8 @@ def best(work):
     return min(times)
 """
 _THEN = """
-from annuity.features.market.model.cells import as_contracts, market_cells, sample_table
-from annuity.features.market.model.fitting import PricedCells
+from annuity.market.cells import as_contracts, market_cells, sample_table
+from annuity.market.fitting import PricedCells
 def fit():
     cells = market_cells(quotes)
     spreads = PricedCells(as_contracts(cells), mortality).fit_spreads(treasury)
@@ -59,6 +64,10 @@ from annuity.features.market.model.fit_table import fit_table
 from annuity.features.market.model.model import fit_market
 from annuity.features.market.model.quoted import quotes_of, standard_prices
 from annuity.features.market.model.screening import find_slips
+from annuity.warehouse.definitions import record_kind
+for field in record_kind("carrier-quotes").columns:
+    if field.name not in quotes.column_names:  # As a load fills them.
+        quotes = quotes.append_column(field.name, [[field.default] * quotes.num_rows])
 def fit():
     flows._immediate.cache_clear()
     every = quotes_of(quotes)
