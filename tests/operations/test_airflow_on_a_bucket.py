@@ -50,6 +50,8 @@ for name in ("annuity_nightly", "annuity_period_end"):
 """
 # These say when and where a row was made, or are digests of loads' random identifiers.
 PROVENANCE = ("load_id", "run_id", "source_file", "inbox", "census_hash", "inputs", "digest")
+# Airflow chooses which kind is loaded first.
+PROVENANCE += ("load_number",)
 YIELDS = "Date,1 Yr,5 Yr,10 Yr,30 Yr\n2026-06-01,3.8,4.2,4.47,5.0\n"
 
 

@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -87,7 +87,7 @@ def backup(
         _one_at_a_time(store),
         store.back_end.reading(),
         scratch_folder() as scratch,
-        copied(store.location / _STATEMENTS) as statements,
+        ExitStack() as at_end,
     ):
         place, made = BackupPlace(os.fspath(destination), scratch), []
         refuse(untied_totals(store))
@@ -96,6 +96,8 @@ def backup(
         erasures.add_warehouse(store.root)
         described = _description(store, place, held, erasures)
         place.note_erasures(erasures.as_saved())
+        # Only now, so that the copy is clear of every erasure that the generation claims.
+        statements = at_end.enter_context(copied(store.location / _STATEMENTS))
         faulty = _faulty_statements(store, statements)
 
         def attempt() -> list[str]:
