@@ -28,6 +28,8 @@ def test_never_another_figure(tmp_path):
 
 @pytest.mark.long
 def test_a_file_longer_than_its_sample_is_read_alike(tmp_path, monkeypatch):
+    # The modules that copy the limit must not get the smaller one just when this test runs first.
+    assert is_read(100, tmp_path)
     monkeypatch.setattr(sample, "MOST_ROWS", 60)
     monkeypatch.setattr(limits, "PIECE_BYTES", 9_000)
     assert sum(is_read(seed, tmp_path, 110) for seed in range(100, 125)) >= 18
