@@ -27,7 +27,14 @@ from annuity.intake.erasure.people import People, Person
 from annuity.intake.erasure.rows import lines_of
 from annuity.results.storing import now
 from annuity.warehouse.definitions import Definition, stored_tables
-from annuity.warehouse.folder import Folder, private_folder, read_json, write_bytes, write_json
+from annuity.warehouse.folder import (
+    ERASING,
+    Folder,
+    private_folder,
+    read_json,
+    write_bytes,
+    write_json,
+)
 from annuity.warehouse.keys import key_path, read_key
 from annuity.warehouse.ledger import Ledger, read_ledger
 from annuity.warehouse.parquet import write_rows
@@ -35,8 +42,6 @@ from annuity.warehouse.store import Warehouse
 
 RECORD = "erasures.json"
 _APPLIED = "erasures-applied.json"
-# Whom an erasure under way has found, so that a killed one can be finished. It goes at the end.
-UNFINISHED = "erasing.json"
 _KEYS = "erasure-*.key"
 Entry = dict[str, Any]
 
@@ -224,7 +229,7 @@ def may_have_returned(store: Warehouse) -> bool:
     """Whether an erasure was cut short, or the tables were put back to a time before one."""
     if not erased_people(store):
         return False
-    if (store.root / UNFINISHED).exists():
+    if (store.root / ERASING).exists():
         return True
     noted, found = read_json(store.root / _APPLIED), _applied(store)
     is_known = set(found["erasures"]) <= set(noted.get("erasures", ()))

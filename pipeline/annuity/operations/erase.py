@@ -38,7 +38,7 @@ from annuity.operations.erase_versions import (
 from annuity.operations.salvage import tell_backups
 from annuity.results.storing import Location, open_warehouse
 from annuity.warehouse.definitions import record_kind
-from annuity.warehouse.folder import read_json, write_json
+from annuity.warehouse.folder import ERASING, read_json, write_json
 from annuity.warehouse.identity import identity_of
 from annuity.warehouse.store import Warehouse
 
@@ -164,7 +164,7 @@ def erase_again(
     if not (people := erased.erased_people(store)):
         return _result([])
     with store.transaction() as transaction:
-        archives |= (store.root / erased.UNFINISHED).exists()
+        archives |= (store.root / ERASING).exists()
         removed = remove_people(transaction, people)
         _remember(store, removed)
     tell_backups(store.folder)
@@ -187,7 +187,7 @@ def erase_in_copy(store: Warehouse) -> list[str]:
 
 def _remember(store: Warehouse, removed: Removed) -> None:
     """Once their rows have gone, nothing else could tell a second try whose files to look for."""
-    file = store.root / erased.UNFINISHED
+    file = store.root / ERASING
     earlier = read_json(file)
     removed.keys |= {(plan, person) for plan, person in earlier.get("keys", ())}
     removed.statement_folders.update(earlier.get("folders", ()))
@@ -200,7 +200,7 @@ def _finish(store: Warehouse, *, is_applied: bool = True) -> list[Cleared]:
     if is_applied:
         erased.note_applied(store)
     with store.changing_notes():
-        for file in (store.root / erased.UNFINISHED, *store.root.glob(".????????????????*.json")):
+        for file in (store.root / ERASING, *store.folder.half_written()):
             file.unlink(missing_ok=True)
     return list(clear_warehouse_versions(store))  # Old versions of the ledger held that file.
 
@@ -226,7 +226,7 @@ def lift_erasure(plan_id: str, participant_id: str, *, warehouse: Location = Non
         1
     """
     store, shown = _opened(plan_id, participant_id, warehouse), shown_id(participant_id)
-    if (store.root / erased.UNFINISHED).exists():
+    if (store.root / ERASING).exists():
         erase_again(warehouse=store.location)  # Or a later erasure would take their new statements.
     with store.locked():
         if not erased.record_lifting(store, plan_id, participant_id):

@@ -10,6 +10,7 @@ from annuity.loading.inbox_contents import stored_kinds
 from annuity.loading.inbox_places import ARCHIVE, REFUSED
 from annuity.operations.erase_inbox import Cleared
 from annuity.operations.erase_tables import tables_reached
+from annuity.warehouse.bucket.head import HEAD
 from annuity.warehouse.store import Warehouse
 
 
@@ -28,7 +29,7 @@ def clear_versions(place: str | Path, is_ours: Callable[[str], object]) -> Itera
 
 
 def clear_warehouse_versions(store: Warehouse) -> Iterator[Cleared]:
-    reached = ("ledger.json", "dashboard/", *(f"delta/{name}/" for name in tables_reached()))
+    reached = (HEAD, "dashboard/", *(f"delta/{name}/" for name in tables_reached()))
     return clear_versions(store.location, lambda name: name.startswith(reached))
 
 

@@ -17,6 +17,8 @@ from annuity.common.objects import is_url
 from annuity.common.transfers import read_bytes
 
 FORMAT_VERSION = 3
+# Whom an erasure under way has found, so that a killed one can be finished. It goes at the end.
+ERASING = "erasing.json"
 # A new scratch folder is not locked at once.
 STAGING_GRACE_SECONDS = 60
 
@@ -72,6 +74,10 @@ class Folder:
     @property
     def secrets(self) -> Path:
         return self.root / "secrets"
+
+    def half_written(self) -> list[Path]:
+        """What a killed process left of the JSON files beside the tables."""
+        return list(self.root.glob(".????????????????*.json"))
 
     def table(self, name: str) -> Path:
         return self.root / "delta" / name

@@ -42,7 +42,7 @@ class TableRecord:
     superseded: Checksums = field(default_factory=dict)  # Until retention deletes them.
     log: Checksums = field(default_factory=dict)
 
-    @property
+    @cached_property
     def version(self) -> int:
         return max((int(name[:20]) for name in self.log if name.endswith(".json")), default=-1)
 
@@ -57,6 +57,9 @@ class TableRecord:
             f"is later than the ledger, which has version {self.version} of the table. If another "
             "engine's OPTIMIZE or VACUUM wrote it, run `annuity verify --repair`"
         )
+
+    def is_behind(self, log_entry: str) -> bool:
+        return log_entry.endswith(".json") and int(log_entry[:20]) > self.version
 
     def with_files(self, files: Checksums) -> "TableRecord":
         now_ns = time.time_ns()
@@ -77,7 +80,7 @@ class TableRecord:
     def log_damage(self, table: Path, *, whole: bool = False) -> list[str]:
         """Unless `whole`, only in the entries that Delta reads: those from the last checkpoint."""
         first = "" if whole else max((n[:20] for n in self.log if ".checkpoint" in n), default="")
-        log, latest = table / "_delta_log", f"{self.version:020}.json"
+        log = table / "_delta_log"
         damage = [
             f"{log / name}, in the log of a Delta table, {problem}."
             for name, expected in self.log.items()
@@ -86,7 +89,7 @@ class TableRecord:
         return damage + [
             f"{log / name} {self.ahead_problem}."
             for name in log_entries(table)
-            if name.endswith(".json") and name > latest
+            if self.is_behind(name)
         ]
 
 
@@ -123,7 +126,10 @@ class Ledger:
 
     @cached_property
     def _sealed(self) -> bytes:
-        tables = {name: {"version": t.version, **vars(t)} for name, t in self.tables.items()}
+        tables = {
+            name: {"version": t.version, "files": t.files, "superseded": t.superseded, "log": t.log}
+            for name, t in self.tables.items()
+        }
         return sealed({"secrets": self.secrets, "tables": tables})
 
     def save(self, folder: Folder) -> None:

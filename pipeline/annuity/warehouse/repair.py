@@ -34,8 +34,7 @@ def repair(folder: Folder) -> None:
 
 
 def _is_ahead(folder: Folder, record: TableRecord, name: str) -> bool:
-    entries = log_entries(folder.table(name))
-    return any(each.endswith(".json") and int(each[:20]) > record.version for each in entries)
+    return any(map(record.is_behind, log_entries(folder.table(name))))
 
 
 def _start_log_again(folder: Folder, ledger: Ledger, name: str) -> None:

@@ -20,11 +20,10 @@ from annuity.warehouse.bucket.cache import Cache
 from annuity.warehouse.bucket.head import HEAD, LOG, Head, LostHeadError, read_head
 from annuity.warehouse.bucket.inspection import problems, sentences, table_objects
 from annuity.warehouse.checksums import fault
+from annuity.warehouse.folder import ERASING
 from annuity.warehouse.ledger import DamageError, Ledger, read_ledger, refuse
 
 _COMMITS_REMEMBERED = 100
-# The only small file that a writer deletes: that of an erasure under way.
-_PASSING_NOTES = {"erasing.json"}
 _RUN_AGAIN = "Run this again. A file that is already loaded is not loaded twice."
 
 
@@ -167,7 +166,7 @@ class Bucket:
     def _notes(self) -> dict[str, bytes]:
         """What someone has deleted from the cache meanwhile must not be deleted from the bucket."""
         base, notes = self._base, self._cache.notes()
-        is_whole = base.notes.keys() - _PASSING_NOTES <= notes.keys()
+        is_whole = base.notes.keys() - {ERASING} <= notes.keys()  # Only that one is ever deleted.
         if not (is_whole and self._cache.uncommitted.exists()):
             raise PassingError(
                 f"Files were deleted from the cache {self.folder.root} while it was in use.",
@@ -190,10 +189,7 @@ class Bucket:
             for name, checksum in head.needed.items()
             if name not in held or held[name].digest != checksum.digest or name in base.unsent
         }
-        objects.for_each(
-            lambda name: objects.upload(root / name, objects.join(self._url, name)),
-            [name for name in new if LOG not in name],
-        )
+        objects.for_each(self._cache.upload, [name for name in new if LOG not in name])
         unsent = {name: (root / name).read_bytes() for name in sorted(new) if LOG in name}
         gone = sorted({*base.gone, *base.listed, *strays} - head.listed.keys())
         self._replace_head(replace(head, notes=notes, unsent=unsent, gone=tuple(gone)))
@@ -282,9 +278,7 @@ class Bucket:
         head, sizes, root = self._base, table_objects(self._url), self.folder.root
         damaged = problems(self._url, head, sizes, whole=True).keys() & head.needed.keys()
         if sound_here := [name for name in damaged if not fault(root / name, head.needed[name])]:
-            objects.for_each(
-                lambda name: objects.upload(root / name, objects.join(self._url, name)), sound_here
-            )
+            objects.for_each(self._cache.upload, sound_here)
             notice(f"Put back {counted(len(sound_here), 'file')} from this machine's cache.")
         unlisted = sizes.keys() - head.listed.keys()
         objects.for_each(self._cache.download, unlisted)

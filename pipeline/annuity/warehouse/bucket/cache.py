@@ -147,7 +147,7 @@ class Cache:
                     Path(place, file).unlink(missing_ok=True)
             if not head.etag:
                 Path(place).rmdir()
-        for leftover in (folder.journal, *self._root.glob(".????????????????*.json")):
+        for leftover in (folder.journal, *folder.half_written()):
             leftover.unlink(missing_ok=True)
         shutil.rmtree(folder.ready, ignore_errors=True)
         folder.sweep_staging(older_than=time.time() - STAGING_GRACE_SECONDS)
@@ -182,6 +182,9 @@ class Cache:
             if expected:
                 _stamped(copy, expected)
             copy.replace(private_folder(path.parent) / path.name)
+
+    def upload(self, name: str) -> None:
+        objects.upload(self._root / name, objects.join(self.url, name))
 
     def drop_decayed(self, head: Head) -> bool:
         """Delete the files that were sound when they arrived, and are not now."""

@@ -40,8 +40,8 @@ def problems(url: str, head: Head, sizes: dict[str, int], *, whole: bool = False
     found = {name: problem for name, problem in zip(sent, checked, strict=True) if problem}
     for name in sorted(sizes.keys() - head.needed.keys() - set(head.gone)):
         table, _, entry = name.removeprefix("delta/").partition(LOG)
-        if entry.endswith(".json") and int(entry[:20]) > head.ledger.table(table).version:
-            found[name] = head.ledger.table(table).ahead_problem
+        if (record := head.ledger.table(table)).is_behind(entry):
+            found[name] = record.ahead_problem
     return found
 
 
